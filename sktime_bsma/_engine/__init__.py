@@ -1,0 +1,1 @@
+"""The numerics of one model: its likelihood, two samplers and its forecasts."""

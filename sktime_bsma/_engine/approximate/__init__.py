@@ -1,0 +1,1 @@
+"""The papers' Gibbs sampler, on the likelihood with the errors held fixed."""

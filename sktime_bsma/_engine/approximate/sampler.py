@@ -1,0 +1,104 @@
+"""The Gibbs sampler of Ismail (2003), Amin (2019) and Ahmed and others (2024)."""
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from sktime_bsma import _limits
+from sktime_bsma._engine.approximate.initial_fit import INITIAL_FITS, InitialFit
+from sktime_bsma._engine.approximate.terms import expand
+from sktime_bsma._engine.chains import ChainPlan
+from sktime_bsma._engine.design import Design
+from sktime_bsma._engine.draws import Draws
+from sktime_bsma._engine.filtering import innovations
+from sktime_bsma._engine.kernels import gibbs
+from sktime_bsma._engine.model_prior import Gaussian, ModelPrior
+from sktime_bsma._model.priors import NormalPrior, Prior
+from sktime_bsma._progress import SILENT, Progress
+
+DEFAULT_WARMUP = 1000  # the papers' burn-in
+_PAPERS_NU = 3.0
+
+
+def build_model(design: Design, prior: Prior, initial_fit: str) -> tuple[gibbs.Model, InitialFit, float]:
+    """Estimate the errors; return the fixed model, that fit, and sigma2's degrees of freedom."""
+    orders, slope = design.orders, design.transforms[0].slope
+    _limits.APPROXIMATE_LAG_DEGREE.check(max(orders.degree(orders.ar), orders.degree(orders.ma)))
+    resolved = ModelPrior.resolve(prior, design)
+    w, X = design.differenced[:, 0].copy(), np.empty((design.n_scored, 0))
+    if len(design.terms):
+        X = innovations(orders, design.filter.observed, design.filter.regressors)
+    ar_degree, ma_degree = orders.degree(orders.ar), orders.degree(orders.ma)
+    starts = Gaussian.from_blocks(
+        [
+            (name, getattr(prior, name) or _papers_start(size), np.ones(size, bool))
+            for name, size in (("starting_observations", ar_degree), ("starting_errors", ma_degree))
+        ],
+        slope,
+    ).pulled_back(slope * np.eye(ar_degree + ma_degree), np.zeros(ar_degree + ma_degree))
+    parts = (resolved.coefficients, resolved.regression, starts)
+
+    fit = INITIAL_FITS[initial_fit](orders, w, X)
+    nu, eta = resolved.nu, resolved.eta
+    if prior.sigma2 is None:
+        nu, eta = _PAPERS_NU, eta + np.mean(fit.errors**2)
+    n_first = max(ar_degree, ma_degree)
+    model = gibbs.Model(
+        expand(orders, w, X, fit.errors),
+        gibbs.NormalArrays(
+            np.concatenate([part.mean for part in parts]),
+            np.ascontiguousarray(block_diag(*(part.scaled for part in parts))),
+            np.ascontiguousarray(block_diag(*(part.plain for part in parts))),
+        ),
+        float(eta),
+        w[:n_first].copy(),
+        X[:n_first].copy(),
+        orders.n_coefficients + X.shape[1],
+        ar_degree,
+        ma_degree,
+    )
+    return model, fit, len(w) + nu + sum(part.n_scaled for part in parts)
+
+
+def _papers_start(size: int) -> NormalPrior | None:
+    return NormalPrior(sd=1.0, scaled=True) if size else None
+
+
+def sample(
+    design: Design,
+    prior: Prior,
+    initial_fit: str,
+    plan: ChainPlan,
+    rng: np.random.Generator,
+    progress: Progress = SILENT,
+) -> Draws:
+    """Run each chain; the first starts at the initial fit, as in the papers, the rest around it."""
+    model, fit, dof = build_model(design, prior, initial_fit)
+    k, size = design.orders.n_coefficients, len(model.prior.mean)
+    # Short calls let Ctrl-C through, and only one call's sweeps are ever in memory.
+    work = size**3 + (model.ar_degree + k + 1) * len(model.terms.signs) ** 2
+    sweeps_per_call = int(np.clip(1e8 / work, 1, 2000))
+    kept = np.empty((plan.n_chains, plan.length, model.n_parameters + 1))
+    progress.start("sampling", plan.n_chains * plan.n_sweeps)
+    for chain in range(plan.n_chains):
+        state = np.zeros(size)
+        state[: model.n_parameters] = np.concatenate([fit.coefficients, fit.regression])
+        if chain:
+            state[:k] += rng.normal(scale=2 / np.sqrt(design.n_scored), size=k)
+        sigma2 = np.mean(fit.errors**2) + model.prior_scale / dof
+        for first in range(0, plan.n_sweeps, sweeps_per_call):
+            sweeps = np.arange(first, min(first + sweeps_per_call, plan.n_sweeps))
+            noise = rng.normal(size=(len(sweeps), size)), rng.chisquare(dof, len(sweeps))
+            trace = np.empty((len(sweeps), model.n_parameters + 1))
+            gibbs.run_sweeps(model, state, sigma2, *noise, trace)
+            if not np.isfinite(trace).all():
+                raise ValueError(
+                    "The approximate sampler broke down: the series has too little noise, or is "
+                    'too short, for a flat prior. Use likelihood="exact", or a proper Prior.'
+                )
+            sigma2 = trace[-1, -1]
+            keep, slots = plan.kept(sweeps)
+            kept[chain, slots] = trace[keep]
+            progress.advance(len(sweeps))
+    rows = kept.reshape(plan.n_draws, -1).T.copy()
+    regression = design.all_terms(rows[k:-1])
+    return Draws(design.orders, design.transforms[0], design.x_centre, rows[:k], regression, rows[-1])

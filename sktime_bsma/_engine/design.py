@@ -1,0 +1,141 @@
+"""The regression that one differencing of a series poses, centred and scaled for the filter."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_bsma._engine.filtering import Filter, innovations
+from sktime_bsma._model.orders import Orders
+from sktime_bsma._model.polynomials import integrate
+from sktime_bsma._model.transform import Transform
+
+# The error variance, relative to the series' spread, that a series without noise is given.
+VARIANCE_FLOOR = 1e-16
+# A regressor is redundant if less than this share of it survives differencing and the others.
+_REDUNDANT = 1e-9
+
+
+class UnobservedSeasonError(ValueError):
+    """Gaps leave part of the pattern that differencing removes without any observation."""
+
+
+class Sample(NamedTuple):
+    """A series on a regular grid, NaN where missing, and its regressors (perhaps no columns)."""
+
+    y: np.ndarray
+    X: np.ndarray
+
+    @property
+    def observed(self) -> np.ndarray:
+        """Marks the values that are present."""
+        return ~np.isnan(self.y)
+
+    def trimmed(self) -> "Sample":
+        """Drop the gaps at both ends, which say nothing about the parameters."""
+        first, last = np.flatnonzero(self.observed)[[0, -1]]
+        return Sample(self.y[first : last + 1], self.X[first : last + 1])
+
+
+def intercept_column(orders: Orders, n: int) -> np.ndarray:
+    """Return the regressor that differences to a constant 1."""
+    return integrate((np.arange(n) >= orders.n_start).astype(float), orders.difference_lags)
+
+
+@dataclass(frozen=True)
+class Design:
+    """A filter with one response per transform, and what undoes its centring and scaling.
+
+    Regression terms are numbered 0 for the intercept and from 1 for the columns of X. The
+    filter's regressors are the `terms` in use, and its responses are what `least_squares` on
+    them leaves, so that sums of squares suffer no cancellation.
+    """
+
+    filter: Filter
+    transforms: tuple[Transform, ...]
+    terms: np.ndarray
+    x_centre: np.ndarray
+    x_scale: np.ndarray
+    least_squares: np.ndarray  # (terms, transforms)
+    differenced: np.ndarray  # the responses' innovations under white noise: (steps, transforms)
+
+    @classmethod
+    def build(
+        cls,
+        orders: Orders,
+        sample: Sample,
+        transforms: tuple[Transform, ...],
+        with_intercept: bool,
+        flat_intercept: bool = True,
+    ) -> "Design":
+        """Pose the regression, leaving out redundant columns of X.
+
+        An intercept that is not `flat_intercept` has a prior to identify it: it takes no part in
+        the least squares, and makes no column redundant.
+        """
+        observed, n = sample.observed, len(sample.y)
+        z = np.column_stack([transform.forward(sample.y) for transform in transforms])
+        seen = sample.X[observed]
+        x_centre = seen[0] if with_intercept or orders.n_start else np.zeros(seen.shape[1])
+        x_scale = np.abs(seen - x_centre).max(axis=0)
+        x_scale[x_scale == 0] = 1
+        regressors = np.column_stack([intercept_column(orders, n), (sample.X - x_centre) / x_scale])
+        z[~observed] = regressors[~observed] = 0
+
+        plain = innovations(orders, observed, np.column_stack([z, regressors]))
+        if len(plain) != observed.sum() - orders.n_start:
+            raise UnobservedSeasonError(
+                "Some point of the season is never observed, so differencing leaves its level "
+                "unknown. Use D=0, or a calendar without that point."
+            )
+        plain_z, plain_x = np.split(plain, [len(transforms)], axis=1)
+        first = 0 if with_intercept and flat_intercept else 1
+        flat = first + _independent_columns(plain_x[:, first:])
+        fit = np.zeros((regressors.shape[1], len(transforms)))
+        if len(flat):
+            fit[flat] = np.linalg.lstsq(plain_x[:, flat], plain_z, rcond=0)[0]
+        terms = np.union1d(flat, [0]) if with_intercept else flat
+        return cls(
+            Filter(orders, observed, z - regressors @ fit, regressors[:, terms]),
+            transforms,
+            terms,
+            x_centre,
+            x_scale,
+            fit[terms],
+            plain_z - plain_x @ fit,
+        )
+
+    @property
+    def orders(self) -> Orders:
+        """The model whose coefficients the filter takes."""
+        return self.filter.orders
+
+    @property
+    def n_scored(self) -> int:
+        """The number of observations in the likelihood."""
+        return len(self.differenced)
+
+    @property
+    def redundant_columns(self) -> np.ndarray:
+        """The positions in X of the columns left out."""
+        return np.setdiff1d(np.arange(len(self.x_scale)), self.terms - 1)
+
+    def all_terms(self, values: np.ndarray, response: int = 0) -> np.ndarray:
+        """Turn the filter's regression coefficients into an intercept and a slope per column."""
+        terms = np.zeros((1 + len(self.x_scale), values.shape[1]))
+        terms[self.terms] = values + self.least_squares[:, [response]]
+        terms[1:] /= self.x_scale[:, None]
+        return terms
+
+
+def _independent_columns(matrix: np.ndarray) -> np.ndarray:
+    """Keep each column that the earlier ones do not explain (Gram-Schmidt, applied twice)."""
+    basis, kept = np.empty((len(matrix), 0)), []
+    for j, column in enumerate(matrix.T):
+        for _ in range(2):
+            column = column - basis @ (basis.T @ column)
+        norm = np.linalg.norm(column)
+        if norm > _REDUNDANT * np.sqrt(len(matrix)):
+            basis = np.column_stack([basis, column / norm])
+            kept.append(j)
+    return np.array(kept, dtype=int)

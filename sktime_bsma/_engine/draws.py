@@ -1,0 +1,62 @@
+"""Posterior draws of one model, as the samplers leave them and the forecasts read them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sktime_bsma._model.orders import Orders
+from sktime_bsma._model.polynomials import is_stable
+from sktime_bsma._model.transform import Transform
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """One column per draw, on the scale of `transform.forward(y)`.
+
+    `regression` has the intercept, then a slope for each column of `X - x_centre`. Terms that
+    the model lacks are zero.
+    """
+
+    orders: Orders
+    transform: Transform
+    x_centre: np.ndarray
+    coefficients: np.ndarray
+    regression: np.ndarray
+    sigma2: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.sigma2)
+
+    def __getitem__(self, which: slice | np.ndarray) -> "Draws":
+        return replace(
+            self,
+            coefficients=self.coefficients[:, which],
+            regression=self.regression[:, which],
+            sigma2=self.sigma2[which],
+        )
+
+    def stable(self, ar: bool) -> np.ndarray:
+        """Mark the draws that are stationary (`ar`) or else invertible."""
+        if self.orders.lambda_pairs and not ar:
+            return is_stable(self.orders.polynomials(self.coefficients)[1])
+        ones, stable = np.ones((1, len(self))), np.ones(len(self), dtype=bool)
+        for factor in self.orders.factors:
+            if factor.is_ar == ar:
+                rows = self.coefficients[factor.rows]
+                stable &= is_stable(np.vstack([ones, -rows if ar else rows]))
+        return stable
+
+    def in_user_units(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the regression and the error variance on the plain Box-Cox scale."""
+        regression = user_regression(self.regression, self.orders, self.transform, self.x_centre)
+        return regression, self.sigma2 * self.transform.slope**2
+
+
+def user_regression(
+    regression: np.ndarray, orders: Orders, transform: Transform, x_centre: np.ndarray
+) -> np.ndarray:
+    """Undo the centring and scaling of y and X in columns of regression coefficients."""
+    user = regression * transform.slope
+    if orders.n_start == 0:
+        user[0] += transform.offset - x_centre @ user[1:]
+    return user

@@ -1,0 +1,108 @@
+"""The exact posterior of one model, with the regression and sigma2 integrated out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_bsma._engine import coordinates
+from sktime_bsma._engine.conjugate import Regression, prior_cross_products, regress
+from sktime_bsma._engine.design import Design
+from sktime_bsma._engine.draws import Draws
+from sktime_bsma._engine.model_prior import ModelPrior
+from sktime_bsma._model.polynomials import is_stable, log_jacobian
+from sktime_bsma._model.priors import Prior
+from sktime_bsma._progress import SILENT, Progress
+
+
+class _Collapsed(NamedTuple):
+    log_density: np.ndarray
+    regression: Regression
+    sum_of_squares: np.ndarray  # the scale of sigma2's conditional, priors included
+
+
+class Target:
+    """A density over columns of `coordinates`, and the conditionals that complete a draw.
+
+    A plain normal prior on the regression stops sigma2 from integrating out. Its logarithm is
+    then one more coordinate.
+    """
+
+    def __init__(self, design: Design, prior: Prior, progress: Progress = SILENT) -> None:
+        self._design, self._orders, self._progress = design, design.orders, progress
+        self._prior = resolved = ModelPrior.resolve(prior, design)
+        self._flat_factors = [
+            factor
+            for factor in self._orders.factors
+            if factor.order > 1 and (prior.flat or getattr(prior, factor.block) is not None)
+        ]
+        on_terms = resolved.regression
+        self._scaled_gram = prior_cross_products(on_terms.mean, on_terms.scaled)[..., None]
+        self._plain_gram = prior_cross_products(on_terms.mean, on_terms.plain)[..., None]
+        self._samples_sigma2 = bool(on_terms.plain.any())
+        self._rough_sigma2 = (np.sum(design.differenced**2) + resolved.eta) / design.n_scored
+        n_scaled = resolved.coefficients.n_scaled + on_terms.n_scaled
+        self._dof = design.n_scored + resolved.nu + n_scaled - len(design.terms)
+        self.dimension = self._orders.n_coefficients + self._samples_sigma2
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        """Return the log posterior up to a constant; minus infinity outside its support."""
+        values = np.empty(points.shape[1])
+        for batch in self._design.filter.batches(len(values)):
+            values[batch] = self._collapse(points[:, batch]).log_density
+        return np.where(np.isfinite(values), values, -np.inf)
+
+    def complete(self, points: np.ndarray, rng: np.random.Generator) -> Draws:
+        """Draw sigma2, then the regression, from their conditionals at each point."""
+        design, n = self._design, points.shape[1]
+        sigma2, terms = 1 / rng.chisquare(self._dof, n), rng.normal(size=(len(design.terms), n))
+        for batch in design.filter.batches(n):
+            collapsed = self._collapse(points[:, batch])
+            if self._samples_sigma2:
+                sigma2[batch] = self._sigma2(points[:, batch])
+            else:
+                sigma2[batch] *= collapsed.sum_of_squares
+            noise = terms[:, batch] * np.sqrt(sigma2[batch])
+            terms[:, batch] = collapsed.regression.coefficients(noise)
+        return Draws(
+            self._orders,
+            design.transforms[0],
+            design.x_centre,
+            coordinates.to_coefficients(self._orders, points),
+            design.all_terms(terms),
+            sigma2,
+        )
+
+    def _sigma2(self, points: np.ndarray) -> np.ndarray:
+        return self._rough_sigma2 * np.exp(np.clip(points[-1], -300, 300))
+
+    def _collapse(self, points: np.ndarray) -> _Collapsed:
+        coefficients = coordinates.to_coefficients(self._orders, points)
+        filtered = self._design.filter.run(coefficients, np.ones((1, points.shape[1])))
+        self._progress.advance(points.shape[1])
+        gram = filtered.gram + self._scaled_gram
+        if self._samples_sigma2:
+            gram += self._sigma2(points) * self._plain_gram
+        regression = regress(gram)
+        scaled_form, plain_form = self._prior.coefficients.quadratic_forms(coefficients)
+        squares = regression.sum_of_squares + scaled_form + self._prior.eta
+        if self._samples_sigma2:
+            misfit = self._dof * points[-1] + squares / self._sigma2(points)
+        else:
+            misfit = self._dof * np.log(squares)
+        deviance = misfit + filtered.log_det + regression.log_det + plain_form
+        return _Collapsed(self._log_volume(points, coefficients) - deviance / 2, regression, squares)
+
+    def _log_volume(self, points: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        """Return the log density, in coordinates, of the flat measure under the normal priors."""
+        orders = self._orders
+        points = points[: orders.lambda_rows.start]
+        volume = -0.5 * (points**2).sum(axis=0)
+        if self._flat_factors or orders.lambda_pairs:
+            partials = coordinates.partial_autocorrelations(points)
+            for factor in self._flat_factors:
+                volume += log_jacobian(partials[factor.rows] * (1 if factor.is_ar else -1))
+            if orders.lambda_pairs:
+                scale = coordinates.lambda_scale(orders, partials)
+                volume += len(orders.lambda_pairs) * np.log(scale)
+                volume[~is_stable(orders.polynomials(coefficients)[1])] = -np.inf
+        return volume

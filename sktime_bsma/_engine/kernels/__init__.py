@@ -1,0 +1,1 @@
+"""The compiled code. Everything around it is plain NumPy."""

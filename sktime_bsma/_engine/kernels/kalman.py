@@ -1,0 +1,213 @@
+"""The exact Kalman filter of a seasonal ARIMA model, at unit error variance.
+
+Without gaps it is the Chandrasekhar (Schur) recursion: two generators, `gain` and `decay`, stand
+in for the state covariance, and a step costs O(r) at lag degree r. Each missing value adds one
+column, up to r, to a triangular factor of the extra covariance, and costs O(r) more per step.
+
+The series is filtered in levels. Row t + j of `state` holds what the past contributes to the
+value j steps ahead, so moving on a step moves no data. docs/methods.md derives the recursion.
+"""
+
+import numpy as np
+
+from sktime_bsma._engine.kernels.compile import helper, kernel
+from sktime_bsma._engine.kernels.lanes import (
+    WIDTH,
+    any_above,
+    as_lanes,
+    lanes,
+    log,
+    nan_below,
+    sqrt,
+    unless_below,
+)
+
+# What the filter does at a step.
+MISSING, SCORED, UNSCORED = 0, 1, 2
+
+_TIDY_EVERY = 16
+_DEAD = 1e-12  # enters the likelihood squared, so it is below rounding error
+_FLUSHED = 1e-40  # left to decay, values turn denormal and slow the loop several-fold
+
+
+@helper
+def _absorb(gaps: np.ndarray, rank: int, t: int, vector: np.ndarray, size: int) -> int:
+    """Add vector @ vector.T to the triangular factor by Givens rotations; return its new rank.
+
+    The column whose diagonal is at time u is kept, from the diagonal down, in slot u % slots.
+    """
+    slots = gaps.shape[0]
+    for i in range(rank):
+        slot = (t + i) % slots
+        diagonal, entry = unless_below(gaps[slot, 0, 0], _FLUSHED, _FLUSHED), vector[i, 0]
+        inverse = 1.0 / sqrt(diagonal * diagonal + entry * entry)
+        cosine, sine = diagonal * inverse, entry * inverse
+        for j in range(size - i):
+            kept, added = gaps[slot, j, 0], vector[i + j, 0]
+            gaps[slot, j, 0] = cosine * kept + sine * added
+            vector[i + j, 0] = cosine * added - sine * kept
+    if rank == size:
+        return rank
+    slot = (t + rank) % slots
+    for j in range(gaps.shape[1]):
+        gaps[slot, j, 0] = vector[rank + j, 0] if rank + j < size else lanes(0.0)
+    return rank + 1
+
+
+@helper
+def _flush(vector: np.ndarray) -> bool:
+    """Zero the vanishing entries, and tell whether any that matter remain."""
+    alive = False
+    for j in range(vector.shape[0]):
+        vector[j, 0] = unless_below(vector[j, 0], _FLUSHED, 0.0)
+        alive |= any_above(vector[j, 0], _DEAD)
+    return alive
+
+
+@kernel
+def run_filter(
+    generators_: np.ndarray,
+    ar_: np.ndarray,
+    full_ar_: np.ndarray,
+    full_ar_lags: np.ndarray,
+    n_start: int,
+    diffuse_sd: float,
+    max_rank: int,
+    steps: np.ndarray,
+    regressors: np.ndarray,
+    responses: np.ndarray,
+    mix_: np.ndarray,
+    record_rows: np.ndarray,
+    gram_: np.ndarray,
+    log_det_: np.ndarray,
+    moments_: np.ndarray,
+    paths_: np.ndarray,
+    final_: np.ndarray,
+) -> None:
+    """Filter the regressors and the response `responses @ mix` under each model.
+
+    `full_ar` includes the differencing, whose `n_start` starting values have a prior of sd
+    `diffuse_sd`. The last five arrays are outputs, zero on entry, with a last axis of models:
+
+    gram, log_det
+        Over scored steps: cross-products of the standardized innovations (lower triangle, the
+        response last), and the sum of their log variances.
+    moments
+        The response's one-step mean and variance at each step t with record_rows[t] >= 0.
+    paths
+        Standard normal noise on entry, and the simulated continuation on exit.
+    final
+        Unless empty: the state, both generators and the gap factor after the last step.
+    """
+    generators, ar, full_ar = as_lanes(generators_), as_lanes(ar_), as_lanes(full_ar_)
+    mix, gram, log_det = as_lanes(mix_), as_lanes(gram_), as_lanes(log_det_)
+    moments, paths, final = as_lanes(moments_), as_lanes(paths_), as_lanes(final_)
+    n, last, n_gain = len(steps), regressors.shape[1], generators.shape[1]
+    size = max(n_gain, full_ar.shape[0])
+    ring = 1
+    while ring < size:
+        ring *= 2
+    wrap = ring - 1
+
+    states = as_lanes(np.empty((last + 1, ring, WIDTH)))
+    gaps = as_lanes(np.empty((max_rank + 1, size, WIDTH)))
+    scratch = as_lanes(np.empty((4, max(size, last) + 1, WIDTH)))
+    gain, decay, work, errors = scratch[0], scratch[1], scratch[2], scratch[3]
+
+    for block in range(mix.shape[1]):
+        for column in range(last + 1):
+            for j in range(ring):
+                states[column, j, 0] = 0.0
+        for j in range(gain.shape[0]):
+            gain[j, 0] = generators[0, j, block] if j < n_gain else lanes(0.0)
+            decay[j, 0] = generators[1, j, block] if j < n_gain else lanes(0.0)
+        rank, settled, determinant = 0, False, lanes(1.0)
+
+        for t in range(n + paths.shape[0]):
+            step = steps[t] if t < n else UNSCORED
+
+            # Find how this step's innovation moves the future: by direction[j] / direction[0].
+            direction, reach, variance = gain, n_gain, gain[0, 0]
+            if t < n_start:
+                direction, reach, variance = work, ar.shape[0], lanes(diffuse_sd * diffuse_sd)
+                for j in range(reach):
+                    work[j, 0] = variance * ar[j, block]
+            if rank > 0 or step == MISSING:
+                inverse_sd = 1.0 / sqrt(variance)
+                for j in range(size):
+                    work[j, 0] = direction[j, 0] * inverse_sd if j < reach else lanes(0.0)
+                rank = _absorb(gaps, rank, t, work, size) - 1
+                slot = t % gaps.shape[0]
+                for j in range(size):
+                    work[j, 0] = gaps[slot, j, 0] * gaps[slot, 0, 0]
+                direction, reach, variance = work, size, work[0, 0]
+            precision = 1.0 / variance
+
+            if t < n and record_rows[t] >= 0:
+                moments[0, record_rows[t], block] = states[last, t & wrap, 0]
+                moments[1, record_rows[t], block] = variance
+
+            for column in range(last + 1):
+                value = expected = states[column, t & wrap, 0]
+                states[column, t & wrap, 0] = 0.0
+                if t >= n:
+                    value += sqrt(variance) * paths[t - n, block]
+                    paths[t - n, block] = value
+                elif step != MISSING and column < last:
+                    value = lanes(regressors[t, column])
+                elif step != MISSING:
+                    value = lanes(0.0)
+                    for i in range(responses.shape[1]):
+                        value += responses[t, i] * mix[i, block]
+                errors[column, 0] = value - expected
+                weight = (value - expected) * precision
+                for j in range(1, reach):
+                    states[column, (t + j) & wrap, 0] += direction[j, 0] * weight
+                for i in range(1, len(full_ar_lags)):
+                    lag = full_ar_lags[i]
+                    states[column, (t + lag) & wrap, 0] -= full_ar[lag, block] * value
+                if step == SCORED:
+                    for other in range(column + 1):
+                        gram[column, other, block] += errors[other, 0] * weight
+
+            if step == SCORED:
+                determinant *= variance
+            elif step == MISSING:
+                # The unseen value stays uncertain, and reaches the future by the AR lags too.
+                for i in range(1, len(full_ar_lags)):
+                    work[full_ar_lags[i], 0] -= full_ar[full_ar_lags[i], block] * variance
+                inverse_sd = sqrt(precision)
+                for j in range(size - 1):
+                    work[j, 0] = work[j + 1, 0] * inverse_sd
+                rank = _absorb(gaps, rank, t + 1, work, size - 1)
+
+            if t >= n_start and not settled:
+                reflection = decay[1, 0] / gain[0, 0]
+                for j in range(n_gain):
+                    old_gain, old_decay = gain[j, 0], decay[j + 1, 0]
+                    gain[j, 0] = old_gain - reflection * old_decay
+                    decay[j, 0] = old_decay - reflection * old_gain
+                # No prediction beats the error variance, unless rounding has taken over.
+                gain[0, 0] = nan_below(gain[0, 0], 0.99)
+
+            if t % _TIDY_EVERY == _TIDY_EVERY - 1:
+                if any_above(determinant, 1e50):
+                    log_det[block] += log(determinant)
+                    determinant = lanes(1.0)
+                settled = settled or not _flush(decay)
+                for column in range(last):
+                    _flush(states[column])
+                alive = False
+                for i in range(rank):
+                    alive |= _flush(gaps[(t + 1 + i) % gaps.shape[0]])
+                rank = rank if alive else 0
+
+        log_det[block] += log(determinant)
+        if final.shape[0] > 0:
+            inverse_sd = 1.0 / sqrt(gain[0, 0])
+            for j in range(min(size, final.shape[1])):
+                final[0, j, block] = states[last, (n + j) & wrap, 0]
+                final[1, j, block] = gain[j, 0] * inverse_sd
+                final[2, j, block] = decay[j, 0] * inverse_sd
+                for i in range(min(rank, j + 1)):
+                    final[3 + i, j, block] = gaps[(n + i) % gaps.shape[0], j - i, 0]

@@ -1,0 +1,95 @@
+"""Recursions on lag polynomials that start the filter and carry its state into the future.
+
+Arrays have one column per model, and a multiple of `lanes.WIDTH` columns.
+"""
+
+import numpy as np
+
+from sktime_bsma._engine.kernels.compile import kernel
+from sktime_bsma._engine.kernels.lanes import WIDTH, as_lanes, lanes, nan_below
+
+# Rounding error grows with the variance of the autoregression. Past 1e10 times that of its errors
+# a model gets NaN, not a likelihood that might be spuriously high.
+_LEAST_ERROR_SHARE = 1e-10
+
+
+@kernel
+def start_generators(
+    ar_: np.ndarray,
+    ar_lags: np.ndarray,
+    ma_: np.ndarray,
+    ma_lags: np.ndarray,
+    generators_: np.ndarray,
+) -> None:
+    """Write the two vectors from which the filter's gains grow.
+
+    With g the autocovariances at unit error variance, they are the leading terms of ar(B) g(B)
+    and ar(B) (g(B) - g_0); all later terms vanish. The `lags` list the rows that are not zero.
+    """
+    ar, ma, generators = as_lanes(ar_), as_lanes(ma_), as_lanes(generators_)
+    p, q, size = ar_lags[-1], ma_lags[-1], generators.shape[1]
+    scratch = as_lanes(np.empty((4, size + q, WIDTH)))
+    levinson, pure, half, mixed = scratch[0], scratch[1], scratch[2], scratch[3]
+
+    for block in range(ar.shape[1]):
+        # Step down, which leaves the reflection coefficient of order m in levinson[m].
+        for j in range(p + 1):
+            levinson[j, 0] = ar[j, block]
+        error_share = lanes(1.0)
+        for m in range(p, 0, -1):
+            reflection = levinson[m, 0]
+            shrinkage = (1.0 - reflection) * (1.0 + reflection)
+            error_share = nan_below(error_share * shrinkage, _LEAST_ERROR_SHARE)
+            growth = 1.0 / shrinkage
+            for j in range(1, m // 2 + 1):
+                low, high = levinson[j, 0], levinson[m - j, 0]
+                levinson[j, 0] = (low - reflection * high) * growth
+                levinson[m - j, 0] = (high - reflection * low) * growth
+
+        # Step up again, for the autocovariances of the pure autoregression.
+        pure[0, 0] = 1.0 / error_share
+        for m in range(1, size + q):
+            total = lanes(0.0)
+            if m <= p:
+                reflection = levinson[m, 0]
+                for j in range(1, m // 2 + 1):
+                    low, high = levinson[j, 0], levinson[m - j, 0]
+                    levinson[j, 0] = low + reflection * high
+                    levinson[m - j, 0] = high + reflection * low
+                for j in range(1, m + 1):
+                    total -= levinson[j, 0] * pure[m - j, 0]
+            else:
+                for i in range(1, len(ar_lags)):
+                    total -= ar[ar_lags[i], block] * pure[m - ar_lags[i], 0]
+            pure[m, 0] = total
+
+        # Apply the MA polynomial forwards (from lag -q), then backwards, then the AR one.
+        for m in range(size + q):
+            total = lanes(0.0)
+            for lag in ma_lags:
+                total += ma[lag, block] * pure[abs(m - q + lag), 0]
+            half[m, 0] = total
+        for m in range(size):
+            total = lanes(0.0)
+            for lag in ma_lags:
+                total += ma[lag, block] * half[m + q - lag, 0]
+            mixed[m, 0] = total
+            total = lanes(0.0)
+            for lag in ar_lags:
+                if lag < m:
+                    total += ar[lag, block] * mixed[m - lag, 0]
+            generators[1, m, block] = total
+            generators[0, m, block] = total + ar[m, block] * mixed[0, 0] if m <= p else total
+
+
+@kernel
+def divide(series_: np.ndarray, polynomial_: np.ndarray, lags: np.ndarray) -> None:
+    """Divide each series, of shape (series, time, model), by its model's polynomial, in place."""
+    series, polynomial = as_lanes(series_), as_lanes(polynomial_)
+    for row in range(series.shape[0]):
+        for t in range(series.shape[1]):
+            for lag in lags:
+                if 0 < lag <= t:
+                    for block in range(series.shape[2]):
+                        earlier = series[row, t - lag, block]
+                        series[row, t, block] -= polynomial[lag, block] * earlier

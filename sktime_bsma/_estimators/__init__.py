@@ -1,0 +1,1 @@
+"""The sktime classes, and the input layer that they share."""

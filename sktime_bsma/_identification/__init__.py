@@ -1,0 +1,1 @@
+"""Evidence for candidate models, and their weights."""

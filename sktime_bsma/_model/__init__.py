@@ -1,0 +1,1 @@
+"""What a model is: orders, lag polynomials, priors, transforms and simulation."""

@@ -1,0 +1,127 @@
+"""The orders of a seasonal ARIMA model, and the layout of its coefficients."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_bsma import _limits
+from sktime_bsma._model.polynomials import times_factor
+
+
+class Factor(NamedTuple):
+    """One factor of a lag polynomial, and the rows that hold its coefficients."""
+
+    block: str  # "phi", "Phi", "theta" or "Theta"
+    period: int
+    rows: slice
+
+    @property
+    def order(self) -> int:
+        """The number of coefficients."""
+        return self.rows.stop - self.rows.start
+
+    @property
+    def is_ar(self) -> bool:
+        """Whether the factor belongs to the autoregressive side."""
+        return self.block in ("phi", "Phi")
+
+
+@dataclass(frozen=True)
+class Orders:
+    """AR, differencing and MA orders, one of each per period.
+
+    The first period is 1 and the rest are seasons. Coefficients are stacked as rows: the AR
+    factors, the MA factors, then the augmented model's lambdas, which pair the regular MA
+    factor with that of the first season.
+    """
+
+    periods: tuple[int, ...]
+    ar: tuple[int, ...]
+    differences: tuple[int, ...]
+    ma: tuple[int, ...]
+    augmented: bool = False
+
+    @cached_property
+    def factors(self) -> tuple[Factor, ...]:
+        """The factors that have coefficients."""
+        factors, row = [], 0
+        for name, orders in (("phi", self.ar), ("theta", self.ma)):
+            for period, order in zip(self.periods, orders, strict=True):
+                if order:
+                    block = name if period == 1 else name.capitalize()
+                    factors.append(Factor(block, period, slice(row, row + order)))
+                    row += order
+        return tuple(factors)
+
+    @cached_property
+    def lambda_pairs(self) -> tuple[tuple[int, int], ...]:
+        """The (j, k) of each lambda, which sits at lag j + k * season."""
+        if not self.augmented or len(self.periods) == 1:
+            return ()
+        return tuple((j + 1, k + 1) for j in range(self.ma[0]) for k in range(self.ma[1]))
+
+    @property
+    def lambda_rows(self) -> slice:
+        """The rows that hold the lambdas."""
+        return slice(sum(self.ar) + sum(self.ma), self.n_coefficients)
+
+    @property
+    def n_coefficients(self) -> int:
+        """The number of AR, MA and lambda coefficients."""
+        return sum(self.ar) + sum(self.ma) + len(self.lambda_pairs)
+
+    @cached_property
+    def difference_lags(self) -> tuple[int, ...]:
+        """The lag of each single difference."""
+        pairs = zip(self.periods, self.differences, strict=True)
+        return tuple(period for period, count in pairs for _ in range(count))
+
+    @property
+    def n_start(self) -> int:
+        """The number of observations that differencing uses up."""
+        return self.degree(self.differences)
+
+    @property
+    def lag_degree(self) -> int:
+        """The longest lag on either side of the model, differencing included."""
+        return max(self.degree(self.ar) + self.n_start, self.degree(self.ma))
+
+    def degree(self, orders: tuple[int, ...]) -> int:
+        """Return the degree of the polynomial with these orders, one per period."""
+        return sum(period * order for period, order in zip(self.periods, orders, strict=True))
+
+    def check_limits(self) -> None:
+        """Refuse orders that are too large to fit."""
+        _limits.LAG_DEGREE.check(self.lag_degree)
+        _limits.COEFFICIENTS.check(self.n_coefficients)
+
+    def names_of(self, factor: Factor) -> list[str]:
+        """Name a factor's coefficients; the period appears only if there are several seasons."""
+        suffix = f"_{factor.period}" if factor.period > 1 and len(self.periods) > 2 else ""
+        return [f"{factor.block}{suffix}[{j + 1}]" for j in range(factor.order)]
+
+    @property
+    def names(self) -> list[str]:
+        """The name of each coefficient row."""
+        products = [name for factor in self.factors for name in self.names_of(factor)]
+        return products + [f"lambda[{j},{k}]" for j, k in self.lambda_pairs]
+
+    def polynomials(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Expand each column of coefficients into the AR and the MA polynomial."""
+        ar = ma = np.ones((1, coefficients.shape[1]))
+        for factor in self.factors:
+            if factor.is_ar:
+                ar = times_factor(ar, factor.period, -coefficients[factor.rows])
+                continue
+            ma = times_factor(ma, factor.period, coefficients[factor.rows])
+            if self.lambda_pairs and factor.period == self.periods[1]:
+                for row, (j, k) in enumerate(self.lambda_pairs, self.lambda_rows.start):
+                    ma[j + k * factor.period] += coefficients[row]
+        return ar, ma
+
+    def without_coefficients(self) -> "Orders":
+        """Return the model with the same differencing and white noise behind it."""
+        zeros = (0,) * len(self.periods)
+        return Orders(self.periods, zeros, self.differences, zeros)
