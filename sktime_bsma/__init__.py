@@ -1,1 +1,38 @@
+"""Bayesian seasonal ARIMA for sktime.
+
+The names here and in `sktime_bsma.diagnostics` and `sktime_bsma.plotting` are the public API.
+"""
+
+from sktime_bsma import diagnostics, plotting
+from sktime_bsma._closed_form import ClosedFormPosterior, closed_form_ma
+from sktime_bsma._estimators.auto import AutoBayesianSARMAForecaster
+from sktime_bsma._estimators.fixed import (
+    AugmentedSMAForecaster,
+    BayesianSARMAForecaster,
+    BayesianSMAForecaster,
+)
+from sktime_bsma._estimators.selector import BayesianOrderSelector
+from sktime_bsma._interaction import MultiplicativityTest
+from sktime_bsma._model.priors import InverseGammaPrior, NormalPrior, Prior
+from sktime_bsma._posterior import Posterior
+from sktime_bsma._simulation import simulate_sarma
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "AugmentedSMAForecaster",
+    "AutoBayesianSARMAForecaster",
+    "BayesianOrderSelector",
+    "BayesianSARMAForecaster",
+    "BayesianSMAForecaster",
+    "ClosedFormPosterior",
+    "InverseGammaPrior",
+    "MultiplicativityTest",
+    "NormalPrior",
+    "Posterior",
+    "Prior",
+    "closed_form_ma",
+    "diagnostics",
+    "plotting",
+    "simulate_sarma",
+]

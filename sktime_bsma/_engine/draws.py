@@ -46,6 +46,11 @@ class Draws:
                 stable &= is_stable(np.vstack([ones, -rows if ar else rows]))
         return stable
 
+    def filterable(self) -> "Draws":
+        """Drop the draws, which only the approximate sampler makes, that are not stationary."""
+        stationary = self.stable(ar=True)
+        return self if stationary.all() else self[stationary]
+
     def in_user_units(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the regression and the error variance on the plain Box-Cox scale."""
         regression = user_regression(self.regression, self.orders, self.transform, self.x_centre)

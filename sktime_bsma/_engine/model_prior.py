@@ -90,7 +90,12 @@ class ModelPrior:
             user = user_regression(corners, orders, transform, design.x_centre)[design.terms]
             regression = regression.pulled_back(user[:, :k] - user[:, [k]], user[:, k])
 
-        nu, eta = 0.0, VARIANCE_FLOOR * design.n_scored
-        if prior.sigma2 is not None:
-            nu, eta = 2 * prior.sigma2.shape, eta + 2 * prior.sigma2.scale / transform.slope**2
-        return cls(coefficients, regression, nu, eta)
+        return cls(
+            coefficients, regression, *variance_prior(prior, transform.slope, design.n_scored)
+        )
+
+
+def variance_prior(prior: Prior, slope: float, n: int) -> tuple[float, float]:
+    """Return nu and eta in the engine's units. A floor in eta keeps a noiseless series finite."""
+    shape, scale = (0.0, 0.0) if prior.sigma2 is None else (prior.sigma2.shape, prior.sigma2.scale)
+    return 2 * shape, 2 * scale / slope**2 + n * VARIANCE_FLOOR

@@ -1,1 +1,1 @@
-"""What a model is: orders, lag polynomials, priors, transforms and simulation."""
+"""What a model is: orders, lag polynomials, priors and transforms."""

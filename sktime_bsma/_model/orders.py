@@ -92,6 +92,11 @@ class Orders:
         """Return the degree of the polynomial with these orders, one per period."""
         return sum(period * order for period, order in zip(self.periods, orders, strict=True))
 
+    def min_length(self, n_regression_terms: int) -> int:
+        """Return the observations needed: two beyond the parameters, and every lag reached."""
+        longest = max((factor.period * factor.order for factor in self.factors), default=0)
+        return max(self.n_start + self.n_coefficients + n_regression_terms + 2, longest + 1)
+
     def check_limits(self) -> None:
         """Refuse orders that are too large to fit."""
         _limits.LAG_DEGREE.check(self.lag_degree)

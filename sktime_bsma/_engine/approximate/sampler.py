@@ -19,7 +19,9 @@ DEFAULT_WARMUP = 1000  # the papers' burn-in
 _PAPERS_NU = 3.0
 
 
-def build_model(design: Design, prior: Prior, initial_fit: str) -> tuple[gibbs.Model, InitialFit, float]:
+def build_model(
+    design: Design, prior: Prior, initial_fit: str
+) -> tuple[gibbs.Model, InitialFit, float]:
     """Estimate the errors; return the fixed model, that fit, and sigma2's degrees of freedom."""
     orders, slope = design.orders, design.transforms[0].slope
     _limits.APPROXIMATE_LAG_DEGREE.check(max(orders.degree(orders.ar), orders.degree(orders.ma)))
@@ -101,4 +103,6 @@ def sample(
             progress.advance(len(sweeps))
     rows = kept.reshape(plan.n_draws, -1).T.copy()
     regression = design.all_terms(rows[k:-1])
-    return Draws(design.orders, design.transforms[0], design.x_centre, rows[:k], regression, rows[-1])
+    return Draws(
+        design.orders, design.transforms[0], design.x_centre, rows[:k], regression, rows[-1]
+    )

@@ -34,13 +34,15 @@ def expand(orders: Orders, w: np.ndarray, X: np.ndarray, errors: np.ndarray) -> 
     edges = np.unique([0, *(factor.rows.stop for factor in factors), k, k + X.shape[1]])
 
     # A factor offers (lag, parameters) choices: its leading 1, or one of its coefficients.
-    offers = {
-        factor: [(0, ())]
-        + [(factor.period * (j + 1), (factor.rows.start + j,)) for j in range(factor.order)]
-        for factor in factors
-    }
-    ar = _multiplied([offers[factor] for factor in factors if factor.is_ar])
-    ma_offers = [offers[factor] for factor in factors if not factor.is_ar]
+    ar_offers, ma_offers = (
+        [
+            [(0, ())] + [(factor.period * (j + 1), (factor.rows.start + j,)) for j in range(factor.order)]
+            for factor in factors
+            if factor.is_ar == is_ar
+        ]
+        for is_ar in (True, False)
+    )
+    ar = _multiplied(ar_offers)
     ma = _multiplied(ma_offers)[1:]
     if orders.lambda_pairs:
         pairs = enumerate(orders.lambda_pairs, orders.lambda_rows.start)

@@ -1,4 +1,4 @@
-"""The Metropolis step of the collapsed Gibbs sampler, for all chains.
+"""The collapsed Gibbs sampler: coefficients by Metropolis, then the rest by their conditionals.
 
 Independence proposals do not depend on the chain, so thousands are scored in one batch and only
 the accept-or-reject scan is sequential. A sweep is `stride` of them in a row.
@@ -7,7 +7,9 @@ the accept-or-reject scan is sequential. A sweep is `stride` of them in a row.
 import numpy as np
 
 from sktime_bsma._engine.chains import ChainPlan
+from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.exact.proposal import StudentMixture
+from sktime_bsma._engine.exact.target import Target
 from sktime_bsma._engine.exact.tuning import LogDensity, Trial, Tuner
 from sktime_bsma._progress import SILENT, Progress
 
@@ -16,28 +18,25 @@ _PROPOSALS_PER_BATCH = 50_000
 _MAX_RESTARTS = 3
 
 
-def sample_points(
-    log_density: LogDensity,
-    dimension: int,
-    plan: ChainPlan,
-    rng: np.random.Generator,
-    progress: Progress = SILENT,
-) -> np.ndarray:
-    """Return the kept points as columns, chain after chain."""
-    if dimension == 0:
-        return np.empty((0, plan.n_draws))
+def sample(
+    target: Target, plan: ChainPlan, rng: np.random.Generator, progress: Progress = SILENT
+) -> Draws:
+    """Return the kept draws, chain after chain."""
+    if target.dimension == 0:
+        return target.complete(np.empty((0, plan.n_draws)), rng)
     progress.start("tuning")
-    tuner = Tuner(log_density, dimension, rng)
+    tuner = Tuner(target.log_density, target.dimension, rng)
     stride = tuner.tune()
     for restarts_left in reversed(range(_MAX_RESTARTS + 1)):
         progress.start("sampling", plan.n_chains * plan.n_sweeps * stride)
-        points, trial = _run_chains(log_density, tuner.proposal, stride, plan, rng)
+        points, trial = _run_chains(target.log_density, tuner.proposal, stride, plan, rng)
         # The long run can reveal mass that tuning missed. It then counts as more warm-up.
         needed = trial.stride()
         if needed <= stride + 1 or not restarts_left or not tuner.learn(trial):
             break
         stride = max(stride + 1, tuner.tune())
-    return points
+    progress.start("completing draws", plan.n_draws)
+    return target.complete(points, rng)
 
 
 def _run_chains(

@@ -24,10 +24,18 @@ class Target:
     """A density over columns of `coordinates`, and the conditionals that complete a draw.
 
     A plain normal prior on the regression stops sigma2 from integrating out. Its logarithm is
-    then one more coordinate.
+    then one more coordinate. `base` is the mean and sd of the coordinates' normal prior; the
+    default, standard normal, is uniform on the partial autocorrelations.
     """
 
-    def __init__(self, design: Design, prior: Prior, progress: Progress = SILENT) -> None:
+    def __init__(
+        self,
+        design: Design,
+        prior: Prior,
+        progress: Progress = SILENT,
+        base: tuple[np.ndarray | float, np.ndarray | float] = (0.0, 1.0),
+    ) -> None:
+        self._base = base
         self._design, self._orders, self._progress = design, design.orders, progress
         self._prior = resolved = ModelPrior.resolve(prior, design)
         self._flat_factors = [
@@ -90,13 +98,15 @@ class Target:
         else:
             misfit = self._dof * np.log(squares)
         deviance = misfit + filtered.log_det + regression.log_det + plain_form
-        return _Collapsed(self._log_volume(points, coefficients) - deviance / 2, regression, squares)
+        return _Collapsed(
+            self._log_volume(points, coefficients) - deviance / 2, regression, squares
+        )
 
     def _log_volume(self, points: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
         """Return the log density, in coordinates, of the flat measure under the normal priors."""
         orders = self._orders
         points = points[: orders.lambda_rows.start]
-        volume = -0.5 * (points**2).sum(axis=0)
+        volume = -0.5 * (((points.T - self._base[0]) / self._base[1]) ** 2).sum(axis=1)
         if self._flat_factors or orders.lambda_pairs:
             partials = coordinates.partial_autocorrelations(points)
             for factor in self._flat_factors:

@@ -151,7 +151,9 @@ def update_gram(model: Model, state: np.ndarray, row: np.ndarray, gram: np.ndarr
     for t in range(len(terms.head)):
         for a in range(len(gram)):
             early = terms.sources[a] == SERIES and terms.lags[a] > t
-            row[a] = state[model.n_parameters + terms.lags[a] - t - 1] if early else terms.head[t, a]
+            row[a] = (
+                state[model.n_parameters + terms.lags[a] - t - 1] if early else terms.head[t, a]
+            )
         for a in range(len(gram)):
             for b in range(len(gram)):
                 gram[a, b] += row[a] * row[b] - terms.head[t, a] * terms.head[t, b]

@@ -85,7 +85,9 @@ class Mixture:
     def log_pdf(self, y: np.ndarray) -> np.ndarray:
         """Return the log densities, finite however far into a tail `y` lies."""
         logs = [
-            part.transform.log_derivative(y)[:, None] - part.standardize(y) ** 2 / 2 - np.log(part.sds)
+            part.transform.log_derivative(y)[:, None]
+            - part.standardize(y) ** 2 / 2
+            - np.log(part.sds)
             for part in self.parts
         ]
         return logsumexp(np.hstack(logs), axis=1) - np.log(self.n_components) - _LOG_ROOT_TWO_PI
@@ -137,7 +139,9 @@ class Mixture:
             mean = part.means.mean(axis=1)
             sd = np.sqrt(part.means.var(axis=1) + (part.sds**2).mean(axis=1))
             guesses.append(part.transform.inverse(mean + score * sd) * part.means.shape[1])
-            spreads.append(sd / np.exp(part.transform.log_derivative(np.array(part.transform.centre))))
+            spreads.append(
+                sd / np.exp(part.transform.log_derivative(np.array(part.transform.centre)))
+            )
         return np.sum(guesses, axis=0) / self.n_components, np.min(spreads, axis=0)
 
     def _cdf_and_pdf(self, y: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -148,6 +152,21 @@ class Mixture:
             stretch = np.exp(part.transform.log_derivative(y) - _LOG_ROOT_TWO_PI)
             pdf += (np.exp(-0.5 * scores**2) / part.sds[rows]).sum(axis=1) * stretch
         return cdf / self.n_components, pdf / self.n_components
+
+    def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw `n` rows of values, each step independently."""
+        n_steps = len(self.parts[0].means)
+        picks, noise = (
+            rng.integers(self.n_components, size=(n, n_steps)),
+            rng.normal(size=(n, n_steps)),
+        )
+        values, first = np.empty((n, n_steps)), 0
+        for transform, means, sds in self.parts:
+            own = (first <= picks) & (picks < first + means.shape[1])
+            at = np.nonzero(own)[1], picks[own] - first
+            values[own] = transform.inverse(means[at] + sds[at] * noise[own])
+            first += means.shape[1]
+        return values
 
     def energy(self, y: np.ndarray | None = None) -> np.ndarray:
         """Return E|Y - y|, or E|Y - Y'| for two independent values: the terms of the CRPS.

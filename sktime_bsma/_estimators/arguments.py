@@ -1,0 +1,106 @@
+"""Checks of the constructor arguments that several estimators share. They run in `fit`."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from sktime_bsma import _checks, _limits
+from sktime_bsma._engine.chains import ChainPlan
+from sktime_bsma._estimators.calendar import Calendar
+from sktime_bsma._estimators.frequency import natural_seasons
+from sktime_bsma._identification.space import Space, differencings
+from sktime_bsma._model.seasons import per_season, seasonal_periods
+
+
+def resolve_seasons(sp: Any, calendar: Calendar, wanted: bool) -> tuple[int, ...]:
+    """Return the seasons that `sp` names, or else the calendar's; `wanted` if they matter."""
+    if sp is not None:
+        return seasonal_periods(sp)
+    seasons = natural_seasons(calendar.step)
+    if seasons is None and wanted:
+        warnings.warn(
+            "The index of y tells nothing about the season, so no seasonal terms are used. Set sp "
+            "to the period, or to 1 if there is none.",
+            stacklevel=2,
+        )
+    return seasons or ()
+
+
+def boxcox_power(boxcox: Any) -> float | None:
+    """Return a fixed power, or None for no transform."""
+    if boxcox is None:
+        return None
+    if isinstance(boxcox, str):
+        raise ValueError(
+            f"boxcox must be a number or None, but is {boxcox!r}. Only "
+            'AutoBayesianSARMAForecaster takes "auto".'
+        )
+    if abs(_checks.number("boxcox", boxcox)) > 5:
+        raise ValueError(f"boxcox must lie between -5 and 5, but is {boxcox!r}.")
+    return float(boxcox)
+
+
+def draw_count(n_draws: Any, least: int = 1) -> int:
+    """Return a number of draws within the limits."""
+    n_draws = _checks.whole_number("n_draws", n_draws, least)
+    _limits.DRAWS.check(n_draws)
+    return n_draws
+
+
+def chain_plan(n_draws: Any, n_chains: Any, n_warmup: Any, thin: Any) -> ChainPlan:
+    """Share the draws among the chains, rounding up; R-hat needs four in each."""
+    n_chains = _checks.whole_number("n_chains", n_chains, least=1)
+    _limits.CHAINS.check(n_chains)
+    length = -(-draw_count(n_draws, least=4 * max(n_chains, 2)) // n_chains)
+    n_warmup, thin = (
+        _checks.whole_number("n_warmup", n_warmup),
+        _checks.whole_number("thin", thin, 1),
+    )
+    plan = ChainPlan(n_chains, length, n_warmup, thin)
+    _limits.SWEEPS.check(plan.n_chains * plan.n_sweeps)
+    return plan
+
+
+def search_space(
+    params: dict[str, Any], calendar: Calendar, n: int, one_season: bool = False
+) -> Space:
+    """Read `sp`, `d`, `D` and the ranges of orders from an estimator's parameters."""
+    wanted = any(params[name] not in (0, None) for name in ("max_P", "max_Q", "D"))
+    seasons = resolve_seasons(params["sp"], calendar, wanted)
+    if params["sp"] is None:
+        # A second season is looked for only if it repeats, and only if no order presumes one.
+        is_scalar = params["D"] is not None and np.ndim(params["D"]) == 0 and params["D"] != 0
+        if one_season or is_scalar or params.get("min_Q", 0) or n < 2 * max(seasons, default=0):
+            seasons = seasons[:1]
+
+    def ranges(regular: str, seasonal: str) -> tuple[range, ...]:
+        least, most = (
+            (
+                _checks.whole_number(f"{end}_{regular}", params.get(f"{end}_{regular}", 0)),
+                *per_season(f"{end}_{seasonal}", params.get(f"{end}_{seasonal}", 0), seasons),
+            )
+            for end in ("min", "max")
+        )
+        if any(low > high for low, high in zip(least, most, strict=True)):
+            raise ValueError(
+                f"min_{regular} and min_{seasonal} must not exceed max_{regular} and max_{seasonal}."
+            )
+        return tuple(range(low, high + 1) for low, high in zip(least, most, strict=True))
+
+    d = None if params["d"] is None else _checks.whole_number("d", params["d"])
+    D = None if params["D"] is None else per_season("D", params["D"], seasons)
+    _limits.CANDIDATES.check(2 ** len(seasons))
+    return Space(
+        (1, *seasons), ranges("p", "P"), ranges("q", "Q"), differencings(d, D, len(seasons))
+    )
+
+
+def warn_of_redundant(columns: tuple[Any, ...], redundant: Any) -> None:
+    """Name the columns of X that a model left out."""
+    if len(redundant):
+        warnings.warn(
+            f"The columns {[columns[j] for j in redundant]} of X were dropped: they are constant, or "
+            "collinear with the others, once the series is differenced. Remove them from X.",
+            stacklevel=2,
+        )

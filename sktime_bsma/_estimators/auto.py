@@ -1,0 +1,194 @@
+"""The forecaster that needs no orders."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sktime_bsma import _checks
+from sktime_bsma._engine.design import Sample
+from sktime_bsma._engine.draws import Draws
+from sktime_bsma._estimators import arguments
+from sktime_bsma._estimators.base import BaseBayesianForecaster
+from sktime_bsma._estimators.history import History, check_domain
+from sktime_bsma._estimators.model_fit import ModelFit, ModelRecipe
+from sktime_bsma._estimators.model_table import model_table
+from sktime_bsma._identification import averaging, forecast_prior
+from sktime_bsma._identification.evidence import Comparison
+from sktime_bsma._identification.search import Search
+from sktime_bsma._identification.space import Candidate
+from sktime_bsma._model.orders import Orders
+from sktime_bsma._model.seasons import as_argument
+from sktime_bsma._progress import Progress
+
+
+class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
+    """Average of seasonal ARIMA models over orders, differencing, drift and transform.
+
+    Each model is weighted by its prior times its evidence. Models that the series is too short
+    for are left out, so it forecasts from three values up. ``predict`` is the median.
+
+    Parameters
+    ----------
+    sp : int or tuple of int, optional
+        The seasonal period, or several. By default they are read from the index; for hourly and
+        half-hourly data that means both the day and the week.
+    max_p, max_q : int, default=2
+        The largest regular AR and MA orders.
+    max_P, max_Q : int or tuple of int, default=1
+        The largest seasonal orders.
+    max_order : int or None, default=2
+        The largest ``p + q``.
+    d, D : int, optional
+        Regular and seasonal differences; by default they are averaged over. `D` may have an
+        entry per season.
+    boxcox : "auto", float or None, default="auto"
+        "auto" averages over no transform, the square root and the logarithm, if ``y`` is positive.
+    average : bool, default=True
+        If false, forecast from the best model alone.
+    tempering : float, default=0.5
+        The power, in (0, 1], to which each evidence is raised. 1 is Bayes' rule; less spreads the
+        weight, which forecasts better when no candidate is exactly right.
+    min_weight : float, default=0.002
+        Leave out models whose weight is below this share of the best model's. It also sets how
+        early the search gives up on a differencing or transform; 0 tries all.
+    n_draws : int, default=2000
+        Draws, shared among the models by weight.
+    random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
+        As in scikit-learn. It affects the draws, not the weights.
+    progress : bool, default=False
+        Show a progress bar while fitting.
+
+    Attributes
+    ----------
+    models_ : pandas.DataFrame
+        A row per model, best first: p, d, q, P, D, Q, with_intercept, boxcox (NaN for no
+        transform) and probability.
+    posterior_ : Posterior
+        The posterior of the best model, which `summary` shows. It is sampled on first use.
+    sp_ : int or tuple of int
+        The period or periods considered.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from sktime_bsma import AutoBayesianSARMAForecaster
+    >>> model = AutoBayesianSARMAForecaster(random_state=0).fit(load_airline())
+    >>> float(model.models_.loc[0, "boxcox"])
+    0.0
+    >>> model.predict_interval(fh=range(1, 13), coverage=0.95).shape
+    (12, 2)
+    """
+
+    def __init__(
+        self,
+        sp: int | tuple[int, ...] | None = None,
+        max_p: int = 2,
+        max_q: int = 2,
+        max_P: int | tuple[int, ...] = 1,
+        max_Q: int | tuple[int, ...] = 1,
+        max_order: int | None = 2,
+        d: int | None = None,
+        D: int | tuple[int, ...] | None = None,
+        boxcox: float | str | None = "auto",
+        average: bool = True,
+        tempering: float = 0.5,
+        min_weight: float = 0.002,
+        n_draws: int = 2000,
+        random_state: Any = None,
+        progress: bool = False,
+    ) -> None:
+        self.sp = sp
+        self.max_p = max_p
+        self.max_q = max_q
+        self.max_P = max_P
+        self.max_Q = max_Q
+        self.max_order = max_order
+        self.d = d
+        self.D = D
+        self.boxcox = boxcox
+        self.average = average
+        self.tempering = tempering
+        self.min_weight = min_weight
+        self.n_draws = n_draws
+        self.random_state = random_state
+        self.progress = progress
+        super().__init__()
+
+    def _fit_history(
+        self, history: History, length: int, rng: np.random.Generator, progress: Progress
+    ) -> None:
+        if not 0 < _checks.number("tempering", self.tempering) <= 1:
+            raise ValueError(f"tempering must be above 0 and at most 1, but is {self.tempering}.")
+        if not 0 <= _checks.number("min_weight", self.min_weight) < 1:
+            raise ValueError(
+                f"min_weight must be at least 0 and below 1, but is {self.min_weight}."
+            )
+        average, n_draws = _checks.flag("average", self.average), arguments.draw_count(self.n_draws)
+        max_order = (
+            None if self.max_order is None else _checks.whole_number("max_order", self.max_order)
+        )
+        sample = history.sample(length).trimmed()
+        space = arguments.search_space(self.get_params(deep=False), history.calendar, len(sample.y))
+        space = replace(space, powers=self._powers(history), max_regular=max_order).suited_to(
+            sample
+        )
+
+        comparison = Comparison(sample, space, forecast_prior.PARAMETER_PRIOR)
+        search = Search(comparison, forecast_prior.log_model_prior, self.tempering, progress)
+        search.run(family_window=-np.log(self.min_weight) if self.min_weight else None)
+        candidates, weights = averaging.weigh(search, self.min_weight if average else 1.0)
+        progress.start("sampling")
+        self._models = averaging.draw(search, candidates, weights, n_draws, rng)
+
+        best = candidates[0]
+        redundant = comparison.group(best.differences).design.redundant_columns
+        arguments.warn_of_redundant(history.columns, redundant)
+        self._best = _recipe(comparison, best, sample, n_draws, self._seed)
+        self.sp_ = as_argument(space.periods[1:], if_none=1)
+        self.models_ = model_table(candidates, weights)
+        powers = np.array([each.power for each in candidates], dtype=float)
+        self.models_.insert(self.models_.shape[1] - 1, "boxcox", powers)
+
+    def _powers(self, history: History) -> tuple[float | None, ...]:
+        if isinstance(self.boxcox, str):
+            _checks.choice("boxcox, unless a number or None,", self.boxcox, ("auto",))
+            return forecast_prior.powers_for(history.y[~np.isnan(history.y)])
+        power = arguments.boxcox_power(self.boxcox)
+        check_domain(history, power)
+        return (power,)
+
+    def _mixed_models(self) -> tuple[Draws, ...]:
+        return self._models
+
+    def _main_fit(self) -> ModelFit:
+        fit = self._best.fit
+        fit.check_mixing(self._history.columns)
+        return fit
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return quick settings for sktime's checks."""
+        quick = {"max_p": 0, "max_P": 0, "n_draws": 16, "random_state": 0}
+        return [
+            {**quick, "sp": 2, "max_q": 0, "d": 0, "boxcox": None},
+            {**quick, "sp": 1, "max_q": 1, "d": 1, "boxcox": None, "average": False},
+        ]
+
+
+def _recipe(
+    comparison: Comparison, candidate: Candidate, sample: Sample, n_draws: int, seed: int
+) -> ModelRecipe:
+    group, batch = comparison.group(candidate.differences), comparison.batch([candidate])
+    response, free = batch.response[0], batch.free[0]
+    return ModelRecipe(
+        sample.y,
+        sample.X,
+        Orders(comparison.space.periods, candidate.ar, candidate.differences, candidate.ma),
+        group.design.transforms[response],
+        float(group.drift_sd[response]) if candidate.drift else None,
+        group.mean[free],
+        group.sd[free],
+        n_draws,
+        seed,
+    )

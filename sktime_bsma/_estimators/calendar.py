@@ -1,0 +1,123 @@
+"""The regular grid of labels behind a series, and the map between labels and positions."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_bsma import _limits
+from sktime_bsma._estimators.frequency import check_mostly_consecutive, regular_dates
+
+
+def check_order(labels: pd.Index, name: str) -> None:
+    """Refuse missing, duplicate and unsorted labels."""
+    if labels.hasnans:
+        raise ValueError(f"The index of {name} has no label at position {labels.isna().argmax()}.")
+    if not labels.is_unique:
+        repeated = labels[labels.duplicated()][0]
+        raise ValueError(
+            f"The index of {name} has a duplicate at {repeated}. Keep one row for each."
+        )
+    if not labels.is_monotonic_increasing:
+        early = labels[1:][labels[1:] < labels[:-1]][0]
+        raise ValueError(f"The index of {name} is not sorted at {early}. Call sort_index().")
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """Consecutive labels, `step` apart: a whole number, or a pandas offset."""
+
+    labels: pd.Index
+    step: Any
+
+    @classmethod
+    def behind(cls, labels: pd.Index) -> "Calendar":
+        """Find the calendar from the first label to the last; absent labels become gaps."""
+        check_order(labels, "y")
+        if isinstance(labels, pd.DatetimeIndex):
+            grid = regular_dates(labels)
+            return cls(grid, grid.freq)
+        if isinstance(labels, pd.PeriodIndex):
+            return cls(labels[:1], labels.freq).covering(labels)
+        if not pd.api.types.is_integer_dtype(labels):
+            raise TypeError(f"y needs an index of dates, periods or integers, not {labels.dtype}.")
+        values = labels.to_numpy(dtype=np.int64)
+        step = int(np.gcd.reduce(np.diff(values))) if len(labels) > 1 else 1
+        check_mostly_consecutive(labels, values // step)
+        return cls(labels[:1], step).covering(labels)
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def covering(self, labels: pd.Index) -> "Calendar":
+        """Extend the calendar, at either end, as far as these labels."""
+        labels = self._comparable(labels)
+        before = self._steps_between(labels.min(), self.labels[0])
+        after = self._steps_between(self.labels[-1], labels.max())
+        _limits.LENGTH.check(before + len(self) + after)
+        return self.extended(before, after)
+
+    def extended(self, before: int, after: int) -> "Calendar":
+        """Add labels at either end."""
+        own = self.labels
+        if before <= 0 and after <= 0:
+            return self
+        if isinstance(own, pd.PeriodIndex):
+            ordinals = own.asi8[0] + self.step.n * np.arange(-before, len(own) + after)
+            grid = pd.PeriodIndex(pd.arrays.PeriodArray(ordinals, dtype=own.dtype))
+        elif isinstance(own, pd.DatetimeIndex):
+            try:
+                grid = self._extended_dates(own, before, after)
+            except (pd.errors.OutOfBoundsDatetime, OverflowError):  # nanoseconds end in 2262
+                grid = self._extended_dates(own.as_unit("s"), before, after)
+        else:
+            first, last = int(own[0]) - before * self.step, int(own[-1]) + after * self.step
+            grid = pd.RangeIndex(first, last + 1, self.step)
+        return Calendar(grid.rename(own.name), self.step)
+
+    def _extended_dates(self, own: pd.DatetimeIndex, before: int, after: int) -> pd.DatetimeIndex:
+        later = pd.date_range(own[-1], periods=after + 1, freq=self.step, unit=own.unit)[1:]
+        if before:
+            earlier = pd.date_range(end=own[0], periods=before + 1, freq=self.step, unit=own.unit)
+            own = earlier[:-1].append(own)
+        return own.append(later)
+
+    def positions(self, labels: pd.Index, name: str) -> np.ndarray:
+        """Locate labels that the calendar covers, refusing any that fall between its own."""
+        positions = self.labels.get_indexer(self._comparable(labels))
+        if (positions < 0).any():
+            raise ValueError(
+                f"{name} has the label {labels[positions.argmin()]}, which is off the series' "
+                f"calendar (steps of {getattr(self.step, 'freqstr', self.step)} from "
+                f"{self.labels[0]})."
+            )
+        return positions
+
+    def take(self, positions: np.ndarray) -> pd.Index:
+        """Return the labels at increasing positions; consecutive dates keep their frequency."""
+        labels = self.labels[positions]
+        is_consecutive = positions[-1] - positions[0] == len(positions) - 1
+        if isinstance(labels, pd.DatetimeIndex) and labels.freq is None and is_consecutive:
+            return pd.DatetimeIndex(labels, freq=self.step)
+        return labels
+
+    def _comparable(self, labels: pd.Index) -> pd.Index:
+        own = self.labels
+        if isinstance(own, pd.DatetimeIndex):
+            if isinstance(labels, pd.DatetimeIndex) and (labels.tz is None) == (own.tz is None):
+                return labels if own.tz is None else labels.tz_convert(own.tz)
+        elif labels.dtype == own.dtype or (labels.dtype.kind in "iu" and own.dtype.kind in "iu"):
+            return labels
+        raise TypeError(f"Labels of type {labels.dtype} do not continue an index of {own.dtype}.")
+
+    def _steps_between(self, first: Any, last: Any) -> int:
+        if last <= first:
+            return 0
+        if isinstance(self.labels, pd.PeriodIndex):
+            return (last.ordinal - first.ordinal) // self.step.n
+        if not isinstance(self.labels, pd.DatetimeIndex):
+            return (int(last) - int(first)) // self.step
+        typical = (self.labels[0] + 10 * self.step - self.labels[0]) / 10
+        _limits.LENGTH.check((last - first) / typical / 2)  # roughly, before listing the dates
+        return max(len(pd.date_range(first, last, freq=self.step)) - 1, 0)

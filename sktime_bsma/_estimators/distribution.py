@@ -1,0 +1,98 @@
+"""The predictive mixture as an skpro distribution. Importing this needs the `proba` extra."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from skpro.distributions.base import BaseDistribution
+
+from sktime_bsma import _checks
+from sktime_bsma._engine.prediction.mixture import Mixture
+from sktime_bsma._engine.prediction.predictive import Predictive
+
+
+class PredictiveDistribution(BaseDistribution):
+    """The marginal posterior predictive distribution of each step, as `predict_proba` returns it.
+
+    skpro's own mixtures are too slow or score the CRPS wrongly, and cannot undo a transform.
+
+    Parameters
+    ----------
+    predictive : object
+        The forecaster's draws and data. Not for users to build.
+    random_state : int, optional
+        Seeds `sample`, which draws each step independently. For joint futures use the
+        forecaster's ``sample_paths``.
+    index, columns : pandas.Index, optional
+        The steps, and the one variable. Without them the distribution is scalar.
+    """
+
+    _tags = {
+        "capabilities:approx": ["pdfnorm"],
+        "capabilities:exact": ["mean", "var", "energy", "pdf", "log_pdf", "cdf", "ppf"],
+        "distr:measuretype": "continuous",
+        "distr:paramtype": "nonparametric",
+    }
+
+    def __init__(
+        self,
+        predictive: Predictive,
+        random_state: Any = None,
+        index: pd.Index | None = None,
+        columns: pd.Index | None = None,
+    ) -> None:
+        self.predictive = predictive
+        self.random_state = random_state
+        super().__init__(index=index, columns=columns)
+        self._rng = _checks.generator(random_state)
+
+    def _evaluate(self, method: Callable[..., np.ndarray], *values: Any) -> np.ndarray:
+        per_step = (np.asarray(each, dtype=float).reshape(len(self.predictive)) for each in values)
+        return self.predictive.evaluate(method, *per_step).reshape(self.shape)
+
+    def _mean(self) -> np.ndarray:
+        return self._evaluate(Mixture.mean)
+
+    def _var(self) -> np.ndarray:
+        return self._evaluate(Mixture.variance)
+
+    def _cdf(self, x: Any) -> np.ndarray:
+        return self._evaluate(Mixture.cdf, x)
+
+    def _log_pdf(self, x: Any) -> np.ndarray:
+        return self._evaluate(Mixture.log_pdf, x)
+
+    def _pdf(self, x: Any) -> np.ndarray:
+        return np.exp(self._log_pdf(x))
+
+    def _ppf(self, p: Any) -> np.ndarray:
+        return self._evaluate(Mixture.quantile, p)
+
+    def _energy_self(self) -> np.ndarray:
+        return self._evaluate(Mixture.energy)
+
+    def _energy_x(self, x: Any) -> np.ndarray:
+        return self._evaluate(Mixture.energy, x)
+
+    def _sample(self, n_samples: int | None = None) -> Any:
+        count = 1 if n_samples is None else n_samples
+        values = self.predictive.evaluate(lambda mixture: mixture.sample(count, self._rng))
+        if self.ndim == 0:
+            return values[0, 0] if n_samples is None else pd.DataFrame(values)
+        index = self.index
+        if n_samples is not None:
+            index = pd.MultiIndex.from_product([range(n_samples), self.index])
+        return pd.DataFrame(values.reshape(-1, 1), index, self.columns)
+
+    def _subset_params(
+        self, rowidx: Any, colidx: Any, coerce_scalar: bool = False
+    ) -> dict[str, Any]:
+        rows = slice(None) if rowidx is None else np.atleast_1d(rowidx)
+        return {"predictive": self.predictive[rows], "random_state": self.random_state}
+
+    def _loc(self, rowidx: Any = None, colidx: Any = None) -> Any:
+        # skpro turns an unknown label into position -1, which would score the wrong step.
+        if isinstance(rowidx, pd.Index) and not rowidx.isin(self.index).all():
+            raise KeyError(f"No step was predicted at {rowidx[~rowidx.isin(self.index)][0]}.")
+        return super()._loc(rowidx, colidx)

@@ -1,0 +1,237 @@
+"""The three forecasters whose orders the user gives."""
+
+import textwrap
+from typing import Any
+
+from sktime_bsma._estimators.fixed_base import BaseFixedOrderForecaster
+from sktime_bsma._interaction import MultiplicativityTest, multiplicativity
+from sktime_bsma._model.priors import Prior
+
+_SHARED_DOC = """\
+    sp : int or tuple of int, optional
+        The seasonal period, or several. By default it is read from the index: monthly 12,
+        quarterly 4, weekly 52, daily 7, business-daily 5, hourly 24. With period 1 the seasonal
+        orders do not apply.
+    d : int, default=0
+        Regular differences. Forecasts come back on the scale of ``y``.
+    D : int or tuple of int, default=0
+        Seasonal differences. For every seasonal order, one number applies to all seasons.
+    with_intercept : bool or "auto", default="auto"
+        Whether the differenced series has a mean: a level, or a drift. "auto" is true only
+        without differencing.
+    boxcox : float, optional
+        A Box-Cox power; 0 is the logarithm. With one, ``predict`` is the median, not the mean.
+    likelihood : {"exact", "approximate"}, default="exact"
+        "approximate" is the papers' Gibbs sampler, whose intervals can be too narrow.
+    initial_fit : {"nls", "innovations"}, default="nls"
+        How the approximate sampler estimates the errors: by nonlinear least squares, or by
+        innovations substitution.
+    prior : Prior, optional
+        See `Prior` for the defaults.
+    n_draws : int, default=2000
+        Draws kept over all chains, rounded up to a multiple of `n_chains`.
+    n_chains : int, default=4
+        Chains, which start apart so that R-hat can show a failure to mix.
+    n_warmup : int, optional
+        Sweeps that each chain discards: by default 20 for the exact sampler, which has tuned
+        itself before them, and 1000 for the approximate one.
+    thin : int, default=1
+        Keep every `thin`-th sweep.
+    random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
+        As in scikit-learn. NumPy's global generator is never used.
+    progress : bool, default=False
+        Show a progress bar while fitting.
+
+    Attributes
+    ----------
+    posterior_ : Posterior
+        The draws, with their summary and diagnostics.
+    sp_ : int or tuple of int
+        The period or periods used.
+"""
+
+_QUICK = {"sp": 2, "n_draws": 16, "n_chains": 2, "n_warmup": 2, "random_state": 0}
+
+
+def _with_shared_doc(cls: Any) -> Any:
+    """Complete a class's docstring with the parameters and attributes that all three have."""
+    if cls.__doc__:  # Python 3.13 strips a docstring's indentation, and -OO all of it
+        marker = "    {shared}\n" if "    {shared}\n" in cls.__doc__ else "{shared}\n"
+        shared = _SHARED_DOC if marker[0] == " " else textwrap.dedent(_SHARED_DOC)
+        cls.__doc__ = cls.__doc__.replace(marker, shared)
+    return cls
+
+
+@_with_shared_doc
+class BayesianSMAForecaster(BaseFixedOrderForecaster):
+    """Bayesian seasonal moving-average model: ARIMA(0, d, q)(0, D, Q) with regressors.
+
+    Parameters
+    ----------
+    q : int, default=1
+        The regular MA order.
+    Q : int or tuple of int, default=1
+        The seasonal MA order.
+    {shared}
+
+    Examples
+    --------
+    The airline model:
+
+    >>> from sktime.datasets import load_airline
+    >>> from sktime_bsma import BayesianSMAForecaster
+    >>> model = BayesianSMAForecaster(d=1, D=1, boxcox=0, random_state=0).fit(load_airline())
+    >>> model.summary()["mean"].round(1).to_dict()
+    {'theta[1]': -0.4, 'Theta[1]': -0.5, 'sigma2': 0.0}
+    >>> model.predict_interval(fh=range(1, 13), coverage=0.95).shape
+    (12, 2)
+    """
+
+    def __init__(
+        self,
+        q: int = 1,
+        Q: int | tuple[int, ...] = 1,
+        sp: int | tuple[int, ...] | None = None,
+        d: int = 0,
+        D: int | tuple[int, ...] = 0,
+        with_intercept: bool | str = "auto",
+        boxcox: float | None = None,
+        likelihood: str = "exact",
+        initial_fit: str = "nls",
+        prior: Prior | None = None,
+        n_draws: int = 2000,
+        n_chains: int = 4,
+        n_warmup: int | None = None,
+        thin: int = 1,
+        random_state: Any = None,
+        progress: bool = False,
+    ) -> None:
+        self._store(locals())
+        super().__init__()
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return quick settings for sktime's checks."""
+        return [{**_QUICK, "d": 1}, {**_QUICK, "Q": 0, "likelihood": "approximate"}]
+
+
+@_with_shared_doc
+class AugmentedSMAForecaster(BaseFixedOrderForecaster):
+    """Seasonal moving-average model with a free term at each interaction lag.
+
+    The coefficient at lag ``j + k * sp`` is ``theta_j * Theta_k + lambda_jk``, so the model is
+    multiplicative if every lambda is zero (Ahmed, Abd-Elgaber and Farghali, 2024). With several
+    seasons the lambdas belong to the first.
+
+    Parameters
+    ----------
+    q : int, default=1
+        The regular MA order, below the period.
+    Q : int or tuple of int, default=1
+        The seasonal MA order.
+    {shared}
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from sktime_bsma import AugmentedSMAForecaster
+    >>> model = AugmentedSMAForecaster(d=1, D=1, boxcox=0, random_state=0).fit(load_airline())
+    >>> model.multiplicativity_test().multiplicative
+    True
+    """
+
+    _augmented = True
+
+    def __init__(
+        self,
+        q: int = 1,
+        Q: int | tuple[int, ...] = 1,
+        sp: int | tuple[int, ...] | None = None,
+        d: int = 0,
+        D: int | tuple[int, ...] = 0,
+        with_intercept: bool | str = "auto",
+        boxcox: float | None = None,
+        likelihood: str = "exact",
+        initial_fit: str = "nls",
+        prior: Prior | None = None,
+        n_draws: int = 2000,
+        n_chains: int = 4,
+        n_warmup: int | None = None,
+        thin: int = 1,
+        random_state: Any = None,
+        progress: bool = False,
+    ) -> None:
+        self._store(locals())
+        super().__init__()
+
+    def multiplicativity_test(self, coverage: float = 0.95) -> MultiplicativityTest:
+        """Test whether the lambdas are zero, one by one and jointly.
+
+        Parameters
+        ----------
+        coverage : float, default=0.95
+            The probability of the equal-tailed intervals.
+
+        Returns
+        -------
+        MultiplicativityTest
+        """
+        return multiplicativity(self.posterior_.draws, coverage)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return quick settings for sktime's checks."""
+        return [{**_QUICK, "q": 0, "d": 1}, _QUICK]
+
+
+@_with_shared_doc
+class BayesianSARMAForecaster(BaseFixedOrderForecaster):
+    """Bayesian seasonal ARIMA(p, d, q)(P, D, Q) with regressors.
+
+    Parameters
+    ----------
+    p, q : int, default=1
+        The regular AR and MA orders.
+    P : int or tuple of int, default=0
+        The seasonal AR order.
+    Q : int or tuple of int, default=1
+        The seasonal MA order.
+    {shared}
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from sktime_bsma import BayesianSARMAForecaster
+    >>> model = BayesianSARMAForecaster(d=1, D=1, boxcox=0, random_state=0).fit(load_airline())
+    >>> model.sample_paths(fh=range(1, 13), n_paths=500).shape
+    (12, 500)
+    """
+
+    def __init__(
+        self,
+        p: int = 1,
+        q: int = 1,
+        P: int | tuple[int, ...] = 0,
+        Q: int | tuple[int, ...] = 1,
+        sp: int | tuple[int, ...] | None = None,
+        d: int = 0,
+        D: int | tuple[int, ...] = 0,
+        with_intercept: bool | str = "auto",
+        boxcox: float | None = None,
+        likelihood: str = "exact",
+        initial_fit: str = "nls",
+        prior: Prior | None = None,
+        n_draws: int = 2000,
+        n_chains: int = 4,
+        n_warmup: int | None = None,
+        thin: int = 1,
+        random_state: Any = None,
+        progress: bool = False,
+    ) -> None:
+        self._store(locals())
+        super().__init__()
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return quick settings for sktime's checks."""
+        return [{**_QUICK, "q": 0}, {**_QUICK, "p": 0, "q": 0, "P": 1, "Q": 0, "D": 1}]

@@ -1,0 +1,160 @@
+"""How the three fixed-order forecasters fit. They differ only in the orders that they expose."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from sktime_bsma import _checks
+from sktime_bsma._engine.approximate import sampler as approximate
+from sktime_bsma._engine.approximate.initial_fit import INITIAL_FITS
+from sktime_bsma._engine.design import Design, Sample
+from sktime_bsma._engine.draws import Draws
+from sktime_bsma._engine.exact import sampler as exact
+from sktime_bsma._engine.exact.target import Target
+from sktime_bsma._estimators import arguments
+from sktime_bsma._estimators.base import BaseBayesianForecaster
+from sktime_bsma._estimators.history import History, check_domain
+from sktime_bsma._estimators.model_fit import ModelFit
+from sktime_bsma._model.orders import Orders
+from sktime_bsma._model.priors import (
+    COEFFICIENT_BLOCKS,
+    REGRESSION_BLOCKS,
+    STARTING_BLOCKS,
+    check_prior,
+)
+from sktime_bsma._model.seasons import as_argument, per_season
+from sktime_bsma._model.transform import Transform
+from sktime_bsma._progress import Progress
+
+# Shares of the approximate sampler's draws that pass without a warning. Neither kind can make a
+# forecast explode: the first is left out, and the exact filter is stable for the second.
+_TOLERATED_EXPLOSIVE, _TOLERATED_NON_INVERTIBLE = 0.01, 0.05
+
+
+class BaseFixedOrderForecaster(BaseBayesianForecaster):
+    """One model, sampled under the exact or the approximate likelihood."""
+
+    _augmented = False
+
+    def _store(self, params: dict[str, Any]) -> None:
+        """Keep a constructor's arguments unchanged, as sktime requires."""
+        for name in self.get_param_names():
+            setattr(self, name, params[name])
+
+    def __dynamic_tags__(self) -> None:
+        if isinstance(self.likelihood, str) and self.likelihood == "approximate":
+            self.set_tags(**{"capability:missing_values": False})
+
+    def _fit_history(
+        self, history: History, length: int, rng: np.random.Generator, progress: Progress
+    ) -> None:
+        is_exact = (
+            _checks.choice("likelihood", self.likelihood, ("exact", "approximate")) == "exact"
+        )
+        if _checks.choice("initial_fit", self.initial_fit, INITIAL_FITS) != "nls" and is_exact:
+            warnings.warn(
+                'initial_fit has an effect only with likelihood="approximate".', stacklevel=2
+            )
+        blocks = COEFFICIENT_BLOCKS + REGRESSION_BLOCKS + (() if is_exact else STARTING_BLOCKS)
+        prior = check_prior(self.prior, blocks, f'likelihood="{self.likelihood}"')
+        default_warmup = (exact if is_exact else approximate).DEFAULT_WARMUP
+        n_warmup = default_warmup if self.n_warmup is None else self.n_warmup
+        plan = arguments.chain_plan(self.n_draws, self.n_chains, n_warmup, self.thin)
+
+        design = self._design(history, history.sample(length).trimmed())
+        if is_exact:
+            draws = exact.sample(Target(design, prior, progress), plan, rng, progress)
+        else:
+            _check_approximate(history, design)
+            draws = approximate.sample(design, prior, self.initial_fit, plan, rng, progress)
+            _check_region(draws)
+        self._model_fit = ModelFit(draws, plan.n_chains, design.terms)
+        self.sp_ = as_argument(design.orders.periods[1:], if_none=1)
+        self._model_fit.check_mixing(history.columns)
+
+    def _design(self, history: History, sample: Sample) -> Design:
+        orders, power = self._orders(history), arguments.boxcox_power(self.boxcox)
+        if isinstance(self.with_intercept, str):
+            _checks.choice("with_intercept, unless True or False,", self.with_intercept, ("auto",))
+            with_intercept = orders.n_start == 0
+        else:
+            with_intercept = _checks.flag("with_intercept", self.with_intercept)
+        check_domain(history, power)
+        needed = orders.min_length(with_intercept + len(history.columns))
+        if sample.observed.sum() < needed:
+            raise ValueError(
+                f"The series is too short: it has {sample.observed.sum()} observed values, and this "
+                f"model needs at least {needed}. Lower the orders, or use AutoBayesianSARMAForecaster."
+            )
+        transform = Transform.standardizing(sample.y, power, with_intercept or orders.n_start > 0)
+        design = Design.build(orders, sample, (transform,), with_intercept)
+        arguments.warn_of_redundant(history.columns, design.redundant_columns)
+        return design
+
+    def _orders(self, history: History) -> Orders:
+        given = {name: getattr(self, name, 0) for name in "pdqPDQ"}
+        wanted = any(np.any(given[name]) for name in "PDQ")
+        seasons = arguments.resolve_seasons(self.sp, history.calendar, wanted)
+        if self.sp is None:
+            seasons = seasons[:1]
+        ar, differences, ma = (
+            (
+                _checks.whole_number(name, given[name]),
+                *per_season(name.upper(), given[name.upper()], seasons),
+            )
+            for name in "pdq"
+        )
+        orders = Orders((1, *seasons), ar, differences, ma, self._augmented)
+        orders.check_limits()
+        if orders.lambda_pairs and ma[0] >= seasons[0]:
+            raise ValueError(
+                f"The augmented model needs q below sp, but q={ma[0]} and sp={seasons[0]}: a lambda "
+                "would share its lag with another coefficient, and no data could tell them apart."
+            )
+        return orders
+
+    def _mixed_models(self) -> tuple[Draws, ...]:
+        return (self._model_fit.draws.filterable(),)
+
+    def _main_fit(self) -> ModelFit:
+        return self._model_fit
+
+    def _predicts_median(self) -> bool:
+        return self._model_fit.draws.transform.power is not None
+
+
+def _check_approximate(history: History, design: Design) -> None:
+    """Refuse what the papers' sampler has no answer to."""
+    orders = design.orders
+    if not design.filter.observed.all():
+        first = np.argmax(~np.isnan(history.y)) + design.filter.observed.argmin()
+        raise ValueError(
+            f'likelihood="approximate" cannot handle missing values, and y has one at '
+            f'{history.calendar.labels[first]}. Use likelihood="exact".'
+        )
+    longest = max(orders.degree(orders.ar), orders.degree(orders.ma))
+    needed = orders.n_start + longest + orders.n_coefficients + len(design.terms) + 1
+    if len(design.filter.observed) < needed:
+        raise ValueError(
+            f'The series is too short: likelihood="approximate" needs at least {needed} values at '
+            f'these orders, and it has {len(design.filter.observed)}. Use likelihood="exact".'
+        )
+
+
+def _check_region(draws: Draws) -> None:
+    """Announce draws that the papers' unrestricted sampler leaves outside the usual region."""
+    explosive = 1 - len(draws.filterable()) / len(draws)
+    non_invertible = 1 - draws.stable(ar=False).mean()
+    if explosive == 1:
+        raise ValueError(
+            'No draw of likelihood="approximate" is stationary, so forecasts would explode. '
+            'Difference the series (d, D), or use likelihood="exact".'
+        )
+    if explosive > _TOLERATED_EXPLOSIVE or non_invertible > _TOLERATED_NON_INVERTIBLE:
+        warnings.warn(
+            f"Of the approximate sampler's draws, {explosive:.1%} are not stationary and "
+            f"{non_invertible:.1%} are not invertible. All are in posterior_, but forecasts leave out "
+            'the non-stationary ones. likelihood="exact" stays inside the region.',
+            stacklevel=2,
+        )

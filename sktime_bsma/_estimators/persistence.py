@@ -1,0 +1,92 @@
+"""The saved form of an estimator, which every later release must be able to load.
+
+Private classes are saved as a name and plain fields, so that their modules may move. To change
+a saved field or attribute: raise FORMAT_VERSION, add a migration from the version before, and add
+fixtures beside the existing ones in tests/fixtures.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import pandas as pd
+
+from sktime_bsma._engine.draws import Draws
+from sktime_bsma._estimators.calendar import Calendar
+from sktime_bsma._estimators.history import History
+from sktime_bsma._estimators.model_fit import ModelFit, ModelRecipe
+from sktime_bsma._model.orders import Orders
+from sktime_bsma._model.priors import InverseGammaPrior, NormalPrior, Prior
+from sktime_bsma._model.transform import Transform
+
+FORMAT_VERSION = 1
+
+# From a version to the function that turns its encoded attributes into the next version's.
+_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+
+_RECORDS: dict[str, type] = {
+    "calendar": Calendar,
+    "draws": Draws,
+    "history": History,
+    "inverse gamma prior": InverseGammaPrior,
+    "model fit": ModelFit,
+    "model recipe": ModelRecipe,
+    "normal prior": NormalPrior,
+    "orders": Orders,
+    "prior": Prior,
+    "transform": Transform,
+}
+_RECORD_NAMES = {kind: name for name, kind in _RECORDS.items()}
+
+
+def _encode(value: Any) -> Any:
+    if is_dataclass(value) and type(value) in _RECORD_NAMES:
+        own = {field.name: _encode(getattr(value, field.name)) for field in fields(value)}
+        return {"__record__": _RECORD_NAMES[type(value)], "fields": own}
+    return tuple(map(_encode, value)) if type(value) is tuple else value
+
+
+def _decode(value: Any) -> Any:
+    if type(value) is dict and "__record__" in value:
+        own = {name: _decode(field) for name, field in value["fields"].items()}
+        return _RECORDS[value["__record__"]](**own)
+    return tuple(map(_decode, value)) if type(value) is tuple else value
+
+
+class VersionedState:
+    """Gives an estimator a versioned state, for pickle and so for sktime's `save` and `load`."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        attributes = {name: _encode(value) for name, value in vars(self).items()}
+        return {"format_version": FORMAT_VERSION, "attributes": attributes}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        version = state["format_version"]
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"This {type(self).__name__} was saved in format version {version}, and this release "
+                f"of sktime-bsma reads up to version {FORMAT_VERSION}. Upgrade sktime-bsma."
+            )
+        attributes = state["attributes"]
+        for older in range(version, FORMAT_VERSION):
+            attributes = _MIGRATIONS[older](attributes)
+        vars(self).update({name: _decode(value) for name, value in attributes.items()})
+
+
+@contextmanager
+def restored_on_failure(estimator: Any) -> Iterator[None]:
+    """Undo a failed or interrupted change, in the estimator and in its clones for a panel."""
+    clones = vars(estimator).get("forecasters_", pd.DataFrame()).to_numpy().ravel()
+    before = [
+        # sktime clears some dicts in place.
+        (each, {k: dict(v) if type(v) is dict else v for k, v in vars(each).items()})
+        for each in (estimator, *clones)
+    ]
+    try:
+        yield
+    except BaseException:
+        for each, attributes in before:
+            vars(each).clear()
+            vars(each).update(attributes)
+        raise

@@ -1,0 +1,186 @@
+"""The parameter fitter that identifies orders."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sktime.param_est.base import BaseParamFitter
+
+from sktime_bsma import _checks
+from sktime_bsma._estimators import arguments
+from sktime_bsma._estimators.history import History, as_floats, mark_unlabelled
+from sktime_bsma._estimators.model_table import model_table, orders_of
+from sktime_bsma._estimators.persistence import VersionedState, restored_on_failure
+from sktime_bsma._identification.selection import METHODS, select
+from sktime_bsma._model.priors import Prior, check_prior
+from sktime_bsma._model.seasons import as_argument
+from sktime_bsma._progress import Progress
+
+
+class BayesianOrderSelector(VersionedState, BaseParamFitter):
+    """Posterior probabilities of seasonal ARIMA orders.
+
+    ``selector * forecaster`` fits the forecaster at the most probable orders. As in every sktime
+    parameter fitter, ``fit(X, y)`` takes the series as `X` and any regressors as `y`.
+
+    Parameters
+    ----------
+    max_q, max_Q, max_p, max_P : int, default=3, 2, 0, 0
+        The largest MA, seasonal MA, AR and seasonal AR orders. Seasonal ones may be tuples.
+    min_q, min_Q : int, default=0
+        The smallest MA orders.
+    sp : int or tuple of int, optional
+        The seasonal period, or several for the exact method. By default they are read from the
+        index; for hourly data the exact method tries both the day and the week.
+    d, D : int, optional
+        Regular and seasonal differences. By default exact evidence chooses them, and the drift.
+    method : {"exact", "direct", "indirect", "aic", "bic"}, default="exact"
+        Evidence under the exact likelihood; the two methods of Shaarawy, Soliman and ElSouda
+        (2011), for MA orders only; or an information criterion.
+    order_prior : {"geometric", "uniform"} or mapping, default="geometric"
+        "geometric" halves a model's weight with each coefficient. A mapping takes ``(q, Q)`` or
+        ``(p, q, P, Q)`` to a weight, and rules out the rest. Only "exact" and "direct" use one.
+    prior : Prior, optional
+        For "direct" and "indirect": the normal-gamma prior of the largest model, as ``scaled``
+        blocks `theta`, `Theta` and `lambda_` (the free interaction terms). The default is
+        Jeffreys'.
+    progress : bool, default=False
+        Show a progress bar while searching.
+
+    Attributes
+    ----------
+    p_, d_, q_, P_, D_, Q_, sp_ : int
+        The most probable orders and the period. The seasonal ones are tuples if that model has
+        several seasons.
+    with_intercept_ : bool
+        Whether it has a mean or a drift.
+    probabilities_ : pandas.DataFrame
+        A row per candidate, best first: p, d, q, P, D, Q, with_intercept and probability. The
+        criteria give Akaike or Schwarz weights, and "indirect" gives 1 to its choice.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktime.datasets import load_airline
+    >>> from sktime_bsma import BayesianOrderSelector
+    >>> selector = BayesianOrderSelector().fit(np.log(load_airline()))
+    >>> selector.d_, selector.D_, selector.q_, selector.Q_
+    (1, 1, 1, 1)
+    """
+
+    _tags = {
+        "authors": "sktime-bsma developers",
+        "maintainers": "sktime-bsma developers",
+        "X_inner_mtype": "pd.DataFrame",
+        "y_inner_mtype": "pd.DataFrame",
+        "capability:missing_values": True,
+        "capability:multivariate": False,
+    }
+
+    def __init__(
+        self,
+        max_q: int = 3,
+        max_Q: int | tuple[int, ...] = 2,
+        max_p: int = 0,
+        max_P: int | tuple[int, ...] = 0,
+        min_q: int = 0,
+        min_Q: int | tuple[int, ...] = 0,
+        sp: int | tuple[int, ...] | None = None,
+        d: int | None = None,
+        D: int | tuple[int, ...] | None = None,
+        method: str = "exact",
+        order_prior: str | Mapping[tuple[int, ...], float] = "geometric",
+        prior: Prior | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.max_q = max_q
+        self.max_Q = max_Q
+        self.max_p = max_p
+        self.max_P = max_P
+        self.min_q = min_q
+        self.min_Q = min_Q
+        self.sp = sp
+        self.d = d
+        self.D = D
+        self.method = method
+        self.order_prior = order_prior
+        self.prior = prior
+        self.progress = progress
+        super().__init__()
+
+    def __dynamic_tags__(self) -> None:
+        if isinstance(self.method, str) and self.method in ("direct", "indirect"):
+            self.set_tags(**{"capability:missing_values": False})
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Identify the orders; a fit that fails leaves the selector unfitted.
+
+        Parameters
+        ----------
+        X : pandas.Series, or any single series that sktime accepts
+            The series. NaN and dates absent from its calendar are missing values.
+        y : pandas.DataFrame, optional
+            Regressors.
+
+        Returns
+        -------
+        self
+        """
+        try:
+            return super().fit(X, y)
+        except BaseException:
+            self.reset()
+            raise
+
+    def update(self, X: Any, y: Any = None) -> Self:
+        """Merge in new values, given as to `fit`, and identify again; a failure changes nothing."""
+        with restored_on_failure(self):
+            if isinstance(X, np.ndarray) and X.ndim < 3 and self.is_fitted:
+                X = pd.DataFrame(X, self._history.following(len(self._history.y), len(X)))
+            return super().update(X, y)
+
+    def _check_X_y(self, X: Any = None, y: Any = None) -> Any:
+        return super()._check_X_y(as_floats(X, "The series"), as_floats(mark_unlabelled(y), "X"))
+
+    def _update_X_y(self, X: Any, y: Any) -> None:
+        """Keep no second copy of the data: `_history` has it."""
+
+    def _fit(self, X: pd.DataFrame, y: pd.DataFrame | None = None) -> Self:
+        return self._identify(History.of(_only_column(X), y))
+
+    def _update(self, X: pd.DataFrame, y: pd.DataFrame | None = None) -> Self:
+        return self._identify(self._history.merged(_only_column(X), y))
+
+    def _identify(self, history: History) -> Self:
+        method = _checks.choice("method", self.method, METHODS)
+        if self.prior is not None and method not in ("direct", "indirect"):
+            raise ValueError(f'prior applies to method "direct" or "indirect", not "{method}".')
+        prior = check_prior(self.prior, ("theta", "Theta", "lambda_"), "the selector")
+        sample, params = history.sample().trimmed(), self.get_params(deep=False)
+        space = arguments.search_space(params, history.calendar, len(sample.y), method != "exact")
+        with Progress(_checks.flag("progress", self.progress)) as progress:
+            selection = select(sample, space, method, self.order_prior, prior, progress)
+        arguments.warn_of_redundant(history.columns, selection.redundant_columns)
+
+        best, seasons = selection.candidates[0], space.periods[1:]
+        if self.sp is None and not any(best.ar[2:] + best.differences[2:] + best.ma[2:]):
+            seasons = seasons[:1]  # the second season was looked for, and is not there
+        for name, value in orders_of(best, len(seasons)).items():
+            setattr(self, f"{name}_", value)
+        self.sp_ = as_argument(seasons, if_none=1)
+        self.probabilities_ = model_table(selection.candidates, selection.probabilities)
+        self._history = history
+        return self
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return quick settings for sktime's checks."""
+        quick = {"max_q": 1, "max_Q": 1, "sp": 2}
+        return [quick, {**quick, "d": 1, "D": 0, "method": "bic"}]
+
+
+def _only_column(frame: pd.DataFrame) -> pd.Series:
+    if frame.shape[1] != 1:
+        raise ValueError(f"The selector takes one series, but got {frame.shape[1]} columns.")
+    return frame.iloc[:, 0]
