@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from sktime_bsma._identification.evidence import ParameterPrior
+from sktime_bsma._identification.evidence import ParameterPrior, uniform_prior
 from sktime_bsma._identification.space import Candidate
+from sktime_bsma._model.orders import Orders
 
 POWERS = (None, 0.5, 0.0)
 
@@ -22,4 +23,26 @@ def log_model_prior(candidate: Candidate) -> float:
     return np.log(0.5) * candidate.n_coefficients - 1.0 * (candidate.power == 0)
 
 
-PARAMETER_PRIOR = ParameterPrior()
+# The mean and sd of a factor's first coordinate, by the differences at its own period. A
+# coordinate of 0.5 is a partial autocorrelation of 0.38, and one of 1 is 0.68.
+_FIRST_COORDINATE = {
+    "phi": ((1.0, 0.6), (0.3, 0.7), (-0.2, 0.6)),
+    "theta": ((-0.2, 0.6), (-0.65, 0.65), (-1.1, 0.5)),
+    "Phi": ((1.0, 0.7), (0.0, 0.55)),
+    "Theta": ((-0.6, 0.55), (-0.9, 0.45)),
+}
+_LATER_SD = 0.5
+
+
+def _coordinates(orders: Orders) -> tuple[np.ndarray, np.ndarray]:
+    means, sds = uniform_prior(orders)
+    if orders.n_start:
+        sds[:] = _LATER_SD
+        for factor in orders.factors:
+            table = _FIRST_COORDINATE[factor.block]
+            count = min(orders.difference_lags.count(factor.period), len(table) - 1)
+            means[factor.rows.start], sds[factor.rows.start] = table[count]
+    return means, sds
+
+
+PARAMETER_PRIOR = ParameterPrior(_coordinates, lambda orders: 0.25 * orders.n_start)

@@ -36,7 +36,8 @@ def expand(orders: Orders, w: np.ndarray, X: np.ndarray, errors: np.ndarray) -> 
     # A factor offers (lag, parameters) choices: its leading 1, or one of its coefficients.
     ar_offers, ma_offers = (
         [
-            [(0, ())] + [(factor.period * (j + 1), (factor.rows.start + j,)) for j in range(factor.order)]
+            [(0, ())]
+            + [(factor.period * (j + 1), (factor.rows.start + j,)) for j in range(factor.order)]
             for factor in factors
             if factor.is_ar == is_ar
         ]

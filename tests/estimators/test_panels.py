@@ -1,0 +1,71 @@
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client
+
+from sktime_bsma import BayesianSMAForecaster
+from tests.estimators.kinds import every_forecaster, few_draws, make, quarterly, regressors
+from tests.reference import Z
+
+pytestmark = few_draws
+
+Y = quarterly().rename("sales")
+PANEL = pd.concat(
+    {"b": Y, "a": Y, "c": 2 * Y.mask(Y.index == "2005Q1")}, names=["shop", "time"]
+).to_frame()
+
+
+def forecast(kind, backend):
+    params = {"scheduler": "distributed"} if backend == "dask" else {"n_jobs": 2}
+    model = make(kind).set_config(
+        **{"backend:parallel": backend, "backend:parallel:params": params}
+    )
+    return model.fit(PANEL).predict_interval([1, 4])
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with Client(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None):
+        yield
+
+
+@pytest.mark.xdist_group("panels")
+@every_forecaster
+def test_backends_agree(kind, cluster):
+    serial = forecast(kind, None)
+    np.testing.assert_array_equal(serial.loc["a"], make(kind).fit(Y).predict_interval([1, 4]))
+    for backend in ("threading", "loky", "dask"):
+        pd.testing.assert_frame_equal(forecast(kind, backend), serial, check_exact=True)
+
+
+@every_forecaster
+def test_paths_of_identical_series_are_independent(kind):
+    paths = make(kind).fit(PANEL).sample_paths([1, 2], n_paths=2000)
+    assert paths.index.names == ["shop", "time"]
+    assert paths.shape == (6, 2000)
+    assert abs(np.corrcoef(paths.loc["a"].iloc[0], paths.loc["b"].iloc[0])[0, 1]) < Z / np.sqrt(
+        2000
+    )
+
+
+def test_paths_of_a_hierarchy_with_regressors_and_two_variables():
+    keys, X = [("north", 1), ("north", 2), ("south", 1)], regressors()
+    all_X = pd.concat({key: X + i for i, key in enumerate(keys)}, names=["region", "shop", "time"])
+    y = pd.concat(dict.fromkeys(keys, Y), names=all_X.index.names) + 20 * all_X["price"]
+    y = pd.DataFrame({"units": y, "value": 3 * y}).dropna()
+    model, future = make(BayesianSMAForecaster).fit(y, all_X.loc[y.index]), all_X.drop(y.index)
+    paths = model.sample_paths([1, 2], future, n_paths=500)
+    for variable in y:
+        errors = paths[variable].mean(axis=1) - model.predict([1, 2], future)[variable]
+        assert (errors.abs() < Z * paths[variable].sem(axis=1)).all()
+
+
+def test_a_refused_update_of_one_series_changes_none():
+    model = make(BayesianSMAForecaster, boxcox=0).fit(PANEL.groupby("shop").head(44))
+    before, news = model.predict([1]), PANEL.groupby("shop").tail(4).copy()
+    news.iloc[-1] = -1
+    with pytest.raises(ValueError, match="boxcox"):
+        model.update(news, update_params=False)
+    pd.testing.assert_frame_equal(model.predict([1]), before)
+    with pytest.raises(AttributeError, match="forecasters_"):
+        model.summary()

@@ -1,0 +1,113 @@
+"""Awkward regressors."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sktime_bsma import BayesianSMAForecaster
+from tests.estimators.kinds import (
+    every_estimator,
+    every_forecaster,
+    few_draws,
+    make,
+    outcome,
+    quarterly,
+    regressors,
+)
+
+pytestmark = few_draws
+
+X = regressors()
+Y = quarterly() + 10 * X["price"][:48]
+
+
+@every_estimator
+def test_redundant_columns_are_dropped_by_name(kind):
+    extra = X.assign(
+        one=1.0,
+        copy=X["price"],
+        mix=X["price"] - 2 * X["heat"],
+        q1=X.index.quarter == 1,
+        time=range(60),
+    )
+    with pytest.warns(UserWarning, match=r"\['one', 'copy', 'mix', 'q1', 'time'\]"):
+        padded = outcome(kind, Y, extra, d=1, D=1)
+    np.testing.assert_allclose(padded, outcome(kind, Y, X, d=1, D=1), rtol=1e-5)
+
+
+def test_a_constant_column_serves_if_there_is_no_intercept():
+    ones = X.assign(one=1.0)
+    own = make(BayesianSMAForecaster, d=0, D=0, with_intercept=False).fit(Y, ones).summary()
+    assert own.loc["beta[one]", "mean"] == pytest.approx(quarterly().mean(), abs=2)
+
+
+@every_forecaster
+def test_units_of_x_change_nothing(kind):
+    np.testing.assert_allclose(
+        outcome(kind, Y, X * [1e-12, 1e3] + [0, 1e9]), outcome(kind, Y, X), rtol=1e-6
+    )
+
+
+@every_forecaster
+def test_rows_and_columns_are_matched_by_label(kind):
+    model = make(kind).fit(Y, X[:48])
+    expected = model.predict(range(1, 6), X[48:53])
+    pd.testing.assert_series_equal(model.predict(range(1, 6), X[["heat", "price"]]), expected)
+    np.testing.assert_array_equal(model.predict([2, 5], X.iloc[[49, 52]]), expected.iloc[[1, 4]])
+    dearer = model.predict([2], X.assign(price=X["price"] + 1)) - model.predict([2], X)
+    assert dearer.item() == pytest.approx(10, abs=1)
+
+
+@every_forecaster
+@pytest.mark.parametrize(
+    ("future", "message"),
+    [
+        (None, r"\['price', 'heat'\] at 2012Q1"),
+        (X[48:50], "2012Q3"),
+        (X.rename(columns={"heat": "cold"}), "cold"),
+        (X[["price"]], "heat"),
+        (X.assign(heat=X["heat"].mask(X.index == "2012Q2")), r"\['heat'\] at 2012Q2"),
+        (X.assign(heat=np.inf), "infinite at 2012Q1"),
+    ],
+)
+def test_unusable_future_regressors_are_named(kind, future, message):
+    model = make(kind).fit(Y, X)
+    for method in (model.predict, model.predict_interval, model.sample_paths):
+        with pytest.raises(ValueError, match=message):
+            method([1, 2, 3], future)
+
+
+@every_estimator
+def test_nan_in_x_is_refused_unless_y_is_missing_too(kind):
+    holed = X.copy()
+    holed.loc["2003Q2", "heat"] = np.nan
+    with pytest.raises(ValueError, match=r"\['heat'\] at 2003Q2"):
+        make(kind).fit(Y, holed)
+    gap = Y.mask(Y.index == "2003Q2")
+    np.testing.assert_array_equal(outcome(kind, gap, holed), outcome(kind, gap, X))
+
+
+@every_estimator
+def test_booleans_work_and_categories_are_refused(kind):
+    flags = X > 0
+    for each in (flags, flags.astype("boolean")):
+        np.testing.assert_array_equal(outcome(kind, Y, each), outcome(kind, Y, flags.astype(float)))
+    with pytest.raises(TypeError, match="categorical"):
+        make(kind).fit(Y, flags.astype(int).astype("category"))
+
+
+@every_forecaster
+def test_arrays_are_matched_by_position(kind):
+    labelled = make(kind).fit(Y[:44], X).update(Y[44:], X, update_params=False).predict([1, 3], X)
+    y, x = Y.to_numpy(), X.to_numpy()
+    model = make(kind, sp=4).fit(y[:44], x[:44]).update(y[44:], x[44:48], update_params=False)
+    for future in (x[48:51], x[[48, 50]]):
+        np.testing.assert_allclose(np.ravel(model.predict([1, 3], future)), labelled)
+    with pytest.raises(ValueError, match="array of 5 rows"):
+        model.predict([1, 3], x[48:53])
+
+
+@every_forecaster
+def test_x_that_the_fit_never_saw_is_refused(kind):
+    with pytest.raises(ValueError, match="fitted with no X"):
+        make(kind).fit(Y).predict([1], X)

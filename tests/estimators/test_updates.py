@@ -1,0 +1,130 @@
+"""Updates, and what is left after a failure."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from sktime.split import ExpandingWindowSplitter
+
+from sktime_bsma import BayesianSMAForecaster
+from sktime_bsma._engine.filtering import Filter
+from tests import reference
+from tests.estimators.kinds import (
+    every_estimator,
+    every_forecaster,
+    few_draws,
+    make,
+    quarterly,
+    regressors,
+)
+
+pytestmark = few_draws
+
+Y = quarterly()
+REVISED = Y.mask(Y.index == "2009Q3", Y + 3)
+
+
+def test_without_refit_it_filters_the_merged_series_with_the_same_draws():
+    model = make(BayesianSMAForecaster).fit(Y[4:40])
+    draws = model.posterior_.draws
+    model.update(Y[:4], update_params=False).update(
+        REVISED[36:].drop(Y.index[44]), update_params=False
+    )
+    pd.testing.assert_frame_equal(model.posterior_.draws, draws)
+    merged = np.r_[REVISED.mask(Y.index == Y.index[44]), np.nan]
+    means = [
+        reference.conditional([1], reference.lag_polynomial((1, [a]), (4, [b])), (1, 4), merged)[0][
+            -1
+        ]
+        for a, b, _ in draws.to_numpy()
+    ]
+    assert model.predict([1]).item() == pytest.approx(np.mean(means))
+
+
+@every_forecaster
+def test_new_overlapping_and_whole_windows_agree(kind):
+    def updated(*windows):
+        model = make(kind).fit(Y[:40])
+        for window in windows:
+            model.update(window, update_params=False)
+        return model.predict_interval([1, 4])
+
+    expected = updated(REVISED)
+    pd.testing.assert_frame_equal(updated(Y[40:44], REVISED[36:]), expected)
+    assert not updated(Y[40:]).equals(expected)
+
+
+@every_forecaster
+def test_with_refit_it_equals_a_fresh_fit(kind):
+    updated = make(kind).fit(Y[:40]).update(REVISED[36:])
+    pd.testing.assert_frame_equal(
+        updated.predict_interval([1, 4]), make(kind).fit(REVISED).predict_interval([1, 4])
+    )
+
+
+@every_forecaster
+def test_a_cutoff_that_moves_back_sees_no_later_value(kind):
+    model = make(kind).fit(Y)
+    cv = ExpandingWindowSplitter(fh=1, initial_window=40)
+    np.testing.assert_allclose(
+        model.update_predict(Y, cv, update_params=False), model.predict(range(-7, 1))
+    )
+    with pytest.warns(UserWarning, match="cutoff back"):
+        model.update(REVISED[:40], update_params=False)
+
+
+@every_forecaster
+@pytest.mark.parametrize("update_params", [False, True])
+@pytest.mark.parametrize(
+    ("bad", "X"), [(-1.0, regressors()), (np.inf, regressors()), (100.0, None)]
+)
+def test_a_refused_update_changes_nothing(kind, update_params, bad, X):
+    model = make(kind, boxcox=0).fit(Y[:44], regressors())
+    before = model.predict([1, 2], regressors())
+    for method in (model.update, model.update_predict_single):
+        with pytest.raises(ValueError, match="2011Q2"):
+            method(y=pd.Series(bad, Y.index[45:46]), X=X, update_params=update_params)
+    pd.testing.assert_series_equal(model.predict([1, 2], regressors()), before)
+    assert len(model.predict_residuals()) == 44
+
+
+@every_estimator
+def test_an_interrupted_fit_leaves_nothing_behind(kind, monkeypatch):
+    def interrupt(*arguments, **keywords):
+        raise KeyboardInterrupt
+
+    model = make(kind).fit(Y)
+    monkeypatch.setattr(Filter, "run", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        model.fit(Y[:40])
+    assert not model.is_fitted
+    assert vars(model).keys() == vars(make(kind)).keys()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+def test_ctrl_c_reaches_a_fit_that_would_take_hours():
+    script = """
+import signal, numpy as np, sktime_bsma as b
+signal.signal(signal.SIGINT, signal.default_int_handler)
+y = np.random.default_rng(0).normal(size=60_000)
+b.BayesianSMAForecaster(sp=4).fit(y[:50])
+y[1000::3] = np.nan
+print(flush=True)
+b.BayesianSMAForecaster(sp=1000).fit(y)
+"""
+    with subprocess.Popen(
+        [sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as child:
+        try:
+            child.stdout.readline()
+            with pytest.raises(subprocess.TimeoutExpired):
+                child.wait(2)
+            child.send_signal(signal.SIGINT)
+            # One call to the kernel takes minutes here, so this is no test of speed.
+            assert b"KeyboardInterrupt" in child.communicate(timeout=30)[1]
+        finally:
+            child.kill()
