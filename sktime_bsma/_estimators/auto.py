@@ -37,22 +37,23 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         The largest regular AR and MA orders.
     max_P, max_Q : int or tuple of int, default=1
         The largest seasonal orders.
-    max_order : int or None, default=2
+    max_order : int or None, default=3
         The largest ``p + q``.
     d, D : int, optional
         Regular and seasonal differences; by default they are averaged over. `D` may have an
         entry per season.
     boxcox : "auto", float or None, default="auto"
-        "auto" averages over no transform, the square root and the logarithm, if ``y`` is positive.
+        "auto" averages over no transform and, if ``y`` is positive, the powers 0.5, 0.25 and 0.
     average : bool, default=True
         If false, forecast from the best model alone.
-    tempering : float, default=0.5
+    tempering : float, default=0.25
         The power, in (0, 1], to which each evidence is raised. 1 is Bayes' rule; less spreads the
-        weight, which forecasts better when no candidate is exactly right.
-    min_weight : float, default=0.002
-        Leave out models whose weight is below this share of the best model's. It also sets how
-        early the search gives up on a differencing or transform; 0 tries all.
-    n_draws : int, default=2000
+        weight, which forecasts better when no candidate is exactly right. The choice between
+        stationary and differenced models is never tempered.
+    pruning : float, default=0.01
+        The share of the weight, from the least likely models, that is left out. The search also
+        skips a differencing or transform whose first model gets a fifth of that; 0 tries all.
+    n_draws : int, default=1000
         Draws, shared among the models by weight.
     random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
         As in scikit-learn. It affects the draws, not the weights.
@@ -74,8 +75,8 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     >>> from sktime.datasets import load_airline
     >>> from sktime_bsma import AutoBayesianSARMAForecaster
     >>> model = AutoBayesianSARMAForecaster(random_state=0).fit(load_airline())
-    >>> float(model.models_.loc[0, "boxcox"])
-    0.0
+    >>> bool(model.models_["boxcox"].head().notna().all())
+    True
     >>> model.predict_interval(fh=range(1, 13), coverage=0.95).shape
     (12, 2)
     """
@@ -87,14 +88,14 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         max_q: int = 2,
         max_P: int | tuple[int, ...] = 1,
         max_Q: int | tuple[int, ...] = 1,
-        max_order: int | None = 2,
+        max_order: int | None = 3,
         d: int | None = None,
         D: int | tuple[int, ...] | None = None,
         boxcox: float | str | None = "auto",
         average: bool = True,
-        tempering: float = 0.5,
-        min_weight: float = 0.002,
-        n_draws: int = 2000,
+        tempering: float = 0.25,
+        pruning: float = 0.01,
+        n_draws: int = 1000,
         random_state: Any = None,
         progress: bool = False,
     ) -> None:
@@ -109,7 +110,7 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         self.boxcox = boxcox
         self.average = average
         self.tempering = tempering
-        self.min_weight = min_weight
+        self.pruning = pruning
         self.n_draws = n_draws
         self.random_state = random_state
         self.progress = progress
@@ -120,10 +121,8 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     ) -> None:
         if not 0 < _checks.number("tempering", self.tempering) <= 1:
             raise ValueError(f"tempering must be above 0 and at most 1, but is {self.tempering}.")
-        if not 0 <= _checks.number("min_weight", self.min_weight) < 1:
-            raise ValueError(
-                f"min_weight must be at least 0 and below 1, but is {self.min_weight}."
-            )
+        if not 0 <= _checks.number("pruning", self.pruning) < 1:
+            raise ValueError(f"pruning must be at least 0 and below 1, but is {self.pruning}.")
         average, n_draws = _checks.flag("average", self.average), arguments.draw_count(self.n_draws)
         max_order = (
             None if self.max_order is None else _checks.whole_number("max_order", self.max_order)
@@ -135,9 +134,10 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         )
 
         comparison = Comparison(sample, space, forecast_prior.PARAMETER_PRIOR)
-        search = Search(comparison, forecast_prior.log_model_prior, self.tempering, progress)
-        search.run(family_window=-np.log(self.min_weight) if self.min_weight else None)
-        candidates, weights = averaging.weigh(search, self.min_weight if average else 1.0)
+        weighting = averaging.tempered(self.tempering, forecast_prior.STATIONARY_ODDS)
+        search = Search(comparison, forecast_prior.log_model_prior, weighting, progress)
+        search.run(least_family_weight=self.pruning / 5)
+        candidates, weights = averaging.prune(search, self.pruning if average else np.inf)
         progress.start("sampling")
         self._models = averaging.draw(search, candidates, weights, n_draws, rng)
 

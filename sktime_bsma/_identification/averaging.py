@@ -1,25 +1,43 @@
 """From scored candidates to one set of draws, in which each model has its share."""
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import log_softmax, logsumexp
 
 from sktime_bsma._engine.draws import Draws
-from sktime_bsma._identification.search import Search
+from sktime_bsma._identification.search import Search, Weighting
 from sktime_bsma._identification.space import Candidate
 
 _DOF = 6.0  # of the Student t proposal around each mode
 _PROPOSALS_PER_DRAW = 2
-_SPARE_PROPOSALS = 8
+_SPARE_PROPOSALS = 3
 
 
-def weigh(search: Search, min_weight: float) -> tuple[list[Candidate], np.ndarray]:
-    """Return the candidates, best first, whose weight is at least `min_weight` times the best's."""
-    ranked = search.ranked()
-    weights = softmax([search.scores[each] for each in ranked])
-    count = (
-        1 if min_weight >= 1 else int(np.sum((weights >= min_weight * weights[0]) & (weights > 0)))
-    )
-    return ranked[:count], weights[:count] / weights[:count].sum()
+def tempered(power: float, stationary_odds: float) -> Weighting:
+    """Weigh by prior times evidence to a power, within the stationary and the differenced models.
+
+    Between those two classes Bayes' rule holds in full. Tempering there would leave a stationary
+    series enough weight on unit roots for its intervals to grow without bound.
+    """
+
+    def weighting(
+        candidates: list[Candidate], log_prior: np.ndarray, log_evidence: np.ndarray
+    ) -> np.ndarray:
+        differenced = np.array([any(each.differences) for each in candidates])
+        log_weights = np.empty(len(candidates))
+        for own, odds in ((~differenced, stationary_odds), (differenced, 1.0)):
+            if own.any():
+                total = np.log(odds) + logsumexp(log_prior[own] + log_evidence[own])
+                log_weights[own] = total + log_softmax(log_prior[own] + power * log_evidence[own])
+        return log_softmax(log_weights)
+
+    return weighting
+
+
+def prune(search: Search, share: float) -> tuple[list[Candidate], np.ndarray]:
+    """Drop the least likely candidates, up to a `share` of the weight; the best always stays."""
+    weights = np.exp(list(search.log_weights.values()))
+    count = max(int(np.sum(weights[::-1].cumsum() > share)), 1)
+    return list(search.log_weights)[:count], weights[:count] / weights[:count].sum()
 
 
 def draw(
@@ -31,45 +49,37 @@ def draw(
 ) -> tuple[Draws, ...]:
     """Draw from each model by importance resampling; return a set per differencing and transform."""
     comparison = search.comparison
-    counts = np.bincount(_systematic(weights, n_draws, rng), minlength=len(weights))
-    candidates = [each for each, count in zip(candidates, counts, strict=True) if count]
-    counts = counts[counts > 0]
+    ticks = (np.arange(n_draws) + rng.random()) / n_draws
+    drawn, counts = np.unique(weights.cumsum()[:-1].searchsorted(ticks), return_counts=True)
+    candidates = [candidates[i] for i in drawn]
     sizes = _PROPOSALS_PER_DRAW * counts + _SPARE_PROPOSALS
-    ends = sizes.cumsum()
-    batch = comparison.batch(candidates).take(np.repeat(np.arange(len(counts)), sizes))
+    owner, firsts = np.repeat(np.arange(len(sizes)), sizes), sizes.cumsum() - sizes
+    batch = comparison.batch(candidates).take(owner)
 
+    _, modes, curvatures = map(
+        np.array, zip(*(search.fits[each] for each in candidates), strict=True)
+    )
     white = rng.normal(size=batch.free.shape) * batch.free
     white *= np.sqrt(_DOF / rng.chisquare(_DOF, (len(white), 1)))
     log_proposal = -(_DOF + batch.free.sum(axis=1)) / 2 * np.log1p((white**2).sum(axis=1) / _DOF)
-    fits = [search.fits[each] for each in candidates]
-    roots = np.linalg.cholesky(np.linalg.inv([fit.curvature for fit in fits]))
-    owned = list(map(slice, ends - sizes, ends))
-    points = np.vstack(
-        [
-            fit.mode + white[rows] @ root.T
-            for fit, root, rows in zip(fits, roots, owned, strict=True)
-        ]
-    )
+    points = modes[owner]
+    for j, column in enumerate(np.linalg.cholesky(np.linalg.inv(curvatures)).transpose(2, 0, 1)):
+        points += column[owner] * white[:, [j]]
     points = (points * batch.free).T
     log_ratios = comparison.log_density(points, batch) - log_proposal
 
-    picks = []
-    for rows, count in zip(owned, counts, strict=True):
-        ratios = np.exp(log_ratios[rows] - log_ratios[rows].max())
-        picks.append(rows.start + _systematic(ratios, count, rng))
-    points, batch = points[:, np.concatenate(picks)], batch.take(np.concatenate(picks))
+    # A model none of whose proposals can be evaluated, next to unit roots, stays at its mode.
+    lost = firsts[np.maximum.reduceat(log_ratios, firsts) == -np.inf]
+    points[:, lost], log_ratios[lost] = modes[owner[lost]].T, 0
+    ratios = np.exp(log_ratios - np.maximum.reduceat(log_ratios, firsts)[owner])
+    # Systematic resampling, with each model's ratios scaled to add up to its count.
+    expected = ratios * (counts / np.add.reduceat(ratios, firsts))[owner]
+    picks = expected.cumsum()[:-1].searchsorted(np.arange(n_draws) + rng.random())
+    points, batch = points[:, picks], batch.take(picks)
 
     models = []
-    for index, response in sorted(
-        set(zip(batch.group.tolist(), batch.response.tolist(), strict=True))
-    ):
+    for index, response in np.unique([batch.group, batch.response], axis=1).T:
         own = (batch.group == index) & (batch.response == response)
         group = comparison.group(comparison.space.differencings[index])
         models.append(group.complete(points[:, own], batch.drift[own], response, rng))
     return tuple(models)
-
-
-def _systematic(weights: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
-    """Pick `n` indices in proportion to the weights, with the least possible noise."""
-    totals = weights.cumsum()
-    return totals.searchsorted((np.arange(n) + rng.random()) * (totals[-1] / n))

@@ -34,7 +34,7 @@ class ParameterPrior(NamedTuple):
     """Proper priors within a model: normal on coordinates, and N(0, sigma2 sd**2) on the drift."""
 
     coordinates: Callable[[Orders], tuple[np.ndarray, np.ndarray]] = uniform_prior
-    drift_sd: Callable[[Orders], float] = lambda orders: 0.25  # noqa: E731
+    drift_sd: float = 0.25  # per step, so a seasonal difference multiplies it by the period
 
 
 class Laplace(NamedTuple):
@@ -69,7 +69,7 @@ class Group:
         # the continuation of a straight line.
         w = design.differenced
         excess = np.abs(w.mean(axis=0)) / np.sqrt(w.var(axis=0) + VARIANCE_FLOOR) - 1
-        self.drift_sd = prior.drift_sd(self.orders) + np.maximum(excess, 0)
+        self.drift_sd = prior.drift_sd * self.orders.n_start + np.maximum(excess, 0)
         self._dof = design.n_scored - len(design.terms) + self._has_drift
         full, end = design.filter, np.flatnonzero(anchors)[-1] + 1
         self._n_rest = full.observed.sum() - anchors.sum()
@@ -162,8 +162,10 @@ class Comparison:
             values[own] = group.log_density(points[:, own], batch.take(own), given_anchors)
         return values + self._log_jacobians[batch.response] if given_anchors else values
 
-    def laplace(self, candidates: Sequence[Candidate], starts: np.ndarray) -> list[Laplace]:
-        """Find every candidate's mode, and approximate its evidence there."""
+    def modes(
+        self, candidates: Sequence[Candidate], starts: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return each candidate's posterior mode, and the curvature there."""
         batch = self.batch(candidates)
         modes = maximize(
             lambda points, rows: self.log_density(points, batch.take(rows)),
@@ -171,10 +173,16 @@ class Comparison:
             batch.free,
             tolerance=0.05,
         )
-        log_volumes = batch.free.sum(axis=1) * np.log(2 * np.pi)
-        log_volumes = (log_volumes - np.linalg.slogdet(modes.curvatures)[1]) / 2
-        log_evidence = self.log_density(modes.points.T, batch, given_anchors=True) + log_volumes
-        return list(map(Laplace, log_evidence.tolist(), modes.points, modes.curvatures))
+        return modes.points, modes.curvatures
+
+    def laplace(
+        self, candidates: Sequence[Candidate], modes: np.ndarray, curvatures: np.ndarray
+    ) -> list[Laplace]:
+        """Approximate each candidate's evidence by a normal around its mode."""
+        batch = self.batch(candidates)
+        log_volumes = batch.free.sum(axis=1) * np.log(2 * np.pi) - np.linalg.slogdet(curvatures)[1]
+        log_evidence = self.log_density(modes.T, batch, given_anchors=True) + log_volumes / 2
+        return list(map(Laplace, log_evidence.tolist(), modes, curvatures))
 
     def importance_sample(self, candidate: Candidate, rng: np.random.Generator) -> float:
         """Estimate one candidate's log evidence with a proposal tuned as for the sampler."""

@@ -1,4 +1,9 @@
-"""What the automatic forecaster believes before it sees a series. docs/methods.md has the why."""
+"""What the automatic forecaster believes before it sees a series.
+
+The figures are rounded from M3 and Tourism quarterly; docs/methods.md says how.
+"""
+
+from math import log
 
 import numpy as np
 
@@ -6,22 +11,17 @@ from sktime_bsma._identification.evidence import ParameterPrior, uniform_prior
 from sktime_bsma._identification.space import Candidate
 from sktime_bsma._model.orders import Orders
 
-POWERS = (None, 0.5, 0.0)
+STATIONARY_ODDS = 10.0
 
-
-def powers_for(y: np.ndarray) -> tuple[float | None, ...]:
-    """Return the transforms worth trying.
-
-    Over a range of under 1% they are all the same, and a handful of values leaves tails so heavy
-    that their back-transformed intervals are useless.
-    """
-    return POWERS if len(y) >= 8 and 0 < y.min() < y.max() / 1.01 else (None,)
-
-
-def log_model_prior(candidate: Candidate) -> float:
-    """Return the log prior weight of a candidate."""
-    return np.log(0.5) * candidate.n_coefficients - 1.0 * (candidate.power == 0)
-
+# Weights of a season's (P, Q), without and with its difference. An AR and an MA factor together
+# make a slowly changing pattern, and a seasonal difference needs its MA factor to do the same.
+_SEASONAL_WEIGHTS = ({(0, 0): 1.0, (1, 1): 0.5}, {(0, 1): 1.0})
+_OTHER_SEASONAL_WEIGHT = 0.2
+_DRIFT_WEIGHT = 2.0  # most series that need one difference also trend
+_SEASONAL_DIFFERENCE_ALONE_WEIGHT = 2.0
+# Weights of each power, without and with a trend. A trend in logarithms is exponential growth,
+# which seldom lasts; the fourth root steadies the variance nearly as well, and grows more slowly.
+_POWER_WEIGHTS = {None: (1.0, 1.0), 0.5: (1.0, 1.0), 0.25: (1.0, 0.5), 0.0: (0.5, 0.01)}
 
 # The mean and sd of a factor's first coordinate, by the differences at its own period. A
 # coordinate of 0.5 is a partial autocorrelation of 0.38, and one of 1 is 0.68.
@@ -32,9 +32,32 @@ _FIRST_COORDINATE = {
     "Theta": ((-0.6, 0.55), (-0.9, 0.45)),
 }
 _LATER_SD = 0.5
+_DRIFT_SD_PER_STEP = 0.35  # in error sds
+
+
+def powers_for(y: np.ndarray) -> tuple[float | None, ...]:
+    """Return the transforms worth trying.
+
+    Over a range of under 1% they are all the same, and a handful of values leaves tails so heavy
+    that their back-transformed intervals are useless.
+    """
+    return tuple(_POWER_WEIGHTS) if len(y) >= 8 and 0 < y.min() < y.max() / 1.01 else (None,)
+
+
+def log_model_prior(candidate: Candidate) -> float:
+    """Return the log prior weight of a candidate. All regular orders are equally likely."""
+    ar, differences, ma, drift, power = candidate
+    weight = _DRIFT_WEIGHT if drift else 1.0
+    for P, D, Q in zip(ar[1:], differences[1:], ma[1:], strict=True):
+        weight *= _SEASONAL_WEIGHTS[D > 0].get((P, Q), _OTHER_SEASONAL_WEIGHT)
+    if any(differences) and not differences[0]:
+        weight *= _SEASONAL_DIFFERENCE_ALONE_WEIGHT
+    has_trend = drift or sum(differences) > 1
+    return log(weight * _POWER_WEIGHTS.get(power, (1.0, 1.0))[has_trend])
 
 
 def _coordinates(orders: Orders) -> tuple[np.ndarray, np.ndarray]:
+    """Shrink towards what differenced series are like. Stationary ones keep the uniform prior."""
     means, sds = uniform_prior(orders)
     if orders.n_start:
         sds[:] = _LATER_SD
@@ -45,4 +68,4 @@ def _coordinates(orders: Orders) -> tuple[np.ndarray, np.ndarray]:
     return means, sds
 
 
-PARAMETER_PRIOR = ParameterPrior(_coordinates, lambda orders: 0.25 * orders.n_start)
+PARAMETER_PRIOR = ParameterPrior(_coordinates, _DRIFT_SD_PER_STEP)

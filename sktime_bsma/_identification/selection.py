@@ -42,11 +42,11 @@ def select(
         search.refine(
             np.random.default_rng(0)
         )  # a fixed seed: the answer depends on the data alone
-        ranked = search.ranked()
+        ranked = list(search.log_weights)
         family = ranked[0].family
         if method == "exact":
             design = search.comparison.group(family.differences).design
-            probabilities = softmax([search.scores[each] for each in ranked])
+            probabilities = np.exp(list(search.log_weights.values()))
             return Selection(ranked, probabilities, design.redundant_columns)
     else:
         family = space.grid()[0].family

@@ -87,8 +87,10 @@ class Space:
         ar, ma = ([*side[:2], *(orders[:1] for orders in side[2:])] for side in (self.ar, self.ma))
         least = min(differences[2:] for differences in self.differencings)
         differencings = [each for each in self.differencings if each[2:] == least]
-        axes = product(product(*ar), differencings, product(*ma), (False, True), self.powers)
-        return [candidate for candidate in map(Candidate._make, axes) if candidate in self]
+        # Whether a candidate is allowed does not depend on its transform.
+        axes = product(product(*ar), differencings, product(*ma), (False, True))
+        models = [each for each in axes if Candidate(*each) in self]
+        return [Candidate(*each, power) for each in models for power in self.powers]
 
     def neighbours(self, candidate: Candidate) -> Iterator[Candidate]:
         """Yield the candidates one step away: at one period, or in the drift or the transform."""

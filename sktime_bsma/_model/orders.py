@@ -78,12 +78,12 @@ class Orders:
         pairs = zip(self.periods, self.differences, strict=True)
         return tuple(period for period, count in pairs for _ in range(count))
 
-    @property
+    @cached_property
     def n_start(self) -> int:
         """The number of observations that differencing uses up."""
         return self.degree(self.differences)
 
-    @property
+    @cached_property
     def lag_degree(self) -> int:
         """The longest lag on either side of the model, differencing included."""
         return max(self.degree(self.ar) + self.n_start, self.degree(self.ma))

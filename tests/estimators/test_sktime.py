@@ -33,7 +33,8 @@ from tests.estimators.kinds import (
 
 pytestmark = few_draws
 
-CV = ExpandingWindowSplitter(range(1, 5), initial_window=120, step_length=12)
+NAIVE_ERROR = 0.1  # the seasonal naive forecast is off by 11% and 10% in these two years
+CV = ExpandingWindowSplitter(range(1, 13), initial_window=120, step_length=12)
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -51,8 +52,8 @@ def test_evaluate(airline, kind, strategy):
         make(kind, boxcox=0), CV, airline, strategy=strategy, scoring=metrics, error_score="raise"
     )
     error, pinball, coverage, crps, log_loss = scores.filter(like="test_").mean()
-    assert error < 0.06
-    assert 0 < pinball < crps < 20
+    assert error < NAIVE_ERROR
+    assert 0 < pinball < crps < 30
     assert coverage > 0.5
     assert 3 < log_loss < 6
 

@@ -24,12 +24,12 @@ def test_tempering_and_pruning(airline):
         return fit(airline, **arguments).models_["probability"]
 
     assert weights(tempering=1)[0] > weights(tempering=0.2)[0]
-    assert weights(min_weight=0.3).min() >= 0.3 * weights(min_weight=0.3)[0]
-    assert len(weights(min_weight=0)) > len(weights()) > len(weights(average=False)) == 1
+    assert len(weights(pruning=0.5)) < len(weights()) / 2
+    assert len(weights(pruning=0)) > len(weights()) > len(weights(average=False)) == 1
 
 
 def test_fixed_choices_hold(airline):
-    models = fit(airline, d=0, D=1, boxcox=0.25, max_P=0, max_order=1, min_weight=0).models_
+    models = fit(airline, d=0, D=1, boxcox=0.25, max_P=0, max_order=1, pruning=0).models_
     assert (models[["d", "D", "P", "boxcox"]] == [0, 1, 0, 0.25]).all(axis=None)
     assert (models["p"] + models["q"]).max() == 1
 
@@ -93,7 +93,7 @@ def test_yearly_data_needs_no_arguments():
     [
         {"tempering": 0},
         {"tempering": 2},
-        {"min_weight": 1},
+        {"pruning": 1},
         {"boxcox": "log"},
         {"average": "no"},
         {"max_order": -1},

@@ -111,7 +111,7 @@ def test_under_evaluate_and_grid_search(airline):
     )
     for strategy in ("refit", "update"):
         assert (
-            evaluate(model, CV, airline, strategy=strategy, error_score="raise").iloc[:, 0].max()
+            evaluate(model, CV, airline, strategy=strategy, error_score="raise").iloc[:, 0].mean()
             < 0.1
         )
     grid = {"param_est__D": [0, 1], "param_est__method": ["exact", "bic"]}

@@ -7,7 +7,7 @@ from sktime_bsma import _limits
 from sktime_bsma._engine.approximate.initial_fit import INITIAL_FITS, InitialFit
 from sktime_bsma._engine.approximate.terms import expand
 from sktime_bsma._engine.chains import ChainPlan
-from sktime_bsma._engine.design import Design
+from sktime_bsma._engine.design import VARIANCE_FLOOR, Design
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.filtering import innovations
 from sktime_bsma._engine.kernels import gibbs
@@ -17,6 +17,7 @@ from sktime_bsma._progress import SILENT, Progress
 
 DEFAULT_WARMUP = 1000  # the papers' burn-in
 _PAPERS_NU = 3.0
+_SILENT_PRECISION = 25.0
 
 
 def build_model(
@@ -44,12 +45,21 @@ def build_model(
     if prior.sigma2 is None:
         nu, eta = _PAPERS_NU, eta + np.mean(fit.errors**2)
     n_first = max(ar_degree, ma_degree)
+    terms = expand(orders, w, X, fit.errors)
+    plain = np.ascontiguousarray(block_diag(*(part.plain for part in parts)))
+    # The data say nothing of a coefficient whose column is zero, as in a series without noise.
+    # A weak prior keeps its conditional proper.
+    silent = (np.diag(terms.gram) < VARIANCE_FLOOR * len(w)) & (
+        (terms.members >= 0).sum(axis=1) == 1
+    )
+    for row in terms.members[silent].max(axis=1, initial=-1):
+        plain[row, row] += _SILENT_PRECISION
     model = gibbs.Model(
-        expand(orders, w, X, fit.errors),
+        terms,
         gibbs.NormalArrays(
             np.concatenate([part.mean for part in parts]),
             np.ascontiguousarray(block_diag(*(part.scaled for part in parts))),
-            np.ascontiguousarray(block_diag(*(part.plain for part in parts))),
+            plain,
         ),
         float(eta),
         w[:n_first].copy(),
