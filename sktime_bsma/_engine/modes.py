@@ -23,7 +23,7 @@ def maximize(
     objective: Objective,
     starts: np.ndarray,
     free: np.ndarray | None = None,
-    tolerance: float = 0.01,
+    tolerance: float = 0.05,
     max_iterations: int = 30,
     min_curvature: float = 0.7,
 ) -> Modes:

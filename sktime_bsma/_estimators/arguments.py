@@ -1,6 +1,5 @@
 """Checks of the constructor arguments that several estimators share. They run in `fit`."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from sktime_bsma._estimators.calendar import Calendar
 from sktime_bsma._estimators.frequency import natural_seasons
 from sktime_bsma._identification.space import Space, differencings
 from sktime_bsma._model.seasons import per_season, seasonal_periods
+from sktime_bsma._warnings import warn
 
 
 def resolve_seasons(sp: Any, calendar: Calendar, wanted: bool) -> tuple[int, ...]:
@@ -19,10 +19,9 @@ def resolve_seasons(sp: Any, calendar: Calendar, wanted: bool) -> tuple[int, ...
         return seasonal_periods(sp)
     seasons = natural_seasons(calendar.step)
     if seasons is None and wanted:
-        warnings.warn(
+        warn(
             "The index of y tells nothing about the season, so no seasonal terms are used. Set sp "
-            "to the period, or to 1 if there is none.",
-            stacklevel=2,
+            "to the period, or to 1 if there is none."
         )
     return seasons or ()
 
@@ -99,8 +98,7 @@ def search_space(
 def warn_of_redundant(columns: tuple[Any, ...], redundant: Any) -> None:
     """Name the columns of X that a model left out."""
     if len(redundant):
-        warnings.warn(
+        warn(
             f"The columns {[columns[j] for j in redundant]} of X were dropped: they are constant, or "
-            "collinear with the others, once the series is differenced. Remove them from X.",
-            stacklevel=2,
+            "collinear with the others, once the series is differenced. Remove them from X."
         )

@@ -48,7 +48,8 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         If false, forecast from the best model alone.
     tempering : float, default=0.25
         The power, in (0, 1], to which each evidence is raised. 1 is Bayes' rule; less spreads the
-        weight, which forecasts better when no candidate is exactly right. The choice between
+        weight, which forecasts better when no candidate is exactly right. For ``n`` above 120
+        values, a power below 1 is also multiplied by ``sqrt(120 / n)``. The choice between
         stationary and differenced models is never tempered.
     pruning : float, default=0.01
         The share of the weight, from the least likely models, that is left out. The search also
@@ -134,7 +135,9 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         )
 
         comparison = Comparison(sample, space, forecast_prior.PARAMETER_PRIOR)
-        weighting = averaging.tempered(self.tempering, forecast_prior.STATIONARY_ODDS)
+        weighting = averaging.tempered(
+            self.tempering, sample.observed.sum(), forecast_prior.STATIONARY_ODDS
+        )
         search = Search(comparison, forecast_prior.log_model_prior, weighting, progress)
         search.run(least_family_weight=self.pruning / 5)
         candidates, weights = averaging.prune(search, self.pruning if average else np.inf)

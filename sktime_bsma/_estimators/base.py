@@ -1,6 +1,5 @@
 """The one mechanism behind the four forecasters: everything but how a model is fitted."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +16,7 @@ from sktime_bsma._estimators.panel import panel_paths
 from sktime_bsma._estimators.persistence import VersionedState, restored_on_failure
 from sktime_bsma._posterior import Posterior
 from sktime_bsma._progress import Progress
+from sktime_bsma._warnings import warn
 
 
 class BaseBayesianForecaster(VersionedState, BaseForecaster):
@@ -145,10 +145,9 @@ class BaseBayesianForecaster(VersionedState, BaseForecaster):
         if length < len(history.y) == len(old.y) and not np.array_equal(
             history.y, old.y, equal_nan=True
         ):
-            warnings.warn(
+            warn(
                 f"update revised old values and, as always in sktime, moved the cutoff back to "
-                f"{y.index[-1]}. Include the latest value in y to forecast from the end.",
-                stacklevel=2,
+                f"{y.index[-1]}. Include the latest value in y to forecast from the end."
             )
         if update_params:
             self._refit(history, length)

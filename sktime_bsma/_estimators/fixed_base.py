@@ -1,6 +1,5 @@
 """How the three fixed-order forecasters fit. They differ only in the orders that they expose."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -26,6 +25,7 @@ from sktime_bsma._model.priors import (
 from sktime_bsma._model.seasons import as_argument, per_season
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._progress import Progress
+from sktime_bsma._warnings import warn
 
 # Shares of the approximate sampler's draws that pass without a warning. Neither kind can make a
 # forecast explode: the first is left out, and the exact filter is stable for the second.
@@ -53,9 +53,7 @@ class BaseFixedOrderForecaster(BaseBayesianForecaster):
             _checks.choice("likelihood", self.likelihood, ("exact", "approximate")) == "exact"
         )
         if _checks.choice("initial_fit", self.initial_fit, INITIAL_FITS) != "nls" and is_exact:
-            warnings.warn(
-                'initial_fit has an effect only with likelihood="approximate".', stacklevel=2
-            )
+            warn('initial_fit has an effect only with likelihood="approximate".')
         blocks = COEFFICIENT_BLOCKS + REGRESSION_BLOCKS + (() if is_exact else STARTING_BLOCKS)
         prior = check_prior(self.prior, blocks, f'likelihood="{self.likelihood}"')
         default_warmup = (exact if is_exact else approximate).DEFAULT_WARMUP
@@ -152,9 +150,8 @@ def _check_region(draws: Draws) -> None:
             'Difference the series (d, D), or use likelihood="exact".'
         )
     if explosive > _TOLERATED_EXPLOSIVE or non_invertible > _TOLERATED_NON_INVERTIBLE:
-        warnings.warn(
+        warn(
             f"Of the approximate sampler's draws, {explosive:.1%} are not stationary and "
             f"{non_invertible:.1%} are not invertible. All are in posterior_, but forecasts leave out "
-            'the non-stationary ones. likelihood="exact" stays inside the region.',
-            stacklevel=2,
+            'the non-stationary ones. likelihood="exact" stays inside the region.'
         )

@@ -7,17 +7,22 @@ from sktime_bsma._engine.draws import Draws
 from sktime_bsma._identification.search import Search, Weighting
 from sktime_bsma._identification.space import Candidate
 
+_TEMPERING_LENGTH = 120
 _DOF = 6.0  # of the Student t proposal around each mode
 _PROPOSALS_PER_DRAW = 2
 _SPARE_PROPOSALS = 3
 
 
-def tempered(power: float, stationary_odds: float) -> Weighting:
+def tempered(tempering: float, n_observed: int, stationary_odds: float) -> Weighting:
     """Weigh by prior times evidence to a power, within the stationary and the differenced models.
 
     Between those two classes Bayes' rule holds in full. Tempering there would leave a stationary
     series enough weight on unit roots for its intervals to grow without bound.
+
+    Log evidence grows with the length, so a long series is tempered as if it grew with the square
+    root. A true model still wins in the end, but one of many wrong ones does so more slowly.
     """
+    power = tempering * min(_TEMPERING_LENGTH / n_observed, 1) ** 0.5 if tempering < 1 else 1
 
     def weighting(
         candidates: list[Candidate], log_prior: np.ndarray, log_evidence: np.ndarray

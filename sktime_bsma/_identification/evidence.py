@@ -171,7 +171,6 @@ class Comparison:
             lambda points, rows: self.log_density(points, batch.take(rows)),
             starts * batch.free,
             batch.free,
-            tolerance=0.05,
         )
         return modes.points, modes.curvatures
 

@@ -66,7 +66,14 @@ def test_a_constant_needs_no_differencing(kind, likelihood):
 @pytest.mark.parametrize("spike", [0, 20, 47, None])
 def test_spikes_and_intermittent_counts(kind, spike):
     y = np.random.default_rng(0).poisson(0.3, 48) if spike is None else 100 * (T[:48] == spike)
-    assert np.abs(assert_finite_and_ordered(make(kind, sp=4, **({"d": 0, "D": 0} if kind in FIXED else {})).fit(pd.Series(y)))).max() < 6 * y.max()
+    assert (
+        np.abs(
+            assert_finite_and_ordered(
+                make(kind, sp=4, **({"d": 0, "D": 0} if kind in FIXED else {})).fit(pd.Series(y))
+            )
+        ).max()
+        < 6 * y.max()
+    )
 
 
 @pytest.mark.parametrize("kind", [*FIXED, BayesianOrderSelector])

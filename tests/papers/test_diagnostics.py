@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from arviz_stats.base import array_stats
 from scipy import signal, stats
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.stattools import acf
@@ -94,3 +95,11 @@ def test_posterior_tables(airline, airline_fit):
     )
     assert unseasonal["ljung_box"].loc[24, "p_value"] < 1e-6
     assert unseasonal["raftery_lewis"].isna().all(axis=None)
+
+
+@pytest.mark.parametrize("n_draws", [2000, 404])
+def test_r_hat_and_ess_equal_arviz(airline, n_draws):
+    model = BayesianSMAForecaster(d=1, D=1, n_draws=n_draws, random_state=0).fit(airline)
+    chains = model.posterior_.draws.to_numpy().T.reshape(3, 4, -1)
+    expected = np.transpose([array_stats.ess(chains), array_stats.rhat(chains)])
+    np.testing.assert_allclose(model.summary()[["ess", "r_hat"]], expected, rtol=1e-6)
