@@ -88,7 +88,7 @@ class ClosedFormPosterior:
         return [location + sd * first, sd * np.sqrt(second - first**2), *quantiles]
 
     def _truncated_sigma2(self, levels: np.ndarray) -> list[float]:
-        """Mix over theta: given its score s, sigma2 is IG((dof + 1) / 2, S (1 + s**2 / dof) / 2)."""
+        """Mix over theta's score s, given which it is IG((dof + 1) / 2, S (1 + s**2 / dof) / 2)."""
         _, second, low, high = self._truncated_scores()
         dof, shares = self.dof, np.linspace(0, 1, 401)
         # Nodes crowd towards both ends, where the score changes fastest with its probability.

@@ -152,7 +152,9 @@ class Filter:
     @cached_property
     def _arrays(self) -> tuple[np.ndarray, ...]:
         # Any other layout, or a read-only array, would make Numba compile the kernel again.
-        return tuple(np.require(array, float, "CW") for array in (self.regressors, self.responses))
+        return tuple(
+            np.require(array, float, ["C", "W"]) for array in (self.regressors, self.responses)
+        )
 
 
 def innovations(orders: Orders, observed: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -170,7 +172,7 @@ def _padded(array: np.ndarray, width: int) -> np.ndarray:
 
 
 def _lags(polynomial: np.ndarray) -> np.ndarray:
-    return polynomial.any(axis=1).nonzero()[0].copy()
+    return np.flatnonzero(polynomial.any(axis=1)).copy()
 
 
 def _call(kernel: Callable[..., None], arguments: tuple[object, ...], is_slow: bool) -> None:

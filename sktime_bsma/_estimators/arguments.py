@@ -83,7 +83,7 @@ def search_space(
         )
         if any(low > high for low, high in zip(least, most, strict=True)):
             raise ValueError(
-                f"min_{regular} and min_{seasonal} must not exceed max_{regular} and max_{seasonal}."
+                f"min_{regular} and min_{seasonal} must not exceed the maximum orders."
             )
         return tuple(range(low, high + 1) for low, high in zip(least, most, strict=True))
 
@@ -99,6 +99,6 @@ def warn_of_redundant(columns: tuple[Any, ...], redundant: Any) -> None:
     """Name the columns of X that a model left out."""
     if len(redundant):
         warn(
-            f"The columns {[columns[j] for j in redundant]} of X were dropped: they are constant, or "
-            "collinear with the others, once the series is differenced. Remove them from X."
+            f"The columns {[columns[j] for j in redundant]} of X were dropped: they are constant, "
+            "or collinear with the others, once the series is differenced. Remove them from X."
         )

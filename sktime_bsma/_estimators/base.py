@@ -45,6 +45,7 @@ class BaseBayesianForecaster(VersionedState, BaseForecaster):
 
     progress: bool
     random_state: Any
+    _fh: ForecastingHorizon | None
 
     def _fit_history(
         self, history: History, length: int, rng: np.random.Generator, progress: Progress

@@ -82,8 +82,9 @@ class BaseFixedOrderForecaster(BaseBayesianForecaster):
         needed = orders.min_length(with_intercept + len(history.columns))
         if sample.observed.sum() < needed:
             raise ValueError(
-                f"The series is too short: it has {sample.observed.sum()} observed values, and this "
-                f"model needs at least {needed}. Lower the orders, or use AutoBayesianSARMAForecaster."
+                f"The series is too short: it has {sample.observed.sum()} observed values, and "
+                f"this model needs at least {needed}. Lower the orders, or use "
+                "AutoBayesianSARMAForecaster."
             )
         transform = Transform.standardizing(sample.y, power, with_intercept or orders.n_start > 0)
         design = Design.build(orders, sample, (transform,), with_intercept)
@@ -107,8 +108,9 @@ class BaseFixedOrderForecaster(BaseBayesianForecaster):
         orders.check_limits()
         if orders.lambda_pairs and ma[0] >= seasons[0]:
             raise ValueError(
-                f"The augmented model needs q below sp, but q={ma[0]} and sp={seasons[0]}: a lambda "
-                "would share its lag with another coefficient, and no data could tell them apart."
+                f"The augmented model needs q below sp, but q={ma[0]} and sp={seasons[0]}: a "
+                "lambda would share its lag with another coefficient, so no data could tell them "
+                "apart."
             )
         return orders
 
@@ -152,6 +154,6 @@ def _check_region(draws: Draws) -> None:
     if explosive > _TOLERATED_EXPLOSIVE or non_invertible > _TOLERATED_NON_INVERTIBLE:
         warn(
             f"Of the approximate sampler's draws, {explosive:.1%} are not stationary and "
-            f"{non_invertible:.1%} are not invertible. All are in posterior_, but forecasts leave out "
-            'the non-stationary ones. likelihood="exact" stays inside the region.'
+            f"{non_invertible:.1%} are not invertible. All are in posterior_, but forecasts "
+            'leave out the non-stationary ones. likelihood="exact" stays inside the region.'
         )

@@ -167,7 +167,8 @@ def check_domain(
     outside = history.y < 0 if power > 0 else history.y <= 0
     if outside.any():
         first = outside.argmax()
+        allowed = "non-negative" if power > 0 else "positive"
         raise ValueError(
-            f"boxcox={power:g} needs {'non-negative' if power > 0 else 'positive'} values, but y is "
+            f"boxcox={power:g} needs {allowed} values, but y is "
             f"{history.y[first]:g} at {history.calendar.labels[first]}. {remedy}"
         )

@@ -65,8 +65,8 @@ class VersionedState:
         version = state["format_version"]
         if version > FORMAT_VERSION:
             raise ValueError(
-                f"This {type(self).__name__} was saved in format version {version}, and this release "
-                f"of sktime-bsma reads up to version {FORMAT_VERSION}. Upgrade sktime-bsma."
+                f"This {type(self).__name__} was saved in format version {version}, and this "
+                f"release reads up to version {FORMAT_VERSION}. Upgrade sktime-bsma."
             )
         attributes = state["attributes"]
         for older in range(version, FORMAT_VERSION):

@@ -52,7 +52,7 @@ def draw(
     n_draws: int,
     rng: np.random.Generator,
 ) -> tuple[Draws, ...]:
-    """Draw from each model by importance resampling; return a set per differencing and transform."""
+    """Draw from each model by importance resampling; group them by differencing and transform."""
     comparison = search.comparison
     ticks = (np.arange(n_draws) + rng.random()) / n_draws
     drawn, counts = np.unique(weights.cumsum()[:-1].searchsorted(ticks), return_counts=True)

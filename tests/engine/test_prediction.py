@@ -1,5 +1,7 @@
 """The predictive distribution against dense conditioning, quadrature and simulation."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -138,9 +140,7 @@ def test_mixture_against_quadrature(parts):
 
     def integral(function):
         edges = [-30, -4, 0, 1, 3.5, 10, 50, 2000]
-        return sum(
-            integrate.quad(function, *ends)[0] for ends in zip(edges, edges[1:], strict=False)
-        )
+        return sum(integrate.quad(function, *ends)[0] for ends in pairwise(edges))
 
     at = np.array([1.0])
     crps = integral(lambda y: (cdf(y) - (y >= 1)) ** 2)

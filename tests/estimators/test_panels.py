@@ -29,7 +29,6 @@ def cluster():
         yield
 
 
-@pytest.mark.xdist_group("panels")
 @every_forecaster
 def test_backends_agree(kind, cluster):
     serial = forecast(kind, None)

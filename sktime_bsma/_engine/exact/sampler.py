@@ -10,12 +10,14 @@ from sktime_bsma._engine.chains import ChainPlan
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.exact.proposal import StudentMixture
 from sktime_bsma._engine.exact.target import Target
-from sktime_bsma._engine.exact.tuning import LogDensity, Trial, Tuner
+from sktime_bsma._engine.exact.tuning import Trial, Tuner
 from sktime_bsma._progress import SILENT, Progress
 
 DEFAULT_WARMUP = 20  # sweeps; they are close to independent once the proposal is tuned
 _PROPOSALS_PER_BATCH = 50_000
 _MAX_RESTARTS = 3
+# A state is a column: the log ratio of target to proposal, sigma2's scale, then the point.
+_LOG_RATIO, _SCALE, _POINT = 0, 1, slice(2, None)
 
 
 def sample(
@@ -23,56 +25,52 @@ def sample(
 ) -> Draws:
     """Return the kept draws, chain after chain."""
     if target.dimension == 0:
-        return target.complete(np.empty((0, plan.n_draws)), rng)
+        points = np.empty((0, plan.n_draws))
+        return target.complete(points, target.evaluate(points[:, :1])[1].repeat(plan.n_draws), rng)
     progress.start("tuning")
     tuner = Tuner(target.log_density, target.dimension, rng)
     stride = tuner.tune()
     for restarts_left in reversed(range(_MAX_RESTARTS + 1)):
         progress.start("sampling", plan.n_chains * plan.n_sweeps * stride)
-        points, trial = _run_chains(target.log_density, tuner.proposal, stride, plan, rng)
+        states, trial = _run_chains(target, tuner.proposal, stride, plan, rng)
         # The long run can reveal mass that tuning missed. It then counts as more warm-up.
-        needed = trial.stride()
-        if needed <= stride + 1 or not restarts_left or not tuner.learn(trial):
+        if not restarts_left or trial.stride() <= stride + 1 or not tuner.learn(trial):
             break
         stride = max(stride + 1, tuner.tune())
     progress.start("completing draws", plan.n_draws)
-    return target.complete(points, rng)
+    return target.complete(states[_POINT], states[_SCALE], rng)
+
+
+def _states(target: Target, proposal: StudentMixture, points: np.ndarray) -> np.ndarray:
+    log_density, scale = target.evaluate(points)
+    return np.vstack([log_density - proposal.log_density(points), scale, points])
 
 
 def _run_chains(
-    log_density: LogDensity,
-    proposal: StudentMixture,
-    stride: int,
-    plan: ChainPlan,
-    rng: np.random.Generator,
+    target: Target, proposal: StudentMixture, stride: int, plan: ChainPlan, rng: np.random.Generator
 ) -> tuple[np.ndarray, Trial]:
-    """Run the chains from dispersed starts; also return the first batch of proposals."""
-    n_chains, dimension = plan.n_chains, proposal.centres.shape[1]
-    current = _dispersed_starts(log_density, proposal, n_chains, rng)
-    kept = np.empty((dimension, n_chains, plan.length))
+    """Return the kept states, and the first batch of proposals."""
+    n_chains = plan.n_chains
+    # Chains start wider than the posterior, or at white noise if that leaves its support.
+    starts = np.column_stack(
+        [proposal.widened(2).sample(n_chains, rng), np.zeros(target.dimension)]
+    )
+    starts = _states(target, proposal, starts)
+    current = np.where(np.isfinite(starts[_LOG_RATIO, :-1]), starts[:, :-1], starts[:, -1:])
+
+    kept = np.empty((len(current), n_chains, plan.length))
     sweeps_per_batch = max(_PROPOSALS_PER_BATCH // (n_chains * stride), 1)
     for first in range(0, plan.n_sweeps, sweeps_per_batch):
         sweeps = np.arange(first, min(first + sweeps_per_batch, plan.n_sweeps))
-        trial = Trial.run(log_density, proposal, n_chains * len(sweeps) * stride, rng)
+        proposed = _states(target, proposal, proposal.sample(n_chains * len(sweeps) * stride, rng))
         if first == 0:
-            first_trial = trial
-        pool = Trial(*(np.hstack(pair) for pair in zip(current, trial, strict=True)))
-        visited = _scan(pool.log_ratios, n_chains, rng)[:, stride - 1 :: stride]
-        current = Trial(pool.points[:, visited[:, -1]], pool.log_ratios[visited[:, -1]])
+            trial = Trial(proposed[_POINT], proposed[_LOG_RATIO])
+        pool = np.hstack([current, proposed])
+        visited = _scan(pool[_LOG_RATIO], n_chains, rng)[:, stride - 1 :: stride]
+        current = pool[:, visited[:, -1]]
         keep, slots = plan.kept(sweeps)
-        kept[:, :, slots] = pool.points[:, visited[:, keep]]
-    return kept.reshape(dimension, -1), first_trial
-
-
-def _dispersed_starts(
-    log_density: LogDensity, proposal: StudentMixture, n_chains: int, rng: np.random.Generator
-) -> Trial:
-    """Start wider than the posterior, or at zero (white noise) where that leaves the support."""
-    points = proposal.widened(2).sample(n_chains, rng)
-    values = log_density(np.column_stack([points, np.zeros(len(points))]))
-    inside = np.isfinite(values[:-1])
-    points = points * inside
-    return Trial(points, np.where(inside, values[:-1], values[-1]) - proposal.log_density(points))
+        kept[:, :, slots] = pool[:, visited[:, keep]]
+    return kept.reshape(len(current), -1), trial
 
 
 def _scan(log_ratios: np.ndarray, n_chains: int, rng: np.random.Generator) -> np.ndarray:

@@ -16,8 +16,8 @@ from sktime_bsma._progress import SILENT, Progress
 
 class _Collapsed(NamedTuple):
     log_density: np.ndarray
+    scale: np.ndarray
     regression: Regression
-    sum_of_squares: np.ndarray  # the scale of sigma2's conditional, priors included
 
 
 class Target:
@@ -52,25 +52,29 @@ class Target:
         self._dof = design.n_scored + resolved.nu + n_scaled - len(design.terms)
         self.dimension = self._orders.n_coefficients + self._samples_sigma2
 
+    def evaluate(self, points: np.ndarray) -> np.ndarray:
+        """Return two rows: `log_density`, and the scale of sigma2's conditional."""
+        rows = np.empty((2, points.shape[1]))
+        for batch in self._design.filter.batches(points.shape[1]):
+            rows[:, batch] = self._collapse(points[:, batch])[:2]
+        rows[0, ~np.isfinite(rows[0])] = -np.inf
+        return rows
+
     def log_density(self, points: np.ndarray) -> np.ndarray:
         """Return the log posterior up to a constant; minus infinity outside its support."""
-        values = np.empty(points.shape[1])
-        for batch in self._design.filter.batches(len(values)):
-            values[batch] = self._collapse(points[:, batch]).log_density
-        return np.where(np.isfinite(values), values, -np.inf)
+        return self.evaluate(points)[0]
 
-    def complete(self, points: np.ndarray, rng: np.random.Generator) -> Draws:
-        """Draw sigma2, then the regression, from their conditionals at each point."""
-        design, n = self._design, points.shape[1]
-        sigma2, terms = 1 / rng.chisquare(self._dof, n), rng.normal(size=(len(design.terms), n))
-        for batch in design.filter.batches(n):
-            collapsed = self._collapse(points[:, batch])
-            if self._samples_sigma2:
-                sigma2[batch] = self._sigma2(points[:, batch])
-            else:
-                sigma2[batch] *= collapsed.sum_of_squares
-            noise = terms[:, batch] * np.sqrt(sigma2[batch])
-            terms[:, batch] = collapsed.regression.coefficients(noise)
+    def complete(self, points: np.ndarray, scales: np.ndarray, rng: np.random.Generator) -> Draws:
+        """Draw sigma2, then the regression, at points whose `scales` came from `evaluate`."""
+        design, n = self._design, len(scales)
+        sigma2 = (
+            self._sigma2(points) if self._samples_sigma2 else scales / rng.chisquare(self._dof, n)
+        )
+        terms = rng.normal(size=(len(design.terms), n)) * np.sqrt(sigma2)
+        if len(terms):
+            for batch in design.filter.batches(n):
+                regression = self._collapse(points[:, batch]).regression
+                terms[:, batch] = regression.coefficients(terms[:, batch])
         return Draws(
             self._orders,
             design.transforms[0],
@@ -99,7 +103,7 @@ class Target:
             misfit = self._dof * np.log(squares)
         deviance = misfit + filtered.log_det + regression.log_det + plain_form
         return _Collapsed(
-            self._log_volume(points, coefficients) - deviance / 2, regression, squares
+            self._log_volume(points, coefficients) - deviance / 2, squares, regression
         )
 
     def _log_volume(self, points: np.ndarray, coefficients: np.ndarray) -> np.ndarray:

@@ -97,7 +97,7 @@ class Tuner:
         if not np.isfinite(log_masses.max()):
             return self._prior
         kept: list[int] = []
-        for i in np.flatnonzero(log_masses > log_masses.max() - 10):
+        for i in np.flatnonzero(log_masses > log_masses.max() - 10).tolist():
             apart = modes.points[i] - modes.points[kept]
             if (np.einsum("ci,cij,cj->c", apart, modes.curvatures[kept], apart) > 1).all():
                 kept.append(i)
