@@ -8,8 +8,8 @@ The row `workers` is the exception: it compares one worker process or thread wit
 
 import os
 
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-    os.environ[variable] = "1"  # before NumPy loads, and for the child processes
+# Before NumPy loads, and for the child processes.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 import gc
 import multiprocessing
@@ -253,9 +253,7 @@ def workers() -> None:
         gc.collect()
         kept, peak = np.array(tracemalloc.get_traced_memory()) / count / 1000
         tracemalloc.stop()
-        print(
-            f"{len(fitted.forecasters_)} series: {kept:.0f} kB each kept, {peak:.0f} kB each at the peak"
-        )
+        print(f"{len(fitted.forecasters_)} series: {kept:.0f} kB each, {peak:.0f} kB at peak")
 
 
 ROWS = {

@@ -1,4 +1,7 @@
-"""Ismail (2003), "Bayesian Analysis of the Seasonal Moving Average Model: A Gibbs Sampling Approach"."""
+"""Ismail (2003): the simulated example and the airline series.
+
+"Bayesian Analysis of the Seasonal Moving Average Model: A Gibbs Sampling Approach".
+"""
 
 import numpy as np
 from report import beside, held_out, one_chain, parser, show

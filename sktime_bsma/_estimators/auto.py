@@ -1,6 +1,7 @@
 """The forecaster that needs no orders."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -138,7 +139,8 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         weighting = averaging.tempered(
             self.tempering, sample.observed.sum(), forecast_prior.STATIONARY_ODDS
         )
-        search = Search(comparison, forecast_prior.log_model_prior, weighting, progress)
+        log_prior = partial(forecast_prior.log_model_prior, weigh_powers=len(space.powers) > 1)
+        search = Search(comparison, log_prior, weighting, progress)
         search.run(least_family_weight=self.pruning / 5)
         candidates, weights = averaging.prune(search, self.pruning if average else np.inf)
         progress.start("sampling")

@@ -324,7 +324,8 @@ class BaseBayesianForecaster(VersionedState, BaseForecaster):
         self.check_is_fitted()
         n_paths = _checks.whole_number("n_paths", n_paths, least=1)
         if self._is_vectorized:
-            return panel_paths(self.forecasters_, self._y_schema, fh, X, n_paths, random_state)
+            layout = vars(self).get("_y_schema") or self._yvec  # its name before sktime 1.3
+            return panel_paths(self.forecasters_, layout, fh, X, n_paths, random_state)
         predictive, labels = self._single_predictive(fh, X)
         if predictive.positions.min() < len(predictive.sample.y):
             raise ValueError(f"sample_paths simulates the future, but fh includes {labels.min()}.")

@@ -44,7 +44,7 @@ def powers_for(y: np.ndarray) -> tuple[float | None, ...]:
     return tuple(_POWER_WEIGHTS) if len(y) >= 8 and 0 < y.min() < y.max() / 1.01 else (None,)
 
 
-def log_model_prior(candidate: Candidate) -> float:
+def log_model_prior(candidate: Candidate, weigh_powers: bool) -> float:
     """Return the log prior weight of a candidate. All regular orders are equally likely."""
     ar, differences, ma, drift, power = candidate
     weight = _DRIFT_WEIGHT if drift else 1.0
@@ -52,8 +52,9 @@ def log_model_prior(candidate: Candidate) -> float:
         weight *= _SEASONAL_WEIGHTS[D > 0].get((P, Q), _OTHER_SEASONAL_WEIGHT)
     if any(differences) and not differences[0]:
         weight *= _SEASONAL_DIFFERENCE_ALONE_WEIGHT
-    has_trend = drift or sum(differences) > 1
-    return log(weight * _POWER_WEIGHTS.get(power, (1.0, 1.0))[has_trend])
+    if weigh_powers:
+        weight *= _POWER_WEIGHTS[power][drift or sum(differences) > 1]
+    return log(weight)
 
 
 def _coordinates(orders: Orders) -> tuple[np.ndarray, np.ndarray]:

@@ -26,9 +26,13 @@ ROOT = Path(__file__).parents[2]
 @every_estimator
 @pytest.mark.parametrize("version", range(1, persistence.FORMAT_VERSION + 1))
 def test_every_released_format_loads_whole(kind, version):
-    saved = pickle.loads((ROOT / f"tests/fixtures/format_{version}/{kind.__name__}.pkl").read_bytes())
+    saved = pickle.loads(
+        (ROOT / f"tests/fixtures/format_{version}/{kind.__name__}.pkl").read_bytes()
+    )
     estimator = pickle.loads(saved["estimator"])
-    for now, then in zip(observe(estimator, saved["news"], saved["X"]), saved["observed"], strict=True):
+    for now, then in zip(
+        observe(estimator, saved["news"], saved["X"]), saved["observed"], strict=True
+    ):
         np.testing.assert_allclose(now, then, rtol=1e-7, atol=1e-9)
     assert estimator.update(saved["news"], saved["X"]).get_fitted_params()["sp"] == estimator.sp_
     assert estimator.clone().get_params() == estimator.get_params()
@@ -50,13 +54,21 @@ def test_an_older_format_is_migrated(monkeypatch):
     assert pickle.loads(saved).Q == 3
 
 
-@pytest.mark.parametrize(("model", "most"), [(BayesianSMAForecaster(d=1, D=1, boxcox=0), 250_000), (AutoBayesianSARMAForecaster(), 500_000)])
+@pytest.mark.parametrize(
+    ("model", "most"),
+    [
+        (BayesianSMAForecaster(d=1, D=1, boxcox=0), 250_000),
+        (AutoBayesianSARMAForecaster(), 500_000),
+    ],
+)
 def test_the_state_is_compact_and_names_no_private_class(airline, model, most):
     model.set_params(random_state=0).fit(airline).summary()
     saved = pickle.dumps(model)
     assert len(saved) < most
     texts = {text for _, text, _ in pickletools.genops(saved) if isinstance(text, str)}
-    assert {text for text in texts if text.startswith(("sktime_bsma", "numba"))} == {type(model).__module__}
+    assert {text for text in texts if text.startswith(("sktime_bsma", "numba"))} == {
+        type(model).__module__
+    }
 
 
 def test_a_new_process_predicts_and_updates_identically(tmp_path):
@@ -72,20 +84,27 @@ from sktime.base import load
 from tests.estimators.kinds import quarterly, regressors
 from tests.fixtures.make import observe
 models = [load(Path({str(tmp_path)!r}) / f"{{i}}.zip") for i in range({len(ALL)})]
-sys.stdout.buffer.write(pickle.dumps([observe(m, quarterly()[40:44], regressors()) for m in models]))
+seen = [observe(model, quarterly()[40:44], regressors()) for model in models]
+sys.stdout.buffer.write(pickle.dumps(seen))
 """
-    child = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, check=True)
+    child = subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT, capture_output=True, check=True
+    )
     np.testing.assert_equal(pickle.loads(child.stdout), expected)
 
 
 def test_a_posterior_pickles_by_itself(airline_fit):
-    assert pickle.loads(pickle.dumps(airline_fit.posterior_)).summary().equals(airline_fit.summary())
+    assert (
+        pickle.loads(pickle.dumps(airline_fit.posterior_)).summary().equals(airline_fit.summary())
+    )
 
 
 @pytest.mark.parametrize("cache", ["nowhere writable", "shared and cold"])
 def test_first_forecast_without_a_compile_cache(tmp_path, cache):
     package = tmp_path / "sktime_bsma"
-    shutil.copytree(Path(sktime_bsma.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(
+        Path(sktime_bsma.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
+    )
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
     if cache == "nowhere writable":
         # Files where the folders should be stop even root, which permissions would not.
@@ -97,7 +116,13 @@ def test_first_forecast_without_a_compile_cache(tmp_path, cache):
         "print(b.BayesianSMAForecaster(sp=4, random_state=0).fit(np.arange(30) % 7).predict([1]))"
     )
     children = [
-        subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, env=environment, stdout=subprocess.PIPE, text=True)
+        subprocess.Popen(
+            [sys.executable, "-c", script],
+            cwd=tmp_path,
+            env=environment,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
         for _ in range(1 if cache == "nowhere writable" else 2)
     ]
     expected = BayesianSMAForecaster(sp=4, random_state=0).fit(np.arange(30) % 7).predict([1])

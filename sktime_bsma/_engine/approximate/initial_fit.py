@@ -33,21 +33,29 @@ def recursive_errors(ar: np.ndarray, ma: np.ndarray, series: np.ndarray) -> np.n
 
 def nonlinear_least_squares(orders: Orders, w: np.ndarray, X: np.ndarray) -> InitialFit:
     """Minimize the sum of squared errors over the stationary and invertible region."""
-    k = orders.n_coefficients
+    k, size = orders.n_coefficients, np.sqrt(np.mean(w**2))
 
-    def errors(point: np.ndarray) -> np.ndarray:
-        ar, ma = orders.polynomials(to_coefficients(orders, point[:k, None]))
-        if orders.lambda_pairs and not is_stable(ma)[0]:
-            return 10 * w  # worse than the start, so the optimizer steps back
-        return recursive_errors(ar[:, 0], ma[:, 0], w - X @ point[k:])
+    def errors(points: np.ndarray) -> np.ndarray:
+        """Return a column of errors for each column of coordinates and regression terms."""
+        ar, ma = orders.polynomials(to_coefficients(orders, points))
+        if orders.lambda_pairs and not is_stable(ma[:, :1])[0]:
+            return np.tile(10 * w[:, None], points.shape[1])  # so that the optimizer steps back
+        series = w[:, None] - X @ points[k:]
+        return np.column_stack(list(map(recursive_errors, ar.T, ma.T, series.T)))
+
+    def jacobian(point: np.ndarray) -> np.ndarray:
+        table = errors(point[:, None] + 1e-7 * np.eye(len(point), len(point) + 1, 1))
+        return (table[:, 1:] - table[:, :1]) / (1e-7 * size)
 
     point = np.zeros(k + X.shape[1])
-    if len(point) and w.any():
+    if len(point) and size:
         # Coordinates stop at 3.5, a partial autocorrelation of 0.9995, where they still have slope.
         bounds = np.where(np.arange(len(point)) < orders.lambda_rows.start, 3.5, np.inf)
-        size = np.sqrt(np.mean(w**2))
-        point = least_squares(lambda x: errors(x) / size, point, bounds=(-bounds, bounds)).x
-    return InitialFit(to_coefficients(orders, point[:k, None])[:, 0], point[k:], errors(point))
+        point = least_squares(
+            lambda x: errors(x[:, None])[:, 0] / size, point, jacobian, (-bounds, bounds)
+        ).x
+    column = point[:, None]
+    return InitialFit(to_coefficients(orders, column)[:, 0], point[k:], errors(column)[:, 0])
 
 
 def innovations_substitution(orders: Orders, w: np.ndarray, X: np.ndarray) -> InitialFit:
