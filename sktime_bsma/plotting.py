@@ -65,6 +65,7 @@ def plot_forecast(
     ax.plot(times, forecaster._point_forecast(predictive), color=_BLUE, label="forecast")
     if y_true is not None:
         ax.plot(_times(y_true.index), y_true, ".", color=_RED, label="held out")
+    _tidy_dates(ax, labels)
     ax.set_ylabel(forecaster._name or "")
     ax.legend(frameon=False)
     return figure
@@ -178,6 +179,7 @@ def plot_residuals(fitted: Any, axes: Any = None) -> Any:
     seen = residuals.dropna().to_numpy()
     figure, (series, correlogram, normal) = _canvas(axes, 1, 3, (12, 3.4))
     series.plot(_times(residuals.index), residuals, color=_BLUE, linewidth=0.8)
+    _tidy_dates(series, residuals.index)
     series.axhline(0, color=_INK, linewidth=0.6)
     series.set_title("Standardized residuals", fontsize=10)
 
@@ -266,6 +268,18 @@ def _predictive(forecaster: Any, fh: Any, X: Any) -> Any:
 
 def _times(labels: pd.Index) -> pd.Index:
     return labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels
+
+
+def _tidy_dates(ax: Any, labels: pd.Index) -> None:
+    """Use few, short date labels; the default ones overlap on a narrow axis."""
+    if isinstance(labels, pd.PeriodIndex | pd.DatetimeIndex):
+        dates, zone = (
+            _checks.optional_module("matplotlib.dates", "plot"),
+            getattr(labels, "tz", None),
+        )
+        locator = dates.AutoDateLocator(zone, minticks=3, maxticks=8)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
 
 
 def _density_of_draws(ax: Any, draws: pd.Series, coverage: float) -> tuple[float, float]:

@@ -12,41 +12,39 @@ import os
 import time
 from collections.abc import Callable
 from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import statsforecast
 from competitions import COVERAGE, HOURLY_SET, SETS, Case, load_set, parser, score
-from statsforecast.models import MSTL, AutoARIMA, AutoETS, SeasonalNaive
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from sktime_bsma import AutoBayesianSARMAForecaster
+
 Forecast = tuple[np.ndarray, np.ndarray, np.ndarray]
-PEERS = {
-    "AutoARIMA": lambda period: AutoARIMA(season_length=period),
-    "AutoETS": lambda period: AutoETS(season_length=period),
-}
-HOURLY_PEERS = {
-    "SeasonalNaive": lambda period: SeasonalNaive(season_length=period),
-    "MSTL": lambda period: MSTL(season_length=[period, 7 * period]),
-}
+PEERS = {"AutoARIMA": None, "AutoETS": None}
+HOURLY_PEERS = {"SeasonalNaive": 24, "MSTL": [24, 168]}  # with the seasons that each is given
 
 
 def ours(case: Case, **params: object) -> Forecast:
     """Forecast with the automatic forecaster."""
-    from sktime_bsma import AutoBayesianSARMAForecaster
-
     fh = range(1, len(case.test) + 1)
     forecaster = AutoBayesianSARMAForecaster(random_state=0, **params).fit(case.train)
     lower, upper = forecaster.predict_interval(fh, coverage=COVERAGE).to_numpy().T
     return forecaster.predict(fh).to_numpy(), lower, upper
 
 
-def peer(case: Case, make: Callable) -> Forecast:
+def peer(case: Case, name: str, seasons: int | list[int] | None) -> Forecast:
     """Forecast with a statsforecast model."""
-    level = round(100 * COVERAGE)
-    result = make(case.period).forecast(case.train.to_numpy(), len(case.test), level=[level])
+    from statsforecast import models
+
+    level, model = (
+        round(100 * COVERAGE),
+        getattr(models, name)(season_length=seasons or case.period),
+    )
+    result = model.forecast(case.train.to_numpy(), len(case.test), level=[level])
     return tuple(np.asarray(result[key]) for key in ("mean", f"lo-{level}", f"hi-{level}"))
 
 
@@ -94,9 +92,9 @@ def main() -> None:
             if name == HOURLY_SET:
                 table["ours, sp=24"] = run("ours, sp=24", cases, partial(ours, sp=24))
         if args.only != "ours":
-            for label, make in (HOURLY_PEERS if name == HOURLY_SET else PEERS).items():
-                cache = args.cache / f"{name}-{label}-{statsforecast.__version__}.jsonl"
-                table[label] = run(label, cases, partial(peer, make=make), cache)
+            for label, seasons in (HOURLY_PEERS if name == HOURLY_SET else PEERS).items():
+                cache = args.cache / f"{name}-{label}-{version('statsforecast')}.jsonl"
+                table[label] = run(label, cases, partial(peer, name=label, seasons=seasons), cache)
         print(f"\n{name}: {len(cases)} series")
         print(pd.DataFrame(table).T.round(3).to_string(), flush=True)
 

@@ -1,0 +1,99 @@
+"""The code in the README, the docs and the examples runs, and the docs' limits are the code's."""
+
+import importlib.util
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import sktime_bsma
+from sktime_bsma import _limits
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CODE = re.compile(r"```python\n(.*?)```", re.DOTALL)
+needs_peer = pytest.mark.skipif(
+    not importlib.util.find_spec("statsforecast"), reason="needs the bench extra"
+)
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if CODE.search(page.read_text())], ids=lambda page: page.name
+)
+def test_code_in_the_docs(page):
+    namespace = {}
+    for block in CODE.findall(page.read_text()):
+        exec(compile(block, str(page), "exec"), namespace)
+    assert any(getattr(value, "is_fitted", False) is True for value in namespace.values())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings
+            ]
+
+
+def test_the_api_page_is_complete():
+    page = (ROOT / "docs/api.md").read_text()
+    for module in (sktime_bsma, sktime_bsma.diagnostics, sktime_bsma.plotting):
+        assert [name for name in module.__all__ if name not in page] == []
+    stated = re.findall(r"\| ([\d,]+) \|$", page.split("## Limits")[1], re.MULTILINE)
+    assert stated == [
+        f"{each.most:,}" for each in vars(_limits).values() if isinstance(each, _limits.Limit)
+    ]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("command", "printed"),
+    [
+        ("quickstart.py", "Saved airline.png"),
+        ("backtest.py --years 1 --models automatic SARIMAX", "MAPE"),
+        ("half_hourly_demand.py --weeks 3 --draws 40", "Inside the 95% intervals"),
+        ("papers/ismail.py", "inside: 6 of 6"),
+        ("papers/ahmed.py --series 1 --sweeps 1500", "Multiplicative: True"),
+        ("papers/amin.py --soil-csv series.csv --production-csv series.csv", "Table 9"),
+        ("papers/smadi.py --series 3 --lengths 30", "Table 5"),
+        ("papers/shaarawy.py --series 1 --lengths 200", "n = 200"),
+        ("papers/coverage_study.py --series 1", "Future values"),
+        ("benchmarks/accuracy.py --subset 2 --only ours", "tourism-quarterly: 2 series"),
+        ("benchmarks/mixing.py --subset 1", "warned"),
+        ("benchmarks/speed.py update papers", "Ismail"),
+        pytest.param("benchmarks/accuracy.py --subset 1 --cache .", "AutoETS", marks=needs_peer),
+    ],
+)
+def test_examples(command, printed, monkeypatch, capsys):
+    values = sktime_bsma.simulate_sarma(150, phi=0.5, Theta=0.3, sp=12, random_state=0)
+    pd.DataFrame({"temp": values, "value": np.cumsum(values)}).to_csv("series.csv")
+    script, *arguments = command.split()
+    path = ROOT / "examples" / script
+    monkeypatch.syspath_prepend(path.parent)
+    monkeypatch.setattr(sys, "argv", [str(path), *arguments])
+    runpy.run_path(str(path), run_name="__main__")
+    assert printed in capsys.readouterr().out
+
+
+def test_the_cluster_example_outlives_a_bad_series():
+    command = [sys.executable, ROOT / "examples/many_series.py", "--series", "4"]
+    printed = subprocess.run(command, capture_output=True, check=True, text=True).stdout
+    assert "3 series forecast\nshop 0 was refused: y is infinite at 2021-05" in printed
