@@ -7,7 +7,7 @@ import numpy as np
 from sktime_bsma import _checks, _limits
 from sktime_bsma._engine.chains import ChainPlan
 from sktime_bsma._estimators.calendar import Calendar
-from sktime_bsma._estimators.frequency import natural_seasons
+from sktime_bsma._estimators.frequency import natural_seasons, open_days
 from sktime_bsma._identification.space import Space, differencings
 from sktime_bsma._model.seasons import per_season, seasonal_periods
 from sktime_bsma._warnings import warn
@@ -16,14 +16,17 @@ from sktime_bsma._warnings import warn
 def resolve_seasons(sp: Any, calendar: Calendar, wanted: bool) -> tuple[int, ...]:
     """Return the seasons that `sp` names, or else the calendar's; `wanted` if they matter."""
     if sp is not None:
-        return seasonal_periods(sp)
-    seasons = natural_seasons(calendar.step)
-    if seasons is None and wanted:
+        seasons, days = seasonal_periods(sp), open_days(calendar.step)
+        if days < 7 and 7 in seasons:
+            warn(f"sp is 7, but the calendar of y has {days} days a week: its week is sp={days}.")
+        return seasons
+    natural = natural_seasons(calendar.step)
+    if natural is None and wanted:
         warn(
             "The index of y tells nothing about the season, so no seasonal terms are used. Set sp "
             "to the period, or to 1 if there is none."
         )
-    return seasons or ()
+    return natural or ()
 
 
 def boxcox_power(boxcox: Any) -> float | None:
@@ -65,12 +68,13 @@ def search_space(
     params: dict[str, Any], calendar: Calendar, n: int, one_season: bool = False
 ) -> Space:
     """Read `sp`, `d`, `D` and the ranges of orders from an estimator's parameters."""
-    wanted = any(params[name] not in (0, None) for name in ("max_P", "max_Q", "D"))
+    wanted = any(np.any(params[name]) for name in ("max_P", "max_Q", "D"))
     seasons = resolve_seasons(params["sp"], calendar, wanted)
     if params["sp"] is None:
         # A second season is looked for only if it repeats, and only if no order presumes one.
-        is_scalar = params["D"] is not None and np.ndim(params["D"]) == 0 and params["D"] != 0
-        if one_season or is_scalar or params.get("min_Q", 0) or n < 2 * max(seasons, default=0):
+        is_presumed = any(np.isscalar(params.get(name)) and params[name] for name in ("D", "min_Q"))
+        is_asked = any(np.ndim(params.get(name, 0)) for name in ("D", "min_Q", "max_P", "max_Q"))
+        if not is_asked and (one_season or is_presumed or n < 2 * max(seasons, default=0)):
             seasons = seasons[:1]
 
     def ranges(regular: str, seasonal: str) -> tuple[range, ...]:

@@ -20,6 +20,7 @@ from sktime_bsma._identification.search import Search
 from sktime_bsma._identification.space import Candidate
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.seasons import as_argument
+from sktime_bsma._model.transform import outside_domain
 from sktime_bsma._progress import Progress
 
 
@@ -162,6 +163,21 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         power = arguments.boxcox_power(self.boxcox)
         check_domain(history, power)
         return (power,)
+
+    def _keep_models_for(self, history: History) -> None:
+        """Drop the transforms that new values rule out, unless that would leave no model."""
+        powers = [draws.transform.power for draws in self._models]
+        ruled_out = [power for power in powers if outside_domain(history.y, power).any()]
+        if len(ruled_out) == len(powers):
+            check_domain(history, powers[0], "Update with update_params=True.")
+        if ruled_out:
+            self._models = tuple(
+                each for each in self._models if each.transform.power not in ruled_out
+            )
+            table = self.models_[~self.models_["boxcox"].isin(ruled_out)].reset_index(drop=True)
+            self.models_ = table.assign(
+                probability=table["probability"] / table["probability"].sum()
+            )
 
     def _mixed_models(self) -> tuple[Draws, ...]:
         return self._models

@@ -4,6 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sktime.datatypes import convert_to
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from sktime_bsma import _checks, _interaction, _limits
@@ -12,7 +13,7 @@ from sktime_bsma._engine.prediction.mixture import Mixture
 from sktime_bsma._engine.prediction.predictive import Predictive
 from sktime_bsma._estimators.history import History, as_floats, check_domain, mark_unlabelled
 from sktime_bsma._estimators.model_fit import ModelFit
-from sktime_bsma._estimators.panel import panel_paths
+from sktime_bsma._estimators.panel import Panel, in_order, series_keys
 from sktime_bsma._estimators.persistence import VersionedState, restored_on_failure
 from sktime_bsma._posterior import Posterior
 from sktime_bsma._progress import Progress
@@ -41,11 +42,11 @@ class BaseBayesianForecaster(VersionedState, BaseForecaster):
         "capability:random_state": True,
         "property:randomness": "derandomized",
     }
-    _config = {"remember_data": True}  # sktime's predict_residuals() reads the series from there
+    _config = {"remember_data": False}  # History has it
 
     progress: bool
     random_state: Any
-    _fh: ForecastingHorizon | None
+    _y_metadata: Any  # set by sktime
 
     def _fit_history(
         self, history: History, length: int, rng: np.random.Generator, progress: Progress
@@ -64,6 +65,11 @@ class BaseBayesianForecaster(VersionedState, BaseForecaster):
     def _predicts_median(self) -> bool:
         """Tell whether `predict` is the median, and not the mean."""
         return True
+
+    def _keep_models_for(self, history: History) -> None:
+        """Refuse new values that the draws cannot take, when there is to be no refit."""
+        for draws in self._mixed_models():
+            check_domain(history, draws.transform.power, "Fit again, with another boxcox.")
 
     # Fitting and updating
 
@@ -120,17 +126,29 @@ class BaseBayesianForecaster(VersionedState, BaseForecaster):
         with restored_on_failure(self):
             return self.update(y, X=X, update_params=update_params).predict(fh=fh, X=X)
 
+    def update_predict(self, y: Any, *args: Any, **kwargs: Any) -> Any:
+        """Do as any sktime forecaster does; a NumPy array is taken to follow the cutoff."""
+        with restored_on_failure(self):
+            return super().update_predict(self._labelled(y), *args, **kwargs)
+
     def _labelled(self, y: Any) -> Any:
         """Label an array as following the cutoff; sktime would count from 0, over old values."""
-        if not (isinstance(y, np.ndarray) and y.ndim in (1, 2) and y.size and self.is_fitted):
+        if not (isinstance(y, np.ndarray) and y.size and self.is_fitted):
             return y
         single = self.forecasters_.iloc[0, 0] if self._is_vectorized else self
+        if y.ndim == 3:
+            panel = convert_to(y, "pd-multiindex")
+            labels = single._history.following(single._length(), y.shape[2])
+            return panel.set_axis(panel.index.set_levels(labels, level=-1))
         labels = single._history.following(single._length(), len(y))
         return pd.Series(y, labels) if y.ndim == 1 else pd.DataFrame(y, labels)
 
     def _check_X_y(self, X: Any = None, y: Any = None, *args: Any, **kwargs: Any) -> Any:
         X, y = as_floats(mark_unlabelled(X), "X"), as_floats(y, "y")
-        return super()._check_X_y(X, y, *args, **kwargs)
+        if self.is_fitted and self._is_vectorized:
+            panel = Panel.of(self)
+            X, y = in_order(X, panel.keys, "X"), panel.matched(y)
+        return super()._check_X_y(in_order(X, series_keys(y), "X"), y, *args, **kwargs)
 
     def _fit(self, y: pd.Series, X: pd.DataFrame | None, fh: Any) -> Self:
         history = History.of(y, X)
@@ -141,24 +159,16 @@ class BaseBayesianForecaster(VersionedState, BaseForecaster):
 
     def _update(self, y: pd.Series, X: Any = None, update_params: bool = True) -> Self:
         old, history = self._history, self._history.merged(y, X)
-        positions = history.calendar.positions(y.index, "y")
-        length = positions[-1] + 1
-        if length < len(history.y) == len(old.y) and not np.array_equal(
-            history.y, old.y, equal_nan=True
-        ):
+        length = history.calendar.positions(y.index, "y")[-1] + 1
+        if length < len(history.y) and not np.array_equal(history.y, old.y, equal_nan=True):
             warn(
-                f"update revised old values and, as always in sktime, moved the cutoff back to "
+                f"update changed old values and, as always in sktime, moved the cutoff back to "
                 f"{y.index[-1]}. Include the latest value in y to forecast from the end."
             )
         if update_params:
             self._refit(history, length)
         else:
-            for draws in self._mixed_models():
-                check_domain(
-                    history,
-                    draws.transform.power,
-                    "Fit again, with update_params=True or another boxcox.",
-                )
+            self._keep_models_for(history)
         self._move_to(history, length)
         return self
 
@@ -184,24 +194,15 @@ class BaseBayesianForecaster(VersionedState, BaseForecaster):
         history, length, steps = self._history, self._length(), fh.to_pandas()
         if fh.is_relative and pd.api.types.is_integer_dtype(steps):
             positions = length - 1 + steps.to_numpy(dtype=np.int64)
-            _limits.HORIZON.check(positions.max() + 1 - length)
-            calendar = history.calendar.extended(0, max(positions.max() + 1 - len(history.y), 0))
-            is_early = positions.min() < 0
         else:
-            labels = fh.to_absolute_index(self.cutoff)
-            calendar = history.calendar.covering(labels)
-            positions = calendar.positions(labels, "fh")
-            _limits.HORIZON.check(positions.max() + 1 - length)
-            is_early = calendar.labels[0] < history.calendar.labels[0]
-        if is_early:
-            raise ValueError(
-                f"fh reaches back before the series starts, at {history.calendar.labels[0]}."
-            )
-        labels = calendar.take(positions)
-        regressors = history.regressors(X, labels, positions, length)
-        return Predictive(
-            self._mixed_models(), history.sample(length), positions, regressors
-        ), labels
+            positions = history.calendar.offsets(fh.to_absolute_index(self.cutoff), "fh")
+        _limits.HORIZON.check(positions.max() + 1 - length)
+        if positions.min() < 0:
+            start = history.calendar.labels[0]
+            raise ValueError(f"fh reaches back before the series starts, at {start}.")
+        labels = history.calendar.take(positions)
+        X = history.regressors(X, labels, positions, length)
+        return Predictive(self._mixed_models(), history.sample(length), positions, X), labels
 
     def _single_predictive(self, fh: Any, X: Any) -> tuple[Predictive, pd.Index]:
         """Do as `_predictive` for callers that sktime's own checks do not precede."""
@@ -287,17 +288,28 @@ class BaseBayesianForecaster(VersionedState, BaseForecaster):
 
         Returns
         -------
-        The same type as `y`, on its scale.
+        The type of the series that was fitted, on its scale.
         """
         self.check_is_fitted()
-        if isinstance(y, np.ndarray) and y.ndim < 3:
-            y = pd.DataFrame(y)
-        # With a relative horizon stored, sktime would convert labels to steps by its own calendar.
-        stored, self._fh = self._fh, None
-        try:
-            return super().predict_residuals(as_floats(y, "y"), X)
-        finally:
-            self._fh = stored
+        if self._is_vectorized:
+            return Panel.of(self).residuals(as_floats(y, "y"), X)
+        history = self._history
+        if y is None:
+            values = pd.Series(history.y, history.calendar.labels)
+        elif isinstance(y, np.ndarray):
+            values = pd.Series(y.reshape(len(y)), history.following(0, len(y)))
+        else:
+            values = convert_to(as_floats(y, "y"), "pd.Series")
+        fh = ForecastingHorizon(values.index, is_relative=False)
+        predictive, labels = self._single_predictive(fh, X)
+        residuals = values.to_numpy() - self._point_forecast(predictive)
+        residuals = pd.Series(residuals, labels, name=self._name)
+        return convert_to(
+            residuals,
+            self._y_metadata["mtype"],
+            store=self._converter_store_y,
+            store_behaviour="freeze",
+        )
 
     def sample_paths(
         self, fh: Any, X: Any = None, n_paths: int = 1000, random_state: Any = None
@@ -324,8 +336,7 @@ class BaseBayesianForecaster(VersionedState, BaseForecaster):
         self.check_is_fitted()
         n_paths = _checks.whole_number("n_paths", n_paths, least=1)
         if self._is_vectorized:
-            layout = vars(self).get("_y_schema") or self._yvec  # its name before sktime 1.3
-            return panel_paths(self.forecasters_, layout, fh, X, n_paths, random_state)
+            return Panel.of(self).paths(fh, X, n_paths, random_state)
         predictive, labels = self._single_predictive(fh, X)
         if predictive.positions.min() < len(predictive.sample.y):
             raise ValueError(f"sample_paths simulates the future, but fh includes {labels.min()}.")

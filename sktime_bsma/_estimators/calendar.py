@@ -1,5 +1,6 @@
 """The regular grid of labels behind a series, and the map between labels and positions."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma import _limits
-from sktime_bsma._estimators.frequency import check_mostly_consecutive, regular_dates
+from sktime_bsma._estimators.dates import check_mostly_present, date_grid, regular_dates
 
 
 def check_order(labels: pd.Index, name: str) -> None:
@@ -36,16 +37,14 @@ class Calendar:
         """Find the calendar from the first label to the last; absent labels become gaps."""
         check_order(labels, "y")
         if isinstance(labels, pd.DatetimeIndex):
-            grid = regular_dates(labels)
-            return cls(grid, grid.freq)
-        if isinstance(labels, pd.PeriodIndex):
-            return cls(labels[:1], labels.freq).covering(labels)
-        if not pd.api.types.is_integer_dtype(labels):
+            return cls(*regular_dates(labels))
+        is_period = isinstance(labels, pd.PeriodIndex)
+        if not (is_period or pd.api.types.is_integer_dtype(labels)):
             raise TypeError(f"y needs an index of dates, periods or integers, not {labels.dtype}.")
-        values = labels.to_numpy(dtype=np.int64)
-        step = int(np.gcd.reduce(np.diff(values))) if len(labels) > 1 else 1
-        check_mostly_consecutive(labels, values // step)
-        return cls(labels[:1], step).covering(labels)
+        counts = labels.asi8 if is_period else labels.to_numpy(dtype=np.int64)
+        step = int(np.gcd.reduce(np.diff(counts))) or (labels.freq.n if is_period else 1)
+        check_mostly_present(labels, counts // step)
+        return cls(labels[:1], step * labels.freq.base if is_period else step).covering(labels)
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -77,9 +76,9 @@ class Calendar:
         return Calendar(grid.rename(own.name), self.step)
 
     def _extended_dates(self, own: pd.DatetimeIndex, before: int, after: int) -> pd.DatetimeIndex:
-        later = pd.date_range(own[-1], periods=after + 1, freq=self.step, unit=own.unit)[1:]
+        later = date_grid(self.step, own.unit, after + 1, start=own[-1])[1:]
         if before:
-            earlier = pd.date_range(end=own[0], periods=before + 1, freq=self.step, unit=own.unit)
+            earlier = date_grid(self.step, own.unit, before + 1, end=own[0])
             own = earlier[:-1].append(own)
         return own.append(later)
 
@@ -94,12 +93,18 @@ class Calendar:
             )
         return positions
 
+    def offsets(self, labels: pd.Index, name: str) -> np.ndarray:
+        """Count the steps from the first label to each of these, on the calendar continued."""
+        wider = self.covering(labels)
+        return wider.positions(labels, name) - wider.labels.get_loc(self.labels[0])
+
     def take(self, positions: np.ndarray) -> pd.Index:
-        """Return the labels at increasing positions; consecutive dates keep their frequency."""
-        labels = self.labels[positions]
+        """Return the labels at increasing positions, on the calendar continued."""
+        labels = self.extended(0, max(positions[-1] + 1 - len(self), 0)).labels[positions]
         is_consecutive = positions[-1] - positions[0] == len(positions) - 1
         if isinstance(labels, pd.DatetimeIndex) and labels.freq is None and is_consecutive:
-            return pd.DatetimeIndex(labels, freq=self.step)
+            with suppress(Exception):  # pandas cannot verify it over every clock change
+                return pd.DatetimeIndex(labels, freq=self.step)
         return labels
 
     def _comparable(self, labels: pd.Index) -> pd.Index:
@@ -120,4 +125,4 @@ class Calendar:
             return (int(last) - int(first)) // self.step
         typical = (self.labels[0] + 10 * self.step - self.labels[0]) / 10
         _limits.LENGTH.check((last - first) / typical / 2)  # roughly, before listing the dates
-        return max(len(pd.date_range(first, last, freq=self.step)) - 1, 0)
+        return max(len(date_grid(self.step, self.labels.unit, start=first, end=last)) - 1, 0)

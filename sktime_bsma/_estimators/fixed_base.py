@@ -95,8 +95,8 @@ class BaseFixedOrderForecaster(BaseBayesianForecaster):
         given = {name: getattr(self, name, 0) for name in "pdqPDQ"}
         wanted = any(np.any(given[name]) for name in "PDQ")
         seasons = arguments.resolve_seasons(self.sp, history.calendar, wanted)
-        if self.sp is None:
-            seasons = seasons[:1]
+        if self.sp is None:  # the first season alone, unless an order has an entry for more
+            seasons = seasons[: max(np.size(given[name]) for name in "PDQ")]
         ar, differences, ma = (
             (
                 _checks.whole_number(name, given[name]),

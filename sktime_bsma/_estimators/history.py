@@ -10,6 +10,7 @@ import pandas as pd
 from sktime_bsma import _limits
 from sktime_bsma._engine.design import Sample
 from sktime_bsma._estimators.calendar import Calendar, check_order
+from sktime_bsma._model.transform import outside_domain
 
 _UNLABELLED = "sktime_bsma.unlabelled"
 
@@ -110,7 +111,7 @@ class History:
 
     def following(self, length: int, count: int) -> pd.Index:
         """Return the labels of the `count` steps after the first `length`."""
-        return self.calendar.extended(0, count).labels[length : length + count]
+        return self.calendar.take(length + np.arange(count))
 
     def regressors(
         self, X: pd.DataFrame | None, labels: pd.Index, positions: np.ndarray, length: int
@@ -162,12 +163,10 @@ def check_domain(
     history: History, power: float | None, remedy: str = "Use boxcox=None, or shift y."
 ) -> None:
     """Refuse values that the Box-Cox transform cannot take."""
-    if power is None:
-        return
-    outside = history.y < 0 if power > 0 else history.y <= 0
+    outside = outside_domain(history.y, power)
     if outside.any():
         first = outside.argmax()
-        allowed = "non-negative" if power > 0 else "positive"
+        allowed = "non-negative" if power and power > 0 else "positive"
         raise ValueError(
             f"boxcox={power:g} needs {allowed} values, but y is "
             f"{history.y[first]:g} at {history.calendar.labels[first]}. {remedy}"

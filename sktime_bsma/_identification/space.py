@@ -15,6 +15,8 @@ from sktime_bsma._model.orders import Orders
 
 PerPeriod = tuple[int, ...]
 
+_SPARE_FOR_SECOND_DIFFERENCE = 8  # with fewer values it extrapolates noise
+
 
 class Candidate(NamedTuple):
     """A model to be compared. Without differencing it always has a mean; with, perhaps a drift."""
@@ -52,7 +54,7 @@ class Space:
     differencings: tuple[PerPeriod, ...]
     powers: tuple[float | None, ...] = (None,)
     max_regular: int | None = None  # a cap on p + q
-    max_coefficients: int | None = None  # a cap on all of them and the drift
+    max_coefficients: int | None = None  # a cap on all AR and MA orders together
 
     def widest(self, differences: PerPeriod) -> Orders:
         """Return the orders that hold every candidate's coefficients, the absent ones as zeros."""
@@ -79,7 +81,7 @@ class Space:
             and candidate.differences in self.differencings
             and (not candidate.drift or sum(candidate.differences) == 1)
             and _at_most(candidate.ar[0] + candidate.ma[0], self.max_regular)
-            and _at_most(candidate.n_coefficients + candidate.drift, self.max_coefficients)
+            and _at_most(candidate.n_coefficients, self.max_coefficients)
         )
 
     def grid(self) -> list[Candidate]:
@@ -115,7 +117,7 @@ class Space:
         """Drop what the series cannot carry, or refuse it if that leaves nothing."""
         self.check_limits()
         n, n_observed = len(sample.y), int(sample.observed.sum())
-        ar, ma = (
+        ar, ma = (  # only lags that the series reaches
             tuple(
                 orders[: max((n - 2) // period - orders[0], 0) + 1]
                 for period, orders in zip(self.periods, side, strict=True)
@@ -124,13 +126,9 @@ class Space:
         )
         least, *others = sorted(self.differencings, key=lambda each: self.widest(each).n_start)
         space = replace(self, ar=ar, ma=ma, differencings=(least,))
-        least_orders = (tuple(orders[0] for orders in side) for side in (ar, ma))
-        least_candidate = Orders(self.periods, next(least_orders), least, next(least_orders))
-        least_candidate.check_limits()
-        needed = max(
-            least_candidate.min_length(sample.X.shape[1] + (not any(least))),
-            space._n_anchors(sample) + least_candidate.n_coefficients + 2,
-        )
+        smallest = Orders(self.periods, tuple(map(min, ar)), least, tuple(map(min, ma)))
+        smallest.check_limits()
+        needed = smallest.min_length(sample.X.shape[1] + (not any(least)))
         if n_observed < needed:
             raise ValueError(
                 f"The series has {n_observed} observed values, and even the smallest candidate "
@@ -138,14 +136,11 @@ class Space:
             )
         for differences in others:
             wider = replace(space, differencings=(*space.differencings, differences))
-            spare = n_observed - wider._n_anchors(sample) - least_candidate.n_coefficients
+            spare = n_observed - wider._n_anchors(sample) - smallest.n_coefficients
+            has_values = spare >= (2 if differences[0] < 2 else _SPARE_FOR_SECOND_DIFFERENCE)
             pairs = zip(self.periods, differences, least, strict=True)
             has_cycles = all(n >= 2 * period for period, count, floor in pairs if count > floor)
-            if (
-                has_cycles
-                and spare >= 2 * max(differences[0], 1) ** 2
-                and wider._identified(sample)
-            ):
+            if has_values and has_cycles and wider._identified(sample):
                 space = wider
         space.widest(space.envelope.differences).check_limits()
         return replace(space, max_coefficients=n_observed - space._n_anchors(sample) - 2)

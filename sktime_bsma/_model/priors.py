@@ -130,7 +130,7 @@ class Prior:
     Parameters
     ----------
     phi, Phi, theta, Theta, lambda_, intercept, beta : NormalPrior, optional
-        In the order and units of ``posterior_.draws``; `beta` covers every column of ``X``.
+        In the order and units of ``posterior_.draws``, or with `beta` over all of ``X``.
     sigma2 : InverseGammaPrior, optional
         The error variance.
     starting_errors, starting_observations : NormalPrior, optional

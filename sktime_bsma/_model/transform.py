@@ -8,6 +8,13 @@ import numpy as np
 _LOG_CEILING = 230.0
 
 
+def outside_domain(y: np.ndarray, power: float | None) -> np.ndarray:
+    """Mark the values that a Box-Cox power cannot take."""
+    if power is None:
+        return np.zeros(len(y), dtype=bool)
+    return y < 0 if power > 0 else y <= 0
+
+
 @dataclass(frozen=True)
 class Transform:
     """A Box-Cox transform (none if `power` is None), zero at `centre` and divided by `unit`.

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sktime_bsma import BayesianOrderSelector, BayesianSMAForecaster
+from sktime_bsma import AutoBayesianSARMAForecaster, BayesianOrderSelector, BayesianSMAForecaster
 from tests.estimators.kinds import every_estimator, few_draws, make, outcome, quarterly
 
 pytestmark = few_draws
@@ -33,6 +33,23 @@ CALENDARS = {
         pd.date_range("2024-10-25", periods=N, freq="h", tz="Europe/Berlin"),
         24,
     ),
+    "a change at midnight": (
+        pd.date_range("2022-04-20", periods=N).tz_localize(
+            "America/Santiago", nonexistent="shift_forward"
+        ),
+        7,
+    ),
+    "half months": (pd.date_range("2018-01-01", periods=N, freq="SMS"), 24),
+    "six-day weeks": (pd.bdate_range("2024-01-01", periods=N, freq="C", weekmask="1111110"), 6),
+    "business hours": (pd.date_range("2024-01-01", periods=N, freq="bh"), 8),
+    "opening hours": (
+        pd.date_range("2024-01-01", periods=15 * 24, freq="h")
+        .to_series()
+        .between_time("8:00", "17:00")
+        .index,
+        10,
+    ),
+    "quarters as months": (pd.period_range("1980-01", periods=3 * N, freq="M")[::3], 4),
     "half hours": (pd.date_range("2024-01-01", periods=N, freq="30min"), 48),
     "monthly periods": (pd.period_range("2000-01", periods=N, freq="M"), 12),
     "two-month periods": (pd.period_range("2000-01", periods=N, freq="2M"), 6),
@@ -56,7 +73,7 @@ def test_the_calendar_is_inferred_and_continued(index, period, absent):
         forecast, make(BayesianSMAForecaster, D=0, sp=period).fit(with_nan).predict(range(1, 11))
     )
     np.testing.assert_array_equal(model.predict(index[[141, 145]]), forecast.iloc[[1, 5]])
-    assert model.predict_residuals().index.equals(y.index)
+    assert model.predict_residuals().dropna().index.equals(y.index[1:])
     model.update(pd.Series([0.0], pd.Index([index[142]])), update_params=False)
     assert model.predict([1]).index[0] == index[143]
 
@@ -117,3 +134,29 @@ def test_labels_off_the_calendar_are_refused():
 def test_daily_data_has_one_season_for_the_selector():
     y = pd.Series(VALUES, pd.date_range("2024-01-01", periods=N))
     assert make(BayesianOrderSelector).fit(y).sp_ == 7
+
+
+@pytest.mark.parametrize(("freq", "period"), [({"months": 1}, 12), ({"years": 1}, 1)])
+def test_a_few_mid_month_stamps_do_not_drift(freq, period):
+    index = pd.date_range("2021-07-15", periods=7, freq=pd.DateOffset(**freq))
+    model = make(AutoBayesianSARMAForecaster).fit(pd.Series(VALUES[:3], list(index[:3])))
+    assert (model.sp_, model.predict(range(1, 5)).index.tolist()) == (period, index[3:].tolist())
+
+
+def test_months_written_as_integers_are_refused():
+    labels = [100 * year + month for year in range(2015, 2020) for month in range(1, 13)]
+    with pytest.raises(ValueError, match="first gap before 201601"):
+        make(BayesianSMAForecaster, sp=12).fit(pd.Series(VALUES[:60], labels))
+
+
+def test_a_period_that_closed_times_make_ambiguous_warns():
+    with pytest.warns(UserWarning, match="its week is sp=5"):
+        make(BayesianSMAForecaster, sp=7).fit(pd.Series(VALUES, CALENDARS["business days"][0]))
+    daytime = pd.Series(np.resize(VALUES, 480), pd.date_range("2024", periods=480, freq="30min"))
+    with pytest.warns(UserWarning, match="times of day never appear"):
+        make(BayesianSMAForecaster, sp=32).fit(daytime.between_time("6:00", "21:30"))
+
+
+def test_orders_per_season_call_up_the_week_of_hourly_data():
+    y = pd.Series(np.resize(VALUES, 200), pd.date_range("2024", periods=200, freq="h"))
+    assert make(BayesianSMAForecaster, D=(1, 0)).fit(y).sp_ == (24, 168)

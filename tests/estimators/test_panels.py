@@ -68,3 +68,35 @@ def test_a_refused_update_of_one_series_changes_none():
     pd.testing.assert_frame_equal(model.predict([1]), before)
     with pytest.raises(AttributeError, match="forecasters_"):
         model.summary()
+
+
+def test_series_and_variables_are_matched_by_name():
+    X = pd.concat({key: regressors() * i for i, key in enumerate("bac", 1)}, names=["shop", "time"])
+    y = pd.concat(
+        [PANEL["sales"] + 5 * X["price"].loc[PANEL.index], PANEL["sales"]], axis=1, keys=["u", "v"]
+    )
+    old, new = y.groupby("shop").head(44), y.groupby("shop").tail(4)
+
+    def run(X, new):
+        model = make(BayesianSMAForecaster).fit(old, X).update(new, X, update_params=False)
+        return pd.concat([model.predict([1], X), model.predict_residuals()])
+
+    pd.testing.assert_frame_equal(run(X.sort_index(), new.sort_index()[["v", "u"]]), run(X, new))
+    for wrong in (new.drop("c"), new.rename({"c": "d"})):
+        with pytest.raises(ValueError, match="'c' is in only one"):
+            run(X, wrong)
+
+
+def test_residuals_of_a_panel_are_those_of_its_series():
+    model = make(BayesianSMAForecaster).fit(PANEL)
+    residuals = model.predict_residuals()
+    pd.testing.assert_frame_equal(model.predict_residuals(PANEL.sort_index()), residuals)
+    np.testing.assert_array_equal(
+        residuals.loc["a", "sales"], model.clone().fit(Y).predict_residuals()
+    )
+
+
+def test_an_array_of_series_follows_the_cutoff():
+    array = np.array([[Y], [2 * Y]])
+    model = make(BayesianSMAForecaster, sp=4).fit(array[..., :40]).update(array[..., 40:])
+    np.testing.assert_array_equal(model.predict([1]), model.clone().fit(array).predict([1]))

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from sktime.split import ExpandingWindowSplitter
 
-from sktime_bsma import BayesianSMAForecaster
+from sktime_bsma import AutoBayesianSARMAForecaster, BayesianSMAForecaster
 from sktime_bsma._engine.filtering import Filter
 from tests import reference
 from tests.estimators.kinds import (
@@ -128,3 +128,24 @@ b.BayesianSMAForecaster(sp=1000).fit(y)
             assert b"KeyboardInterrupt" in child.communicate(timeout=30)[1]
         finally:
             child.kill()
+
+
+def test_automatic_drops_the_transforms_that_new_values_rule_out():
+    model = make(AutoBayesianSARMAForecaster).fit(Y[:46])
+    assert model.models_["boxcox"].nunique() == 3
+    model.update(Y[46:47] * 0, update_params=False)
+    assert set(model.models_["boxcox"].dropna()) == {0.25, 0.5}
+    model.update(-Y[47:], update_params=False)
+    assert model.models_["boxcox"].isna().all()
+    assert model.models_["probability"].sum() == pytest.approx(1)
+    assert np.isfinite(model.predict_interval([1])).all(axis=None)
+    assert np.isfinite(model.summary()).all(axis=None)
+
+
+def test_update_predict_continues_an_array():
+    model = make(BayesianSMAForecaster, sp=4).fit(Y[:44].to_numpy())
+    cv = ExpandingWindowSplitter(fh=1, initial_window=1)
+    rolled = model.update_predict(Y[44:].to_numpy(), cv, update_params=False)
+    np.testing.assert_allclose(
+        rolled, np.ravel(model.update(Y[44:].to_numpy(), update_params=False).predict([-2, -1, 0]))
+    )

@@ -258,3 +258,22 @@ def test_any_series_gets_finite_ordered_intervals_or_a_clear_refusal(y, model):
             model.fit(y)
     else:
         assert_finite_and_ordered(model)
+
+
+def test_residuals_keep_the_type_of_y_and_owe_it_nothing():
+    y, model = quarterly().rename("sales"), make(BayesianSMAForecaster, sp=4)
+    expected = model.fit(y).predict_residuals()
+    pd.testing.assert_frame_equal(
+        model.clone().fit(y.to_frame()).predict_residuals(), expected.to_frame()
+    )
+    array = y.to_numpy()
+    np.testing.assert_array_equal(
+        np.ravel(model.clone().fit(array).predict_residuals(array)), expected
+    )
+    y.iloc[-1] = 0
+    pd.testing.assert_series_equal(model.predict_residuals(), expected)
+
+
+def test_three_values_on_a_line():
+    model = make(AutoBayesianSARMAForecaster, sp=1).fit(pd.Series([1, 2, 3]))
+    np.testing.assert_allclose(model.predict([1, 7]), [4, 10], atol=1e-4)

@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.base import clone
 from sktime.forecasting.model_selection import ForecastingGridSearchCV
@@ -101,3 +102,14 @@ def test_malformed_priors_are_refused(build, message):
 def test_a_prior_that_does_not_fit_the_model_is_refused(airline, prior, message, likelihood):
     with pytest.raises(ValueError, match=message):
         BayesianSMAForecaster(d=1, prior=prior, likelihood=likelihood).fit(airline)
+
+
+def test_a_training_sample_with_a_dropped_column(airline):
+    X = pd.DataFrame({"one": 1.0, "days": airline.index.days_in_month}, airline.index)
+    model = BayesianSMAForecaster(d=1, D=1, random_state=0)
+    with pytest.warns(UserWarning, match="'one'"):
+        first = model.fit(airline[:100], X).posterior_
+        second = (
+            model.set_params(prior=Prior.from_posterior(first)).fit(airline[100:], X).posterior_
+        )
+    assert second.draws["beta[days]"].std() < first.draws["beta[days]"].std()

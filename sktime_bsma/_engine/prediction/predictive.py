@@ -10,6 +10,7 @@ from sktime_bsma._engine.design import Sample
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.prediction.conditional import ConditionalForecast
 from sktime_bsma._engine.prediction.mixture import Mixture, Normals
+from sktime_bsma._model.transform import outside_domain
 
 _CELLS_PER_CHUNK = 2**20  # steps times draws held at once
 _HERMITE_DEGREE = 16
@@ -99,5 +100,7 @@ class Predictive:
 def standardized_residuals(draws: Draws, sample: Sample) -> np.ndarray:
     """Return the one-step errors over their sds, averaged over a spread of draws; NaN if none."""
     few = draws[:: max(len(draws) // 16, 1)]
+    usable = ~outside_domain(sample.y, draws.transform.power)
+    sample = sample._replace(y=np.where(usable, sample.y, np.nan))
     means, sds = ConditionalForecast(few, sample, np.arange(len(sample.y)), sample.X).moments()
     return ((few.transform.forward(sample.y)[:, None] - means) / sds).mean(axis=1)
