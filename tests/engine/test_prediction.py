@@ -187,3 +187,10 @@ def test_simulation_starts_in_the_stationary_distribution():
 def test_simulation_refuses(arguments, message):
     with pytest.raises(ValueError, match=message):
         simulate_sarma(10, **arguments)
+
+
+def test_quantiles_when_one_transform_explodes_and_another_piles_up_at_zero():
+    root = Normals(Transform(0.5, 1.0), np.array([[-1.0, -1.0, -1.0]]), np.ones((1, 3)))
+    mixture = Mixture((root, Normals(Transform(0.0, 1.0), np.array([[150.0]]), np.ones((1, 1)))))
+    expected = [0, 0.25, np.exp(150)]
+    np.testing.assert_allclose([mixture.quantile(p)[0] for p in (0.1, 0.375, 0.875)], expected)

@@ -105,13 +105,10 @@ class Mixture:
     def _solve(self, score: np.ndarray) -> np.ndarray:
         """Find where the probit of the cdf equals `score`: Newton's method inside a bracket."""
         with np.errstate(all="ignore"):
-            edges = [part.means + score[:, None] * part.sds for part in self.parts]
-            pairs = list(zip(self.parts, edges, strict=True))
-            low = np.min([part.transform.inverse(z.min(axis=1)) for part, z in pairs], axis=0)
-            high = np.max([part.transform.inverse(z.max(axis=1)) for part, z in pairs], axis=0)
+            low, high = self._bracket(score)
             y, spread = self._rough_quantile(score)
             y = np.where(low < high, np.clip(y, low, high), low)
-            rows, anchor = np.flatnonzero(low < high), y.copy()
+            rows, centre = np.flatnonzero(low < high), self.parts[0].transform.centre
             for iteration in range(200):
                 if not len(rows):
                     break
@@ -124,25 +121,41 @@ class Mixture:
                 # Newton can cycle between modes, so late iterations alternate with bisection,
                 # on a scale that can cross a bracket of many orders of magnitude.
                 safe = (low[rows] <= newton) & (newton <= high[rows])
-                safe &= iteration < 8 or iteration % 2 == 0
-                ends = np.arcsinh((np.array([low, high])[:, rows] - anchor[rows]) / spread[rows])
-                middle = anchor[rows] + spread[rows] * np.sinh(ends.mean(axis=0))
+                safe &= iteration < 6 or iteration % 2 == 0
+                ends = np.arcsinh((np.array([low[rows], high[rows]]) - centre) / spread[rows])
+                middle = centre + spread[rows] * np.sinh(ends.mean(axis=0))
                 y[rows] = np.where(safe, newton, np.clip(middle, low[rows], high[rows]))
                 converged = safe & (np.abs(miss) < 3e-5)  # that last step squared the error
                 rows = rows[~converged & (ends[1] - ends[0] > 1e-11)]
         return y
 
+    def _bracket(self, score: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the least and the greatest of the components' own quantiles."""
+        lows, highs = [], []
+        for transform, means, sds in self.parts:
+            z = means + score[:, None] * sds
+            lows.append(transform.inverse(z.min(axis=1)))
+            highs.append(transform.inverse(z.max(axis=1)))
+        low, high = np.min(lows, axis=0), np.max(highs, axis=0)
+        if any(part.transform.power for part in self.parts) and (low <= 0).any():
+            # A root piles its lower tail up at zero. Newton cannot find a jump, so look there.
+            under, up_to = (ndtri(self.cdf(np.full(len(low), y))) for y in (-1e-300, 0.0))
+            low = np.where(under < score, np.maximum(low, 0), low)
+            high = np.where(score <= up_to, np.minimum(high, 0), high)
+        return low, high
+
     def _rough_quantile(self, score: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return a quantile and a spread from normals that match each part's moments."""
         guesses, spreads = [], []
-        for part in self.parts:
-            mean = part.means.mean(axis=1)
-            sd = np.sqrt(part.means.var(axis=1) + (part.sds**2).mean(axis=1))
-            guesses.append(part.transform.inverse(mean + score * sd) * part.means.shape[1])
-            spreads.append(
-                sd / np.exp(part.transform.log_derivative(np.array(part.transform.centre)))
-            )
-        return np.sum(guesses, axis=0) / self.n_components, np.min(spreads, axis=0)
+        for transform, means, sds in self.parts:
+            sd = np.sqrt(means.var(axis=1) + (sds**2).mean(axis=1))
+            guesses.append(transform.inverse(means.mean(axis=1) + score * sd))
+            spreads.append(sd / np.exp(transform.log_derivative(np.array(transform.centre))))
+        # The weighted median of the parts, which one that explodes cannot carry off.
+        order = np.argsort(guesses, axis=0)
+        sizes = np.array([part.means.shape[1] for part in self.parts])[order].cumsum(axis=0)
+        middle = np.take_along_axis(order, np.argmax(2 * sizes >= sizes[-1], axis=0)[None], axis=0)
+        return np.take_along_axis(np.array(guesses), middle, axis=0)[0], np.min(spreads, axis=0)
 
     def _cdf_and_pdf(self, y: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         cdf, pdf = np.zeros((2, len(y)))
