@@ -34,7 +34,7 @@ forecaster = BayesianSARMAForecaster(
     random_state=0,
     progress=True,
 ).fit(train)
-print(forecaster.summary().round(4))
+print(forecaster.summary().to_string(float_format="{:.4g}".format))
 
 fh = range(1, WEEK + 1)
 lower, median, upper = forecaster.predict_quantiles(fh, alpha=[0.025, 0.5, 0.975]).to_numpy().T

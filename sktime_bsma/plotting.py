@@ -64,10 +64,10 @@ def plot_forecast(
         ax.fill_between(times, lower, upper, color=colour, label=f"{100 * level:g}% interval")
     ax.plot(times, forecaster._point_forecast(predictive), color=_BLUE, label="forecast")
     if y_true is not None:
-        ax.plot(_times(y_true.index), y_true, ".", color=_RED, label="held out")
+        ax.plot(_times(y_true.index), y_true, ".", color=_RED, markersize=4, label="held out")
     _tidy_dates(ax, labels)
     ax.set_ylabel(forecaster._name or "")
-    ax.legend(frameon=False)
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, frameon=False, fontsize="small")
     return figure
 
 
