@@ -40,10 +40,8 @@ def peer(case: Case, name: str, seasons: int | list[int] | None) -> Forecast:
     """Forecast with a statsforecast model."""
     from statsforecast import models
 
-    level, model = (
-        round(100 * COVERAGE),
-        getattr(models, name)(season_length=seasons or case.period),
-    )
+    level = round(100 * COVERAGE)
+    model = getattr(models, name)(season_length=seasons or case.period)
     result = model.forecast(case.train.to_numpy(), len(case.test), level=[level])
     return tuple(np.asarray(result[key]) for key in ("mean", f"lo-{level}", f"hi-{level}"))
 

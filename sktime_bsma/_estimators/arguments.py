@@ -55,11 +55,8 @@ def chain_plan(n_draws: Any, n_chains: Any, n_warmup: Any, thin: Any) -> ChainPl
     n_chains = _checks.whole_number("n_chains", n_chains, least=1)
     _limits.CHAINS.check(n_chains)
     length = -(-draw_count(n_draws, least=4 * max(n_chains, 2)) // n_chains)
-    n_warmup, thin = (
-        _checks.whole_number("n_warmup", n_warmup),
-        _checks.whole_number("thin", thin, 1),
-    )
-    plan = ChainPlan(n_chains, length, n_warmup, thin)
+    n_warmup = _checks.whole_number("n_warmup", n_warmup)
+    plan = ChainPlan(n_chains, length, n_warmup, _checks.whole_number("thin", thin, least=1))
     _limits.SWEEPS.check(plan.n_chains * plan.n_sweeps)
     return plan
 

@@ -132,9 +132,8 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         )
         sample = history.sample(length).trimmed()
         space = arguments.search_space(self.get_params(deep=False), history.calendar, len(sample.y))
-        space = replace(space, powers=self._powers(history), max_regular=max_order).suited_to(
-            sample
-        )
+        space = replace(space, powers=self._powers(history), max_regular=max_order)
+        space = space.suited_to(sample)
 
         comparison = Comparison(sample, space, forecast_prior.PARAMETER_PRIOR)
         weighting = averaging.tempered(

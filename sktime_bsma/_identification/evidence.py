@@ -197,9 +197,8 @@ class Comparison:
             return float(log_density(np.empty((0, 1)))[0])
         tuner = Tuner(log_density, candidate.n_coefficients, rng)
         size = 2000 * min(tuner.tune(), 4)
-        return logsumexp(Trial.run(log_density, tuner.proposal, size, rng).log_ratios) - np.log(
-            size
-        )
+        trial = Trial.run(log_density, tuner.proposal, size, rng)
+        return logsumexp(trial.log_ratios) - np.log(size)
 
     def _design(self, orders: Orders, drift: bool) -> Design:
         has_mean = orders.n_start == 0

@@ -71,9 +71,8 @@ class Search:
     def refine(self, rng: np.random.Generator) -> None:
         """Replace Laplace's approximation by importance sampling, where it can matter."""
         least = max(self.log_weights.values()) - _CONTENDER_WINDOW
-        contenders = [each for each, value in self.log_weights.items() if value > least][
-            :_CONTENDERS
-        ]
+        leaders = list(self.log_weights)[:_CONTENDERS]
+        contenders = [each for each in leaders if self.log_weights[each] > least]
         if len(contenders) == 1:
             return
         self._progress.start("refining evidence", len(contenders))

@@ -39,9 +39,7 @@ def select(
     if method == "exact" or len(asked.differencings) > 1:
         search = Search(Comparison(sample, space, ParameterPrior()), log_prior, progress=progress)
         search.run()
-        search.refine(
-            np.random.default_rng(0)
-        )  # a fixed seed: the answer depends on the data alone
+        search.refine(np.random.default_rng(0))  # so that the answer depends on the data alone
         ranked = list(search.log_weights)
         family = ranked[0].family
         if method == "exact":

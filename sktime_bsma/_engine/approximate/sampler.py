@@ -25,12 +25,13 @@ def build_model(
 ) -> tuple[gibbs.Model, InitialFit, float]:
     """Estimate the errors; return the fixed model, that fit, and sigma2's degrees of freedom."""
     orders, slope = design.orders, design.transforms[0].slope
-    _limits.APPROXIMATE_LAG_DEGREE.check(max(orders.degree(orders.ar), orders.degree(orders.ma)))
+    ar_degree, ma_degree = orders.degree(orders.ar), orders.degree(orders.ma)
+    n_first = max(ar_degree, ma_degree)  # the equations that hold a starting value
+    _limits.APPROXIMATE_LAG_DEGREE.check(n_first)
     resolved = ModelPrior.resolve(prior, design)
     w, X = design.differenced[:, 0].copy(), np.empty((design.n_scored, 0))
     if len(design.terms):
         X = innovations(orders, design.filter.observed, design.filter.regressors)
-    ar_degree, ma_degree = orders.degree(orders.ar), orders.degree(orders.ma)
     starts = Gaussian.from_blocks(
         [
             (name, getattr(prior, name) or _papers_start(size), np.ones(size, bool))
@@ -44,14 +45,12 @@ def build_model(
     nu, eta = resolved.nu, resolved.eta
     if prior.sigma2 is None:
         nu, eta = _PAPERS_NU, eta + np.mean(fit.errors**2)
-    n_first = max(ar_degree, ma_degree)
     terms = expand(orders, w, X, fit.errors)
     plain = np.ascontiguousarray(block_diag(*(part.plain for part in parts)))
     # The data say nothing of a coefficient whose column is zero, as in a series without noise.
     # A weak prior keeps its conditional proper.
-    silent = (np.diag(terms.gram) < VARIANCE_FLOOR * len(w)) & (
-        (terms.members >= 0).sum(axis=1) == 1
-    )
+    is_single = (terms.members >= 0).sum(axis=1) == 1
+    silent = is_single & (np.diag(terms.gram) < VARIANCE_FLOOR * len(w))
     for row in terms.members[silent].max(axis=1, initial=-1):
         plain[row, row] += _SILENT_PRECISION
     model = gibbs.Model(

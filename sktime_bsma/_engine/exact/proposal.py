@@ -30,9 +30,8 @@ class StudentMixture:
     def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
         """Draw independent points."""
         component = self.weights.cumsum()[:-1].searchsorted(rng.random(n))
-        points = rng.normal(size=(self.centres.shape[1], n)) * np.sqrt(
-            _DOF / rng.chisquare(_DOF, n)
-        )
+        points = rng.normal(size=(self.centres.shape[1], n))
+        points *= np.sqrt(_DOF / rng.chisquare(_DOF, n))
         for j, (centre, root) in enumerate(zip(self.centres, self.roots, strict=True)):
             own = np.flatnonzero(component == j)
             points[:, own] = centre[:, None] + root @ points[:, own]

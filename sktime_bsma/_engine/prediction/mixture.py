@@ -169,10 +169,8 @@ class Mixture:
     def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
         """Draw `n` rows of values, each step independently."""
         n_steps = len(self.parts[0].means)
-        picks, noise = (
-            rng.integers(self.n_components, size=(n, n_steps)),
-            rng.normal(size=(n, n_steps)),
-        )
+        picks = rng.integers(self.n_components, size=(n, n_steps))
+        noise = rng.normal(size=(n, n_steps))
         values, first = np.empty((n, n_steps)), 0
         for transform, means, sds in self.parts:
             own = (first <= picks) & (picks < first + means.shape[1])
