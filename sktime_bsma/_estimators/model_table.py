@@ -11,12 +11,17 @@ from sktime_bsma._model.seasons import as_argument
 
 def orders_of(candidate: Candidate, n_seasons: int) -> dict[str, Any]:
     """Write a candidate as the arguments of a fixed-order forecaster, over its first seasons."""
-    sides = dict(zip("pdq", candidate[:3], strict=True))
-    regular = {name: orders[0] for name, orders in sides.items()}
-    seasonal = {
-        name.upper(): as_argument(orders[1 : 1 + n_seasons], 0) for name, orders in sides.items()
+    ar, differences, ma = candidate[:3]
+    seasons = slice(1, 1 + n_seasons)
+    return {
+        "p": ar[0],
+        "d": differences[0],
+        "q": ma[0],
+        "P": as_argument(ar[seasons], if_none=0),
+        "D": as_argument(differences[seasons], if_none=0),
+        "Q": as_argument(ma[seasons], if_none=0),
+        "with_intercept": candidate.with_intercept,
     }
-    return {**regular, **seasonal, "with_intercept": candidate.with_intercept}
 
 
 def model_table(candidates: list[Candidate], probabilities: np.ndarray) -> pd.DataFrame:

@@ -83,8 +83,7 @@ def draw(
     points, batch = points[:, picks], batch.take(picks)
 
     models = []
-    for index, response in np.unique([batch.group, batch.response], axis=1).T:
-        own = (batch.group == index) & (batch.response == response)
-        group = comparison.group(comparison.space.differencings[index])
-        models.append(group.complete(points[:, own], batch.drift[own], response, rng))
+    for index in np.unique(batch.group):
+        own, group = batch.group == index, comparison.group(comparison.space.differencings[index])
+        models += group.complete(points[:, own], batch.take(own), rng)
     return tuple(models)

@@ -94,20 +94,22 @@ class Group:
             deviance[rows] += dof * np.log(squares + dof * VARIANCE_FLOOR) + log_det
         return np.where(np.isfinite(deviance), -deviance / 2, -np.inf)
 
-    def complete(
-        self, points: np.ndarray, drift: np.ndarray, response: int, rng: np.random.Generator
-    ) -> Draws:
-        """Draw sigma2 and the regression at points that share a transform."""
-        design, n = self.design, len(drift)
+    def complete(self, points: np.ndarray, batch: Batch, rng: np.random.Generator) -> list[Draws]:
+        """Draw sigma2 and the regression at each point, and group the draws by transform."""
+        design, n = self.design, points.shape[1]
         coefficients = to_coefficients(self.orders, points)
         sigma2, terms = 1 / rng.chisquare(self._dof, n), rng.normal(size=(len(design.terms), n))
         for rows in design.filter.batches(n):
-            responses = np.full(n, response)[rows]
-            fit = self._regress(design.filter, coefficients[:, rows], responses, drift[rows])
+            arguments = coefficients[:, rows], batch.response[rows], batch.drift[rows]
+            fit = self._regress(design.filter, *arguments)
             sigma2[rows] *= fit.sum_of_squares + self._dof * VARIANCE_FLOOR
             terms[:, rows] = fit.coefficients(terms[:, rows] * np.sqrt(sigma2[rows]))
-        regression, transform = design.all_terms(terms, response), design.transforms[response]
-        return Draws(self.orders, transform, design.x_centre, coefficients, regression, sigma2)
+        models = []
+        for response in np.unique(batch.response):
+            own, transform = batch.response == response, design.transforms[response]
+            values = coefficients[:, own], design.all_terms(terms[:, own], response), sigma2[own]
+            models.append(Draws(self.orders, transform, design.x_centre, *values))
+        return models
 
     def _regress(
         self, filter: Filter, coefficients: np.ndarray, response: np.ndarray, drift: np.ndarray

@@ -33,7 +33,8 @@ class ConditionalForecast:
 
         diffuse = self._filter.diffuse
         has_started = np.sum(diffuse & observed) == orders.n_start
-        self._inside = np.isin(positions, np.flatnonzero(~diffuse))
+        self._inside = (positions >= 0) & (positions < n)
+        self._inside[self._inside] = ~diffuse[positions[self._inside]]
         self._ahead = (positions >= n) & has_started
         self._record, self._steps = positions[self._inside], positions[self._ahead] - n
         self._horizon = int(self._steps.max(initial=-1)) + 1

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -66,8 +67,17 @@ class Mixture:
         """The number of draws behind each step."""
         return sum(part.means.shape[1] for part in self.parts)
 
+    @cached_property
+    def _pooled(self) -> list[Normals]:
+        """The same components in fewer parts, one per transform."""
+        pooled = []
+        for transform in dict.fromkeys(part.transform for part in self.parts):
+            _, means, sds = zip(*(p for p in self.parts if p.transform == transform), strict=True)
+            pooled.append(Normals(transform, np.hstack(means), np.hstack(sds)))
+        return pooled
+
     def _average(self, of: Callable[[Normals], np.ndarray]) -> np.ndarray:
-        return np.sum([of(part).sum(axis=1) for part in self.parts], axis=0) / self.n_components
+        return np.sum([of(part).sum(axis=1) for part in self._pooled], axis=0) / self.n_components
 
     def mean(self) -> np.ndarray:
         """Return the means."""
@@ -132,7 +142,7 @@ class Mixture:
     def _bracket(self, score: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the least and the greatest of the components' own quantiles."""
         lows, highs = [], []
-        for transform, means, sds in self.parts:
+        for transform, means, sds in self._pooled:
             z = means + score[:, None] * sds
             lows.append(transform.inverse(z.min(axis=1)))
             highs.append(transform.inverse(z.max(axis=1)))
@@ -159,7 +169,7 @@ class Mixture:
 
     def _cdf_and_pdf(self, y: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         cdf, pdf = np.zeros((2, len(y)))
-        for part in self.parts:
+        for part in self._pooled:
             scores = part.standardize(y, rows)
             cdf += ndtr(scores).sum(axis=1)
             stretch = np.exp(part.transform.log_derivative(y) - _LOG_ROOT_TWO_PI)
