@@ -69,9 +69,9 @@ def sarimax(y: pd.Series, sp: int, d: int = 1) -> object:
     return SARIMAX((0, d, 1), (0, d, 1, sp), trend="n").fit(y)
 
 
-def simulated(n: int, sp: int) -> pd.Series:
+def simulated(n: int, sp: int, seed: int = 0) -> pd.Series:
     """Simulate the airline model."""
-    return simulate_sarma(n, theta=-0.4, Theta=-0.6, sp=sp, d=1, D=1, random_state=0)
+    return simulate_sarma(n, theta=-0.4, Theta=-0.6, sp=sp, d=1, D=1, random_state=seed)
 
 
 def airline() -> None:
@@ -91,7 +91,7 @@ def airline() -> None:
 
 
 def automatic() -> None:
-    """Race the automatic forecaster, with point forecasts and intervals, on 60 M3 series."""
+    """Race the automatic forecaster, with point forecasts and intervals, on 200 M3 series."""
     from statsforecast.models import AutoARIMA
 
     def auto(y: pd.Series) -> None:
@@ -102,7 +102,7 @@ def automatic() -> None:
     def peer(y: pd.Series) -> None:
         AutoARIMA(season_length=12).forecast(y.to_numpy(), 18, level=[95])
 
-    series = [case.train for case in load_set("m3-monthly", 60)]
+    series = [case.train for case in load_set("m3-monthly", 200)]
     auto(series[0])
     times = [race([partial(auto, y), partial(peer, y)], 1, warm_up=False) for y in series]
     for name, average in (("median", np.median), ("mean", np.mean)):
@@ -132,6 +132,7 @@ def weekly() -> None:
 def _yearly_alone(action: Callable, results: multiprocessing.Queue) -> None:
     import resource
 
+    warnings.simplefilter("ignore")
     resource.setrlimit(resource.RLIMIT_AS, (16 * 2**30,) * 2)
     action(simulated(48, 4), sp=4)
     seconds = race([partial(action, simulated(1460, 365), sp=365)], 1, warm_up=False)[0]
@@ -226,28 +227,32 @@ def start_up() -> None:
     report("First forecast, warm cache", warm, "importing sktime", bare)
 
 
-def _panel(count: int) -> pd.DataFrame:
-    rng = np.random.default_rng(0)
-    series = {
-        i: simulate_sarma(96, theta=-0.4, Theta=-0.6, sp=12, d=1, D=1, random_state=rng)
-        for i in range(count)
-    }
-    return pd.concat(series).to_frame()
+def _panel(count: int, n: int, sp: int) -> pd.DataFrame:
+    return pd.concat({seed: simulated(n, sp, seed) for seed in range(count)}).to_frame()
 
 
 def workers() -> None:
-    """Fit a panel with one worker and with two, and measure the memory that it keeps."""
-    panel, model = _panel(100), AutoBayesianSARMAForecaster(sp=12, random_state=0)
+    """Fit panels of short and of long series, with one worker and with two."""
+    monthly = pd.concat({case.name: case.train for case in load_set("m3-monthly", 200)}).to_frame()
+    airline_model = BayesianSMAForecaster(sp=168, d=1, D=1)
+    for work, model, panel in (
+        ("200 M3 series, automatic", AutoBayesianSARMAForecaster(), monthly),
+        ("20 series at period 168", airline_model, _panel(20, 1680, 168)),
+    ):
+        fits = []
+        for backend in (None, "loky", "threading"):
+            config = {"backend:parallel": backend, "backend:parallel:params": {"n_jobs": 2}}
+            clone = model.clone().set_params(random_state=0).set_config(**config)
+            fits.append(partial(clone.fit, panel))
+        one, loky, threads = race(fits, 3)
+        report(f"{work}, two processes", loky, "one", one)
+        report(f"{work}, two threads", threads, "one", one)
 
-    def on(backend: str | None) -> Callable:
-        config = {"backend:parallel": backend, "backend:parallel:params": {"n_jobs": 2}}
-        return partial(model.clone().set_config(**config).fit, panel)
 
-    one, loky, threads = race([on(None), on("loky"), on("threading")], 3)
-    report("100 series, two processes", loky, "one", one)
-    report("100 series, two threads", threads, "one", one)
+def memory() -> None:
+    """Measure the memory that a fitted panel keeps."""
     for count in (100, 1000):
-        panel = _panel(count)
+        panel = _panel(count, 96, 12)
         tracemalloc.start()
         fitted = BayesianSMAForecaster(sp=12, d=1, D=1, random_state=0).fit(panel)
         gc.collect()
@@ -256,10 +261,8 @@ def workers() -> None:
         print(f"{len(fitted.forecasters_)} series: {kept:.0f} kB each, {peak:.0f} kB at peak")
 
 
-ROWS = {
-    row.__name__: row
-    for row in (airline, automatic, update, weekly, yearly, scaling, papers, start_up, workers)
-}
+_ROWS = (airline, automatic, update, weekly, yearly, scaling, papers, start_up, workers, memory)
+ROWS = {row.__name__: row for row in _ROWS}
 
 if __name__ == "__main__":
     arguments = parser(__doc__)
