@@ -148,9 +148,8 @@ def closed_form_ma(
         raise ValueError(f"invertible=True has a closed form for q=1 only, but q is {q}.")
     unit = np.abs(values).mean() or 1.0
     w = values / unit
-    errors = nonlinear_least_squares(
-        Orders((1,), (0,), (0,), (q,)), w, np.empty((len(w), 0))
-    ).errors
+    orders = Orders((1,), (0,), (0,), (q,))
+    errors = nonlinear_least_squares(orders, w, np.empty((len(w), 0))).errors
     on_theta = Gaussian.from_blocks([("theta", prior.theta, np.ones(q, bool))], unit)
     fit = regress_on_errors(
         w, errors, list(range(1, q + 1)), on_theta, *variance_prior(prior, unit, len(w))

@@ -96,9 +96,10 @@ class Group:
 
     def complete(self, points: np.ndarray, batch: Batch, rng: np.random.Generator) -> list[Draws]:
         """Draw sigma2 and the regression at each point, and group the draws by transform."""
-        design, n = self.design, points.shape[1]
+        design, n = self.design, len(batch.drift)
         coefficients = to_coefficients(self.orders, points)
-        sigma2, terms = 1 / rng.chisquare(self._dof, n), rng.normal(size=(len(design.terms), n))
+        sigma2 = 1 / rng.chisquare(self._dof, n)
+        terms = rng.normal(size=(len(design.terms), n))
         for rows in design.filter.batches(n):
             arguments = coefficients[:, rows], batch.response[rows], batch.drift[rows]
             fit = self._regress(design.filter, *arguments)
