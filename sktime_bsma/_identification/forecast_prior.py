@@ -3,6 +3,7 @@
 The figures are rounded from M3 and Tourism quarterly; docs/methods.md says how.
 """
 
+from functools import lru_cache
 from math import log
 
 import numpy as np
@@ -44,6 +45,7 @@ def powers_for(y: np.ndarray) -> tuple[float | None, ...]:
     return tuple(_POWER_WEIGHTS) if len(y) >= 8 and 0 < y.min() < y.max() / 1.01 else (None,)
 
 
+@lru_cache(maxsize=4096)  # every series asks for much the same candidates
 def log_model_prior(candidate: Candidate, weigh_powers: bool) -> float:
     """Return the log prior weight of a candidate. All regular orders are equally likely."""
     ar, differences, ma, drift, power = candidate

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import product
 from math import prod
 from typing import NamedTuple
@@ -84,7 +85,8 @@ class Space:
             and _at_most(candidate.n_coefficients, self.max_coefficients)
         )
 
-    def grid(self) -> list[Candidate]:
+    @lru_cache(maxsize=8)  # noqa: B019 - spaces are small, and the series of a panel share a few
+    def grid(self) -> tuple[Candidate, ...]:
         """List the candidates, holding any season after the first at its least orders."""
         ar, ma = ([*side[:2], *(orders[:1] for orders in side[2:])] for side in (self.ar, self.ma))
         least = min(differences[2:] for differences in self.differencings)
@@ -92,7 +94,7 @@ class Space:
         # Whether a candidate is allowed does not depend on its transform.
         axes = product(product(*ar), differencings, product(*ma), (False, True))
         models = [each for each in axes if Candidate(*each) in self]
-        return [Candidate(*each, power) for each in models for power in self.powers]
+        return tuple(Candidate(*each, power) for each in models for power in self.powers)
 
     def neighbours(self, candidate: Candidate) -> Iterator[Candidate]:
         """Yield the candidates one step away: at one period, or in the drift or the transform."""
