@@ -42,7 +42,6 @@ class BaseBayesianForecaster(VersionedState, BaseForecaster):
         "capability:random_state": True,
         "property:randomness": "derandomized",
     }
-    _config = {"remember_data": False}  # History has it
 
     progress: bool
     random_state: Any
