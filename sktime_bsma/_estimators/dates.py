@@ -80,7 +80,7 @@ def _plausible_steps(stamps: pd.DatetimeIndex) -> Iterator[Any]:
     wall = stamps.tz_localize(None)
     usual = _mode(np.diff(stamps.tz_convert(None) if stamps.tz else stamps))
     _limits.LENGTH.check((stamps[-1] - stamps[0]) / usual)
-    inferred = to_offset(pd.infer_freq(stamps)) if len(stamps) > 2 else None
+    inferred = pd.DatetimeIndex(stamps, freq="infer").freq
     # A few months or years can happen to be of equal length, which is no reason to count days.
     if inferred and (usual < 26 * _DAY or not isinstance(inferred, offsets.Day | offsets.Week)):
         yield inferred
@@ -91,7 +91,7 @@ def _plausible_steps(stamps: pd.DatetimeIndex) -> Iterator[Any]:
     if 12 * _DAY < usual < 18 * _DAY and np.mean(wall.day == 15) > 0.3:
         yield from (offsets.SemiMonthBegin(), offsets.SemiMonthEnd())
 
-    span, weekmask = wall[-1] - wall[0], np.isin(np.arange(7), wall.weekday)
+    span, weekmask = wall[-1] - wall[0], np.isin(np.arange(7), wall.day_of_week)
     if not weekmask[5:].any() and span >= 7 * _DAY:
         weekmask[:5] |= span < 28 * _DAY  # a weekday can be absent a few times by chance
     elif span < 28 * _DAY:
@@ -102,7 +102,7 @@ def _plausible_steps(stamps: pd.DatetimeIndex) -> Iterator[Any]:
     days, rest = divmod(_mode(np.diff(wall)), _DAY)
     if days and not rest:
         if days % 7 == 0:
-            yield offsets.Week(days // 7, weekday=int(_mode(wall.weekday)))
+            yield offsets.Week(days // 7, weekday=int(_mode(wall.day_of_week)))
         if days == 1 and not weekmask.all():
             yield (
                 offsets.BusinessDay()
