@@ -80,11 +80,8 @@ class ModelPrior:
         )
 
         used = np.isin(np.arange(1 + len(design.x_scale)), design.terms)
-        columns = used[1:]
-        if prior.beta is not None and np.shape(prior.beta.mean) == (columns.sum(),):
-            columns = columns[columns]  # a prior from a fit that dropped the same columns
         regression = Gaussian.from_blocks(
-            [("intercept", prior.intercept, used[: int(used[0])]), ("beta", prior.beta, columns)],
+            [("intercept", prior.intercept, used[: int(used[0])]), ("beta", prior.beta, used[1:])],
             transform.slope,
         )
         if prior.intercept is not None or prior.beta is not None:

@@ -21,6 +21,7 @@ from sktime_bsma._model.priors import (
     REGRESSION_BLOCKS,
     STARTING_BLOCKS,
     check_prior,
+    matched_to_columns,
 )
 from sktime_bsma._model.seasons import as_argument, per_season
 from sktime_bsma._model.transform import Transform
@@ -60,18 +61,19 @@ class BaseFixedOrderForecaster(BaseBayesianForecaster):
         n_warmup = default_warmup if self.n_warmup is None else self.n_warmup
         plan = arguments.chain_plan(self.n_draws, self.n_chains, n_warmup, self.thin)
 
-        design = self._design(history, history.sample(length).trimmed())
+        design = self._design(history, history.sample(length).trimmed(), is_exact)
+        prior = matched_to_columns(prior, history.columns, design.terms[design.terms > 0] - 1)
         if is_exact:
             draws = exact.sample(Target(design, prior, progress), plan, rng, progress)
         else:
-            _check_approximate(history, design)
+            _refuse_gaps(history, design)
             draws = approximate.sample(design, prior, self.initial_fit, plan, rng, progress)
             _check_region(draws)
         self._model_fit = ModelFit(draws, plan.n_chains, design.terms)
         self.sp_ = as_argument(design.orders.periods[1:], if_none=1)
         self._model_fit.check_mixing(history.columns)
 
-    def _design(self, history: History, sample: Sample) -> Design:
+    def _design(self, history: History, sample: Sample, is_exact: bool) -> Design:
         orders, power = self._orders(history), arguments.boxcox_power(self.boxcox)
         if isinstance(self.with_intercept, str):
             _checks.choice("with_intercept, unless True or False,", self.with_intercept, ("auto",))
@@ -79,13 +81,7 @@ class BaseFixedOrderForecaster(BaseBayesianForecaster):
         else:
             with_intercept = _checks.flag("with_intercept", self.with_intercept)
         check_domain(history, power)
-        needed = orders.min_length(with_intercept + len(history.columns))
-        if sample.observed.sum() < needed:
-            raise ValueError(
-                f"The series is too short: it has {sample.observed.sum()} observed values, and "
-                f"this model needs at least {needed}. Lower the orders, or use "
-                "AutoBayesianSARMAForecaster."
-            )
+        _check_length(sample, orders, with_intercept + len(history.columns), is_exact)
         transform = Transform.standardizing(sample.y, power, with_intercept or orders.n_start > 0)
         design = Design.build(orders, sample, (transform,), with_intercept)
         arguments.warn_of_redundant(history.columns, design.redundant_columns)
@@ -124,21 +120,26 @@ class BaseFixedOrderForecaster(BaseBayesianForecaster):
         return self._model_fit.draws.transform.power is not None
 
 
-def _check_approximate(history: History, design: Design) -> None:
-    """Refuse what the papers' sampler has no answer to."""
-    orders = design.orders
+def _check_length(sample: Sample, orders: Orders, n_terms: int, is_exact: bool) -> None:
+    needed, remedy = orders.min_length(n_terms), "AutoBayesianSARMAForecaster"
+    if not is_exact:  # its starting values are parameters too
+        longest = max(orders.degree(orders.ar), orders.degree(orders.ma))
+        needed = max(needed, orders.n_start + longest + orders.n_coefficients + n_terms + 1)
+        remedy = 'likelihood="exact"'
+    if sample.observed.sum() < needed:
+        raise ValueError(
+            f"The series is too short: it has {sample.observed.sum()} observed values, and this "
+            f"model needs at least {needed}. Lower the orders, or use {remedy}."
+        )
+
+
+def _refuse_gaps(history: History, design: Design) -> None:
+    """Refuse missing values, to which the papers' sampler has no answer."""
     if not design.filter.observed.all():
         first = np.argmax(~np.isnan(history.y)) + design.filter.observed.argmin()
         raise ValueError(
             f'likelihood="approximate" cannot handle missing values, and y has one at '
             f'{history.calendar.labels[first]}. Use likelihood="exact".'
-        )
-    longest = max(orders.degree(orders.ar), orders.degree(orders.ma))
-    needed = orders.n_start + longest + orders.n_coefficients + len(design.terms) + 1
-    if len(design.filter.observed) < needed:
-        raise ValueError(
-            f'The series is too short: likelihood="approximate" needs at least {needed} values at '
-            f'these orders, and it has {len(design.filter.observed)}. Use likelihood="exact".'
         )
 
 

@@ -1,6 +1,6 @@
 """The priors that a user writes, in the user's units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -130,7 +130,7 @@ class Prior:
     Parameters
     ----------
     phi, Phi, theta, Theta, lambda_, intercept, beta : NormalPrior, optional
-        In the order and units of ``posterior_.draws``, or with `beta` over all of ``X``.
+        In the order and units of ``posterior_.draws``; `beta` runs over all of ``X``.
     sigma2 : InverseGammaPrior, optional
         The error variance.
     starting_errors, starting_observations : NormalPrior, optional
@@ -139,6 +139,8 @@ class Prior:
     flat : bool, default=False
         Make blocks left out flat on the coefficients, not on their partial autocorrelations.
         The two differ from order 2 up, and only under the exact likelihood.
+    beta_columns : sequence of str, optional
+        The columns of ``X`` that `beta` describes, to match them by name and not by position.
 
     Examples
     --------
@@ -159,6 +161,7 @@ class Prior:
     starting_errors: NormalPrior | None = None
     starting_observations: NormalPrior | None = None
     flat: bool = False
+    beta_columns: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         _checks.flag("flat", self.flat)
@@ -166,6 +169,12 @@ class Prior:
             kind = InverseGammaPrior if block == "sigma2" else NormalPrior
             if not isinstance(value := getattr(self, block), kind | None):
                 raise TypeError(f"Prior {block} must be a {kind.__name__}, but is {value!r}.")
+        if self.beta_columns is not None:
+            names = tuple(map(str, self.beta_columns))
+            if self.beta is None or isinstance(self.beta_columns, str):
+                raise ValueError("Prior beta_columns needs a beta, and a list of names.")
+            moments("beta", self.beta, len(set(names)))
+            object.__setattr__(self, "beta_columns", tuple(dict.fromkeys(names)))
 
     def __repr__(self) -> str:
         given = (f"{name}={value!r}" for name, value in vars(self).items() if value)
@@ -188,7 +197,8 @@ class Prior:
         """Build a proper prior from an earlier fit: Ismail's training-sample proposal.
 
         Each block gets the mean and covariance of its draws, and ``sigma2`` the inverse gamma
-        with their mean and variance. Use it on other data than that fit saw.
+        with their mean and variance. Regressors are matched by name. Use it on other data than
+        that fit saw.
 
         Parameters
         ----------
@@ -212,7 +222,25 @@ class Prior:
             if len(columns.columns):
                 cov = columns.cov() / (sigma2 if scaled else 1)
                 blocks[block] = NormalPrior(columns.mean(), cov=cov, scaled=scaled)
-        return cls(**blocks)
+        names = [name[len("beta[") : -1] for name in draws.columns if name.startswith("beta[")]
+        return cls(**blocks, beta_columns=tuple(names) or None)
+
+
+def matched_to_columns(prior: Prior, columns: tuple[Any, ...], used: np.ndarray) -> Prior:
+    """Lay a named beta out over all columns of X, of which the model has those at `used`."""
+    if prior.beta is None or prior.beta_columns is None:
+        return prior
+    own, names = prior.beta_columns, [str(column) for column in columns]
+    if not {names[j] for j in used} <= set(own) <= set(names):
+        raise ValueError(
+            f"The prior's beta is for the columns {list(own)}, but X has {names}. Rename them, or "
+            "match by position with dataclasses.replace(prior, beta_columns=None)."
+        )
+    at = [names.index(name) for name in own]
+    mean, cov = np.zeros(len(names)), np.eye(len(names))  # the other entries are never read
+    mean[at], cov[np.ix_(at, at)] = moments("beta", prior.beta, len(own))
+    beta = NormalPrior(mean, cov=cov, scaled=prior.beta.scaled)
+    return replace(prior, beta=beta, beta_columns=None)
 
 
 def check_prior(prior: Any, used: tuple[str, ...], user: str) -> Prior:

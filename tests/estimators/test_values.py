@@ -78,7 +78,15 @@ def test_spikes_and_intermittent_counts(kind, spike):
 
 @pytest.mark.parametrize("kind", [*FIXED, BayesianOrderSelector])
 def test_too_short_is_refused_with_the_length_that_works(kind):
-    model = make(kind, d=1, D=1)
+    assert_names_the_length_that_works(make(kind, d=1, D=1))
+
+
+@pytest.mark.filterwarnings("ignore:Of the approximate")
+def test_the_approximate_likelihood_names_its_own_length():
+    assert_names_the_length_that_works(make(BayesianSMAForecaster, likelihood="approximate"))
+
+
+def assert_names_the_length_that_works(model):
     with pytest.raises(ValueError, match=r"needs (at least )?\d+") as refusal:
         model.fit(quarterly(5))
     needed = int(refusal.value.args[0].split("needs ")[1].removeprefix("at least ").split(".")[0])

@@ -8,6 +8,7 @@ from sktime.forecasting.model_selection import ForecastingGridSearchCV
 from sktime.split import SingleWindowSplitter
 
 from sktime_bsma import BayesianSMAForecaster, InverseGammaPrior, NormalPrior, Prior, simulate_sarma
+from tests.reference import Z
 
 LIKELIHOODS = ["exact", "approximate"]
 
@@ -113,3 +114,18 @@ def test_a_training_sample_with_a_dropped_column(airline):
             model.set_params(prior=Prior.from_posterior(first)).fit(airline[100:], X).posterior_
         )
     assert second.draws["beta[days]"].std() < first.draws["beta[days]"].std()
+
+
+def test_a_prior_from_a_fit_matches_regressors_by_name(airline):
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(144, 2)), airline.index, ["a", "b"])
+    y, model = airline + 50 * X["a"], BayesianSMAForecaster(d=1, D=1, random_state=0)
+    model.set_params(prior=Prior.from_posterior(model.fit(y[:72], X).posterior_))
+    same, swapped = (model.fit(y[72:], each).summary() for each in (X, X[["b", "a"]]))
+    errors = np.hypot(
+        *(each["sd"] / each["ess"] ** 0.5 for each in (same, swapped.loc[same.index]))
+    )
+    assert ((same["mean"] - swapped.loc[same.index, "mean"]).abs() < Z * errors).all()
+    with pytest.raises(ValueError, match=r"beta is for the columns \['a', 'b'\]"):
+        model.fit(y[72:], X.rename(columns={"a": "c"}))
+    with pytest.raises(ValueError, match="beta_columns needs a beta"):
+        Prior(beta_columns=["a"])
