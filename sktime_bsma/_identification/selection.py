@@ -13,6 +13,7 @@ from sktime_bsma._identification.evidence import Comparison, ParameterPrior
 from sktime_bsma._identification.search import Search
 from sktime_bsma._identification.shaarawy import SeasonalMAIdentification
 from sktime_bsma._identification.space import Candidate, Space
+from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.priors import Prior
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._progress import Progress
@@ -33,9 +34,19 @@ def select(
     sample: Sample, space: Space, method: str, order_prior: Any, prior: Prior, progress: Progress
 ) -> Selection:
     """Weigh the candidates by `method`. Only exact evidence can compare differencings."""
-    log_prior = _log_order_prior(order_prior)
+    on_orders = _log_order_prior(order_prior)
     _check_applies(method, sample, space, order_prior)
     asked, space = space, space.suited_to(sample)
+    n, n_columns = sample.observed.sum(), sample.X.shape[1]
+
+    def can_be_fitted(each: Candidate) -> bool:
+        """Tell whether a fixed-order forecaster would take it; the space ignores the drift."""
+        orders = Orders(space.periods, each.ar, each.differences, each.ma)
+        return not each.drift or orders.min_length(1 + n_columns) <= n
+
+    def log_prior(each: Candidate) -> float:
+        return on_orders(each) if can_be_fitted(each) else -np.inf
+
     if method == "exact" or len(asked.differencings) > 1:
         search = Search(Comparison(sample, space, ParameterPrior()), log_prior, progress=progress)
         search.run()
@@ -49,7 +60,7 @@ def select(
     else:
         family = space.grid()[0].family
 
-    candidates = [each for each in space.grid() if each.family == family]
+    candidates = [each for each in space.grid() if each.family == family and can_be_fitted(each)]
     transform = Transform.standardizing(sample.y, None, centred=True)
     design = Design.build(
         space.widest(family.differences), sample, (transform,), family.with_intercept

@@ -149,3 +149,10 @@ def test_update_equals_a_fit_to_everything(airline):
 def test_refusals(airline, arguments, message):
     with pytest.raises(ValueError, match=message):
         BayesianOrderSelector(**arguments).fit(airline)
+
+
+@pytest.mark.parametrize("method", ["exact", "aic", "bic"])
+def test_every_candidate_of_a_tiny_series_can_be_fitted(method):
+    y = np.array([100.1, 105.4, 110.3, 111.6, 110.1])
+    table = BayesianOrderSelector(sp=1, method=method).fit(y).probabilities_
+    assert (table["d"] + table["q"] + table["with_intercept"]).max() == len(y) - 2
