@@ -90,5 +90,6 @@ class Panel(NamedTuple):
         if data is None or self.keys is None:
             return [data] * len(self.clones)
         data, levels = convert_to(data, ["pd-multiindex", "pd_multiindex_hier"]), self.keys.nlevels
-        groups = data.groupby(level=list(range(levels)) if levels > 1 else 0, sort=False)
-        return [rows.droplevel(list(range(levels))) for _, rows in groups]
+        outer = list(range(levels))
+        groups = data.groupby(level=outer if levels > 1 else 0, sort=False, observed=True)
+        return [rows.droplevel(outer) for _, rows in groups]

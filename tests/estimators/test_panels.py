@@ -100,3 +100,10 @@ def test_an_array_of_series_follows_the_cutoff():
     array = np.array([[Y], [2 * Y]])
     model = make(BayesianSMAForecaster, sp=4).fit(array[..., :40]).update(array[..., 40:])
     np.testing.assert_array_equal(model.predict([1]), model.clone().fit(array).predict([1]))
+
+
+def test_a_category_that_no_series_has_is_ignored():
+    table = PANEL.reset_index().astype({"shop": "category"})
+    panel = table[table["shop"] != "b"].set_index(["shop", "time"])
+    model = make(BayesianSMAForecaster).fit(panel)
+    np.testing.assert_array_equal(model.predict_residuals(panel), model.predict_residuals())
