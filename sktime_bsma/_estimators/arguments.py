@@ -19,6 +19,11 @@ def resolve_seasons(sp: Any, calendar: Calendar, wanted: bool) -> tuple[int, ...
         seasons, days = seasonal_periods(sp), open_days(calendar.step)
         if days < 7 and 7 in seasons:
             warn(f"sp is 7, but the calendar of y has {days} days a week: its week is sp={days}.")
+        elif calendar.holiday_step is not None and any(season % days for season in seasons):
+            warn(
+                "The holidays of y's calendar count as missing values, so sp counts them too. Use "
+                "an integer index to close them up."
+            )
         return seasons
     natural = natural_seasons(calendar.step)
     if natural is None and wanted:
@@ -101,5 +106,6 @@ def warn_of_redundant(columns: tuple[Any, ...], redundant: Any) -> None:
     if len(redundant):
         warn(
             f"The columns {[columns[j] for j in redundant]} of X were dropped: they are constant, "
-            "or collinear with the others, once the series is differenced. Remove them from X."
+            "or collinear with the others, once the series is differenced. Remove them from X, "
+            "or lower d or D to use a column that is a trend or repeats every season."
         )

@@ -22,6 +22,10 @@ from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.seasons import as_argument
 from sktime_bsma._model.transform import outside_domain
 from sktime_bsma._progress import Progress
+from sktime_bsma._warnings import warn
+
+_LEAST_SHARE_OF_DRAWS = 0.1  # that an update without refit may leave to forecast from
+_NEGLIGIBLE_WEIGHT = 0.025  # less hardly reaches the end of a 95% interval
 
 
 class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
@@ -147,8 +151,7 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         self._models = averaging.draw(search, candidates, weights, n_draws, rng)
 
         best = candidates[0]
-        redundant = comparison.group(best.differences).design.redundant_columns
-        arguments.warn_of_redundant(history.columns, redundant)
+        _warn_of_unused(history.columns, comparison, candidates, weights)
         self._best = _recipe(comparison, best, sample, n_draws, self._seed)
         self.sp_ = as_argument(space.periods[1:], if_none=1)
         self.models_ = model_table(candidates, weights)
@@ -164,19 +167,22 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         return (power,)
 
     def _keep_models_for(self, history: History) -> None:
-        """Drop the transforms that new values rule out, unless that would leave no model."""
+        """Drop the transforms that new values rule out, unless too few draws would be left."""
         powers = [draws.transform.power for draws in self._models]
         ruled_out = [power for power in powers if outside_domain(history.y, power).any()]
-        if len(ruled_out) == len(powers):
-            check_domain(history, powers[0], "Update with update_params=True.")
-        if ruled_out:
-            self._models = tuple(
-                each for each in self._models if each.transform.power not in ruled_out
+        if not ruled_out:
+            return
+        kept = tuple(each for each in self._models if each.transform.power not in ruled_out)
+        if sum(map(len, kept)) < _LEAST_SHARE_OF_DRAWS * self.n_draws:
+            check_domain(history, ruled_out[0], "Update with update_params=True.")
+        if self._best.transform.power in ruled_out:
+            warn(
+                "The new values rule out the transform of the best model. Forecasts leave it out, "
+                "but summary() and posterior_ show it until an update with update_params=True."
             )
-            table = self.models_[~self.models_["boxcox"].isin(ruled_out)].reset_index(drop=True)
-            self.models_ = table.assign(
-                probability=table["probability"] / table["probability"].sum()
-            )
+        table = self.models_[~self.models_["boxcox"].isin(ruled_out)].reset_index(drop=True)
+        self._models = kept
+        self.models_ = table.assign(probability=table["probability"] / table["probability"].sum())
 
     def _mixed_models(self) -> tuple[Draws, ...]:
         return self._models
@@ -194,6 +200,28 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
             {**quick, "sp": 2, "max_q": 0, "d": 0, "boxcox": None},
             {**quick, "sp": 1, "max_q": 1, "d": 1, "boxcox": None, "average": False},
         ]
+
+
+def _warn_of_unused(
+    columns: tuple[Any, ...],
+    comparison: Comparison,
+    candidates: list[Candidate],
+    weights: np.ndarray,
+) -> None:
+    """Name the columns of X that every model drops, and those that only some differencings do."""
+    if not columns:
+        return
+    dropped = np.zeros((len(candidates), len(columns)), dtype=bool)
+    for row, each in zip(dropped, candidates, strict=True):
+        row[comparison.group(each.differences).design.redundant_columns] = True
+    always, share = dropped.all(axis=0), weights @ dropped
+    arguments.warn_of_redundant(columns, np.flatnonzero(always))
+    if len(partly := np.flatnonzero(~always & (share > _NEGLIGIBLE_WEIGHT))):
+        warn(
+            f"Differencing removes the columns {[columns[j] for j in partly]} of X from models "
+            f"with up to {share[partly].max():.0%} of the weight, which continue their past "
+            "pattern whatever X says. If the future departs from it, set D=0, or d=0 for a trend."
+        )
 
 
 def _recipe(

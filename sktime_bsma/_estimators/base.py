@@ -103,7 +103,7 @@ class BaseBayesianForecaster(VersionedState, BaseForecaster):
             Merged by label, and its last label becomes the cutoff. A NumPy array has no labels,
             and is taken to follow the cutoff.
         X : pandas.DataFrame, optional
-            The regressors of the new values.
+            The regressors of the new values. Rows at earlier labels revise those.
         update_params : bool, default=True
             Whether to fit again on all values up to the cutoff, or to keep the draws.
 
@@ -121,9 +121,16 @@ class BaseBayesianForecaster(VersionedState, BaseForecaster):
     def update_predict_single(
         self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
     ) -> Any:
-        """Call `update`, then `predict`, with the same arguments; a failure changes nothing."""
+        """Call `update`, then `predict`, with the same arguments; a failure changes nothing.
+
+        An array `X` has the rows of the new values, and then those of the horizon.
+        """
+        seen = future = X
+        if isinstance(X, np.ndarray) and X.ndim < 3:
+            parts = np.split(X, [0 if y is None else len(y)])
+            seen, future = (rows if len(rows) else None for rows in parts)
         with restored_on_failure(self):
-            return self.update(y, X=X, update_params=update_params).predict(fh=fh, X=X)
+            return self.update(y, X=seen, update_params=update_params).predict(fh=fh, X=future)
 
     def update_predict(self, y: Any, *args: Any, **kwargs: Any) -> Any:
         """Do as any sktime forecaster does; a NumPy array is taken to follow the cutoff."""
@@ -148,6 +155,12 @@ class BaseBayesianForecaster(VersionedState, BaseForecaster):
             panel = Panel.of(self)
             X, y = in_order(X, panel.keys, "X"), panel.matched(y)
         return super()._check_X_y(in_order(X, series_keys(y), "X"), y, *args, **kwargs)
+
+    def _check_fh(self, fh: Any, *args: Any, **kwargs: Any) -> Any:
+        # sktime refuses dates whose freq is another name for the calendar's, as "QS" for "3MS".
+        if isinstance(fh, ForecastingHorizon) and isinstance(fh.to_pandas(), pd.DatetimeIndex):
+            fh = fh.to_pandas()
+        return super()._check_fh(fh, *args, **kwargs)
 
     def _fit(self, y: pd.Series, X: pd.DataFrame | None, fh: Any) -> Self:
         history = History.of(y, X)
@@ -192,9 +205,10 @@ class BaseBayesianForecaster(VersionedState, BaseForecaster):
     def _predictive(self, fh: ForecastingHorizon, X: Any) -> tuple[Predictive, pd.Index]:
         history, length, steps = self._history, self._length(), fh.to_pandas()
         if fh.is_relative and pd.api.types.is_integer_dtype(steps):
-            positions = length - 1 + steps.to_numpy(dtype=np.int64)
+            positions = history.calendar.stepped(length - 1, steps.to_numpy(dtype=np.int64))
         else:
-            positions = history.calendar.offsets(fh.to_absolute_index(self.cutoff), "fh")
+            absolute = fh.to_absolute_index(self.cutoff) if fh.is_relative else steps
+            positions = history.calendar.offsets(absolute, "fh")
         _limits.HORIZON.check(positions.max() + 1 - length)
         if positions.min() < 0:
             start = history.calendar.labels[0]

@@ -1,14 +1,20 @@
 """The regular grid of labels behind a series, and the map between labels and positions."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sktime_bsma import _limits
-from sktime_bsma._estimators.dates import check_mostly_present, date_grid, regular_dates
+from sktime_bsma._estimators.dates import (
+    business_days,
+    check_mostly_present,
+    date_grid,
+    has_holidays,
+    regular_dates,
+)
 
 
 def check_order(labels: pd.Index, name: str) -> None:
@@ -27,16 +33,24 @@ def check_order(labels: pd.Index, name: str) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Calendar:
-    """Consecutive labels, `step` apart: a whole number, or a pandas offset."""
+    """Consecutive labels, `step` apart: a whole number, or a pandas offset.
+
+    If the index's own freq skips holidays, it is `holiday_step`. They stay among the labels, as
+    gaps, so that every week has the same length; only a horizon does not count them.
+    """
 
     labels: pd.Index
     step: Any
+    holiday_step: Any = None
 
     @classmethod
     def behind(cls, labels: pd.Index) -> "Calendar":
         """Find the calendar from the first label to the last; absent labels become gaps."""
         check_order(labels, "y")
         if isinstance(labels, pd.DatetimeIndex):
+            if has_holidays(labels.freq):
+                step = business_days(labels.freq.calendar.weekmask)
+                return cls(labels[:1], step, labels.freq).covering(labels)
             return cls(*regular_dates(labels))
         is_period = isinstance(labels, pd.PeriodIndex)
         if not (is_period or pd.api.types.is_integer_dtype(labels)):
@@ -53,7 +67,8 @@ class Calendar:
         """Extend the calendar, at either end, as far as these labels."""
         labels = self._comparable(labels)
         before = self._steps_between(labels.min(), self.labels[0])
-        after = self._steps_between(self.labels[-1], labels.max())
+        back = self._shifted_at_end()
+        after = max(self._steps_between(self.labels[-1 - back], labels.max()) - back, 0)
         _limits.LENGTH.check(before + len(self) + after)
         return self.extended(before, after)
 
@@ -73,14 +88,30 @@ class Calendar:
         else:
             first, last = int(own[0]) - before * self.step, int(own[-1]) + after * self.step
             grid = pd.RangeIndex(first, last + 1, self.step)
-        return Calendar(grid.rename(own.name), self.step)
+        return replace(self, labels=grid.rename(own.name))
 
     def _extended_dates(self, own: pd.DatetimeIndex, before: int, after: int) -> pd.DatetimeIndex:
-        later = date_grid(self.step, own.unit, after + 1, start=own[-1])[1:]
+        known = 1 + self._shifted_at_end()
+        later = date_grid(self.step, own.unit, known + after, start=own[-known])[known:]
         if before:
             earlier = date_grid(self.step, own.unit, before + 1, end=own[0])
             own = earlier[:-1].append(own)
         return own.append(later)
+
+    def _shifted_at_end(self) -> int:
+        """Return 1 if a clock change may have pushed the last label off its time of day, else 0."""
+        own = self.labels
+        is_zoned = isinstance(own, pd.DatetimeIndex) and own.tz is not None
+        return int(is_zoned and len(own) > 1 and own[-1].time() > own[-2].time())
+
+    def stepped(self, origin: int, steps: np.ndarray) -> np.ndarray:
+        """Return the positions that a relative horizon reaches from the position `origin`."""
+        if self.holiday_step is None:
+            return origin + steps
+        days = self.holiday_step.calendar
+        day = np.busday_offset(self.labels[0].date(), origin, weekmask=days.weekmask)
+        reached = np.busday_offset(day, steps, roll="backward", busdaycal=days)
+        return origin + np.busday_count(day, reached, weekmask=days.weekmask)
 
     def positions(self, labels: pd.Index, name: str) -> np.ndarray:
         """Locate labels that the calendar covers, refusing any that fall between its own."""
@@ -102,9 +133,10 @@ class Calendar:
         """Return the labels at increasing positions, on the calendar continued."""
         labels = self.extended(0, max(positions[-1] + 1 - len(self), 0)).labels[positions]
         is_consecutive = positions[-1] - positions[0] == len(positions) - 1
-        if isinstance(labels, pd.DatetimeIndex) and labels.freq is None and is_consecutive:
+        is_bare = isinstance(labels, pd.DatetimeIndex) and labels.freq is None
+        if self.holiday_step is not None or (is_bare and is_consecutive):
             with suppress(Exception):  # pandas cannot verify it over every clock change
-                return pd.DatetimeIndex(labels, freq=self.step)
+                return pd.DatetimeIndex(labels, freq=self.holiday_step or self.step)
         return labels
 
     def _comparable(self, labels: pd.Index) -> pd.Index:

@@ -12,6 +12,7 @@ from sktime_bsma import _limits
 from sktime_bsma._warnings import warn
 
 _DAY, _HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
+_WEEKDAYS = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
 
 
 def date_grid(
@@ -24,6 +25,19 @@ def date_grid(
     ends = {name: stamp.tz_localize(None) for name, stamp in ends.items()}
     wall = pd.date_range(**ends, periods=periods, freq=step, unit=unit)
     return wall.tz_localize(zone, ambiguous=np.ones(len(wall), bool), nonexistent="shift_forward")
+
+
+def business_days(weekmask: np.ndarray) -> Any:
+    """Return the step through the days of the week that `weekmask` marks, with no holidays."""
+    if weekmask.tolist() == [True] * 5 + [False] * 2:
+        return offsets.BusinessDay()
+    return offsets.CustomBusinessDay(weekmask=" ".join(_WEEKDAYS[weekmask]))
+
+
+def has_holidays(step: Any) -> bool:
+    """Tell whether a step goes from one business day to the next, but over holidays."""
+    is_daily = isinstance(step, offsets.CustomBusinessDay) and step.n == 1
+    return is_daily and len(step.calendar.holidays) > 0
 
 
 def regular_dates(stamps: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, Any]:
@@ -96,19 +110,14 @@ def _plausible_steps(stamps: pd.DatetimeIndex) -> Iterator[Any]:
         weekmask[:5] |= span < 28 * _DAY  # a weekday can be absent a few times by chance
     elif span < 28 * _DAY:
         weekmask[:] = True
-    is_business_week = weekmask.tolist() == [True] * 5 + [False] * 2
-    open_days = " ".join(np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])[weekmask])
+    open_days = business_days(weekmask)
 
     days, rest = divmod(_mode(np.diff(wall)), _DAY)
     if days and not rest:
         if days % 7 == 0:
             yield offsets.Week(days // 7, weekday=int(_mode(wall.day_of_week)))
         if days == 1 and not weekmask.all():
-            yield (
-                offsets.BusinessDay()
-                if is_business_week
-                else offsets.CustomBusinessDay(weekmask=open_days)
-            )
+            yield open_days
         yield offsets.Day(days)
     hours = np.unique(wall.hour)
     if usual == _HOUR and span > 2 * _DAY and np.ptp(hours) + 1 == len(hours) < 22:
@@ -117,8 +126,8 @@ def _plausible_steps(stamps: pd.DatetimeIndex) -> Iterator[Any]:
             "end": f"{(hours[-1] + 1) % 24}:{wall[0].minute}",
         }
         yield (
-            offsets.BusinessHour(**opening)
-            if is_business_week
-            else offsets.CustomBusinessHour(weekmask=open_days, **opening)
+            offsets.CustomBusinessHour(weekmask=open_days.weekmask, **opening)
+            if isinstance(open_days, offsets.CustomBusinessDay)
+            else offsets.BusinessHour(**opening)
         )
     yield offsets.Hour(usual // _HOUR) if not usual % _DAY else to_offset(usual)

@@ -94,14 +94,16 @@ class History:
         positions = calendar.positions(y.index, "y")
         values = y.to_numpy(dtype=float)
         _refuse_infinity(values, y.index, "y")
-        given = self._rows_of(X, y.index)
+        is_labelled = X is not None and not X.attrs.get(_UNLABELLED)
+        rows = np.arange(len(calendar)) if is_labelled else positions  # labels can revise any row
+        given = self._rows_of(X, calendar.labels[rows])
 
         start = calendar.labels.get_loc(self.calendar.labels[0])
         padding = (start, len(calendar) - start - len(self.y))
         all_y = np.pad(self.y, padding, constant_values=np.nan)
         all_X = np.pad(self.X, (padding, (0, 0)), constant_values=np.nan)
         all_y[positions] = np.where(np.isnan(values), all_y[positions], values)
-        all_X[positions] = np.where(np.isnan(given), all_X[positions], given)
+        all_X[rows] = np.where(np.isnan(given), all_X[rows], given)
         self._refuse_gaps(all_X, calendar.labels, needed=~np.isnan(all_y))
         return History(calendar, all_y, all_X, self.columns)
 
@@ -111,7 +113,7 @@ class History:
 
     def following(self, length: int, count: int) -> pd.Index:
         """Return the labels of the `count` steps after the first `length`."""
-        return self.calendar.take(length + np.arange(count))
+        return self.calendar.take(self.calendar.stepped(length - 1, 1 + np.arange(count)))
 
     def regressors(
         self, X: pd.DataFrame | None, labels: pd.Index, positions: np.ndarray, length: int

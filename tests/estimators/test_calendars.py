@@ -1,11 +1,24 @@
 """Awkward indexes."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
+from pandas.tseries.holiday import USFederalHolidayCalendar
+from sktime.forecasting.base import ForecastingHorizon
+from sktime.forecasting.model_evaluation import evaluate
+from sktime.split import ExpandingWindowSplitter
 
 from sktime_bsma import AutoBayesianSARMAForecaster, BayesianOrderSelector, BayesianSMAForecaster
-from tests.estimators.kinds import every_estimator, few_draws, make, outcome, quarterly
+from tests.estimators.kinds import (
+    every_estimator,
+    every_forecaster,
+    few_draws,
+    make,
+    outcome,
+    quarterly,
+)
 
 pytestmark = few_draws
 
@@ -73,6 +86,8 @@ def test_the_calendar_is_inferred_and_continued(index, period, absent):
         forecast, make(BayesianSMAForecaster, D=0, sp=period).fit(with_nan).predict(range(1, 11))
     )
     np.testing.assert_array_equal(model.predict(index[[141, 145]]), forecast.iloc[[1, 5]])
+    absolute = ForecastingHorizon(index[140:], is_relative=False)
+    np.testing.assert_array_equal(model.predict(absolute), forecast)
     assert model.predict_residuals().dropna().index.equals(y.index[1:])
     model.update(pd.Series([0.0], pd.Index([index[142]])), update_params=False)
     assert model.predict([1]).index[0] == index[143]
@@ -160,3 +175,45 @@ def test_a_period_that_closed_times_make_ambiguous_warns():
 def test_orders_per_season_call_up_the_week_of_hourly_data():
     y = pd.Series(np.resize(VALUES, 200), pd.date_range("2024", periods=200, freq="h"))
     assert make(BayesianSMAForecaster, D=(1, 0)).fit(y).sp_ == (24, 168)
+
+
+def test_a_last_label_that_a_clock_change_moved_does_not_move_the_next():
+    days = pd.date_range(end="2024-09-12", periods=60)
+    y = pd.Series(VALUES[:60], days.tz_localize("America/Santiago", nonexistent="shift_forward"))
+    model = make(BayesianSMAForecaster).fit(y[:56])
+    assert model.cutoff[0].hour == 1
+    assert model.predict(range(1, 5)).index.tolist() == y.index[56:].tolist()
+    assert model.update(y[56:]).cutoff[0] == y.index[-1]
+
+
+def friday_peaks():
+    """Return trading days whose last five surround Labor Day."""
+    step = pd.offsets.CustomBusinessDay(calendar=USFederalHolidayCalendar())
+    days = pd.date_range("2023-01-03", "2023-09-08", freq=step)
+    noise = np.random.default_rng(0).normal(size=len(days))
+    return pd.Series(100 + 50 * (days.day_of_week == 4) + noise, days)
+
+
+@every_estimator
+def test_holidays_in_the_freq_are_gaps(kind):
+    y = friday_peaks()[:60]  # no holiday follows, so horizons agree
+    np.testing.assert_array_equal(outcome(kind, y), outcome(kind, y.asfreq("B")))
+
+
+@every_forecaster
+def test_a_horizon_steps_over_holidays(kind):
+    y = friday_peaks()
+    model = pickle.loads(pickle.dumps(make(kind, d=0).fit(y[:-5])))
+    pd.testing.assert_series_equal(model.predict(range(1, 6)), y[-5:], atol=5)
+    model.update(y[-5:].to_numpy(), update_params=False)
+    assert model.predict(range(-4, 1)).index.equals(y.index[-5:])
+
+
+def test_holidays_under_evaluate_and_with_a_period_that_ignores_them():
+    y = friday_peaks()
+    cv = ExpandingWindowSplitter(range(1, 6), initial_window=len(y) - 10, step_length=5)
+    model = make(BayesianSMAForecaster, d=0)
+    scores = evaluate(model, cv, y, strategy="update", error_score="raise")
+    assert (scores.filter(like="test_") < 0.05).all(axis=None)
+    with pytest.warns(UserWarning, match="sp counts them too"):
+        make(BayesianSMAForecaster, sp=21).fit(y)

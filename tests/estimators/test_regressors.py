@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sktime_bsma import BayesianSMAForecaster
+from sktime_bsma import AutoBayesianSARMAForecaster, BayesianSMAForecaster
 from tests.estimators.kinds import (
     every_estimator,
     every_forecaster,
@@ -111,3 +111,10 @@ def test_arrays_are_matched_by_position(kind):
 def test_x_that_the_fit_never_saw_is_refused(kind):
     with pytest.raises(ValueError, match="fitted with no X"):
         make(kind).fit(Y).predict([1], X)
+
+
+def test_automatic_names_a_column_that_only_some_models_drop():
+    promotions = pd.DataFrame({"promotion": X.index.quarter == 2}, X.index)
+    with pytest.warns(UserWarning, match=r"removes the columns \['promotion'\].*D=0"):
+        model = make(AutoBayesianSARMAForecaster).fit(quarterly(16), promotions)
+    assert set(model.models_["D"]) == {0, 1}

@@ -142,6 +142,44 @@ def test_automatic_drops_the_transforms_that_new_values_rule_out():
     assert np.isfinite(model.summary()).all(axis=None)
 
 
+def test_automatic_says_when_its_summary_is_of_a_dropped_model(airline):
+    model = make(AutoBayesianSARMAForecaster).fit(airline[:48])
+    assert model.models_["boxcox"].notna()[0]
+    with pytest.warns(UserWarning, match="rule out the transform of the best model"):
+        model.update(-airline[48:49], update_params=False)
+
+
+def test_automatic_refuses_to_forecast_from_a_few_leftover_draws(airline):
+    model = AutoBayesianSARMAForecaster(random_state=0).fit(airline[:140])
+    assert model.models_["boxcox"].isna().any()
+    before = model.predict_interval([1])
+    with pytest.raises(ValueError, match="update_params=True"):
+        model.update(-airline[140:141], update_params=False)
+    pd.testing.assert_frame_equal(model.predict_interval([1]), before)
+
+
+@every_forecaster
+def test_earlier_rows_of_x_are_revised(kind):
+    X = regressors()
+    wrong = X.mask((X.index == Y.index[42])[:, None] & [True, False], 9.0)
+    updated = make(kind).fit(Y[:44], wrong).update(Y[44:], X)
+    pd.testing.assert_series_equal(updated.predict([1], X), make(kind).fit(Y, X).predict([1], X))
+
+
+def test_update_predict_single_splits_an_array_of_regressors():
+    y, X = Y.to_numpy(), regressors().to_numpy()
+
+    def fitted():
+        return make(BayesianSMAForecaster, sp=4).fit(y[:46], X[:46])
+
+    expected = fitted().update(y[46:], X[46:48]).predict([1, 2], X[48:50])
+    np.testing.assert_array_equal(
+        fitted().update_predict_single(y[46:], [1, 2], X[46:50]), expected
+    )
+    with pytest.raises(ValueError, match="X is absent"):
+        fitted().update_predict_single(y[46:], [1, 2], X[46:48])
+
+
 def test_update_predict_continues_an_array():
     model = make(BayesianSMAForecaster, sp=4).fit(Y[:44].to_numpy())
     cv = ExpandingWindowSplitter(fh=1, initial_window=1)
