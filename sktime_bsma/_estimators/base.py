@@ -13,7 +13,7 @@ from sktime_bsma._engine.prediction.mixture import Mixture
 from sktime_bsma._engine.prediction.predictive import Predictive
 from sktime_bsma._estimators.history import History, as_floats, check_domain, mark_unlabelled
 from sktime_bsma._estimators.model_fit import ModelFit
-from sktime_bsma._estimators.panel import Panel, in_order, series_keys
+from sktime_bsma._estimators.panel import Panel, in_order, series_keys, without_unused_keys
 from sktime_bsma._estimators.persistence import VersionedState, restored_on_failure
 from sktime_bsma._posterior import Posterior
 from sktime_bsma._progress import Progress
@@ -151,6 +151,7 @@ class BaseBayesianForecaster(VersionedState, BaseForecaster):
 
     def _check_X_y(self, X: Any = None, y: Any = None, *args: Any, **kwargs: Any) -> Any:
         X, y = as_floats(mark_unlabelled(X), "X"), as_floats(y, "y")
+        X, y = without_unused_keys(X), without_unused_keys(y)
         if self.is_fitted and self._is_vectorized:
             panel = Panel.of(self)
             X, y = in_order(X, panel.keys, "X"), panel.matched(y)

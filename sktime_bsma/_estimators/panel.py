@@ -17,6 +17,18 @@ def series_keys(data: Any) -> pd.Index | None:
     return None
 
 
+def without_unused_keys(data: Any) -> Any:
+    """Drop the categories that no series has, which older sktime takes for empty series."""
+    if not (isinstance(data, pd.DataFrame) and isinstance(data.index, pd.MultiIndex)):
+        return data
+    index = data.index.remove_unused_levels()
+    levels = [
+        level.remove_unused_categories() if isinstance(level, pd.CategoricalIndex) else level
+        for level in index.levels
+    ]
+    return data.set_axis(index.set_levels(levels))
+
+
 def in_order(data: Any, keys: pd.Index | None, name: str) -> Any:
     """Put a panel's series in the order of `keys`: sktime pairs them up by position alone."""
     own = series_keys(data)
