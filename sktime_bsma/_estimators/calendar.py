@@ -109,9 +109,10 @@ class Calendar:
         if self.holiday_step is None:
             return origin + steps
         days = self.holiday_step.calendar
-        day = np.busday_offset(self.labels[0].date(), origin, weekmask=days.weekmask)
+        weekmask = days.weekmask.tolist()
+        day = np.busday_offset(self.labels[0].date(), origin, weekmask=weekmask)
         reached = np.busday_offset(day, steps, roll="backward", busdaycal=days)
-        return origin + np.busday_count(day, reached, weekmask=days.weekmask)
+        return origin + np.busday_count(day, reached, weekmask=weekmask)
 
     def positions(self, labels: pd.Index, name: str) -> np.ndarray:
         """Locate labels that the calendar covers, refusing any that fall between its own."""
