@@ -11,7 +11,13 @@ from sktime_bsma import _checks, _interaction, _limits
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.prediction.mixture import Mixture
 from sktime_bsma._engine.prediction.predictive import Predictive
-from sktime_bsma._estimators.history import History, as_floats, check_domain, mark_unlabelled
+from sktime_bsma._estimators.history import (
+    History,
+    as_floats,
+    check_domain,
+    mark_unlabelled,
+    split_unlabelled,
+)
 from sktime_bsma._estimators.model_fit import ModelFit
 from sktime_bsma._estimators.panel import Panel, in_order, series_keys, without_unused_keys
 from sktime_bsma._estimators.persistence import VersionedState, restored_on_failure
@@ -125,10 +131,7 @@ class BaseBayesianForecaster(VersionedState, BaseForecaster):
 
         An array `X` has the rows of the new values, and then those of the horizon.
         """
-        seen = future = X
-        if isinstance(X, np.ndarray) and X.ndim < 3:
-            parts = np.split(X, [0 if y is None else len(y)])
-            seen, future = (rows if len(rows) else None for rows in parts)
+        seen, future = split_unlabelled(X, y)
         with restored_on_failure(self):
             return self.update(y, X=seen, update_params=update_params).predict(fh=fh, X=future)
 

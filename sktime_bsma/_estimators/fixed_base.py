@@ -62,7 +62,7 @@ class BaseFixedOrderForecaster(BaseBayesianForecaster):
         plan = arguments.chain_plan(self.n_draws, self.n_chains, n_warmup, self.thin)
 
         design = self._design(history, history.sample(length).trimmed(), is_exact)
-        prior = matched_to_columns(prior, history.columns, design.terms[design.terms > 0] - 1)
+        prior = matched_to_columns(prior, history.columns, design.redundant_columns)
         if is_exact:
             draws = exact.sample(Target(design, prior, progress), plan, rng, progress)
         else:

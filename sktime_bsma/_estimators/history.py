@@ -46,9 +46,21 @@ def _float_column(column: pd.Series, name: str) -> pd.Series:
     return pd.Series(column.to_numpy(dtype=float, na_value=np.nan), column.index, name=column.name)
 
 
+def _is_array_of_rows(X: Any) -> bool:
+    return isinstance(X, np.ndarray) and X.ndim < 3
+
+
+def split_unlabelled(X: Any, y: Any) -> tuple[Any, Any]:
+    """Return the `X` for the new values `y`, and for the steps after; labels need no cut."""
+    if not _is_array_of_rows(X):
+        return X, X
+    seen, future = np.split(X, [0 if y is None else len(y)])
+    return seen if len(seen) else None, future if len(future) else None
+
+
 def mark_unlabelled(X: Any) -> Any:
     """Wrap a NumPy `X` so that its rows are later matched by position, not by 0, 1, 2, ..."""
-    if not isinstance(X, np.ndarray) or X.ndim > 2:
+    if not _is_array_of_rows(X):
         return X
     frame = pd.DataFrame(X)
     frame.attrs[_UNLABELLED] = True

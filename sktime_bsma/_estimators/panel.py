@@ -10,16 +10,18 @@ from sktime.datatypes import convert_to
 from sktime_bsma import _checks, _limits
 
 
+def _is_panel(data: Any) -> bool:
+    return isinstance(data, pd.DataFrame) and isinstance(data.index, pd.MultiIndex)
+
+
 def series_keys(data: Any) -> pd.Index | None:
     """Return the keys of a pandas panel or hierarchy, in order of appearance; else None."""
-    if isinstance(data, pd.DataFrame) and isinstance(data.index, pd.MultiIndex):
-        return data.index.droplevel(-1).unique()
-    return None
+    return data.index.droplevel(-1).unique() if _is_panel(data) else None
 
 
 def without_unused_keys(data: Any) -> Any:
     """Drop the categories that no series has, which older sktime takes for empty series."""
-    if not (isinstance(data, pd.DataFrame) and isinstance(data.index, pd.MultiIndex)):
+    if not _is_panel(data):
         return data
     index = data.index.remove_unused_levels()
     levels = [

@@ -41,8 +41,10 @@ def select(
 
     def can_be_fitted(each: Candidate) -> bool:
         """Tell whether a fixed-order forecaster would take it; the space ignores the drift."""
+        if not each.drift:
+            return True
         orders = Orders(space.periods, each.ar, each.differences, each.ma)
-        return not each.drift or orders.min_length(1 + n_columns) <= n
+        return orders.min_length(1 + n_columns) <= n
 
     def log_prior(each: Candidate) -> float:
         return on_orders(each) if can_be_fitted(each) else -np.inf

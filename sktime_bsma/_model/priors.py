@@ -170,11 +170,11 @@ class Prior:
             if not isinstance(value := getattr(self, block), kind | None):
                 raise TypeError(f"Prior {block} must be a {kind.__name__}, but is {value!r}.")
         if self.beta_columns is not None:
-            names = tuple(map(str, self.beta_columns))
+            names = tuple(dict.fromkeys(map(str, self.beta_columns)))
             if self.beta is None or isinstance(self.beta_columns, str):
                 raise ValueError("Prior beta_columns needs a beta, and a list of names.")
-            moments("beta", self.beta, len(set(names)))
-            object.__setattr__(self, "beta_columns", tuple(dict.fromkeys(names)))
+            moments("beta", self.beta, len(names))
+            object.__setattr__(self, "beta_columns", names)
 
     def __repr__(self) -> str:
         given = (f"{name}={value!r}" for name, value in vars(self).items() if value)
@@ -226,12 +226,13 @@ class Prior:
         return cls(**blocks, beta_columns=tuple(names) or None)
 
 
-def matched_to_columns(prior: Prior, columns: tuple[Any, ...], used: np.ndarray) -> Prior:
-    """Lay a named beta out over all columns of X, of which the model has those at `used`."""
+def matched_to_columns(prior: Prior, columns: tuple[Any, ...], redundant: np.ndarray) -> Prior:
+    """Lay a named beta out over all columns of X, though it may lack the `redundant` ones."""
     if prior.beta is None or prior.beta_columns is None:
         return prior
     own, names = prior.beta_columns, [str(column) for column in columns]
-    if not {names[j] for j in used} <= set(own) <= set(names):
+    used = {name for j, name in enumerate(names) if j not in redundant}
+    if not used <= set(own) <= set(names):
         raise ValueError(
             f"The prior's beta is for the columns {list(own)}, but X has {names}. Rename them, or "
             "match by position with dataclasses.replace(prior, beta_columns=None)."
