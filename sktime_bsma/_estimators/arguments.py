@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from sktime_bsma import _checks, _limits
+from sktime_bsma._data.calendar import Calendar
+from sktime_bsma._data.frequency import natural_seasons, open_days
 from sktime_bsma._engine.chains import ChainPlan
-from sktime_bsma._estimators.calendar import Calendar
-from sktime_bsma._estimators.frequency import natural_seasons, open_days
 from sktime_bsma._identification.space import Space, differencings
 from sktime_bsma._model.seasons import per_season, seasonal_periods
 from sktime_bsma._warnings import warn

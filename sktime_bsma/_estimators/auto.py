@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from sktime_bsma import _checks
+from sktime_bsma._data.history import History, check_domain
 from sktime_bsma._engine.design import Sample
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._estimators import arguments
 from sktime_bsma._estimators.base import BaseBayesianForecaster
-from sktime_bsma._estimators.history import History, check_domain
 from sktime_bsma._estimators.model_fit import ModelFit, ModelRecipe
 from sktime_bsma._estimators.model_table import model_table
 from sktime_bsma._identification import averaging, forecast_prior

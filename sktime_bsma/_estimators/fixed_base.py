@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sktime_bsma import _checks
+from sktime_bsma._data.history import History, check_domain
 from sktime_bsma._engine.approximate import sampler as approximate
 from sktime_bsma._engine.approximate.initial_fit import INITIAL_FITS
 from sktime_bsma._engine.design import Design, Sample
@@ -13,7 +14,6 @@ from sktime_bsma._engine.exact import sampler as exact
 from sktime_bsma._engine.exact.target import Target
 from sktime_bsma._estimators import arguments
 from sktime_bsma._estimators.base import BaseBayesianForecaster
-from sktime_bsma._estimators.history import History, check_domain
 from sktime_bsma._estimators.model_fit import ModelFit
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.priors import (

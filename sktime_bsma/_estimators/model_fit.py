@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma._convergence import warn_unless_mixed
+from sktime_bsma._data.history import History
 from sktime_bsma._engine.chains import ChainPlan
 from sktime_bsma._engine.design import Design, Sample
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.exact import sampler
 from sktime_bsma._engine.exact.target import Target
 from sktime_bsma._engine.prediction.predictive import standardized_residuals
-from sktime_bsma._estimators.history import History
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.priors import NormalPrior, Prior
 from sktime_bsma._model.transform import Transform

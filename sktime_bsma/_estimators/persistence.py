@@ -12,9 +12,9 @@ from typing import Any
 
 import pandas as pd
 
+from sktime_bsma._data.calendar import Calendar
+from sktime_bsma._data.history import History
 from sktime_bsma._engine.draws import Draws
-from sktime_bsma._estimators.calendar import Calendar
-from sktime_bsma._estimators.history import History
 from sktime_bsma._estimators.model_fit import ModelFit, ModelRecipe
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.priors import InverseGammaPrior, NormalPrior, Prior

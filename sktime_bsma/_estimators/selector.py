@@ -8,8 +8,9 @@ import pandas as pd
 from sktime.param_est.base import BaseParamFitter
 
 from sktime_bsma import _checks
+from sktime_bsma._data.history import History
+from sktime_bsma._data.intake import prepared
 from sktime_bsma._estimators import arguments
-from sktime_bsma._estimators.history import History, as_floats, mark_unlabelled
 from sktime_bsma._estimators.model_table import model_table, orders_of
 from sktime_bsma._estimators.persistence import VersionedState, restored_on_failure
 from sktime_bsma._identification.selection import METHODS, select
@@ -141,7 +142,7 @@ class BayesianOrderSelector(VersionedState, BaseParamFitter):
             return super().update(X, y)
 
     def _check_X_y(self, X: Any = None, y: Any = None) -> Any:
-        return super()._check_X_y(as_floats(X, "The series"), as_floats(mark_unlabelled(y), "X"))
+        return super()._check_X_y(*prepared(X, y, "The series"))
 
     def _update_X_y(self, X: Any, y: Any) -> None:
         """Keep no second copy of the data: `_history` has it."""

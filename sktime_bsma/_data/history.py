@@ -1,70 +1,16 @@
 """The one input layer: pandas objects in, a checked series on a regular calendar out."""
 
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sktime_bsma import _limits
+from sktime_bsma._data.calendar import Calendar, check_order
+from sktime_bsma._data.intake import UNLABELLED
 from sktime_bsma._engine.design import Sample
-from sktime_bsma._estimators.calendar import Calendar, check_order
 from sktime_bsma._model.transform import outside_domain
-
-_UNLABELLED = "sktime_bsma.unlabelled"
-
-
-def as_floats(data: Any, name: str) -> Any:
-    """Convert pandas data of any numeric kind to float64, before sktime's own checks see it.
-
-    Other containers are sktime's to convert or refuse.
-    """
-    if isinstance(data, pd.Series):
-        return data if data.dtype == np.float64 else _float_column(data, name)
-    if not isinstance(data, pd.DataFrame) or (data.dtypes == np.float64).all():
-        return data
-    if data.size and isinstance(data.iloc[0, 0], pd.Series):  # sktime's nested panels
-        return data
-    columns = [_float_column(column, f"{name}[{key!r}]") for key, column in data.items()]
-    return pd.DataFrame(np.column_stack(columns), data.index, data.columns)
-
-
-def _float_column(column: pd.Series, name: str) -> pd.Series:
-    if column.dtype.kind not in "biuf":
-        is_number = [
-            isinstance(value, int | float | np.integer | np.floating | np.bool_ | Decimal)
-            or pd.isna(value) is True
-            for value in column
-        ]
-        if isinstance(column.dtype, pd.CategoricalDtype) or not all(is_number):
-            first = int(np.argmin(is_number))
-            raise TypeError(
-                f"{name} must be numeric, but has text or categorical data: {column.iloc[first]!r} "
-                f"at {column.index[first]}. Convert it, by pandas.get_dummies for categories."
-            )
-    return pd.Series(column.to_numpy(dtype=float, na_value=np.nan), column.index, name=column.name)
-
-
-def _is_array_of_rows(X: Any) -> bool:
-    return isinstance(X, np.ndarray) and X.ndim < 3
-
-
-def split_unlabelled(X: Any, y: Any) -> tuple[Any, Any]:
-    """Return the `X` for the new values `y`, and for the steps after; labels need no cut."""
-    if not _is_array_of_rows(X):
-        return X, X
-    seen, future = np.split(X, [0 if y is None else len(y)])
-    return seen if len(seen) else None, future if len(future) else None
-
-
-def mark_unlabelled(X: Any) -> Any:
-    """Wrap a NumPy `X` so that its rows are later matched by position, not by 0, 1, 2, ..."""
-    if not _is_array_of_rows(X):
-        return X
-    frame = pd.DataFrame(X)
-    frame.attrs[_UNLABELLED] = True
-    return frame
 
 
 def _refuse_infinity(values: np.ndarray, labels: pd.Index, name: str) -> None:
@@ -106,7 +52,7 @@ class History:
         positions = calendar.positions(y.index, "y")
         values = y.to_numpy(dtype=float)
         _refuse_infinity(values, y.index, "y")
-        is_labelled = X is not None and not X.attrs.get(_UNLABELLED)
+        is_labelled = X is not None and not X.attrs.get(UNLABELLED)
         rows = np.arange(len(calendar)) if is_labelled else positions  # labels can revise any row
         given = self._rows_of(X, calendar.labels[rows])
 
@@ -131,7 +77,7 @@ class History:
         self, X: pd.DataFrame | None, labels: pd.Index, positions: np.ndarray, length: int
     ) -> np.ndarray:
         """Return the regressors for a prediction: from `X`, or else as seen in the first steps."""
-        if X is not None and X.attrs.get(_UNLABELLED) and len(X) == positions.max() + 1 - length:
+        if X is not None and X.attrs.get(UNLABELLED) and len(X) == positions.max() + 1 - length:
             X = X.iloc[positions - length] if positions.min() >= length else X  # a row per step
         values, inside = self._rows_of(X, labels), positions < length
         values[inside] = np.where(
@@ -149,7 +95,7 @@ class History:
                 f"X has the columns {list(X.columns)}, but the model was fitted with "
                 f"{list(self.columns) or 'no X'}. Pass the same ones."
             )
-        if not X.attrs.get(_UNLABELLED):
+        if not X.attrs.get(UNLABELLED):
             check_order(X.index, "X")
             X = X.reindex(labels)
         elif len(X) != len(labels):

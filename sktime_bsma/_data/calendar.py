@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma import _limits
-from sktime_bsma._estimators.dates import (
+from sktime_bsma._data.dates import (
     business_days,
     check_mostly_present,
     date_grid,
