@@ -1,7 +1,8 @@
-"""Score the automatic forecaster beside statsforecast on competition series.
+"""Score the automatic forecaster beside its peers on competition or field series.
 
     python examples/benchmarks/accuracy.py --subset 100
     python examples/benchmarks/accuracy.py --hourly-csv m4_hourly_sample.csv --sets m4-hourly
+    python examples/benchmarks/accuracy.py --field DIR --sets shock daily
 
 The peers' forecasts are slow and never change, so they are cached outside the repository.
 Their times come from the run that filled the cache; speed.py compares times in one run.
@@ -17,33 +18,20 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from competitions import COVERAGE, HOURLY_SET, SETS, Case, load_set, parser, score
+from competitions import HOURLY_SET, LEVELS, SETS, Case, load_set, parser, score, spread
+from field import field_sets, load_field_set
+from peers import peers_for
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from sktime_bsma import AutoBayesianSARMAForecaster
 
-Forecast = tuple[np.ndarray, np.ndarray, np.ndarray]
-PEERS = {"AutoARIMA": None, "AutoETS": None}
-HOURLY_PEERS = {"SeasonalNaive": 24, "MSTL": [24, 168]}  # with the seasons that each is given
 
-
-def ours(case: Case, **params: object) -> Forecast:
+def ours(case: Case, **params: object) -> np.ndarray:
     """Forecast with the automatic forecaster."""
-    fh = range(1, len(case.test) + 1)
     forecaster = AutoBayesianSARMAForecaster(random_state=0, **params).fit(case.train)
-    lower, upper = forecaster.predict_interval(fh, coverage=COVERAGE).to_numpy().T
-    return forecaster.predict(fh).to_numpy(), lower, upper
-
-
-def peer(case: Case, name: str, seasons: int | list[int] | None) -> Forecast:
-    """Forecast with a statsforecast model."""
-    from statsforecast import models
-
-    level = round(100 * COVERAGE)
-    model = getattr(models, name)(season_length=seasons or case.period)
-    result = model.forecast(case.train.to_numpy(), len(case.test), level=[level])
-    return tuple(np.asarray(result[key]) for key in ("mean", f"lo-{level}", f"hi-{level}"))
+    quantiles = forecaster.predict_quantiles(range(1, len(case.test) + 1), alpha=sorted(LEVELS))
+    return quantiles.to_numpy().T[LEVELS.argsort().argsort()]
 
 
 def run(label: str, cases: list[Case], method: Callable, cache: Path | None = None) -> pd.Series:
@@ -55,13 +43,13 @@ def run(label: str, cases: list[Case], method: Callable, cache: Path | None = No
     for case in tqdm(cases, desc=label, leave=False):
         if case.name not in known:
             start = time.perf_counter()
-            forecast = [part.tolist() for part in method(case)]
+            forecast = method(case).tolist()
             known[case.name] = [forecast, time.perf_counter() - start]
             if cache is not None:
                 with cache.open("a") as file:
                     print(json.dumps([case.name, known[case.name]]), file=file)
         forecast, seconds = known[case.name]
-        rows.append({**score(case, *np.array(forecast)), "seconds": seconds})
+        rows.append({**score(case, np.array(forecast)), "seconds": seconds})
     scores = pd.DataFrame(rows)
     summary = scores.mean(skipna=False)
     summary["worst MASE"] = scores["MASE"].max(skipna=False)
@@ -72,27 +60,36 @@ def main() -> None:
     """Print one table per set."""
     cache_home = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache"))
     arguments = parser(__doc__)
-    arguments.add_argument("--sets", nargs="+", choices=[*SETS, HOURLY_SET], default=SETS)
+    arguments.add_argument("--sets", nargs="+", help=f"of {SETS} and {HOURLY_SET}, or of --field")
+    arguments.add_argument("--field", type=Path, help="a folder of field sets; see field.py")
     arguments.add_argument("--subset", type=int, help="use this many series of each set")
     arguments.add_argument("--hourly-csv", type=Path, help="columns: series, part, value")
     arguments.add_argument("--cache", type=Path, default=cache_home / "sktime-bsma")
     arguments.add_argument("--only", choices=["ours", "peers"])
     args = arguments.parse_args()
-    if HOURLY_SET in args.sets and args.hourly_csv is None:
+    known = field_sets(args.field) if args.field else [*SETS, HOURLY_SET]
+    sets = args.sets or [name for name in known if name != HOURLY_SET]
+    if unknown := set(sets) - set(known):
+        arguments.error(f"unknown sets {sorted(unknown)}; choose from {known}")
+    if HOURLY_SET in sets and args.hourly_csv is None:
         arguments.error(f"{HOURLY_SET} needs --hourly-csv")
     args.cache.mkdir(parents=True, exist_ok=True)
 
-    for name in args.sets:
-        cases = load_set(name, args.subset, args.hourly_csv)
+    for name in sets:
+        if args.field:
+            cases = spread(load_field_set(args.field, name), args.subset)
+        else:
+            cases = load_set(name, args.subset, args.hourly_csv)
         table = {}
         if args.only != "peers":
             table["ours"] = run("ours", cases, ours)
             if name == HOURLY_SET:
                 table["ours, sp=24"] = run("ours, sp=24", cases, partial(ours, sp=24))
         if args.only != "ours":
-            for label, seasons in (HOURLY_PEERS if name == HOURLY_SET else PEERS).items():
-                cache = args.cache / f"{name}-{label}-{version('statsforecast')}.jsonl"
-                table[label] = run(label, cases, partial(peer, name=label, seasons=seasons), cache)
+            for label, method in peers_for(name, cases).items():
+                release = version("prophet" if label == "Prophet" else "statsforecast")
+                cache = args.cache / f"{name}-{label}-{release}-quantiles.jsonl"
+                table[label] = run(label, cases, method, cache)
         print(f"\n{name}: {len(cases)} series")
         print(pd.DataFrame(table).T.round(3).to_string(), flush=True)
 
