@@ -66,6 +66,20 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         As in scikit-learn. It affects the draws, not the weights.
     progress : bool, default=False
         Show a progress bar while fitting.
+    outliers : bool, default=True
+        Model spikes, level shifts and transients, and let intervals follow recent volatility.
+    calendar_effects : "auto", list of str or None, default="auto"
+        Any of "year", "trading_day" and "easter". "auto" weighs by evidence those that the step
+        of the index allows.
+    holidays : str, mapping, pandas.Series or list of these, optional
+        A code of the ``holidays`` package, such as "US" or "AU-VIC", or your own events by date.
+        Each name gets its own effect, and so do the days around it.
+    bounds : "auto", (lower, upper) or None, default="auto"
+        Limits that no value passes; either may be None. "auto" keeps a series that was never
+        negative so, and forecasts small counts as whole numbers.
+    on_error : {"raise", "warn"}, default="raise"
+        For panels. "warn" gives NaN forecasts for the series that fail, lists them in
+        ``failures_``, and goes on.
 
     Attributes
     ----------
@@ -105,6 +119,11 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         n_draws: int = 1000,
         random_state: Any = None,
         progress: bool = False,
+        outliers: bool = True,
+        calendar_effects: str | list[str] | None = "auto",
+        holidays: Any = None,
+        bounds: str | tuple[float | None, float | None] | None = "auto",
+        on_error: str = "raise",
     ) -> None:
         self.sp = sp
         self.max_p = max_p
@@ -121,6 +140,11 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         self.n_draws = n_draws
         self.random_state = random_state
         self.progress = progress
+        self.outliers = outliers
+        self.calendar_effects = calendar_effects
+        self.holidays = holidays
+        self.bounds = bounds
+        self.on_error = on_error
         super().__init__()
 
     def _fit_history(

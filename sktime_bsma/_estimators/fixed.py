@@ -41,6 +41,21 @@ _SHARED_DOC = """\
         As in scikit-learn. NumPy's global generator is never used.
     progress : bool, default=False
         Show a progress bar while fitting.
+    outliers : bool, default=False
+        Model spikes, level shifts and transients, and let intervals follow recent volatility.
+    calendar_effects : "auto" or list of str, optional
+        Any of "year", "trading_day" and "easter". "auto" weighs by evidence those that the step
+        of the index allows.
+    holidays : str, mapping, pandas.Series or list of these, optional
+        A code of the ``holidays`` package, such as "US" or "AU-VIC", or your own events by date.
+        Each name gets its own effect, and so do the days around it.
+    bounds : "auto" or (lower, upper), optional
+        Limits that no value passes; either may be None. `boxcox` then applies to the distance from
+        the bound or, between two, to the odds, which get the logarithm by default. "auto" keeps a
+        series that was never negative so.
+    on_error : {"raise", "warn"}, default="raise"
+        For panels. "warn" gives NaN forecasts for the series that fail, lists them in
+        ``failures_``, and goes on.
 
     Attributes
     ----------
@@ -105,6 +120,11 @@ class BayesianSMAForecaster(BaseFixedOrderForecaster):
         thin: int = 1,
         random_state: Any = None,
         progress: bool = False,
+        outliers: bool = False,
+        calendar_effects: str | list[str] | None = None,
+        holidays: Any = None,
+        bounds: str | tuple[float | None, float | None] | None = None,
+        on_error: str = "raise",
     ) -> None:
         self._store(locals())
         super().__init__()
@@ -160,6 +180,11 @@ class AugmentedSMAForecaster(BaseFixedOrderForecaster):
         thin: int = 1,
         random_state: Any = None,
         progress: bool = False,
+        outliers: bool = False,
+        calendar_effects: str | list[str] | None = None,
+        holidays: Any = None,
+        bounds: str | tuple[float | None, float | None] | None = None,
+        on_error: str = "raise",
     ) -> None:
         self._store(locals())
         super().__init__()
@@ -227,6 +252,11 @@ class BayesianSARMAForecaster(BaseFixedOrderForecaster):
         thin: int = 1,
         random_state: Any = None,
         progress: bool = False,
+        outliers: bool = False,
+        calendar_effects: str | list[str] | None = None,
+        holidays: Any = None,
+        bounds: str | tuple[float | None, float | None] | None = None,
+        on_error: str = "raise",
     ) -> None:
         self._store(locals())
         super().__init__()

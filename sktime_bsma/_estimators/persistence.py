@@ -20,10 +20,19 @@ from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.priors import InverseGammaPrior, NormalPrior, Prior
 from sktime_bsma._model.transform import Transform
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+
+def _from_version_1(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Switch off the options that came later. Records' new fields default to the old behaviour."""
+    added: dict[str, Any] = {"outliers": False, "calendar_effects": None, "holidays": None}
+    if "method" not in attributes:  # a forecaster, not the selector
+        added |= {"bounds": None, "on_error": "raise"}
+    return attributes | added
+
 
 # From a version to the function that turns its encoded attributes into the next version's.
-_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_version_1}
 
 _RECORDS: dict[str, type] = {
     "calendar": Calendar,

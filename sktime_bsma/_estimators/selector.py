@@ -48,6 +48,14 @@ class BayesianOrderSelector(VersionedState, BaseParamFitter):
         Jeffreys'.
     progress : bool, default=False
         Show a progress bar while searching.
+    outliers : bool, default=False
+        Allow for spikes, level shifts and transients.
+    calendar_effects : "auto" or list of str, optional
+        Allow for any of "year", "trading_day" and "easter", or by "auto" for those that the step of
+        the index allows.
+    holidays : str, mapping, pandas.Series or list of these, optional
+        A code of the ``holidays`` package, such as "US" or "AU-VIC", or your own events by date.
+        Each name gets its own effect, and so do the days around it.
 
     Attributes
     ----------
@@ -94,6 +102,9 @@ class BayesianOrderSelector(VersionedState, BaseParamFitter):
         order_prior: str | Mapping[tuple[int, ...], float] = "geometric",
         prior: Prior | None = None,
         progress: bool = False,
+        outliers: bool = False,
+        calendar_effects: str | list[str] | None = None,
+        holidays: Any = None,
     ) -> None:
         self.max_q = max_q
         self.max_Q = max_Q
@@ -108,6 +119,9 @@ class BayesianOrderSelector(VersionedState, BaseParamFitter):
         self.order_prior = order_prior
         self.prior = prior
         self.progress = progress
+        self.outliers = outliers
+        self.calendar_effects = calendar_effects
+        self.holidays = holidays
         super().__init__()
 
     def __dynamic_tags__(self) -> None:
