@@ -1,5 +1,6 @@
 """The one mechanism behind the four forecasters: everything but how a model is fitted."""
 
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from sktime_bsma._data.history import History, check_domain
 from sktime_bsma._data.intake import as_floats
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.prediction.mixture import Mixture
-from sktime_bsma._engine.prediction.predictive import Predictive
+from sktime_bsma._engine.prediction.predictive import Predictive, standardized_residuals
 from sktime_bsma._estimators.broadcast import BroadcastingForecaster
 from sktime_bsma._estimators.model_fit import ModelFit
 from sktime_bsma._posterior import Posterior
@@ -146,7 +147,10 @@ class BaseBayesianForecaster(BroadcastingForecaster):
         return pd.DataFrame(predictive.evaluate(Mixture.variance), labels, self._get_varnames())
 
     def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
-        from sktime_bsma._estimators.distribution import PredictiveDistribution
+        from sktime_bsma._estimators.distribution import (
+            Predictive,
+            standardized_residualsDistribution,
+        )
 
         predictive, labels = self._predictive(fh, X)
         return PredictiveDistribution(predictive, self._seed, labels, self._get_varnames())
@@ -170,13 +174,29 @@ class BaseBayesianForecaster(BroadcastingForecaster):
             store_behaviour="freeze",
         )
 
-    def _paths(self, fh: Any, X: Any, n_paths: int, random_state: Any) -> pd.DataFrame:
+    def _paths(
+        self,
+        fh: Any,
+        X: Any,
+        n_paths: int,
+        random_state: Any,
+        noise: Callable[[pd.Index], np.ndarray] | None = None,
+    ) -> pd.DataFrame:
+        """Simulate one series; `noise` gives standard normal errors by label, a column per path."""
         predictive, labels = self._single_predictive(fh, X)
         if predictive.positions.min() < len(predictive.sample.y):
             raise ValueError(f"sample_paths simulates the future, but fh includes {labels.min()}.")
         rng = _checks.generator(self._seed if random_state is None else random_state)
-        paths = predictive.paths(n_paths, rng)
+        ahead = np.arange(self._length(), self._history.calendar.offsets(labels, "fh").max() + 1)
+        errors = None if noise is None else noise(self._history.calendar.take(ahead))
+        paths = predictive.paths(n_paths, rng, errors)
         return pd.DataFrame(paths, labels, pd.RangeIndex(n_paths, name="path"))
+
+    def _standardized_errors(self) -> pd.Series:
+        """Return the one-step errors over their sds, NaN where there is none, without sampling."""
+        history, length = self._history, self._length()
+        errors = standardized_residuals(max(self._mixed_models(), key=len), history.sample(length))
+        return pd.Series(errors, history.calendar.labels[:length])
 
     # Reading the fit
 

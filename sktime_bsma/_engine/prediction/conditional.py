@@ -75,12 +75,15 @@ class ConditionalForecast:
                 correlation[:, ahead[:, None], ahead] = cov / sd[:, :, None] / sd[:, None, :]
             yield batch, correlation
 
-    def simulate(self, rng: np.random.Generator) -> np.ndarray:
+    def simulate(self, rng: np.random.Generator, given: np.ndarray | None = None) -> np.ndarray:
         """Return one joint future per draw, on the scale of y."""
         draws = self.draws
         paths = np.full((len(self._terms), len(draws)), np.nan)
         # Drawn a step at a time, so that a longer horizon extends the same paths.
-        noise = rng.normal(size=(self._horizon, len(draws))) * np.sqrt(draws.sigma2)
+        noise = rng.normal(size=(self._horizon, len(draws)))
+        if given is not None and self._horizon:
+            noise[-len(given) :] = given
+        noise *= np.sqrt(draws.sigma2)
         for batch in self._filter.batches(len(draws), self._horizon):
             simulated = self._filter.run(
                 draws.coefficients[:, batch], self._mix[:, batch], noise=noise[:, batch]

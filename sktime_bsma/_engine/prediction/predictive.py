@@ -75,7 +75,9 @@ class Predictive:
         np.fill_diagonal(covariance, self.evaluate(Mixture.variance))
         return covariance
 
-    def paths(self, n_paths: int, rng: np.random.Generator) -> np.ndarray:
+    def paths(
+        self, n_paths: int, rng: np.random.Generator, noise: np.ndarray | None = None
+    ) -> np.ndarray:
         """Simulate joint futures, a column each, every one under its own draw."""
         _limits.PATH_VALUES.check(n_paths * (self.positions.max() + 1 - len(self.sample.y)))
         picks = rng.integers(self.n_draws, size=n_paths)
@@ -85,7 +87,9 @@ class Predictive:
             own = (first <= picks) & (picks < first + len(draws))
             if own.any():
                 forecast = self._given(draws[picks[own] - first])
-                paths[:, own] = forecast.simulate(np.random.default_rng(stream))
+                paths[:, own] = forecast.simulate(
+                    np.random.default_rng(stream), None if noise is None else noise[:, own]
+                )
             first += len(draws)
         return paths
 
