@@ -1,7 +1,10 @@
 """How every kernel is compiled."""
 
-from collections.abc import Callable
-from typing import Any
+import hashlib
+from collections.abc import Callable, Iterator
+from importlib import resources
+from importlib.resources.abc import Traversable
+from typing import Any, NoReturn
 
 import numba
 
@@ -10,8 +13,36 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 _NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
+class CompilerDisabledError(RuntimeError):
+    """Numba is switched off, and the kernels' SIMD type exists only in compiled code."""
+
+
+def _contents(folder: Traversable) -> Iterator[bytes]:
+    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
+        if entry.name != "__pycache__" and not entry.name.startswith("."):
+            yield entry.name.encode()
+            yield from _contents(entry) if entry.is_dir() else [entry.read_bytes()]
+
+
+_DIGEST = hashlib.sha256(b"\0".join(_contents(resources.files(__package__)))).hexdigest()[:12]
+
+
+def _refuse(*arguments: Any, **keywords: Any) -> NoReturn:
+    raise CompilerDisabledError(
+        "sktime-bsma cannot run without Numba's compiler. Unset the environment variable "
+        "NUMBA_DISABLE_JIT (or disable_jit in .numba_config.yaml), and start Python again."
+    )
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first use, without the GIL, cached on disk if anywhere is writable."""
+    """Compile on first use, without the GIL, cached on disk if anywhere is writable.
+
+    A kernel may use only code and constants of this folder: the cache notices no other change.
+    """
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return _refuse  # and not at import, which a test suite may need without ever fitting
+    # Numba watches only the kernel's own file, but names its cache files after the function.
+    function.__qualname__ += f"_{_DIGEST}"
     try:
         return numba.njit(function, cache=True, **_OPTIONS)
     except RuntimeError:

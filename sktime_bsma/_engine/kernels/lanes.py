@@ -2,8 +2,6 @@
 
 With it a kernel reads as the scalar algorithm and yet runs `WIDTH` models at once. Explicit
 vectors need no inner loop for the compiler to vectorise, so they compile sooner and run faster.
-
-Numba's disk cache does not notice edits to this file: touch the kernels' files after one.
 """
 
 import operator
