@@ -13,8 +13,11 @@ from sktime_bsma._data.dates import (
     check_mostly_present,
     date_grid,
     has_holidays,
+    is_absolute,
     regular_dates,
 )
+from sktime_bsma._data.frequency import duration
+from sktime_bsma._data.spans import Spans, period_spans, stamp_spans, wall_clock
 
 
 def check_order(labels: pd.Index, name: str) -> None:
@@ -31,17 +34,27 @@ def check_order(labels: pd.Index, name: str) -> None:
         raise ValueError(f"The index of {name} is not sorted at {early}. Call sort_index().")
 
 
+def _has_local_clock(labels: pd.DatetimeIndex, step: Any) -> bool:
+    if labels.tz is None or str(labels.tz).upper() in ("UTC", "ETC/UTC", "TZUTC()"):
+        return False
+    length = duration(step)
+    return isinstance(step, pd.offsets.BusinessHour) or (length is not None and length.days < 1)
+
+
 @dataclass(frozen=True, eq=False)
 class Calendar:
     """Consecutive labels, `step` apart: a whole number, or a pandas offset.
 
     If the index's own freq skips holidays, it is `holiday_step`. They stay among the labels, as
     gaps, so that every week has the same length; only a horizon does not count them.
+
+    With `local_clock`, seasons shorter than a day follow the wall clock: see `clock_steps`.
     """
 
     labels: pd.Index
     step: Any
     holiday_step: Any = None
+    local_clock: bool = False
 
     @classmethod
     def behind(cls, labels: pd.Index) -> "Calendar":
@@ -51,7 +64,8 @@ class Calendar:
             if has_holidays(labels.freq):
                 step = business_days(labels.freq.calendar.weekmask)
                 return cls(labels[:1], step, labels.freq).covering(labels)
-            return cls(*regular_dates(labels))
+            grid, step = regular_dates(labels)
+            return cls(grid, step, local_clock=_has_local_clock(grid, step))
         is_period = isinstance(labels, pd.PeriodIndex)
         if not (is_period or pd.api.types.is_integer_dtype(labels)):
             raise TypeError(f"y needs an index of dates, periods or integers, not {labels.dtype}.")
@@ -139,6 +153,36 @@ class Calendar:
             with suppress(Exception):  # pandas cannot verify it over every clock change
                 return pd.DatetimeIndex(labels, freq=self.holiday_step or self.step)
         return labels
+
+    def clock_steps(self, positions: np.ndarray) -> np.ndarray:
+        """Count the steps on the wall clock from the first label to each position.
+
+        The count jumps over a skipped hour and runs twice through a repeated one. A shift of the
+        clock that is no whole number of steps is ignored.
+        """
+        positions = np.asarray(positions, dtype=np.int64)
+        if not (self.local_clock and is_absolute(self.step)):  # other steps keep to the wall
+            return positions
+        first = self.labels[0]
+        length = np.timedelta64(self.step.nanos, "ns").astype(f"timedelta64[{first.unit}]")
+        moments = first.to_datetime64() + np.append(0, positions) * length
+        ahead = wall_clock(pd.DatetimeIndex(moments, tz="UTC").tz_convert(first.tz)) - moments
+        shifts, rest = np.divmod(ahead[1:] - ahead[0], length)
+        # A series that starts inside a repeated hour goes on to times before its first.
+        return np.maximum(positions + np.where(rest.astype(bool), 0, shifts), 0)
+
+    def wall_times(self, positions: np.ndarray) -> Spans | None:
+        """Return the local times from which, and until which, the values at `positions` count.
+
+        Both are naive datetime64[us] arrays, and the end is excluded. Integers have no times.
+        """
+        if not isinstance(self.labels, pd.DatetimeIndex | pd.PeriodIndex):
+            return None
+        positions = np.asarray(positions, dtype=np.int64)
+        labels = self.extended(0, max(positions.max(initial=0) + 1 - len(self), 0)).labels
+        if isinstance(labels, pd.PeriodIndex):
+            return period_spans(labels[positions])
+        return stamp_spans(labels[positions], self.step)
 
     def _comparable(self, labels: pd.Index) -> pd.Index:
         own = self.labels

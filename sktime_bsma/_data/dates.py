@@ -9,10 +9,22 @@ from pandas import offsets
 from pandas.tseries.frequencies import to_offset
 
 from sktime_bsma import _limits
+from sktime_bsma._data.frequency import duration
 from sktime_bsma._warnings import warn
 
 _DAY, _HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 _WEEKDAYS = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
+
+
+def is_absolute(step: Any) -> bool:
+    """Tell whether a step is a fixed time, whatever the local clock does."""
+    return isinstance(step, offsets.Tick) and not isinstance(step, offsets.Day)
+
+
+def on_the_wall(length: pd.Timedelta) -> Any:
+    """Return the step of this length on the wall clock."""
+    hours, rest = divmod(length, _HOUR)
+    return pd.DateOffset(seconds=length.seconds) if rest else pd.DateOffset(hours=hours)
 
 
 def date_grid(
@@ -20,8 +32,10 @@ def date_grid(
 ) -> pd.DatetimeIndex:
     """Do as `pandas.date_range`, but pass local times that a clock change skips or repeats."""
     zone = next(iter(ends.values())).tz
-    if zone is None or (isinstance(step, offsets.Tick) and not isinstance(step, offsets.Day)):
+    if zone is None or is_absolute(step):
         return pd.date_range(**ends, periods=periods, freq=step, unit=unit)
+    if type(step) is pd.DateOffset and (length := duration(step)):
+        step = to_offset(length)  # the same times, without a loop in Python
     ends = {name: stamp.tz_localize(None) for name, stamp in ends.items()}
     wall = pd.date_range(**ends, periods=periods, freq=step, unit=unit)
     return wall.tz_localize(zone, ambiguous=np.ones(len(wall), bool), nonexistent="shift_forward")
@@ -131,3 +145,5 @@ def _plausible_steps(stamps: pd.DatetimeIndex) -> Iterator[Any]:
             else offsets.BusinessHour(**opening)
         )
     yield offsets.Hour(usual // _HOUR) if not usual % _DAY else to_offset(usual)
+    if stamps.tz and _HOUR < (on_wall := pd.Timedelta(_mode(np.diff(wall)))) < _DAY:
+        yield on_the_wall(on_wall)

@@ -1,4 +1,4 @@
-"""The seasons that the step of a calendar implies."""
+"""What the step of a calendar implies: its length and its seasons."""
 
 from typing import Any
 
@@ -14,6 +14,7 @@ _STEPS_PER_YEAR = (
     ((offsets.SemiMonthBegin, offsets.SemiMonthEnd), 24),
     ((offsets.Week,), 52),
 )
+_FIXED_UNITS = {"weeks", "days", "hours", "minutes", "seconds"}
 # Longer seasons than these (5-minute days, 15-minute weeks) are too costly to assume unasked.
 _LONGEST_FIRST_SEASON, _LONGEST_SECOND_SEASON = 288, 672
 
@@ -30,13 +31,32 @@ def natural_seasons(step: Any) -> tuple[int, ...] | None:
         return _cycle(sum((end.hour - start.hour) % 24 for start, end in opening) / step.n)
     if isinstance(step, offsets.BusinessDay):
         return _cycle(open_days(step) / step.n)
+    if length := duration(step):
+        return _seasons_of_duration(length)
+    if months := months_in(step):
+        return _cycle(12 / months) if months % 12 else ()
+    return None
+
+
+def months_in(step: Any) -> int:
+    """Count the calendar months in a step; 0 if it is not made of them."""
+    for kinds, per_year in _STEPS_PER_YEAR:
+        if isinstance(step, kinds):
+            return 12 // per_year * step.n
+    if type(step) is pd.DateOffset and step.kwds and set(step.kwds) <= {"years", "months", "day"}:
+        return step.n * (12 * step.kwds.get("years", 0) + step.kwds.get("months", 0))
+    return 0
+
+
+def duration(step: Any) -> pd.Timedelta | None:
+    """Return the length of a step on the wall clock, or None if it varies."""
     if isinstance(step, offsets.Day | offsets.Tick):
-        return _seasons_of_duration(pd.Timedelta(step.nanos))
-    if set(step.kwds) == {"months"}:
-        return _cycle(12 / (step.n * step.kwds["months"]))
-    if step.kwds and set(step.kwds) <= {"weeks", "days", "hours", "minutes"}:
-        return _seasons_of_duration(step.n * pd.Timedelta(**step.kwds))
-    return () if set(step.kwds) == {"years"} else None
+        return pd.Timedelta(step.nanos)
+    if isinstance(step, offsets.Week):
+        return 7 * step.n * _DAY
+    if type(step) is pd.DateOffset and set(step.kwds) <= _FIXED_UNITS:
+        return step.n * (pd.Timedelta(**step.kwds) if step.kwds else _DAY)
+    return None
 
 
 def open_days(step: Any) -> int:
