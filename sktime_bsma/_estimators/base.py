@@ -147,10 +147,7 @@ class BaseBayesianForecaster(BroadcastingForecaster):
         return pd.DataFrame(predictive.evaluate(Mixture.variance), labels, self._get_varnames())
 
     def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
-        from sktime_bsma._estimators.distribution import (
-            Predictive,
-            standardized_residualsDistribution,
-        )
+        from sktime_bsma._estimators.distribution import PredictiveDistribution
 
         predictive, labels = self._predictive(fh, X)
         return PredictiveDistribution(predictive, self._seed, labels, self._get_varnames())
