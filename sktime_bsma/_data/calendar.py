@@ -8,37 +8,14 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma import _limits
-from sktime_bsma._data.dates import (
-    business_days,
-    check_mostly_present,
-    date_grid,
-    has_holidays,
-    is_absolute,
-    regular_dates,
-)
-from sktime_bsma._data.frequency import duration
-from sktime_bsma._data.spans import Spans, period_spans, stamp_spans, wall_clock
-
-
-def check_order(labels: pd.Index, name: str) -> None:
-    """Refuse missing, duplicate and unsorted labels."""
-    if labels.hasnans:
-        raise ValueError(f"The index of {name} has no label at position {labels.isna().argmax()}.")
-    if not labels.is_unique:
-        repeated = labels[labels.duplicated()][0]
-        raise ValueError(
-            f"The index of {name} has a duplicate at {repeated}. Keep one row for each."
-        )
-    if not labels.is_monotonic_increasing:
-        early = labels[1:][labels[1:] < labels[:-1]][0]
-        raise ValueError(f"The index of {name} is not sorted at {early}. Call sort_index().")
-
-
-def _has_local_clock(labels: pd.DatetimeIndex, step: Any) -> bool:
-    if labels.tz is None or str(labels.tz).upper() in ("UTC", "ETC/UTC", "TZUTC()"):
-        return False
-    length = duration(step)
-    return isinstance(step, pd.offsets.BusinessHour) or (length is not None and length.days < 1)
+from sktime_bsma._data.clock import has_local_clock, is_absolute, steps_on_the_wall
+from sktime_bsma._data.dates import date_grid, has_holidays, regular_dates
+from sktime_bsma._data.frequency import business_days
+from sktime_bsma._data.labels import check_mostly_present, check_order
+from sktime_bsma._data.loose import may_loosen, slots_for_both
+from sktime_bsma._data.slots import FiscalSlots, Slots
+from sktime_bsma._data.slotted import Slotted
+from sktime_bsma._data.spans import Spans, period_spans, stamp_spans, weeks_up_to
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +26,16 @@ class Calendar:
     gaps, so that every week has the same length; only a horizon does not count them.
 
     With `local_clock`, seasons shorter than a day follow the wall clock: see `clock_steps`.
+
+    With `slots`, any one stamp inside a slot may label its step, and `step` says only how far apart
+    they are. The labels are then the user's own, and the slots' usual ones where none was given.
     """
 
     labels: pd.Index
     step: Any
     holiday_step: Any = None
     local_clock: bool = False
+    slots: Slots | None = None
 
     @classmethod
     def behind(cls, labels: pd.Index) -> "Calendar":
@@ -64,13 +45,16 @@ class Calendar:
             if has_holidays(labels.freq):
                 step = business_days(labels.freq.calendar.weekmask)
                 return cls(labels[:1], step, labels.freq).covering(labels)
-            grid, step = regular_dates(labels)
-            return cls(grid, step, local_clock=_has_local_clock(grid, step))
+            grid, step, slots = regular_dates(labels)
+            calendar = cls(grid, step, None, has_local_clock(grid, step), slots)
+            return calendar if slots is None else calendar.covering(labels)
         is_period = isinstance(labels, pd.PeriodIndex)
         if not (is_period or pd.api.types.is_integer_dtype(labels)):
             raise TypeError(f"y needs an index of dates, periods or integers, not {labels.dtype}.")
         counts = labels.asi8 if is_period else labels.to_numpy(dtype=np.int64)
         step = int(np.gcd.reduce(np.diff(counts))) or (labels.freq.n if is_period else 1)
+        if is_period and counts[-1] - counts[0] == step * (len(counts) - 1):
+            return cls(labels, step * labels.freq.base)
         check_mostly_present(labels, counts // step)
         return cls(labels[:1], step * labels.freq.base if is_period else step).covering(labels)
 
@@ -78,13 +62,53 @@ class Calendar:
         return len(self.labels)
 
     def covering(self, labels: pd.Index) -> "Calendar":
-        """Extend the calendar, at either end, as far as these labels."""
+        """Extend the calendar, at either end, as far as these labels; slots take them as theirs."""
+        if labels is self.labels:
+            return self
         labels = self._comparable(labels)
+        if self.slots is None:
+            wider = self._reaching(labels)
+            if not may_loosen(self.labels, self.step) or wider._has(labels):
+                return wider
+            calendar = self._loosened(labels) or wider
+        elif isinstance(self.slots, FiscalSlots) or not self.slots.numbers(labels)[1].all():
+            # A 53rd week, or a clock change, can show which of several calendars it is.
+            calendar = self._loosened(labels) or self
+        else:
+            calendar = self
+        if calendar.slots is None:
+            return calendar
+        return replace(calendar, labels=Slotted(self.labels, calendar.slots).adopting(labels))
+
+    def _has(self, labels: pd.Index) -> bool:
+        return self.labels[-len(labels) :].equals(labels) or labels.isin(self.labels).all()
+
+    def _reaching(self, labels: pd.Index) -> "Calendar":
         before = self._steps_between(labels.min(), self.labels[0])
         back = self._shifted_at_end()
         after = max(self._steps_between(self.labels[-1 - back], labels.max()) - back, 0)
         _limits.LENGTH.check(before + len(self) + after)
         return self.extended(before, after)
+
+    def _loosened(self, labels: pd.DatetimeIndex) -> "Calendar | None":
+        """Find slots that keep this calendar's steps, and hold these labels too."""
+        found = None if self.holiday_step else slots_for_both(self.labels, self.step, labels)
+        return None if found is None else replace(self, slots=found[0], step=found[1])
+
+    def rows_at(self, index: pd.Index, labels: pd.Index, needed: np.ndarray) -> np.ndarray:
+        """Find in `index` each label, or else the only stamp of the same slot; -1 for neither."""
+        rows = index.get_indexer(labels)
+        is_zoned = getattr(labels, "tz", None) is not None
+        is_alike = isinstance(index, pd.DatetimeIndex) and (index.tz is not None) == is_zoned
+        may_differ = self.slots is not None or may_loosen(self.labels, self.step)
+        if not (is_alike and may_differ and len(index) and (rows[needed] < 0).any()):
+            return rows
+        index = self._comparable(index)
+        loose = self if self.slots else self._loosened(index)
+        if loose is None or loose.slots is None:
+            return rows
+        near = Slotted(self.labels, loose.slots).rows_at(index, self.offsets(labels, "X"))
+        return np.where(rows < 0, near, rows)
 
     def extended(self, before: int, after: int) -> "Calendar":
         """Add labels at either end."""
@@ -94,6 +118,8 @@ class Calendar:
         if isinstance(own, pd.PeriodIndex):
             ordinals = own.asi8[0] + self.step.n * np.arange(-before, len(own) + after)
             grid = pd.PeriodIndex(pd.arrays.PeriodArray(ordinals, dtype=own.dtype))
+        elif self.slots is not None:
+            grid = Slotted(own, self.slots).extended(before, after)
         elif isinstance(own, pd.DatetimeIndex):
             try:
                 grid = self._extended_dates(own, before, after)
@@ -130,25 +156,38 @@ class Calendar:
 
     def positions(self, labels: pd.Index, name: str) -> np.ndarray:
         """Locate labels that the calendar covers, refusing any that fall between its own."""
+        if labels is self.labels:
+            return np.arange(len(self))
         positions = self.labels.get_indexer(self._comparable(labels))
         if (positions < 0).any():
             raise ValueError(
                 f"{name} has the label {labels[positions.argmin()]}, which is off the series' "
                 f"calendar (steps of {getattr(self.step, 'freqstr', self.step)} from "
-                f"{self.labels[0]})."
+                f"{self.labels[0]}{', with one label each' if self.slots else ''})."
             )
         return positions
 
     def offsets(self, labels: pd.Index, name: str) -> np.ndarray:
         """Count the steps from the first label to each of these, on the calendar continued."""
         wider = self.covering(labels)
-        return wider.positions(labels, name) - wider.labels.get_loc(self.labels[0])
+        return wider.positions(labels, name) - wider.start_of(self)
 
-    def take(self, positions: np.ndarray) -> pd.Index:
-        """Return the labels at increasing positions, on the calendar continued."""
+    def start_of(self, narrower: "Calendar") -> int:
+        """Return the position of the first step of a calendar whose `covering` this one is."""
+        if self.slots is None:
+            return self.labels.get_loc(narrower.labels[0])
+        return Slotted(narrower.labels, self.slots).first - Slotted(self.labels, self.slots).first
+
+    def take(self, positions: np.ndarray, asked: pd.Index | None = None) -> pd.Index:
+        """Return the labels at increasing positions, on the calendar continued.
+
+        If they are the `offsets` of labels that were `asked` for, those replace slots' usual ones.
+        """
         labels = self.extended(0, max(positions[-1] + 1 - len(self), 0)).labels[positions]
+        if isinstance(asked, pd.DatetimeIndex) and (asked != labels).any():
+            return self._comparable(asked).rename(labels.name)
         is_consecutive = positions[-1] - positions[0] == len(positions) - 1
-        is_bare = isinstance(labels, pd.DatetimeIndex) and labels.freq is None
+        is_bare = isinstance(labels, pd.DatetimeIndex) and labels.freq is None and not self.slots
         if self.holiday_step is not None or (is_bare and is_consecutive):
             with suppress(Exception):  # pandas cannot verify it over every clock change
                 return pd.DatetimeIndex(labels, freq=self.holiday_step or self.step)
@@ -163,13 +202,8 @@ class Calendar:
         positions = np.asarray(positions, dtype=np.int64)
         if not (self.local_clock and is_absolute(self.step)):  # other steps keep to the wall
             return positions
-        first = self.labels[0]
-        length = np.timedelta64(self.step.nanos, "ns").astype(f"timedelta64[{first.unit}]")
-        moments = first.to_datetime64() + np.append(0, positions) * length
-        ahead = wall_clock(pd.DatetimeIndex(moments, tz="UTC").tz_convert(first.tz)) - moments
-        shifts, rest = np.divmod(ahead[1:] - ahead[0], length)
-        # A series that starts inside a repeated hour goes on to times before its first.
-        return np.maximum(positions + np.where(rest.astype(bool), 0, shifts), 0)
+        usual = Slotted(self.labels, self.slots).usual(np.arange(1)) if self.slots else self.labels
+        return steps_on_the_wall(usual[0], self.step, positions)
 
     def wall_times(self, positions: np.ndarray) -> Spans | None:
         """Return the local times from which, and until which, the values at `positions` count.
@@ -179,10 +213,19 @@ class Calendar:
         if not isinstance(self.labels, pd.DatetimeIndex | pd.PeriodIndex):
             return None
         positions = np.asarray(positions, dtype=np.int64)
-        labels = self.extended(0, max(positions.max(initial=0) + 1 - len(self), 0)).labels
+        if isinstance(self.slots, FiscalSlots):
+            numbers = Slotted(self.labels, self.slots).first + positions
+            return weeks_up_to(self.slots.days(numbers - 1), self.slots.days(numbers))
+        # All are spanned, since only a run of stamps shows whether they keep to a month's end.
+        count = max(positions.max(initial=0) + 1, len(self))
+        if self.slots is not None:
+            labels = Slotted(self.labels, self.slots).usual(np.arange(count))
+        else:
+            labels = self.extended(0, count - len(self)).labels
         if isinstance(labels, pd.PeriodIndex):
             return period_spans(labels[positions])
-        return stamp_spans(labels[positions], self.step)
+        starts, ends = stamp_spans(labels, self.step)
+        return starts[positions], ends[positions]
 
     def _comparable(self, labels: pd.Index) -> pd.Index:
         own = self.labels

@@ -9,22 +9,14 @@ from pandas import offsets
 from pandas.tseries.frequencies import to_offset
 
 from sktime_bsma import _limits
-from sktime_bsma._data.frequency import duration
+from sktime_bsma._data.clock import in_zone, is_absolute, on_the_wall
+from sktime_bsma._data.frequency import business_days, duration
+from sktime_bsma._data.labels import check_mostly_present, irregular_remedy, is_mostly_present
+from sktime_bsma._data.loose import plausible_slots
+from sktime_bsma._data.slots import Slots
 from sktime_bsma._warnings import warn
 
 _DAY, _HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
-_WEEKDAYS = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
-
-
-def is_absolute(step: Any) -> bool:
-    """Tell whether a step is a fixed time, whatever the local clock does."""
-    return isinstance(step, offsets.Tick) and not isinstance(step, offsets.Day)
-
-
-def on_the_wall(length: pd.Timedelta) -> Any:
-    """Return the step of this length on the wall clock."""
-    hours, rest = divmod(length, _HOUR)
-    return pd.DateOffset(seconds=length.seconds) if rest else pd.DateOffset(hours=hours)
 
 
 def date_grid(
@@ -37,15 +29,7 @@ def date_grid(
     if type(step) is pd.DateOffset and (length := duration(step)):
         step = to_offset(length)  # the same times, without a loop in Python
     ends = {name: stamp.tz_localize(None) for name, stamp in ends.items()}
-    wall = pd.date_range(**ends, periods=periods, freq=step, unit=unit)
-    return wall.tz_localize(zone, ambiguous=np.ones(len(wall), bool), nonexistent="shift_forward")
-
-
-def business_days(weekmask: np.ndarray) -> Any:
-    """Return the step through the days of the week that `weekmask` marks, with no holidays."""
-    if weekmask.tolist() == [True] * 5 + [False] * 2:
-        return offsets.BusinessDay()
-    return offsets.CustomBusinessDay(weekmask=" ".join(_WEEKDAYS[weekmask]))
+    return in_zone(pd.date_range(**ends, periods=periods, freq=step, unit=unit), zone)
 
 
 def has_holidays(step: Any) -> bool:
@@ -54,39 +38,52 @@ def has_holidays(step: Any) -> bool:
     return is_daily and len(step.calendar.holidays) > 0
 
 
-def regular_dates(stamps: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, Any]:
-    """Return the calendar from which `stamps` are taken, and its step."""
+def regular_dates(stamps: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, Any, Slots | None]:
+    """Return the labels of the calendar behind `stamps`, its step, and its slots if it has any."""
     if stamps.freq is not None:
-        return stamps, stamps.freq
+        return stamps, stamps.freq, None
     if len(stamps) < 2:
         raise ValueError("One date shows no calendar. Give more values, or an index with a freq.")
-    misses = []
+    misses, sparse = [], []
     for step in _plausible_steps(stamps):
         grid = date_grid(step, stamps.unit, start=stamps[0], end=stamps[-1]).rename(stamps.name)
         positions = grid.get_indexer(stamps)
-        if (positions >= 0).all():
-            check_mostly_present(stamps, positions)
+        if (positions < 0).any():
+            misses.append((step, positions < 0))
+        elif not is_mostly_present(positions):
+            sparse.append(positions)
+        elif _would_drift(stamps, step) and (found := _in_slots(stamps)):
+            return found
+        else:
+            _limits.LENGTH.check(len(grid))
             _warn_of_closed_times(stamps, grid)
-            return grid, step
-        misses.append((step, positions < 0))
+            return grid, step, None
+    if found := _in_slots(stamps):
+        _warn_of_closed_times(found[2].stamps(found[2].numbers(stamps)[0], stamps), found[0])
+        return found
+    if sparse:
+        check_mostly_present(stamps, sparse[0])
     step, off = min(misses, key=lambda miss: miss[1].sum())
     # If most stamps miss a grid laid from the first, then the first is the odd one.
     raise ValueError(
         f"The dates are irregular: {stamps[0 if off.mean() > 0.5 else off.argmax()]} is off the "
-        f"calendar ({step.freqstr}) that the others suggest. Resample to a regular frequency."
+        f"calendar that the others suggest. {irregular_remedy(stamps)}"
     )
 
 
-def check_mostly_present(labels: pd.Index, positions: np.ndarray) -> None:
-    """Refuse labels that fit a calendar only because it is finer than their spacing."""
-    jumps, span = np.diff(positions) > 1, positions[-1] - positions[0] + 1
-    _limits.LENGTH.check(span)
-    if jumps.sum() > len(jumps) / 2 or len(labels) < span / 2:
-        raise ValueError(
-            f"The index is irregular: it has {len(labels)} of {span} evenly spaced labels, with "
-            f"the first gap before {labels[jumps.argmax() + 1]}. Give the series a regular index, "
-            "with NaN for values that are missing."
-        )
+def _in_slots(stamps: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, Any, Slots] | None:
+    for slots, step in plausible_slots(stamps):
+        numbers = slots.numbers(stamps)[0]
+        if is_mostly_present(numbers):
+            _limits.LENGTH.check(numbers[-1] - numbers[0] + 1)
+            usual = slots.stamps(np.arange(numbers[0], numbers[-1] + 1), stamps)
+            return usual.rename(stamps.name), step, slots
+    return None
+
+
+def _would_drift(stamps: pd.DatetimeIndex, step: Any) -> bool:
+    """Tell whether pandas would step from the 30th to the end of February, and stay on the 28th."""
+    return type(step) is pd.DateOffset and "months" in step.kwds and stamps[-1].day > 28
 
 
 def _warn_of_closed_times(stamps: pd.DatetimeIndex, grid: pd.DatetimeIndex) -> None:
@@ -119,11 +116,11 @@ def _plausible_steps(stamps: pd.DatetimeIndex) -> Iterator[Any]:
     if 12 * _DAY < usual < 18 * _DAY and np.mean(wall.day == 15) > 0.3:
         yield from (offsets.SemiMonthBegin(), offsets.SemiMonthEnd())
 
-    span, weekmask = wall[-1] - wall[0], np.isin(np.arange(7), wall.day_of_week)
-    if not weekmask[5:].any() and span >= 7 * _DAY:
-        weekmask[:5] |= span < 28 * _DAY  # a weekday can be absent a few times by chance
-    elif span < 28 * _DAY:
-        weekmask[:] = True
+    span, counts = wall[-1] - wall[0], np.bincount(wall.day_of_week, minlength=7)
+    seen, weekmask = counts > 0, counts > 0
+    # A weekday can be absent a few times by chance.
+    if span < 28 * _DAY and (usual < _DAY or counts[seen].min() < 3):
+        weekmask[: 7 if seen[5:].any() or span < 7 * _DAY else 5] = True
     open_days = business_days(weekmask)
 
     days, rest = divmod(_mode(np.diff(wall)), _DAY)
@@ -133,6 +130,9 @@ def _plausible_steps(stamps: pd.DatetimeIndex) -> Iterator[Any]:
         if days == 1 and not weekmask.all():
             yield open_days
         yield offsets.Day(days)
+        # The last condition leaves out one stamp a week, on a day that varies.
+        if 1 < seen.sum() < 7 and len(wall) >= 2 * seen.sum() and span / len(wall) < 5 * _DAY:
+            yield business_days(seen)
     hours = np.unique(wall.hour)
     if usual == _HOUR and span > 2 * _DAY and np.ptp(hours) + 1 == len(hours) < 22:
         opening = {

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pandas import offsets
 
@@ -11,9 +12,14 @@ _STEPS_PER_YEAR = (
     ((offsets.QuarterBegin, offsets.QuarterEnd, offsets.BQuarterBegin, offsets.BQuarterEnd), 4),
     ((offsets.MonthBegin, offsets.MonthEnd, offsets.BMonthBegin, offsets.BMonthEnd), 12),
     ((offsets.WeekOfMonth, offsets.LastWeekOfMonth), 12),
+    ((offsets.CustomBusinessMonthBegin, offsets.CustomBusinessMonthEnd), 12),
+    ((offsets.FY5253,), 1),
+    ((offsets.FY5253Quarter,), 4),
+    (tuple(kind for name, kind in vars(offsets).items() if "HalfYear" in name), 2),  # pandas 3
     ((offsets.SemiMonthBegin, offsets.SemiMonthEnd), 24),
     ((offsets.Week,), 52),
 )
+_WEEKDAYS = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
 _FIXED_UNITS = {"weeks", "days", "hours", "minutes", "seconds"}
 # Longer seasons than these (5-minute days, 15-minute weeks) are too costly to assume unasked.
 _LONGEST_FIRST_SEASON, _LONGEST_SECOND_SEASON = 288, 672
@@ -57,6 +63,13 @@ def duration(step: Any) -> pd.Timedelta | None:
     if type(step) is pd.DateOffset and set(step.kwds) <= _FIXED_UNITS:
         return step.n * (pd.Timedelta(**step.kwds) if step.kwds else _DAY)
     return None
+
+
+def business_days(weekmask: np.ndarray) -> Any:
+    """Return the step through the days of the week that `weekmask` marks, with no holidays."""
+    if weekmask.tolist() == [True] * 5 + [False] * 2:
+        return offsets.BusinessDay()
+    return offsets.CustomBusinessDay(weekmask=" ".join(_WEEKDAYS[weekmask]))
 
 
 def open_days(step: Any) -> int:

@@ -1,16 +1,20 @@
 """The one input layer: pandas objects in, a checked series on a regular calendar out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sktime_bsma import _limits
-from sktime_bsma._data.calendar import Calendar, check_order
+from sktime_bsma._data import categories
+from sktime_bsma._data.calendar import Calendar
+from sktime_bsma._data.categories import Levels, listed
 from sktime_bsma._data.intake import UNLABELLED
+from sktime_bsma._data.labels import check_order
 from sktime_bsma._engine.design import Sample
 from sktime_bsma._model.transform import outside_domain
+from sktime_bsma._warnings import warn
 
 
 def _refuse_infinity(values: np.ndarray, labels: pd.Index, name: str) -> None:
@@ -21,53 +25,75 @@ def _refuse_infinity(values: np.ndarray, labels: pd.Index, name: str) -> None:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Every value seen so far, NaN at gaps, with the regressors. It owns its arrays."""
+    """Every value seen so far, NaN at gaps, with the regressors. It owns its arrays.
+
+    `columns` names the numeric columns of `X`, and `sources` the user's column behind each.
+    `levels` pairs each of the user's categorical columns with its categories.
+    """
 
     calendar: Calendar
     y: np.ndarray
     X: np.ndarray
     columns: tuple[Any, ...]
+    sources: tuple[Any, ...] = ()
+    levels: tuple[tuple[Any, Levels], ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.sources:
+            object.__setattr__(self, "sources", self.columns)
 
     @classmethod
     def of(cls, y: pd.Series, X: pd.DataFrame | None) -> "History":
         """Check a series and its regressors, and lay them on their calendar."""
         _limits.LENGTH.check(len(y))
         columns = () if X is None else tuple(X.columns)
-        _limits.REGRESSORS.check(len(columns))
-        if len(set(map(str, columns))) < len(columns):
-            raise ValueError(f"X repeats a column name: {list(columns)}. Give each its own.")
-        if y.isna().all():
+        _check_columns(columns)
+        if np.isnan(y.to_numpy(dtype=float)).all():
             where = f", from {y.index[0]} on" if len(y) else ""
             raise ValueError(f"y has no observed value: it is empty or all NaN{where}.")
         calendar = Calendar.behind(y.index)
         n = len(calendar)
-        return cls(
-            calendar, np.full(n, np.nan), np.full((n, len(columns)), np.nan), columns
-        ).merged(y, X)
+        kinds = [] if X is None else X.dtypes.items()
+        levels = tuple((name, ()) for name, dtype in kinds if dtype.kind not in "biuf")
+        blank = np.full(n, np.nan), np.full((n, len(columns)), np.nan)
+        return cls(calendar, *blank, columns, columns, levels).merged(y, X)
 
-    def merged(self, y: pd.Series, X: pd.DataFrame | None) -> "History":
-        """Add new values and revise old ones. A NaN never erases a value."""
+    def merged(
+        self, y: pd.Series, X: pd.DataFrame | None, new_categories: bool = True
+    ) -> "History":
+        """Add new values and revise old ones. A NaN never erases a value.
+
+        Categories not seen before add columns, or are refused without `new_categories`.
+        """
         check_order(y.index, "y")
-        calendar = self.calendar.covering(y.index)
-        positions = calendar.positions(y.index, "y")
+        old = self._on(self.calendar.covering(y.index))
+        labels, positions = old.calendar.labels, old.calendar.positions(y.index, "y")
         values = y.to_numpy(dtype=float)
         _refuse_infinity(values, y.index, "y")
-        is_labelled = X is not None and not X.attrs.get(UNLABELLED)
-        rows = np.arange(len(calendar)) if is_labelled else positions  # labels can revise any row
-        given = self._rows_of(X, calendar.labels[rows])
-
-        start = calendar.labels.get_loc(self.calendar.labels[0])
-        padding = (start, len(calendar) - start - len(self.y))
-        all_y = np.pad(self.y, padding, constant_values=np.nan)
-        all_X = np.pad(self.X, (padding, (0, 0)), constant_values=np.nan)
+        all_y = old.y.copy()
         all_y[positions] = np.where(np.isnan(values), all_y[positions], values)
+        new = replace(old, y=all_y)
+        if X is None and not self.columns:
+            return new
+
+        is_labelled = X is not None and not X.attrs.get(UNLABELLED)
+        rows = np.arange(len(labels)) if is_labelled else positions  # labels can revise any row
+        is_new = ~np.isnan(all_y) & np.isnan(old.y)
+        table, is_given = new._rows_of(X, labels[rows], needed=is_new[rows])
+        if self.levels:
+            new = new._with_categories(table, rows, new_categories)
+        given, all_X = new._encoded(table), new.X.copy()
         all_X[rows] = np.where(np.isnan(given), all_X[rows], given)
-        self._refuse_gaps(all_X, calendar.labels, needed=~np.isnan(all_y))
-        return History(calendar, all_y, all_X, self.columns)
+        new = replace(new, X=all_X)
+        if not (is_given & is_new[rows]).any() or np.isnan(new.sample().y).all():
+            new._refuse_gaps(all_X, labels, is_new, _mismatch(X, labels))
+        new._warn_of_gaps(is_new)
+        return new
 
     def sample(self, length: int | None = None) -> Sample:
-        """Return the first `length` steps as arrays."""
-        return Sample(self.y[:length], self.X[:length])
+        """Return the first `length` steps as arrays. A value without its regressors is missing."""
+        y, X = self.y[:length], self.X[:length]
+        return Sample(np.where(np.isnan(X).any(axis=1), np.nan, y) if self.columns else y, X)
 
     def following(self, length: int, count: int) -> pd.Index:
         """Return the labels of the `count` steps after the first `length`."""
@@ -77,46 +103,163 @@ class History:
         self, X: pd.DataFrame | None, labels: pd.Index, positions: np.ndarray, length: int
     ) -> np.ndarray:
         """Return the regressors for a prediction: from `X`, or else as seen in the first steps."""
+        if X is None and not self.columns:
+            return np.empty((len(labels), 0))
         if X is not None and X.attrs.get(UNLABELLED) and len(X) == positions.max() + 1 - length:
             X = X.iloc[positions - length] if positions.min() >= length else X  # a row per step
-        values, inside = self._rows_of(X, labels), positions < length
+        inside = positions < length
+        table, _ = self._rows_of(X, labels, needed=~inside)
+        needed = ~inside
+        needed[inside] = ~np.isnan(self.sample().y[positions[inside]])
+        self._refuse_unseen(table[needed], "Use a category that the model was fitted with")
+        values = self._encoded(table)
         values[inside] = np.where(
             np.isnan(values[inside]), self.X[positions[inside]], values[inside]
         )
-        self._refuse_gaps(values, labels, needed=~inside)
+        self._refuse_gaps(values, labels, ~inside, _mismatch(X, labels))
         return values
 
-    def _rows_of(self, X: pd.DataFrame | None, labels: pd.Index) -> np.ndarray:
-        """Match columns by name and rows by label, with NaN for rows that `X` lacks."""
+    def _on(self, calendar: Calendar) -> "History":
+        """Lay the values on a calendar that covers theirs."""
+        if calendar is self.calendar:
+            return self
+        start = calendar.start_of(self.calendar)
+        if calendar.slots is not None:
+            old, new = self.calendar.labels, calendar.labels[start : start + len(self.y)]
+            if (moved := (old != new) & ~np.isnan(self.y)).any():
+                raise ValueError(
+                    f"y has the label {new[moved][0]}, but that step already has a value, at "
+                    f"{old[moved][0]}. Use that label to revise it."
+                )
+        padding = (start, len(calendar) - start - len(self.y))
+        y = np.pad(self.y, padding, constant_values=np.nan)
+        X = np.pad(self.X, (padding, (0, 0)), constant_values=np.nan)
+        return replace(self, calendar=calendar, y=y, X=X)
+
+    def _rows_of(
+        self, X: pd.DataFrame | None, labels: pd.Index, needed: np.ndarray
+    ) -> tuple[pd.DataFrame, np.ndarray]:
+        """Match columns by name and rows by label. Mark the rows that `X` has; others are NaN."""
+        names = list(dict.fromkeys(self.sources))
         if X is None:
-            return np.full((len(labels), len(self.columns)), np.nan)
-        if set(X.columns) != set(self.columns) or X.shape[1] != len(self.columns):
+            return pd.DataFrame(np.nan, labels, names), np.zeros(len(labels), bool)
+        if set(X.columns) != set(names) or X.shape[1] != len(names):
+            odd = [name for name in (*X.columns, *names) if (name in X) != (name in names)]
             raise ValueError(
-                f"X has the columns {list(X.columns)}, but the model was fitted with "
-                f"{list(self.columns) or 'no X'}. Pass the same ones."
+                f"X has the columns {listed(X.columns, 3)}, but the model was fitted with "
+                f"{listed(names, 3) if names else 'no X'}. They differ in {listed(odd, 3)}. Pass "
+                "the same ones."
             )
-        if not X.attrs.get(UNLABELLED):
-            check_order(X.index, "X")
-            X = X.reindex(labels)
-        elif len(X) != len(labels):
-            raise ValueError(f"X is an array of {len(X)} rows, but {len(labels)} are needed.")
-        values = X[list(self.columns)].to_numpy(dtype=float, copy=True)
-        _refuse_infinity(values, labels, "X")
+        X = X if list(X.columns) == names else X[names]
+        if X.attrs.get(UNLABELLED):
+            if len(X) != len(labels):
+                raise ValueError(f"X is an array of {len(X)} rows, but {len(labels)} are needed.")
+            return X.set_axis(labels), np.ones(len(labels), bool)
+        check_order(X.index, "X")
+        if X.index.equals(labels):
+            return X, np.ones(len(labels), bool)
+        rows = self.calendar.rows_at(X.index, labels, needed)
+        return X.reset_index(drop=True).reindex(rows).set_axis(labels), rows >= 0
+
+    def _encoded(self, table: pd.DataFrame) -> np.ndarray:
+        """Turn the user's columns into ours. Categories that were never seen give NaN."""
+        if not self.levels and all(dtype.kind == "f" for dtype in table.dtypes):
+            values = table.to_numpy(dtype=float, copy=True)
+        else:
+            levels = dict(self.levels)
+            values = np.column_stack(
+                [categories.encoded(column, levels.get(name)) for name, column in table.items()]
+            )
+        _refuse_infinity(values, table.index, "X")
         return values
 
-    def _refuse_gaps(self, values: np.ndarray, labels: pd.Index, needed: np.ndarray) -> None:
+    def _with_categories(self, table: pd.DataFrame, rows: np.ndarray, may_add: bool) -> "History":
+        """Give columns to the categories of values that count: no other has an effect to learn."""
+        blocks = {
+            name: self.X[:, [source == name for source in self.sources]] for name in table.columns
+        }
+        is_known = np.column_stack([~np.isnan(block[rows, 0]) for block in blocks.values()])
+        counts = (table.notna().to_numpy() | is_known).all(axis=1) & ~np.isnan(self.y[rows])
+        if not may_add:
+            self._refuse_unseen(table[counts], "Use update_params=True, or one of")
+            return self
+        levels = dict(self.levels)
+        for name, old in self.levels:
+            found = categories.levels_in(table[name][counts], is_first=not old)
+            levels[name] = old + tuple(level for level in found if level not in old)
+            _limits.REGRESSORS.check(len(levels[name]) - 1)
+            if levels[name] != old:
+                blocks[name] = categories.reencoded(blocks[name], old, levels[name])
+        named = [(name, categories.column_names(name, levels.get(name))) for name in blocks]
+        columns = tuple(column for _, own in named for column in own)
+        _check_columns(columns)
+        return replace(
+            self,
+            X=np.hstack(list(blocks.values())),
+            columns=columns,
+            sources=tuple(name for name, own in named for _ in own),
+            levels=tuple(levels.items()),
+        )
+
+    def _refuse_unseen(self, table: pd.DataFrame, remedy: str) -> None:
+        for name, levels in self.levels:
+            unseen = table[name][categories.codes_of(table[name], levels) == -1]
+            if len(unseen):
+                raise ValueError(
+                    f"X[{name!r}] has the category {listed(unseen[:1])[1:-1]} at "
+                    f"{unseen.index[0]}, which no fitted value had, so its effect is unknown. "
+                    f"{remedy}: {listed(levels)}."
+                )
+
+    def _gaps(self, values: np.ndarray, labels: pd.Index, needed: np.ndarray) -> str | None:
+        """Say where regressors that are needed are missing, if anywhere."""
         gaps = np.isnan(values) & needed[:, None]
-        if gaps.any():
-            rows = np.flatnonzero(gaps.any(axis=1))
-            names = [
-                name
-                for name, has_gap in zip(self.columns, gaps.any(axis=0), strict=True)
-                if has_gap
-            ]
-            raise ValueError(
-                f"X is absent or NaN in the columns {names} at {labels[rows[0]]} ({len(rows)} "
-                "step(s) in all). Pass X for every observed value of y and every step to forecast."
-            )
+        if not gaps.any():
+            return None
+        rows = np.flatnonzero(gaps.any(axis=1))
+        names = dict.fromkeys(self.sources[j] for j in np.flatnonzero(gaps.any(axis=0)))
+        return (
+            f"X is absent or NaN in the columns {listed(names)} at {labels[rows[0]]} "
+            f"({len(rows)} step(s) in all)."
+        )
+
+    def _refuse_gaps(
+        self, values: np.ndarray, labels: pd.Index, needed: np.ndarray, cause: str | None
+    ) -> None:
+        if gaps := self._gaps(values, labels, needed):
+            remedy = "Pass X for the observed values of y, and for every step to forecast."
+            raise ValueError(f"{gaps} {cause or remedy}")
+
+    def _warn_of_gaps(self, is_new: np.ndarray) -> None:
+        """Announce new values that are set aside. Those at the start come of lags, and are not."""
+        has_begun = np.logical_or.accumulate(~np.isnan(self.sample().y))
+        if gaps := self._gaps(self.X, self.calendar.labels, is_new & has_begun):
+            warn(f"{gaps} The values of y there count as missing. Fill X in to use them.")
+
+
+def _check_columns(columns: tuple[Any, ...]) -> None:
+    _limits.REGRESSORS.check(len(columns))
+    names = pd.Index([str(column) for column in columns]) if columns else None
+    if names is not None and names.has_duplicates:
+        raise ValueError(
+            f"X repeats a column name: {listed(names[names.duplicated()])}. Give each its own."
+        )
+
+
+def _mismatch(X: pd.DataFrame | None, labels: pd.Index) -> str | None:
+    """Explain an `X` whose labels are of another kind than those of `y`."""
+    if X is None or X.attrs.get(UNLABELLED):
+        return None
+    own, wanted = (
+        (type(index).__name__.replace("Range", ""), getattr(index, "tz", None) is None)
+        for index in (X.index, labels)
+    )
+    if own == wanted:
+        return None
+    return (
+        f"Its labels are {X.index.dtype}, but those of y are {labels.dtype}. Label it as y is, or "
+        "match its rows by position: X = X.to_numpy()"
+    )
 
 
 def check_domain(

@@ -5,39 +5,99 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sktime.datatypes import convert_to
+
+from sktime_bsma._data import slips
+from sktime_bsma._data.tidy import tidied
 
 UNLABELLED = "sktime_bsma.unlabelled"
 
 
 def as_floats(data: Any, name: str) -> Any:
-    """Convert pandas data of any numeric kind to float64, before sktime's own checks see it.
+    """Tidy a series, and convert pandas data of any numeric kind to float64.
 
-    Other containers are sktime's to convert or refuse.
+    Other containers are sktime's to convert.
     """
-    if isinstance(data, pd.Series):
-        return data if data.dtype == np.float64 else _float_column(data, name)
-    if not isinstance(data, pd.DataFrame) or (data.dtypes == np.float64).all():
-        return data
-    if data.size and isinstance(data.iloc[0, 0], pd.Series):  # sktime's nested panels
-        return data
-    columns = [_float_column(column, f"{name}[{key!r}]") for key, column in data.items()]
-    return pd.DataFrame(np.column_stack(columns), data.index, data.columns)
+    slips.check_container(data, name)
+    if isinstance(data, pd.Series | pd.DataFrame) and not _is_nested(data):
+        slips.check_columns(data, name, is_target=True)
+        data = tidied(data, name)
+        if isinstance(data, pd.Series):
+            return _float_column(data, name)
+        if not (data.dtypes == np.float64).all():
+            columns = [_float_column(column, f"{name}[{key!r}]") for key, column in data.items()]
+            return pd.DataFrame(np.column_stack(columns), data.index, data.columns)
+    return data
+
+
+def _is_nested(data: pd.Series | pd.DataFrame) -> bool:
+    """Recognise sktime's panels with a series in each cell."""
+    is_frame = isinstance(data, pd.DataFrame) and data.size > 0
+    return is_frame and isinstance(data.iat[0, 0], pd.Series)
+
+
+def _is_number(column: pd.Series) -> np.ndarray:
+    """Mark the values that are numbers or missing."""
+    kinds = int | float | np.integer | np.floating | np.bool_ | Decimal
+    return np.array([isinstance(value, kinds) or pd.isna(value) is True for value in column], bool)
+
+
+def _has_numbers(column: pd.Series) -> bool:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return False
+    return column.dtype.kind in "biuf" or bool(_is_number(column).all())
 
 
 def _float_column(column: pd.Series, name: str) -> pd.Series:
-    if column.dtype.kind not in "biuf":
-        is_number = [
-            isinstance(value, int | float | np.integer | np.floating | np.bool_ | Decimal)
-            or pd.isna(value) is True
-            for value in column
-        ]
-        if isinstance(column.dtype, pd.CategoricalDtype) or not all(is_number):
-            first = int(np.argmin(is_number))
-            raise TypeError(
-                f"{name} must be numeric, but has text or categorical data: {column.iloc[first]!r} "
-                f"at {column.index[first]}. Convert it, by pandas.get_dummies for categories."
-            )
+    if column.dtype == np.float64:
+        return column
+    if not _has_numbers(column):
+        raise slips.not_numeric(column, int(np.argmin(_is_number(column))), name)
     return pd.Series(column.to_numpy(dtype=float, na_value=np.nan), column.index, name=column.name)
+
+
+def _regressors(X: Any) -> Any:
+    """Do as `as_floats`, but leave categories and text, which `History` encodes."""
+    if X is None:
+        return None
+    slips.check_container(X, "X", is_target=False)
+    if slips.is_polars(X):  # so that its text and categories take the same way as pandas'
+        X = convert_to(X, ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"])
+    if not isinstance(X, pd.Series | pd.DataFrame) or _is_nested(X):
+        return X
+    slips.check_columns(X, "X", is_target=False)
+    X = tidied(X, "X")
+    if isinstance(X, pd.Series):
+        if _has_numbers(X):
+            return _float_column(X, "X")
+        X = X.to_frame()
+    if (X.dtypes == np.float64).all():
+        return X
+    rows = X.reset_index(drop=True)
+    columns = [_regressor(column, f"X[{key!r}]") for key, column in rows.items()]
+    frame = pd.concat(columns, axis=1).set_axis(X.index).set_axis(X.columns, axis=1)
+    frame.attrs = X.attrs
+    return frame
+
+
+def _regressor(column: pd.Series, name: str) -> pd.Series:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column
+    if _has_numbers(column):
+        return _float_column(column, name)
+    if column.dtype.kind in "mMc" or not all(map(pd.api.types.is_hashable, column)):
+        raise TypeError(
+            f"{name} holds neither numbers nor categories, but {column.dtype}. Convert it, or drop "
+            f"it: X = X.drop(columns={column.name!r})"
+        )
+    return column.astype(object)
+
+
+def numeric_stand_in(X: Any) -> Any:
+    """Return `X`, or if it has categories a frame of zeros, for checks that would refuse them."""
+    if isinstance(X, pd.DataFrame) and any(dtype.kind not in "biuf" for dtype in X.dtypes):
+        return pd.DataFrame(0.0, X.index, X.columns)
+    return X
 
 
 def _is_array_of_rows(X: Any) -> bool:
@@ -63,5 +123,6 @@ def mark_unlabelled(X: Any) -> Any:
 
 def prepared(y: Any, X: Any, name: str = "y") -> tuple[Any, Any]:
     """Return a series and its regressors, either perhaps None, in forms that sktime takes."""
-    X = as_floats(mark_unlabelled(X), "X")
-    return as_floats(y, name), X
+    if _is_array_of_rows(X) and y is not None:
+        slips.check_oldest_first(y)
+    return as_floats(y, name), _regressors(mark_unlabelled(X))

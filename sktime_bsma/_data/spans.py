@@ -6,25 +6,13 @@ import numpy as np
 import pandas as pd
 from pandas import offsets
 
+from sktime_bsma._data.clock import wall_clock
 from sktime_bsma._data.frequency import duration, months_in
 
 Spans = tuple[np.ndarray, np.ndarray]
 
 _UNIT = "datetime64[us]"  # nanoseconds end in 2262
 _DAY = np.timedelta64(1, "D")
-_BEGINS = (
-    *(offsets.MonthBegin, offsets.QuarterBegin, offsets.YearBegin),
-    *(offsets.BMonthBegin, offsets.BQuarterBegin, offsets.BYearBegin),
-)
-_ENDS = (
-    *(offsets.MonthEnd, offsets.QuarterEnd, offsets.YearEnd),
-    *(offsets.BMonthEnd, offsets.BQuarterEnd, offsets.BYearEnd),
-)
-
-
-def wall_clock(stamps: pd.DatetimeIndex) -> np.ndarray:
-    """Return what the local clock shows at each stamp."""
-    return (stamps if stamps.tz is None else stamps.tz_localize(None)).to_numpy()
 
 
 def period_spans(periods: pd.PeriodIndex) -> Spans:
@@ -39,8 +27,14 @@ def stamp_spans(stamps: pd.DatetimeIndex, step: Any) -> Spans:
     return starts.astype(_UNIT), ends.astype(_UNIT)
 
 
+def weeks_up_to(previous: np.ndarray, last: np.ndarray) -> Spans:
+    """Return the spans of fiscal periods, from their last days and those of the periods before."""
+    return (previous + _DAY).astype(_UNIT), (last + _DAY).astype(_UNIT)
+
+
 def _spans(wall: np.ndarray, step: Any) -> Spans:
-    if count := months_in(step):
+    is_fiscal = isinstance(step, offsets.FY5253 | offsets.FY5253Quarter)
+    if not is_fiscal and (count := months_in(step)):
         return _month_spans(wall, step, count)
     if isinstance(step, offsets.BusinessHour):
         return wall, wall + np.timedelta64(step.n, "h")
@@ -49,7 +43,7 @@ def _spans(wall: np.ndarray, step: Any) -> Spans:
         return days, days + _DAY
     if length is None:  # half months and fiscal periods
         day_index = pd.DatetimeIndex(days.astype(_UNIT))
-        if isinstance(step, offsets.SemiMonthEnd | offsets.FY5253 | offsets.FY5253Quarter):
+        if is_fiscal or isinstance(step, offsets.SemiMonthEnd):
             return np.array([day - step for day in day_index], _UNIT) + _DAY, days + _DAY
         return days, np.array([day + step for day in day_index], _UNIT)
     if length.value % pd.Timedelta(days=1).value:
@@ -61,9 +55,10 @@ def _spans(wall: np.ndarray, step: Any) -> Spans:
 
 def _month_spans(wall: np.ndarray, step: Any, count: int) -> Spans:
     months = wall.astype("datetime64[M]")
-    is_plain = not isinstance(step, _BEGINS + _ENDS)
+    kind = type(step).__name__
+    is_plain = not kind.endswith(("Begin", "End"))
     days = wall.astype("datetime64[D]")
-    if isinstance(step, _ENDS) or (is_plain and (days + _DAY == months + 1).all()):
+    if kind.endswith("End") or (is_plain and (days + _DAY == months + 1).all()):
         months = months + 1 - count
     elif is_plain and 12 % count == 0 and not (days == months).all():
         months = months - months.astype(np.int64) % count  # the quarter or year that holds it

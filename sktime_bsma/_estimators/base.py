@@ -60,7 +60,7 @@ class BaseBayesianForecaster(BroadcastingForecaster):
         return self
 
     def _update(self, y: pd.Series, X: Any = None, update_params: bool = True) -> Self:
-        old, history = self._history, self._history.merged(y, X)
+        old, history = self._history, self._history.merged(y, X, update_params)
         length = history.calendar.positions(y.index, "y")[-1] + 1
         if length < len(history.y) and not np.array_equal(history.y, old.y, equal_nan=True):
             warn(
@@ -96,6 +96,7 @@ class BaseBayesianForecaster(BroadcastingForecaster):
         history, length, steps = self._history, self._length(), fh.to_pandas()
         if fh.is_relative and pd.api.types.is_integer_dtype(steps):
             positions = history.calendar.stepped(length - 1, steps.to_numpy(dtype=np.int64))
+            absolute = None
         else:
             absolute = fh.to_absolute_index(self.cutoff) if fh.is_relative else steps
             positions = history.calendar.offsets(absolute, "fh")
@@ -103,7 +104,7 @@ class BaseBayesianForecaster(BroadcastingForecaster):
         if positions.min() < 0:
             start = history.calendar.labels[0]
             raise ValueError(f"fh reaches back before the series starts, at {start}.")
-        labels = history.calendar.take(positions)
+        labels = history.calendar.take(positions, asked=absolute)
         X = history.regressors(X, labels, positions, length)
         return Predictive(self._mixed_models(), history.sample(length), positions, X), labels
 

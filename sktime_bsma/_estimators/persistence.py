@@ -14,6 +14,7 @@ import pandas as pd
 
 from sktime_bsma._data.calendar import Calendar
 from sktime_bsma._data.history import History
+from sktime_bsma._data.slots import EvenSlots, FiscalSlots, MonthSlots
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._estimators.model_fit import ModelFit, ModelRecipe
 from sktime_bsma._model.orders import Orders
@@ -37,7 +38,10 @@ _MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_v
 _RECORDS: dict[str, type] = {
     "calendar": Calendar,
     "draws": Draws,
+    "even slots": EvenSlots,
+    "fiscal slots": FiscalSlots,
     "history": History,
+    "month slots": MonthSlots,
     "inverse gamma prior": InverseGammaPrior,
     "model fit": ModelFit,
     "model recipe": ModelRecipe,

@@ -9,7 +9,7 @@ from sktime.param_est.base import BaseParamFitter
 
 from sktime_bsma import _checks
 from sktime_bsma._data.history import History
-from sktime_bsma._data.intake import prepared
+from sktime_bsma._data.intake import numeric_stand_in, prepared
 from sktime_bsma._estimators import arguments
 from sktime_bsma._estimators.model_table import model_table, orders_of
 from sktime_bsma._estimators.persistence import VersionedState, restored_on_failure
@@ -156,7 +156,10 @@ class BayesianOrderSelector(VersionedState, BaseParamFitter):
             return super().update(X, y)
 
     def _check_X_y(self, X: Any = None, y: Any = None) -> Any:
-        return super()._check_X_y(*prepared(X, y, "The series"))
+        X, y = prepared(X, y)
+        stand_in = numeric_stand_in(y)  # sktime's parameter fitters refuse categories
+        X, checked = super()._check_X_y(X, stand_in)
+        return X, checked if stand_in is y else y
 
     def _update_X_y(self, X: Any, y: Any) -> None:
         """Keep no second copy of the data: `_history` has it."""

@@ -25,7 +25,7 @@ class SktimeAdapter(VersionedState, BaseForecaster):
         "requires-fh-in-fit": False,
         "capability:multivariate": False,
         "capability:exogenous": True,
-        "capability:categorical_in_X": False,
+        "capability:categorical_in_X": True,
         "capability:non_contiguous_X": True,
         "capability:missing_values": True,
         "capability:insample": True,
@@ -46,7 +46,7 @@ class SktimeAdapter(VersionedState, BaseForecaster):
         y : pandas.Series, or any series, panel or hierarchy that sktime accepts
             The series. NaN and dates absent from its calendar are missing values.
         X : pandas.DataFrame, optional
-            Numeric or boolean regressors, needed wherever `y` is observed.
+            Regressors: numbers, booleans, categories or text. A value without them is missing.
         fh : optional
             A default horizon. Any other may be asked for later.
 

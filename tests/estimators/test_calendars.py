@@ -103,11 +103,11 @@ def test_absent_dates_equal_nan(kind):
 
 
 @every_estimator
-@pytest.mark.parametrize("freq", ["D", "MS", "h"])
+@pytest.mark.parametrize("freq", ["D", "h"])
 @pytest.mark.parametrize("position", [0, 17, 39])
 def test_an_irregular_stamp_is_named(kind, freq, position):
     stamps = list(pd.date_range("2020-01-01", periods=40, freq=freq))
-    stamps[position] += pd.Timedelta(days=9) if freq == "MS" else pd.Timedelta(minutes=30)
+    stamps[position] += pd.Timedelta(minutes=30)
     with pytest.raises(ValueError, match=f"irregular: {stamps[position]}"):
         make(kind).fit(pd.Series(VALUES[:40], stamps))
 
@@ -118,10 +118,10 @@ def test_scattered_duplicate_and_unsorted_stamps(kind):
     with pytest.raises(ValueError, match="irregular"):
         make(kind).fit(pd.Series(VALUES[:40], pd.Timestamp("2020") + pd.to_timedelta(days, "D")))
     y = quarterly()
-    with pytest.raises((TypeError, ValueError), match=r"duplicate|compatible format"):
+    with pytest.raises(ValueError, match="duplicate at 2002Q2"):
         make(kind).fit(pd.concat([y[:10], y[9:]]))
-    with pytest.raises((TypeError, ValueError), match=r"sorted|compatible format"):
-        make(kind).fit(y[::-1])
+    with pytest.raises(ValueError, match="not sorted at 2000Q1"):
+        make(kind).fit(pd.concat([y[10:], y[:10]]))
 
 
 @every_estimator

@@ -78,22 +78,59 @@ def test_unusable_future_regressors_are_named(kind, future, message):
 
 
 @every_estimator
-def test_nan_in_x_is_refused_unless_y_is_missing_too(kind):
-    holed = X.copy()
-    holed.loc["2003Q2", "heat"] = np.nan
-    with pytest.raises(ValueError, match=r"\['heat'\] at 2003Q2"):
-        make(kind).fit(Y, holed)
-    gap = Y.mask(Y.index == "2003Q2")
-    np.testing.assert_array_equal(outcome(kind, gap, holed), outcome(kind, gap, X))
+def test_a_value_without_its_regressors_counts_as_missing(kind):
+    holed, gap = X.assign(heat=X["heat"].mask(X.index == "2003Q2")), Y.mask(Y.index == "2003Q2")
+    expected = outcome(kind, gap, X)
+    np.testing.assert_array_equal(outcome(kind, gap, holed), expected)
+    with pytest.warns(UserWarning, match=r"\['heat'\] at 2003Q2.*count as missing"):
+        np.testing.assert_array_equal(outcome(kind, Y, holed), expected)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@every_estimator
+def test_the_first_rows_of_a_lagged_column_pass_in_silence(kind):
+    lagged = X.assign(heat=X["heat"].shift(2))
+    expected = outcome(kind, Y[2:], lagged)
+    for each in (lagged, lagged.dropna()):
+        np.testing.assert_allclose(outcome(kind, Y, each), expected, rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_regressors_that_come_late_bring_their_value_back():
+    def fitted():
+        return make(BayesianSMAForecaster).fit(Y[:44], X)
+
+    holed = X.assign(heat=X["heat"].mask(X.index == Y.index[45]))
+    with pytest.warns(UserWarning, match="2011Q2"):
+        model = fitted().update(Y[44:47], holed, update_params=False)
+    model.update(Y[:47], holed, update_params=False)  # nothing new, so no second warning
+    assert np.isnan(model.predict([-1]).item())
+    model.update(Y[47:], X, update_params=False)
+    expected = fitted().update(Y[44:], X, update_params=False).predict([1, 2], X)
+    pd.testing.assert_series_equal(model.predict([1, 2], X), expected)
+
+
+@pytest.mark.parametrize(
+    ("unusable", "message"),
+    [(X.assign(heat=np.nan), r"\['heat'\] at 2000Q1"), (X.to_timestamp(), "Its labels are")],
+)
+def test_regressors_that_leave_no_value_are_refused(unusable, message):
+    with pytest.raises(ValueError, match=message):
+        make(BayesianSMAForecaster).fit(Y, unusable)
 
 
 @every_estimator
-def test_booleans_work_and_categories_are_refused(kind):
+def test_booleans_are_numbers(kind):
     flags = X > 0
     for each in (flags, flags.astype("boolean")):
         np.testing.assert_array_equal(outcome(kind, Y, each), outcome(kind, Y, flags.astype(float)))
-    with pytest.raises(TypeError, match="categorical"):
-        make(kind).fit(Y, flags.astype(int).astype("category"))
+
+
+def test_an_array_of_integers_is_matched_by_position():
+    counts = (10 * X).round()
+    model = make(BayesianSMAForecaster).fit(Y, counts[:48].to_numpy(dtype=int))
+    expected = make(BayesianSMAForecaster).fit(Y, counts).predict([1, 2], counts)
+    np.testing.assert_allclose(model.predict([1, 2], counts[48:50].to_numpy(dtype=int)), expected)
 
 
 @every_forecaster

@@ -1,0 +1,108 @@
+"""Refusals of labels that are missing, repeated, unsorted or irregular, with the remedy."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from sktime_bsma import _limits
+from sktime_bsma._data.loose import round_length
+
+# One zone for each rule of clock changes that is in wide use, to make an example that runs.
+_ZONES = (
+    *("Europe/London", "Europe/Berlin", "Europe/Athens", "America/New_York"),
+    *("Australia/Sydney", "Pacific/Auckland", "America/Santiago", "America/Sao_Paulo"),
+)
+
+
+def check_order(labels: pd.Index, name: str) -> None:
+    """Refuse missing, duplicate and unsorted labels."""
+    if labels.hasnans:
+        raise ValueError(
+            f"The index of {name} has no label at position {labels.isna().argmax()}. To drop such "
+            f"rows: {name} = {name}[{name}.index.notna()]"
+        )
+    if not labels.is_unique:
+        repeated = labels[labels.duplicated()]
+        raise ValueError(
+            f"The index of {name} has a duplicate at {repeated[0]}. "
+            + (_autumn_remedy(labels, repeated, name) or _duplicate_remedy(name))
+        )
+    if not labels.is_monotonic_increasing:
+        early = labels[1:][labels[1:] < labels[:-1]][0]
+        raise ValueError(
+            f"The index of {name} is not sorted at {early}. If its labels are right: "
+            f"{name} = {name}.sort_index()"
+        )
+
+
+def _duplicate_remedy(name: str) -> str:
+    return (
+        "Keep one row for each label, by sum(), mean() or last(): "
+        f"{name} = {name}.groupby(level=0).{'sum' if name == 'y' else 'last'}()"
+    )
+
+
+def _autumn_remedy(labels: pd.Index, repeated: pd.Index, name: str) -> str | None:
+    """Recognise naive times that repeat where clocks go back: an hour at night, once a year."""
+    if not isinstance(labels, pd.DatetimeIndex) or labels.tz or labels.hour.nunique() < 3:
+        return None
+    hours = repeated.floor("h").unique()
+    if not hours.hour.isin([23, 0, 1, 2, 3]).all() or hours.year.has_duplicates:
+        return None
+    fitting = (zone for zone in _ZONES if hours.tz_localize(zone, "NaT", "NaT").isna().all())
+    return (
+        "If the clocks went back then, give the stamps your time zone: "
+        f'{name} = {name}.tz_localize("{next(fitting, _ZONES[0])}", '
+        f"ambiguous=~{name}.index.duplicated()).sort_index()"
+    )
+
+
+def is_mostly_present(positions: np.ndarray) -> bool:
+    """Tell whether labels fit a calendar for a better reason than that it is finer than they."""
+    jumps, span = np.diff(positions) > 1, positions[-1] - positions[0] + 1
+    return jumps.sum() <= len(jumps) / 2 and len(positions) >= span / 2
+
+
+def check_mostly_present(labels: pd.Index, positions: np.ndarray) -> None:
+    """Refuse labels that fit a calendar only because it is finer than their spacing."""
+    span = positions[-1] - positions[0] + 1
+    _limits.LENGTH.check(span)
+    if not is_mostly_present(positions):
+        raise ValueError(
+            f"The index is irregular: it has {len(labels)} of {span} evenly spaced labels, with "
+            f"the first gap before {labels[np.argmax(np.diff(positions) > 1) + 1]}. "
+            + irregular_remedy(labels)
+        )
+
+
+def irregular_remedy(labels: pd.Index) -> str:
+    """Say how to make these increasing labels regular."""
+    if isinstance(labels, pd.PeriodIndex):
+        return "Dates can follow more calendars than periods can: y = y.to_timestamp()"
+    if isinstance(labels, pd.DatetimeIndex):
+        return _stamp_remedy(labels)
+    for digits, form in ((6, "%Y%m"), (8, "%Y%m%d")):
+        with suppress(ValueError):
+            if len(str(labels[0])) == len(str(labels[-1])) == digits:
+                pd.to_datetime(labels.astype(str), format=form)
+                return (
+                    "If they are dates: "
+                    f'y = y.set_axis(pd.to_datetime(y.index.astype(str), format="{form}"))'
+                )
+    return "Give the series a regular index, with NaN for values that are missing."
+
+
+def _stamp_remedy(stamps: pd.DatetimeIndex) -> str:
+    days = float(np.median(np.diff(stamps.values) / np.timedelta64(1, "D")))
+    length, wall = round_length(days), stamps.tz_localize(None)
+    freq = "D" if length.days else pd.tseries.frequencies.to_offset(length).freqstr
+    if days < 1.5:
+        for method in ("floor", "round") if length.days else ("round", "floor"):
+            with suppress(Exception):  # pandas cannot round inside a repeated hour
+                rounded = getattr(stamps, method)(freq)
+                if rounded.is_unique and not rounded.equals(stamps):
+                    return f'Round them: y = y.set_axis(y.index.{method}("{freq}"))'
+    elif days > 4 or not wall.is_normalized:
+        freq = "W" if days < 15 else "MS" if days < 60 else "QS" if days < 200 else "YS"
+    return f'Resample, by sum() for amounts or mean() for levels: y = y.resample("{freq}").mean()'
