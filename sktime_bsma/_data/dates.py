@@ -72,6 +72,9 @@ def regular_dates(stamps: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, Any, Slot
 
 
 def _in_slots(stamps: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, Any, Slots] | None:
+    gaps = np.diff(stamps.asi8)
+    if len(stamps) < 6 and gaps.max() > 1.5 * gaps.min():  # so few would fit some slots by chance
+        return None
     for slots, step in plausible_slots(stamps):
         numbers = slots.numbers(stamps)[0]
         if is_mostly_present(numbers):

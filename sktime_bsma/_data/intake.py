@@ -8,6 +8,7 @@ import pandas as pd
 from sktime.datatypes import convert_to
 
 from sktime_bsma._data import slips
+from sktime_bsma._data.columns import check_columns
 from sktime_bsma._data.tidy import tidied
 
 UNLABELLED = "sktime_bsma.unlabelled"
@@ -20,7 +21,7 @@ def as_floats(data: Any, name: str) -> Any:
     """
     slips.check_container(data, name)
     if isinstance(data, pd.Series | pd.DataFrame) and not _is_nested(data):
-        slips.check_columns(data, name, is_target=True)
+        check_columns(data, name, is_target=True)
         data = tidied(data, name)
         if isinstance(data, pd.Series):
             return _float_column(data, name)
@@ -65,7 +66,7 @@ def _regressors(X: Any) -> Any:
         X = convert_to(X, ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"])
     if not isinstance(X, pd.Series | pd.DataFrame) or _is_nested(X):
         return X
-    slips.check_columns(X, "X", is_target=False)
+    check_columns(X, "X", is_target=False)
     X = tidied(X, "X")
     if isinstance(X, pd.Series):
         if _has_numbers(X):

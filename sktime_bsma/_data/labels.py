@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.frequencies import to_offset
 
 from sktime_bsma import _limits
 from sktime_bsma._data.loose import round_length
@@ -13,6 +14,22 @@ _ZONES = (
     *("Europe/London", "Europe/Berlin", "Europe/Athens", "America/New_York"),
     *("Australia/Sydney", "Pacific/Auckland", "America/Santiago", "America/Sao_Paulo"),
 )
+_BINS = {"s": 1 / 86400, "min": 1 / 1440, "h": 1 / 24, "D": 1, "W": 7, "MS": 31, "QS": 92}
+
+
+def is_dated(labels: pd.Index | None) -> bool:
+    """Tell whether an index has dates or periods."""
+    return isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def is_time(labels: pd.Index) -> bool:
+    """Tell whether an index is one that a calendar can be laid under."""
+    return is_dated(labels) or (isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iu")
+
+
+def is_newest_first(labels: pd.Index) -> bool:
+    """Recognise dates that only fall. Falling integers may well be rows that were put in order."""
+    return is_dated(labels) and labels.is_monotonic_decreasing and labels.is_unique
 
 
 def check_order(labels: pd.Index, name: str) -> None:
@@ -37,9 +54,10 @@ def check_order(labels: pd.Index, name: str) -> None:
 
 
 def _duplicate_remedy(name: str) -> str:
+    levels = f"list(range({name}.index.nlevels))"  # the series may be part of a panel
     return (
         "Keep one row for each label, by sum(), mean() or last(): "
-        f"{name} = {name}.groupby(level=0).{'sum' if name == 'y' else 'last'}()"
+        f"{name} = {name}.groupby(level={levels}).{'sum' if name == 'y' else 'last'}()"
     )
 
 
@@ -50,10 +68,12 @@ def _autumn_remedy(labels: pd.Index, repeated: pd.Index, name: str) -> str | Non
     hours = repeated.floor("h").unique()
     if not hours.hour.isin([23, 0, 1, 2, 3]).all() or hours.year.has_duplicates:
         return None
-    fitting = (zone for zone in _ZONES if hours.tz_localize(zone, "NaT", "NaT").isna().all())
+    fitting = [zone for zone in _ZONES if hours.tz_localize(zone, "NaT", "NaT").isna().all()]
+    if not (fitting or hours.month.isin([3, 4, 9, 10, 11]).all()):
+        return None
     return (
         "If the clocks went back then, give the stamps your time zone: "
-        f'{name} = {name}.tz_localize("{next(fitting, _ZONES[0])}", '
+        f'{name} = {name}.tz_localize("{(fitting or _ZONES)[0]}", '
         f"ambiguous=~{name}.index.duplicated()).sort_index()"
     )
 
@@ -94,15 +114,15 @@ def irregular_remedy(labels: pd.Index) -> str:
 
 
 def _stamp_remedy(stamps: pd.DatetimeIndex) -> str:
-    days = float(np.median(np.diff(stamps.values) / np.timedelta64(1, "D")))
-    length, wall = round_length(days), stamps.tz_localize(None)
-    freq = "D" if length.days else pd.tseries.frequencies.to_offset(length).freqstr
-    if days < 1.5:
+    usual, long = np.quantile(np.diff(stamps.values) / np.timedelta64(1, "D"), [0.5, 0.9])
+    length = round_length(usual)
+    freq = "D" if length.days else to_offset(length).freqstr
+    if usual < 1.5:
         for method in ("floor", "round") if length.days else ("round", "floor"):
             with suppress(Exception):  # pandas cannot round inside a repeated hour
                 rounded = getattr(stamps, method)(freq)
                 if rounded.is_unique and not rounded.equals(stamps):
                     return f'Round them: y = y.set_axis(y.index.{method}("{freq}"))'
-    elif days > 4 or not wall.is_normalized:
-        freq = "W" if days < 15 else "MS" if days < 60 else "QS" if days < 200 else "YS"
+    if usual >= 1.5 or long > 1.5 * usual:  # a step long enough to leave few bins empty
+        freq = next((name for name, days in _BINS.items() if long <= 1.2 * days), "YS")
     return f'Resample, by sum() for amounts or mean() for levels: y = y.resample("{freq}").mean()'

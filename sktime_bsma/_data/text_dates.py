@@ -10,19 +10,10 @@ from pandas.tseries.api import guess_datetime_format
 
 _ISO = r"\d{4}-\d\d(-\d\d([T ].*)?)?"
 _QUARTER = r"\d{4}-?Q[1-4]"
-_FORMATS = (
-    "%b-%y",
-    "%b %y",
-    "%b-%Y",
-    "%b %Y",
-    "%B %Y",
-    "%m/%Y",
-    "%Y-%b",
-    "%YM%m",
-    "%Y%m",
-    "%d-%b-%y",
+_FORMATS = (  # those that pandas does not guess
+    *("%b-%y", "%b %y", "%b-%Y", "%b %Y", "%B %Y", "%m/%Y", "%Y-%m", "%Y-%b", "%Y-%B", "%YM%m"),
+    *("%Y%m", "%d-%b-%y", "%m/%d/%y", "%d/%m/%y", "%d.%m.%y", "%d-%m-%y"),
 )
-_SHORT_YEARS = ("%m/%d/%y", "%d/%m/%y", "%d.%m.%y", "%d-%m-%y")
 
 
 def _all_match(text: pd.Index, pattern: str) -> bool:
@@ -60,6 +51,8 @@ def parsing_call(labels: pd.Index, expression: str) -> str | None:
     kind = pd.api.types.infer_dtype(labels)
     if kind == "string" and _all_match(labels, _QUARTER):
         return f'pd.PeriodIndex({expression}, freq="Q")'
+    if kind == "string" and _all_match(labels, r"\d{4}-W\d\d"):
+        return f'pd.to_datetime({expression} + "-7", format="%G-W%V-%u")'  # a week's last day
     if kind in ("date", "datetime") or (kind == "string" and _all_match(labels, _ISO)):
         if as_dates(labels) is not None:
             return f"pd.to_datetime({expression})"
@@ -69,13 +62,20 @@ def parsing_call(labels: pd.Index, expression: str) -> str | None:
     return form and f'pd.to_datetime({expression}, format="{form}")'
 
 
+def strays(labels: pd.Index) -> pd.Index:
+    """Return the few labels, such as "Total", that keep the others from being dates; or none."""
+    has_digit = np.asarray(labels.astype(str).str.contains(r"\d"), bool) | labels.isna()
+    is_dates = has_digit.mean() > 0.8 and parsing_call(labels[has_digit], "")
+    return labels[~has_digit].unique() if is_dates else labels[:0]
+
+
 def _format_of(text: pd.Index) -> str | None:
     """Find the format that reads all the text; of day first and month first, the more regular."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         guesses = [guess_datetime_format(text[0], dayfirst=each) for each in (False, True)]
     unevenness = {}
-    for form in filter(None, (*guesses, *_FORMATS, *_SHORT_YEARS)):
+    for form in filter(None, (*guesses, *_FORMATS)):
         dates = _parsed(text, format=form)
         if dates is not None:
             gaps = np.diff(np.unique(dates.asi8)).astype(float)

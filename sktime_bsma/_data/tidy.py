@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma._data import slips
-from sktime_bsma._data.labels import check_order
+from sktime_bsma._data.labels import check_order, is_dated, is_newest_first, is_time
 from sktime_bsma._data.text_dates import as_dates
 
 Data: TypeAlias = pd.Series | pd.DataFrame
@@ -16,12 +16,12 @@ def tidied(data: Data, name: str) -> Data:
     """Return the data under an increasing index of dates, periods or integers, as sktime needs."""
     if isinstance(data.index, pd.MultiIndex):
         return _tidied_panel(data, name)
-    if not slips.is_time(data.index):
+    if not is_time(data.index):
         data = data.set_axis(_times(data.index, data, name))
     index = data.index
     if index.is_monotonic_increasing:
         return data
-    if slips.is_newest_first(index):
+    if is_newest_first(index):
         return data.iloc[::-1]
     check_order(index, name)
     return data
@@ -30,7 +30,7 @@ def tidied(data: Data, name: str) -> Data:
 def _times(labels: pd.Index, data: Data, name: str) -> pd.Index:
     if isinstance(labels, pd.CategoricalIndex):
         labels = pd.Index(np.asarray(labels), name=labels.name)
-    times = labels if slips.is_time(labels) else as_dates(labels)
+    times = labels if is_time(labels) else as_dates(labels)
     if times is None:
         raise slips.no_time_index(data, name)
     return times
@@ -42,7 +42,7 @@ def _tidied_panel(data: Data, name: str) -> Data:
     data = data.to_frame() if isinstance(data, pd.Series) else data
     slips.check_levels(data.index, name)
     index = data.index
-    if not slips.is_time(index.levels[-1]):
+    if not is_time(index.levels[-1]):
         keys = [index.get_level_values(level) for level in range(index.nlevels)]
         data = data.set_axis(pd.MultiIndex.from_arrays([*keys[:-1], _times(keys[-1], data, name)]))
         index = data.index
@@ -55,7 +55,7 @@ def _tidied_panel(data: Data, name: str) -> Data:
     rises = (times[1:] >= times[:-1])[is_within]
     if rises.all():
         return data
-    if slips.is_dated(times) and (times[1:] < times[:-1])[is_within].all():
+    if is_dated(times) and (times[1:] < times[:-1])[is_within].all():
         return data.iloc[np.lexsort((-np.arange(len(data)), series))]
     first = index[order[1:][is_within][rises.argmin()]]
     raise ValueError(

@@ -69,6 +69,9 @@ def test_updates_residuals_regressors_and_the_selector_understand_it_too():
 
 
 DAY_FIRST = as_text(LONG, "%d/%m/%Y")
+BY_MONTH = pd.DataFrame({"year": DATES.year, "month": DATES.month, "y": Y.to_numpy()})
+WEEKS = pd.date_range("2020-10-04", periods=40, freq="W")
+WITH_TOTAL = pd.concat([Y.set_axis(DATES.astype(str)), pd.Series({"Total": Y.sum()})])
 REFUSED = {
     "ds, y": (FRAME, Y, "column 'ds'"),
     "ds as text": (as_text(FRAME, "%Y-%m-%d"), Y, "column 'ds'"),
@@ -97,6 +100,12 @@ REFUSED = {
     "thousands": (Y.map("${:,.0f}".format), Y, "must be numeric"),
     "decimal commas": (Y.map("{:.1f}".format).str.replace(".", ",").to_frame(), Y, "numeric"),
     "a column of notes": (Y.to_frame().assign(note="fine"), Y, "must be numeric"),
+    "years and months": (BY_MONTH.assign(month=DATES.month_name()), Y, "years and months"),
+    "ids beside dates across": (PANEL["y"].unstack().reset_index(), PANEL, "across"),
+    "ISO weeks": (Y.set_axis(WEEKS.strftime("%G-W%V")), Y, "dates as text"),
+    "a total": (WITH_TOTAL, Y, "Total"),
+    "two rows in a panel": (pd.concat([PANEL, 0 * PANEL[3:4]]).sort_index(), PANEL, "duplicate"),
+    "an array of objects": (Y.to_numpy(dtype=object), Y, "numbers only"),
     "a list": (Y.tolist(), Y, "type list"),
 }
 
@@ -104,6 +113,19 @@ REFUSED = {
 @pytest.mark.parametrize(("y", "tidy", "cause"), REFUSED.values(), ids=REFUSED)
 def test_the_call_in_a_refusal_mends_the_series(y, tidy, cause):
     assert_same_forecast(mended(y, cause=cause)[0], tidy)
+
+
+@pytest.mark.parametrize(
+    "y",
+    [BY_MONTH, BY_MONTH.set_index(["year", "month"]), FRAME.assign(ds=range(1, 41))],
+    ids=["columns", "index", "steps"],
+)
+def test_times_as_numbers_are_legal_but_pointed_out(y):
+    with pytest.warns(UserWarning, match="a series of its own") as caught:
+        make(BayesianSMAForecaster, sp=1, D=0).fit(y)
+    names = {"y": y}
+    exec(str(caught[0].message).partition(": ")[2], {"pd": pd}, names)
+    assert_same_forecast(names["y"], Y)
 
 
 @pytest.mark.parametrize(
