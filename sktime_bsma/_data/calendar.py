@@ -10,7 +10,7 @@ import pandas as pd
 from sktime_bsma import _limits
 from sktime_bsma._data.clock import has_local_clock, is_absolute, steps_on_the_wall
 from sktime_bsma._data.dates import date_grid, has_holidays, regular_dates
-from sktime_bsma._data.frequency import business_days
+from sktime_bsma._data.frequency import business_days, months_in
 from sktime_bsma._data.labels import check_mostly_present, check_order
 from sktime_bsma._data.loose import may_loosen, slots_for_both
 from sktime_bsma._data.slots import FiscalSlots, Slots
@@ -216,7 +216,6 @@ class Calendar:
         if isinstance(self.slots, FiscalSlots):
             numbers = Slotted(self.labels, self.slots).first + positions
             return weeks_up_to(self.slots.days(numbers - 1), self.slots.days(numbers))
-        # All are spanned, since only a run of stamps shows whether they keep to a month's end.
         count = max(positions.max(initial=0) + 1, len(self))
         if self.slots is not None:
             labels = Slotted(self.labels, self.slots).usual(np.arange(count))
@@ -224,6 +223,9 @@ class Calendar:
             labels = self.extended(0, count - len(self)).labels
         if isinstance(labels, pd.PeriodIndex):
             return period_spans(labels[positions])
+        if not months_in(self.step):
+            return stamp_spans(labels[positions], self.step)
+        # Only a run of stamps shows whether they keep to the end of a month.
         starts, ends = stamp_spans(labels, self.step)
         return starts[positions], ends[positions]
 

@@ -121,7 +121,7 @@ def _time_column(frame: pd.DataFrame, is_target: bool) -> tuple[Any, str | None]
         if column.dtype.kind not in "biuf" and is_candidate and column.notna().any():
             is_digits = column.astype(str).str.fullmatch(r"[\d.]{1,7}").all()
             parse = parsing_call(pd.Index(column), f"d[{key!r}]")
-            if parse and (_is_time_name(key) or not is_digits):
+            if parse and ((is_target and _is_time_name(key)) or not is_digits):
                 return key, parse
     for key, column in frame.items():
         if is_target and column.dtype.kind in "iu" and _is_time_name(key):

@@ -72,8 +72,9 @@ def _regressors(X: Any) -> Any:
         if _has_numbers(X):
             return _float_column(X, "X")
         X = X.to_frame()
-    if (X.dtypes == np.float64).all():
-        return X
+    dtypes = set(X.dtypes)
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
+        return X if dtypes <= {np.dtype(float)} else X.astype(float)
     rows = X.reset_index(drop=True)
     columns = [_regressor(column, f"X[{key!r}]") for key, column in rows.items()]
     frame = pd.concat(columns, axis=1).set_axis(X.index).set_axis(X.columns, axis=1)

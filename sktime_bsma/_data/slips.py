@@ -27,9 +27,10 @@ def check_container(data: Any, name: str, is_target: bool = True) -> None:
     if is_polars(data):
         _check_polars(data, name, is_target)
     elif is_target and isinstance(data, np.ndarray) and data.dtype.kind in "OSUM":
+        values = f"{name}[:, -1]" if data.ndim == 2 else name
         raise TypeError(
-            f"{name} is an array of type {data.dtype}, but must hold numbers only. Dates belong in "
-            f"the index of a pandas.Series. To convert it: {name} = {name}.astype(float)"
+            f"{name} is an array of type {data.dtype}, but must hold numbers only; dates belong in "
+            f"the index of a Series. Keep the values alone: {name} = {values}.astype(float)"
         )
     elif isinstance(
         data, list | tuple | dict | range | pd.Index | pd.api.extensions.ExtensionArray

@@ -47,7 +47,7 @@ def as_dates(labels: pd.Index) -> pd.Index | None:
 
 def parsing_call(labels: pd.Index, expression: str) -> str | None:
     """Write the call that turns `expression`, which has these labels, into dates; None if none."""
-    labels = pd.Index(np.asarray(labels.dropna().unique(), dtype=object))
+    labels = pd.Index(labels.dropna().unique().tolist(), dtype=object)
     kind = pd.api.types.infer_dtype(labels)
     if kind == "string" and _all_match(labels, _QUARTER):
         return f'pd.PeriodIndex({expression}, freq="Q")'

@@ -105,7 +105,7 @@ REFUSED = {
     "ISO weeks": (Y.set_axis(WEEKS.strftime("%G-W%V")), Y, "dates as text"),
     "a total": (WITH_TOTAL, Y, "Total"),
     "two rows in a panel": (pd.concat([PANEL, 0 * PANEL[3:4]]).sort_index(), PANEL, "duplicate"),
-    "an array of objects": (Y.to_numpy(dtype=object), Y, "numbers only"),
+    "an array of objects": (FRAME.to_numpy(), Y, "numbers only"),
     "a list": (Y.tolist(), Y, "type list"),
 }
 
