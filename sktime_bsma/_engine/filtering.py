@@ -4,15 +4,16 @@ import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from sktime_bsma import _limits
+from sktime_bsma._engine.expansion import expanded, padded
 from sktime_bsma._engine.kernels import kalman, recursions
+from sktime_bsma._engine.kernels.kalman import Filtered
 from sktime_bsma._engine.kernels.lanes import WIDTH
 from sktime_bsma._model.orders import Orders
-from sktime_bsma._model.polynomials import times_differences
+from sktime_bsma._model.polynomials import difference
 
 # Stands in for a flat prior on missing starting values. The error of that is about 1 / sd**2 and
 # the rounding error about 1e-16 * sd, so both stay near 1e-10.
@@ -21,16 +22,6 @@ _DIFFUSE_SD = 1e6
 # noticed and memory does not grow with the number of models.
 _WORK_PER_CALL = 5e8
 _FLOATS_PER_CALL = 2**20
-
-
-class Filtered(NamedTuple):
-    """The outputs of `kalman.run_filter`, which describes them."""
-
-    gram: np.ndarray
-    log_det: np.ndarray
-    moments: np.ndarray
-    paths: np.ndarray
-    future: np.ndarray  # the kernel's final vectors, carried forward by the AR recursion
 
 
 @dataclass(frozen=True)
@@ -83,6 +74,7 @@ class Filter:
         seen = np.where(self.diffuse, kalman.UNSCORED, kalman.SCORED)
         return np.where(self.observed, seen, kalman.MISSING)
 
+    @cached_property
     def _work_per_model(self) -> int:
         size, columns = self.orders.lag_degree + 1, self.regressors.shape[1] + 1
         return len(self.observed) * (size * (2 + columns + 4 * self.max_rank) + columns**2)
@@ -91,7 +83,7 @@ class Filter:
         """Split models into batches that each make one short call to `run`."""
         size = self.orders.lag_degree + 1
         floats = 6 * size + (self.regressors.shape[1] + 1) ** 2 + extra_floats
-        work = self._work_per_model() + extra_floats * size
+        work = self._work_per_model + extra_floats * size
         batch = max(int(min(_WORK_PER_CALL / work, _FLOATS_PER_CALL / floats)) // WIDTH, 1) * WIDTH
         return (slice(start, min(start + batch, n_models)) for start in range(0, n_models, batch))
 
@@ -102,13 +94,15 @@ class Filter:
         record: np.ndarray | None = None,
         noise: np.ndarray | None = None,
         horizon: int = 0,
+        own: np.ndarray | None = None,
     ) -> Filtered:
         """Filter under each column of `coefficients`, whose AR part must be stationary.
 
         `record` lists distinct steps whose one-step moments are wanted, `noise` drives simulated
-        continuations, and `horizon` is the length of `future`.
+        continuations, and `horizon` is the length of `future`, which is carried forward by the AR
+        recursion. `own` has a column to add to each model's response.
         """
-        return self._run(coefficients, mix, self._steps, _DIFFUSE_SD, record, noise, horizon)
+        return self._run(coefficients, mix, self._steps, _DIFFUSE_SD, record, noise, horizon, own)
 
     def _run(
         self,
@@ -119,17 +113,11 @@ class Filter:
         record: np.ndarray | None = None,
         noise: np.ndarray | None = None,
         horizon: int = 0,
+        own: np.ndarray | None = None,
     ) -> Filtered:
         n_models = coefficients.shape[1]
         width = n_models + -n_models % WIDTH
-        ar, ma = self.orders.polynomials(_padded(coefficients, width))
-        ar_lags, ma_lags = _lags(ar), _lags(ma)
-        ar = ar[: ar_lags[-1] + 1]
-        full_ar = times_differences(ar, self.orders.difference_lags)
-        full_ar_lags = _lags(full_ar)
-        generators = np.empty((2, max(ar_lags[-1], ma_lags[-1]) + 1, width))
-        recursions.start_generators(ar, ar_lags, ma, ma_lags, generators)
-
+        models = expanded(self.orders, coefficients, width, diffuse_sd)
         record_rows = np.full(len(steps), -1)
         if record is not None:
             record_rows[record] = np.arange(len(record))
@@ -138,16 +126,18 @@ class Filter:
             gram=np.zeros((columns, columns, width)),
             log_det=np.zeros(width),
             moments=np.zeros((2, 0 if record is None else len(record), width)),
-            paths=np.empty((0, width)) if noise is None else _padded(noise, width),
+            paths=np.empty((0, width)) if noise is None else padded(noise, width),
             future=np.zeros((3 + self.max_rank if horizon else 0, horizon, width)),
         )
-        model = (generators, ar, full_ar, full_ar_lags, self.orders.n_start, diffuse_sd)
-        data = (steps, *self._arrays, _padded(mix, width), record_rows)
-        is_slow = self._work_per_model() * width > 2 * _WORK_PER_CALL
-        _call(kalman.run_filter, (*model, self.max_rank, *data, *out), is_slow)
+        own = np.empty((0, width)) if own is None else padded(own, width)
+        series = kalman.Series(
+            steps, self.max_rank, *self._arrays, padded(mix, width), own, record_rows
+        )
+        is_slow = self._work_per_model * width > 2 * _WORK_PER_CALL
+        _call(kalman.run_filter, (models, series, out), is_slow)
         if horizon:
-            recursions.divide(out.future, full_ar, full_ar_lags)
-        return Filtered(*(array[..., :n_models] for array in out))
+            recursions.divide(out.future, models.full_ar, models.full_ar_lags)
+        return Filtered(*[array[..., :n_models] for array in out])
 
     @cached_property
     def _arrays(self) -> tuple[np.ndarray, ...]:
@@ -157,22 +147,25 @@ class Filter:
         )
 
 
-def innovations(orders: Orders, observed: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Difference each column, bridging gaps: the standardized innovations of the scored steps."""
-    plain = Filter.of(orders.without_coefficients(), observed, columns)
-    rows, count = np.flatnonzero(plain.scored), columns.shape[1]
-    mean, variance = plain.run(np.empty((0, count)), np.eye(count), record=rows).moments
+def innovations(
+    orders: Orders,
+    observed: np.ndarray,
+    columns: np.ndarray,
+    coefficients: np.ndarray | None = None,
+) -> np.ndarray:
+    """Return each column's standardized one-step errors at the scored steps, bridging gaps.
+
+    Without `coefficients` the model is white noise, so this differences the columns.
+    """
+    if coefficients is None:
+        orders, coefficients = orders.without_coefficients(), np.empty(0)
+        if observed.all():
+            return difference(columns, orders.difference_lags)
+    bare = Filter.of(orders, observed, columns[:, :0])
+    rows, count = np.flatnonzero(bare.scored), columns.shape[1]
+    each = np.repeat(coefficients[:, None], count, axis=1)
+    mean, variance = bare.run(each, np.empty((0, count)), record=rows, own=columns).moments
     return (columns[rows] - mean) / np.sqrt(variance)
-
-
-def _padded(array: np.ndarray, width: int) -> np.ndarray:
-    padded = np.zeros((len(array), width))
-    padded[:, : array.shape[1]] = array
-    return padded
-
-
-def _lags(polynomial: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(polynomial.any(axis=1)).copy()
 
 
 def _call(kernel: Callable[..., None], arguments: tuple[object, ...], is_slow: bool) -> None:

@@ -16,11 +16,11 @@ def times_factor(polynomial: np.ndarray, period: int, coefficients: np.ndarray) 
     return product
 
 
-def times_differences(polynomial: np.ndarray, lags: tuple[int, ...]) -> np.ndarray:
-    """Multiply by 1 - B**lag for each lag."""
+def difference(values: np.ndarray, lags: tuple[int, ...]) -> np.ndarray:
+    """Difference the rows at each lag."""
     for lag in lags:
-        polynomial = times_factor(polynomial, lag, np.array([-1.0]))
-    return polynomial
+        values = values[lag:] - values[:-lag]
+    return values
 
 
 def integrate(values: np.ndarray, lags: tuple[int, ...]) -> np.ndarray:

@@ -8,6 +8,8 @@ The series is filtered in levels. Row t + j of `state` holds what the past contr
 value j steps ahead, so moving on a step moves no data. docs/methods.md derives the recursion.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sktime_bsma._engine.kernels.compile import helper, kernel
@@ -28,6 +30,39 @@ MISSING, SCORED, UNSCORED = 0, 1, 2
 _TIDY_EVERY = 16
 _DEAD = 1e-12  # enters the likelihood squared, so it is below rounding error
 _FLUSHED = 1e-40  # left to decay, values turn denormal and slow the loop several-fold
+
+
+class Models(NamedTuple):
+    """Lag polynomials, a column per model."""
+
+    generators: np.ndarray  # as `recursions.start_generators` writes them
+    ar: np.ndarray
+    full_ar: np.ndarray  # with the differencing
+    full_ar_lags: np.ndarray  # its rows that are not zero
+    n_start: int  # the starting values that the differencing needs
+    diffuse_sd: float  # of their prior
+
+
+class Series(NamedTuple):
+    """What is filtered: the regressors, and the response `responses @ mix + own`."""
+
+    steps: np.ndarray  # MISSING, SCORED or UNSCORED
+    max_rank: int  # of the gap factor
+    regressors: np.ndarray
+    responses: np.ndarray
+    mix: np.ndarray  # a column per model
+    own: np.ndarray  # a column per model, and no rows if there is nothing to add
+    record_rows: np.ndarray  # the row of `Filtered.moments` for each step, or -1
+
+
+class Filtered(NamedTuple):
+    """The outputs, zero on entry, with a last axis of models."""
+
+    gram: np.ndarray  # cross-products of standardized innovations: lower triangle, response last
+    log_det: np.ndarray  # the sum of their log variances
+    moments: np.ndarray  # the response's one-step mean and variance at the recorded steps
+    paths: np.ndarray  # standard normal noise on entry, the simulated continuation on exit
+    future: np.ndarray  # unless empty: the last state, both generators and the gap factor
 
 
 @helper
@@ -65,43 +100,16 @@ def _flush(vector: np.ndarray) -> bool:
 
 
 @kernel
-def run_filter(
-    generators_: np.ndarray,
-    ar_: np.ndarray,
-    full_ar_: np.ndarray,
-    full_ar_lags: np.ndarray,
-    n_start: int,
-    diffuse_sd: float,
-    max_rank: int,
-    steps: np.ndarray,
-    regressors: np.ndarray,
-    responses: np.ndarray,
-    mix_: np.ndarray,
-    record_rows: np.ndarray,
-    gram_: np.ndarray,
-    log_det_: np.ndarray,
-    moments_: np.ndarray,
-    paths_: np.ndarray,
-    final_: np.ndarray,
-) -> None:
-    """Filter the regressors and the response `responses @ mix` under each model.
-
-    `full_ar` includes the differencing, whose `n_start` starting values have a prior of sd
-    `diffuse_sd`. The last five arrays are outputs, zero on entry, with a last axis of models:
-
-    gram, log_det
-        Over scored steps: cross-products of the standardized innovations (lower triangle, the
-        response last), and the sum of their log variances.
-    moments
-        The response's one-step mean and variance at each step t with record_rows[t] >= 0.
-    paths
-        Standard normal noise on entry, and the simulated continuation on exit.
-    final
-        Unless empty: the state, both generators and the gap factor after the last step.
-    """
-    generators, ar, full_ar = as_lanes(generators_), as_lanes(ar_), as_lanes(full_ar_)
-    mix, gram, log_det = as_lanes(mix_), as_lanes(gram_), as_lanes(log_det_)
-    moments, paths, final = as_lanes(moments_), as_lanes(paths_), as_lanes(final_)
+def run_filter(models: Models, series: Series, out: Filtered) -> None:
+    """Filter the series under each model."""
+    generators, ar = as_lanes(models.generators), as_lanes(models.ar)
+    full_ar, full_ar_lags = as_lanes(models.full_ar), models.full_ar_lags
+    n_start, diffuse_sd = models.n_start, models.diffuse_sd
+    steps, max_rank, record_rows = series.steps, series.max_rank, series.record_rows
+    regressors, responses = series.regressors, series.responses
+    mix, own = as_lanes(series.mix), as_lanes(series.own)
+    gram, log_det, moments = as_lanes(out.gram), as_lanes(out.log_det), as_lanes(out.moments)
+    paths, final = as_lanes(out.paths), as_lanes(out.future)
     n, last, n_gain = len(steps), regressors.shape[1], generators.shape[1]
     size = max(n_gain, full_ar.shape[0])
     ring = 1
@@ -114,7 +122,7 @@ def run_filter(
     scratch = as_lanes(np.empty((4, max(size, last) + 1, WIDTH)))
     gain, decay, work, errors = scratch[0], scratch[1], scratch[2], scratch[3]
 
-    for block in range(mix.shape[1]):
+    for block in range(log_det.shape[0]):
         for column in range(last + 1):
             for j in range(ring):
                 states[column, j, 0] = 0.0
@@ -156,7 +164,7 @@ def run_filter(
                 elif step != MISSING and column < last:
                     value = lanes(regressors[t, column])
                 elif step != MISSING:
-                    value = lanes(0.0)
+                    value = own[t, block] if own.shape[0] > 0 else lanes(0.0)
                     for i in range(responses.shape[1]):
                         value += responses[t, i] * mix[i, block]
                 errors[column, 0] = value - expected

@@ -14,6 +14,16 @@ _LEAST_ERROR_SHARE = 1e-10
 
 
 @kernel
+def expand(table_: np.ndarray, products: np.ndarray) -> None:
+    """Multiply polynomials out: each product (i, j, k, sign) adds sign * row j * row k to row i."""
+    table = as_lanes(table_)
+    for step in range(len(products)):
+        i, j, k = products[step, 0], products[step, 1], products[step, 2]
+        for block in range(table.shape[1]):
+            table[i, block] += float(products[step, 3]) * table[j, block] * table[k, block]
+
+
+@kernel
 def start_generators(
     ar_: np.ndarray,
     ar_lags: np.ndarray,
