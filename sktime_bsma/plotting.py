@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from sktime_bsma import _checks, _interaction, diagnostics
-from sktime_bsma._engine.prediction.mixture import Mixture
+from sktime_bsma._engine.prediction.marginals import Marginals
 from sktime_bsma._posterior import Posterior
 
 __all__ = [
@@ -94,7 +94,7 @@ def plot_predictive_densities(forecaster: Any, fh: Any, X: Any = None, axes: Any
     first, lower, upper, last = predictive.quantiles([0.001, 0.025, 0.975, 0.999]).T
     grid = np.linspace(first, last, 200)
     log_densities = predictive.evaluate(
-        lambda mixture, rows: np.array([Mixture.log_pdf(mixture, row) for row in rows]), grid
+        lambda mixture, rows: np.array([Marginals.log_pdf(mixture, row) for row in rows]), grid
     )
     for i, (ax, label) in enumerate(zip(axes, labels, strict=True)):
         _shaded_density(ax, grid[:, i], np.exp(log_densities[:, i]), lower[i], upper[i])

@@ -1,5 +1,6 @@
 """The regression that one differencing of a series poses, centred and scaled for the filter."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,13 +8,14 @@ import numpy as np
 
 from sktime_bsma._engine.filtering import Filter, innovations
 from sktime_bsma._model.orders import Orders
-from sktime_bsma._model.polynomials import integrate
+from sktime_bsma._model.polynomials import difference, integrate
 from sktime_bsma._model.transform import Transform
 
 # The error variance, relative to the series' spread, that a series without noise is given.
 VARIANCE_FLOOR = 1e-16
 # A regressor is redundant if less than this share of it survives differencing and the others.
 _REDUNDANT = 1e-9
+_MOST_MOVING = 0.75  # the share of differences that are not zero in a series that moves in steps
 
 
 class UnobservedSeasonError(ValueError):
@@ -31,10 +33,42 @@ class Sample(NamedTuple):
         """Marks the values that are present."""
         return ~np.isnan(self.y)
 
+    @property
+    def extent(self) -> slice:
+        """The steps from the first value to the last."""
+        first, last = np.flatnonzero(self.observed)[[0, -1]].tolist()
+        return slice(first, last + 1)
+
     def trimmed(self) -> "Sample":
         """Drop the gaps at both ends, which say nothing about the parameters."""
-        first, last = np.flatnonzero(self.observed)[[0, -1]]
-        return Sample(self.y[first : last + 1], self.X[first : last + 1])
+        rows = self.extent
+        return Sample(self.y[rows], self.X[rows])
+
+
+class TermDraws(NamedTuple):
+    """The library's own terms for some draws, of which a design has taken out only the mean."""
+
+    ids: np.ndarray
+    coefficients: np.ndarray  # of the calendar terms
+    added: Callable[[slice], np.ndarray | None]  # what makes a batch's responses their own
+
+
+def resolution_floors(
+    sample: Sample, orders: Orders, transforms: tuple[Transform, ...]
+) -> np.ndarray:
+    """Return what to add to the sum of squares under each transform, if the series moves in steps.
+
+    Where most differences are exactly zero, some model or shock can explain the few others, and
+    claim to be certain. The floor is one more error, as large as the least change seen.
+    """
+    changes = np.abs(difference(sample.y, orders.difference_lags))
+    changes = changes[~np.isnan(changes)]
+    ends = np.array([np.nanmin(sample.y), np.nanmax(sample.y)])
+    moves = changes[changes > 1e-12 * np.abs(ends).max()]
+    if not 0 < len(moves) <= _MOST_MOVING * len(changes):
+        return np.zeros(len(transforms))
+    share = min(moves.min() / np.ptp(ends), 1)
+    return np.array([(share * np.ptp(each.forward(ends))) ** 2 for each in transforms])
 
 
 def intercept_column(orders: Orders, n: int) -> np.ndarray:
@@ -67,14 +101,15 @@ class Design:
         transforms: tuple[Transform, ...],
         with_intercept: bool,
         flat_intercept: bool = True,
+        removed: np.ndarray | float = 0.0,
     ) -> "Design":
         """Pose the regression, leaving out redundant columns of X.
 
         An intercept that is not `flat_intercept` has a prior to identify it: it takes no part in
-        the least squares, and makes no column redundant.
+        the least squares, and makes no column redundant. `removed` is taken out of the responses.
         """
         observed, n = sample.observed, len(sample.y)
-        z = np.column_stack([transform.forward(sample.y) for transform in transforms])
+        z = np.column_stack([transform.forward(sample.y) for transform in transforms]) - removed
         seen = sample.X[observed]
         x_centre = seen[0] if with_intercept or orders.n_start else np.zeros(seen.shape[1])
         x_scale = np.abs(seen - x_centre).max(axis=0)

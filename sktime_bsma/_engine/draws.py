@@ -14,7 +14,8 @@ class Draws:
     """One column per draw, on the scale of `transform.forward(y)`.
 
     `regression` has the intercept, then a slope for each column of `X - x_centre`. Terms that
-    the model lacks are zero.
+    the model lacks are zero. Any calendar terms follow as further columns of X. `ids` number the
+    draws over all models of a fit, and so give each its own shocks.
     """
 
     orders: Orders
@@ -23,6 +24,7 @@ class Draws:
     coefficients: np.ndarray
     regression: np.ndarray
     sigma2: np.ndarray
+    ids: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.sigma2)
@@ -33,6 +35,16 @@ class Draws:
             coefficients=self.coefficients[:, which],
             regression=self.regression[:, which],
             sigma2=self.sigma2[which],
+            ids=None if self.ids is None else self.ids[which],
+        )
+
+    def with_terms(self, ids: np.ndarray, coefficients: np.ndarray) -> "Draws":
+        """Give the draws their ids, and add the coefficients of their calendar terms."""
+        return replace(
+            self,
+            x_centre=np.append(self.x_centre, np.zeros(len(coefficients))),
+            regression=np.vstack([self.regression, coefficients]),
+            ids=ids.astype(np.int32),
         )
 
     def stable(self, ar: bool) -> np.ndarray:

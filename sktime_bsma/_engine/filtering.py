@@ -79,10 +79,16 @@ class Filter:
         size, columns = self.orders.lag_degree + 1, self.regressors.shape[1] + 1
         return len(self.observed) * (size * (2 + columns + 4 * self.max_rank) + columns**2)
 
-    def batches(self, n_models: int, extra_floats: int = 0) -> Iterator[slice]:
-        """Split models into batches that each make one short call to `run`."""
+    def batches(
+        self, n_models: int, extra_floats: int = 0, own_rows: bool = False
+    ) -> Iterator[slice]:
+        """Split models into batches that each make one short call to `run`.
+
+        With `own_rows`, each model holds a series of its own.
+        """
         size = self.orders.lag_degree + 1
         floats = 6 * size + (self.regressors.shape[1] + 1) ** 2 + extra_floats
+        floats += own_rows * len(self.observed)
         work = self._work_per_model + extra_floats * size
         batch = max(int(min(_WORK_PER_CALL / work, _FLOATS_PER_CALL / floats)) // WIDTH, 1) * WIDTH
         return (slice(start, min(start + batch, n_models)) for start in range(0, n_models, batch))

@@ -5,12 +5,24 @@ from typing import Any
 import numpy as np
 
 from sktime_bsma import _checks, _limits
+from sktime_bsma._data.bounds import Bounds
 from sktime_bsma._data.calendar import Calendar
 from sktime_bsma._data.frequency import natural_seasons, open_days
+from sktime_bsma._data.history import History, check_domain
+from sktime_bsma._data.holiday_lists import clone_proof
 from sktime_bsma._engine.chains import ChainPlan
 from sktime_bsma._identification.space import Space, differencings
 from sktime_bsma._model.seasons import per_season, seasonal_periods
 from sktime_bsma._warnings import warn
+
+
+class KeepsHolidays:
+    """Lets a calendar object of the `holidays` package pass through `clone` with its rules."""
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the arguments, as any sktime estimator does."""
+        params = super().get_params(deep=deep)  # type: ignore[misc]
+        return params | {"holidays": clone_proof(params["holidays"])}
 
 
 def resolve_seasons(sp: Any, calendar: Calendar, wanted: bool) -> tuple[int, ...]:
@@ -46,6 +58,14 @@ def boxcox_power(boxcox: Any) -> float | None:
     if abs(_checks.number("boxcox", boxcox)) > 5:
         raise ValueError(f"boxcox must lie between -5 and 5, but is {boxcox!r}.")
     return float(boxcox)
+
+
+def power_within(bounds: Bounds, power: float | None, history: History) -> float | None:
+    """Check a series against its bounds and a fixed power; between two bounds that is the logit."""
+    bounds.check(history)
+    if not bounds.are_given:
+        check_domain(history, power)
+    return 0.0 if power is None and bounds.has_both else power
 
 
 def draw_count(n_draws: Any, least: int = 1) -> int:

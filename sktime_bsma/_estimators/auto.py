@@ -7,24 +7,29 @@ from typing import Any
 import numpy as np
 
 from sktime_bsma import _checks
+from sktime_bsma._data.bounds import Bounds
 from sktime_bsma._data.history import History, check_domain
+from sktime_bsma._data.timeline import Timeline
 from sktime_bsma._engine.design import Sample
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._estimators import arguments
 from sktime_bsma._estimators.base import BaseBayesianForecaster
 from sktime_bsma._estimators.model_fit import ModelFit, ModelRecipe
-from sktime_bsma._estimators.model_table import model_table
-from sktime_bsma._identification import averaging, forecast_prior
+from sktime_bsma._estimators.model_table import model_table, with_counts
+from sktime_bsma._estimators.setting import Setting
+from sktime_bsma._identification import averaging, forecast_prior, zeros
+from sktime_bsma._identification.count_evidence import weighed_counts
 from sktime_bsma._identification.evidence import Comparison
 from sktime_bsma._identification.search import Search
 from sktime_bsma._identification.space import Candidate
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.seasons import as_argument
-from sktime_bsma._model.transform import outside_domain
+from sktime_bsma._model.transform import Transform
 from sktime_bsma._progress import Progress
 from sktime_bsma._warnings import warn
 
 _LEAST_SHARE_OF_DRAWS = 0.1  # that an update without refit may leave to forecast from
+_COUNT_POWER = 0
 _NEGLIGIBLE_WEIGHT = 0.025  # less hardly reaches the end of a 95% interval
 
 
@@ -158,12 +163,28 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         max_order = (
             None if self.max_order is None else _checks.whole_number("max_order", self.max_order)
         )
-        sample = history.sample(length).trimmed()
-        space = arguments.search_space(self.get_params(deep=False), history.calendar, len(sample.y))
-        space = replace(space, powers=self._powers(history), max_regular=max_order)
-        space = space.suited_to(sample)
+        outliers = _checks.flag("outliers", self.outliers)
+        params = self.get_params(deep=False)
+        n = len(Setting().sample(history, length).trimmed().y)
+        space = arguments.search_space(params, history.calendar, n)
+        seasons, setting = (
+            space.periods[1:],
+            self._bounded_setting(history, length, space.periods[1:]),
+        )
+        setting = setting.with_calendar(history, length, self.calendar_effects, self.holidays)
+        sample = setting.sample(history, length).trimmed()
+        transforms = self._transforms(history, sample, setting.bounds)
+        space = replace(
+            space, powers=tuple(each.power for each in transforms), max_regular=max_order
+        )
+        space = space.at_periods(setting.timeline.periods(seasons)).suited_to(sample)
+        # Where most values are zero, the others are the demand and no shocks.
+        outliers &= not (setting.may_stop and np.mean(sample.y[sample.observed] == 0) > 0.5)
+        setting, adjustment = setting.adjusted(
+            history, length, transforms, outliers, space.seasons_in_use
+        )
 
-        comparison = Comparison(sample, space, forecast_prior.PARAMETER_PRIOR)
+        comparison = Comparison(adjustment, space, forecast_prior.PARAMETER_PRIOR)
         weighting = averaging.tempered(
             self.tempering, sample.observed.sum(), forecast_prior.STATIONARY_ODDS
         )
@@ -176,24 +197,72 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
 
         best = candidates[0]
         _warn_of_unused(history.columns, comparison, candidates, weights)
-        self._best = _recipe(comparison, best, sample, n_draws, self._seed)
-        self.sp_ = as_argument(space.periods[1:], if_none=1)
-        self.models_ = model_table(candidates, weights)
-        powers = np.array([each.power for each in candidates], dtype=float)
-        self.models_.insert(self.models_.shape[1] - 1, "boxcox", powers)
+        self._best = _recipe(comparison, best, n_draws, self._seed, setting, history, length)
+        self.sp_ = as_argument(seasons, if_none=1)
+        self.models_ = model_table(candidates, weights, with_powers=True)
+        self._calendar_probabilities = comparison.calendar_probabilities(candidates, weights)
+        self._setting = setting
+        if setting.bounds.whole:
+            self._weigh_counts(
+                history,
+                length,
+                weights @ [c.n_coefficients + c.with_intercept + 1 for c in candidates],
+            )
 
-    def _powers(self, history: History) -> tuple[float | None, ...]:
-        if isinstance(self.boxcox, str):
-            _checks.choice("boxcox, unless a number or None,", self.boxcox, ("auto",))
-            return forecast_prior.powers_for(history.y[~np.isnan(history.y)])
-        power = arguments.boxcox_power(self.boxcox)
-        check_domain(history, power)
-        return (power,)
+    def _bounded_setting(self, history: History, length: int, seasons: tuple[int, ...]) -> Setting:
+        """Read the bounds; if zero is the least value, find the zeros that are no part of the history."""
+        bounds = Bounds.of(self.bounds, history.y, may_count=False)
+        bounds.check(history)
+        if bounds.lower != 0:
+            return Setting(bounds=bounds)
+        timeline, y = Timeline(), Setting().sample(history, length).y
+        if (y == 0).any():
+            launch = zeros.launch(y, len(history.columns))
+            y[:launch] = np.nan
+            timeline = Timeline(history.calendar.labels[:1], launch, zeros.open_points(y, seasons))
+            y = Setting(timeline).sample(history, length).y
+        return Setting(timeline, Bounds.of(self.bounds, y, may_count=True), may_stop=True)
+
+    def _transforms(
+        self, history: History, sample: Sample, bounds: Bounds
+    ) -> tuple[Transform, ...]:
+        if not isinstance(self.boxcox, str):
+            power = arguments.power_within(bounds, arguments.boxcox_power(self.boxcox), history)
+            return (bounds.transform(sample.y, power, centred=True),)
+        _checks.choice("boxcox, unless a number or None,", self.boxcox, ("auto",))
+        y = sample.y[sample.observed]
+        has_room = bounds.are_given or bounds.inferred
+        powers = forecast_prior.powers_for(bounds.distances(y), has_room, bounds.has_both)
+        return tuple(bounds.transform(sample.y, power, True, has_room) for power in powers)
+
+    def _weigh_counts(self, history: History, length: int, n_parameters: float) -> None:
+        """Let the negative binomial compete with the average of the other models."""
+        seen = history, length, np.arange(length), history.X[:length]
+        in_sample = self._setting.predictive(self._models, *seen)
+        counts = weighed_counts(
+            in_sample[in_sample.zero < 1],
+            n_parameters + len(history.columns),
+            _COUNT_POWER or self.tempering,
+        )
+        share, least = counts.share, self.pruning if self.average else 0.5
+        share = 0.0 if share <= least else 1.0 if share >= 1 - least else share
+        if share:
+            self._setting = replace(self._setting, counts=replace(counts, share=share))
+        self.models_ = with_counts(self.models_, share)
 
     def _keep_models_for(self, history: History) -> None:
         """Drop the transforms that new values rule out, unless too few draws would be left."""
-        powers = [draws.transform.power for draws in self._models]
-        ruled_out = [power for power in powers if outside_domain(history.y, power).any()]
+        setting, n = self._setting, len(history.y)
+        _warn_of_reopening(setting, self._history, history)
+        if setting.counts is not None and not setting.bounds.given(history.y).whole:
+            raise ValueError(
+                "y was taken as counts, but now has values that are negative or not whole. Update "
+                "with update_params=True."
+            )
+        y = setting.sample(history, n).y
+        ruled_out = [
+            each.transform.power for each in self._models if each.transform.outside(y).any()
+        ]
         if not ruled_out:
             return
         kept = tuple(each for each in self._models if each.transform.power not in ruled_out)
@@ -226,6 +295,20 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         ]
 
 
+def _warn_of_reopening(setting: Setting, old: History, history: History) -> None:
+    """Tell of new values at points that the fit takes for closed, and so passes over."""
+    if setting.timeline.origin is not None:
+        before, now = (
+            np.flatnonzero(~setting.placement(each, len(each.y)).live & (np.abs(each.y) > 0))
+            for each in (old, history)
+        )
+        if len(now) > len(before):
+            warn(
+                f"y is not zero at {history.calendar.labels[now[-1]]}, where the fit took it for "
+                "closed. Forecasts stay zero at such points until an update with update_params=True."
+            )
+
+
 def _warn_of_unused(
     columns: tuple[Any, ...],
     comparison: Comparison,
@@ -249,10 +332,19 @@ def _warn_of_unused(
 
 
 def _recipe(
-    comparison: Comparison, candidate: Candidate, sample: Sample, n_draws: int, seed: int
+    comparison: Comparison,
+    candidate: Candidate,
+    n_draws: int,
+    seed: int,
+    setting: Setting,
+    history: History,
+    length: int,
 ) -> ModelRecipe:
     group, batch = comparison.group(candidate.differences), comparison.batch([candidate])
     response, free = batch.response[0], batch.free[0]
+    sample, outliers = comparison.adjustment.sample, setting.shocks is not None
+    if response >= len(comparison.space.powers):
+        setting = replace(setting, terms=setting.terms.without({"year"}))
     return ModelRecipe(
         sample.y,
         sample.X,
@@ -263,4 +355,5 @@ def _recipe(
         group.sd[free],
         n_draws,
         seed,
+        (replace(setting, shocks=None), history, length, outliers),
     )

@@ -12,20 +12,25 @@ from sktime_bsma import _checks, _interaction, _limits
 from sktime_bsma._data.history import History, check_domain
 from sktime_bsma._data.intake import as_floats
 from sktime_bsma._engine.draws import Draws
-from sktime_bsma._engine.prediction.mixture import Mixture
-from sktime_bsma._engine.prediction.predictive import Predictive, standardized_residuals
+from sktime_bsma._engine.prediction.marginals import Marginals
+from sktime_bsma._engine.prediction.predictive import Predictive
+from sktime_bsma._estimators.arguments import KeepsHolidays
 from sktime_bsma._estimators.broadcast import BroadcastingForecaster
+from sktime_bsma._estimators.effects import effect_table, outlier_table
 from sktime_bsma._estimators.model_fit import ModelFit
+from sktime_bsma._estimators.setting import Setting
 from sktime_bsma._posterior import Posterior
 from sktime_bsma._progress import Progress
 from sktime_bsma._warnings import warn
 
 
-class BaseBayesianForecaster(BroadcastingForecaster):
+class BaseBayesianForecaster(KeepsHolidays, BroadcastingForecaster):
     """Turns pandas into arrays and back. Subclasses fit, and say which draws to use."""
 
+    outliers: bool
     progress: bool
     random_state: Any
+    _setting = Setting()  # until a fit sets its own, and for fits saved without one
 
     def _fit_history(
         self, history: History, length: int, rng: np.random.Generator, progress: Progress
@@ -48,7 +53,8 @@ class BaseBayesianForecaster(BroadcastingForecaster):
     def _keep_models_for(self, history: History) -> None:
         """Refuse new values that the draws cannot take, when there is to be no refit."""
         for draws in self._mixed_models():
-            check_domain(history, draws.transform.power, "Fit again, with another boxcox.")
+            if draws.transform.outside(history.y).any():
+                check_domain(history, draws.transform.power, "Fit again, with another boxcox.")
 
     # Fitting and updating
 
@@ -70,7 +76,10 @@ class BaseBayesianForecaster(BroadcastingForecaster):
         if update_params:
             self._refit(history, length)
         else:
+            self._setting.bounds.check(history)
             self._keep_models_for(history)
+            transforms = {draws.transform for draws in self._mixed_models()}
+            self._setting = self._setting.updated(old, history, length, transforms)
         self._move_to(history, length)
         return self
 
@@ -106,7 +115,8 @@ class BaseBayesianForecaster(BroadcastingForecaster):
             raise ValueError(f"fh reaches back before the series starts, at {start}.")
         labels = history.calendar.take(positions, asked=absolute)
         X = history.regressors(X, labels, positions, length)
-        return Predictive(self._mixed_models(), history.sample(length), positions, X), labels
+        models = self._mixed_models()
+        return self._setting.predictive(models, history, length, positions, X, self._seed), labels
 
     def _single_predictive(self, fh: Any, X: Any) -> tuple[Predictive, pd.Index]:
         """Do as `_predictive` for callers that sktime's own checks do not precede."""
@@ -118,7 +128,7 @@ class BaseBayesianForecaster(BroadcastingForecaster):
     def _point_forecast(self, predictive: Predictive) -> np.ndarray:
         if self._predicts_median():
             return predictive.quantiles([0.5])[:, 0]
-        return predictive.evaluate(Mixture.mean)
+        return predictive.evaluate(Marginals.mean)
 
     def _predict(self, fh: ForecastingHorizon, X: Any) -> pd.Series:
         predictive, labels = self._predictive(fh, X)
@@ -145,7 +155,7 @@ class BaseBayesianForecaster(BroadcastingForecaster):
         predictive, labels = self._predictive(fh, X)
         if cov:
             return pd.DataFrame(predictive.covariance(), labels, labels)
-        return pd.DataFrame(predictive.evaluate(Mixture.variance), labels, self._get_varnames())
+        return pd.DataFrame(predictive.evaluate(Marginals.variance), labels, self._get_varnames())
 
     def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
         from sktime_bsma._estimators.distribution import PredictiveDistribution
@@ -182,27 +192,64 @@ class BaseBayesianForecaster(BroadcastingForecaster):
     ) -> pd.DataFrame:
         """Simulate one series; `noise` gives standard normal errors by label, a column per path."""
         predictive, labels = self._single_predictive(fh, X)
-        if predictive.positions.min() < len(predictive.sample.y):
+        calendar, length = self._history.calendar, self._length()
+        positions = calendar.offsets(labels, "fh")
+        if positions.min() < length:
             raise ValueError(f"sample_paths simulates the future, but fh includes {labels.min()}.")
         rng = _checks.generator(self._seed if random_state is None else random_state)
-        ahead = np.arange(self._length(), self._history.calendar.offsets(labels, "fh").max() + 1)
-        errors = None if noise is None else noise(self._history.calendar.take(ahead))
+        errors = None
+        if noise is not None:
+            ahead, n = np.arange(length, positions.max() + 1), len(predictive.sample.y)
+            steps, live = self._setting.timeline.place(calendar, ahead)
+            errors = rng.normal(size=(predictive.positions.max() + 1 - n, n_paths))
+            live &= (n <= steps) & (steps < n + len(errors))
+            errors[steps[live] - n] = noise(calendar.take(ahead))[live]
         paths = predictive.paths(n_paths, rng, errors)
         return pd.DataFrame(paths, labels, pd.RangeIndex(n_paths, name="path"))
 
     def _standardized_errors(self) -> pd.Series:
         """Return the one-step errors over their sds, NaN where there is none, without sampling."""
+        predictive, labels = self._in_sample()
+        return pd.Series(predictive.standardized_residuals(), labels)
+
+    def _in_sample(self) -> tuple[Predictive, pd.Index]:
         history, length = self._history, self._length()
-        errors = standardized_residuals(max(self._mixed_models(), key=len), history.sample(length))
-        return pd.Series(errors, history.calendar.labels[:length])
+        seen = history, length, np.arange(length), history.X[:length]
+        return self._setting.predictive(self._mixed_models(), *seen), history.calendar.labels[
+            :length
+        ]
 
     # Reading the fit
+
+    def _effects(self, fh: Any, X: Any) -> pd.DataFrame:
+        history, length = self._history, self._length()
+        predictive, labels = (
+            self._in_sample()
+            if fh is None and X is None
+            else self._single_predictive(
+                ForecastingHorizon(history.calendar.labels[:length], is_relative=False)
+                if fh is None
+                else fh,
+                X,
+            )
+        )
+        positions = np.minimum(history.calendar.offsets(labels, "fh"), length)
+        totals = np.append(history.y[:length], np.nan)[positions]
+        if (unseen := np.isnan(totals)).any():
+            totals[unseen] = self._point_forecast(predictive[unseen])
+        with_outliers = bool(self.outliers) or self._setting.shocks is not None
+        return effect_table(
+            predictive, totals, labels, history.columns, self._setting, with_outliers
+        )
+
+    def _outlier_table(self) -> pd.DataFrame:
+        return outlier_table(self._setting, self._history, self._length())
 
     @property
     def posterior_(self) -> Posterior:
         """The `Posterior` of the fitted model."""
         self._check_single()
-        return self._main_fit().posterior(self._history, self._length())
+        return self._main_fit().posterior(self._setting, self._history, self._length())
 
     def summary(self, coverage: float = 0.95) -> pd.DataFrame:
         """Tabulate the posterior, as `Posterior.summary` does.

@@ -8,7 +8,7 @@ import pandas as pd
 from skpro.distributions.base import BaseDistribution
 
 from sktime_bsma import _checks
-from sktime_bsma._engine.prediction.mixture import Mixture
+from sktime_bsma._engine.prediction.marginals import Marginals
 from sktime_bsma._engine.prediction.predictive import Predictive
 
 
@@ -52,28 +52,28 @@ class PredictiveDistribution(BaseDistribution):
         return self.predictive.evaluate(method, *per_step).reshape(self.shape)
 
     def _mean(self) -> np.ndarray:
-        return self._evaluate(Mixture.mean)
+        return self._evaluate(Marginals.mean)
 
     def _var(self) -> np.ndarray:
-        return self._evaluate(Mixture.variance)
+        return self._evaluate(Marginals.variance)
 
     def _cdf(self, x: Any) -> np.ndarray:
-        return self._evaluate(Mixture.cdf, x)
+        return self._evaluate(Marginals.cdf, x)
 
     def _log_pdf(self, x: Any) -> np.ndarray:
-        return self._evaluate(Mixture.log_pdf, x)
+        return self._evaluate(Marginals.log_pdf, x)
 
     def _pdf(self, x: Any) -> np.ndarray:
         return np.exp(self._log_pdf(x))
 
     def _ppf(self, p: Any) -> np.ndarray:
-        return self._evaluate(Mixture.quantile, p)
+        return self._evaluate(Marginals.quantile, p)
 
     def _energy_self(self) -> np.ndarray:
-        return self._evaluate(Mixture.energy)
+        return self._evaluate(Marginals.energy)
 
     def _energy_x(self, x: Any) -> np.ndarray:
-        return self._evaluate(Mixture.energy, x)
+        return self._evaluate(Marginals.energy, x)
 
     def _sample(self, n_samples: int | None = None) -> Any:
         count = 1 if n_samples is None else n_samples

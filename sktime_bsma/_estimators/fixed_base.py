@@ -5,16 +5,17 @@ from typing import Any
 import numpy as np
 
 from sktime_bsma import _checks
-from sktime_bsma._data.history import History, check_domain
+from sktime_bsma._data.bounds import Bounds
+from sktime_bsma._data.history import History
 from sktime_bsma._engine.approximate import sampler as approximate
 from sktime_bsma._engine.approximate.initial_fit import INITIAL_FITS
 from sktime_bsma._engine.design import Design, Sample
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.exact import sampler as exact
-from sktime_bsma._engine.exact.target import Target
 from sktime_bsma._estimators import arguments
 from sktime_bsma._estimators.base import BaseBayesianForecaster
 from sktime_bsma._estimators.model_fit import ModelFit
+from sktime_bsma._estimators.setting import Setting
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.priors import (
     COEFFICIENT_BLOCKS,
@@ -61,31 +62,48 @@ class BaseFixedOrderForecaster(BaseBayesianForecaster):
         n_warmup = default_warmup if self.n_warmup is None else self.n_warmup
         plan = arguments.chain_plan(self.n_draws, self.n_chains, n_warmup, self.thin)
 
-        design = self._design(history, history.sample(length).trimmed(), is_exact)
+        outliers = _checks.flag("outliers", self.outliers)
+        if not is_exact:
+            _refuse_terms(
+                outliers=outliers, calendar_effects=self.calendar_effects, holidays=self.holidays
+            )
+        setting = Setting(bounds=Bounds.of(self.bounds, history.y, may_count=False))
+        setting = setting.with_calendar(history, length, self.calendar_effects, self.holidays)
+        sample = setting.sample(history, length).trimmed()
+        orders, transform, with_intercept = self._model(history, sample, setting.bounds, is_exact)
+        adjustment = None
+        if outliers or setting.terms.families:
+            setting, adjustment = setting.adjusted(
+                history, length, (transform,), outliers, orders.seasons_in_use, orders
+            )
+        removed = 0.0 if adjustment is None else adjustment.mean
+        design = Design.build(orders, sample, (transform,), with_intercept, removed=removed)
+        arguments.warn_of_redundant(history.columns, design.redundant_columns)
         prior = matched_to_columns(prior, history.columns, design.redundant_columns)
         if is_exact:
-            draws = exact.sample(Target(design, prior, progress), plan, rng, progress)
+            self._model_fit = ModelFit.exact(design, prior, plan, rng, adjustment, progress)
         else:
             _refuse_gaps(history, design)
             draws = approximate.sample(design, prior, self.initial_fit, plan, rng, progress)
             _check_region(draws)
-        self._model_fit = ModelFit(draws, plan.n_chains, design.terms)
+            self._model_fit = ModelFit(draws, plan.n_chains, design.terms)
+        self._setting = setting
         self.sp_ = as_argument(design.orders.periods[1:], if_none=1)
         self._model_fit.check_mixing(history.columns)
 
-    def _design(self, history: History, sample: Sample, is_exact: bool) -> Design:
+    def _model(
+        self, history: History, sample: Sample, bounds: Bounds, is_exact: bool
+    ) -> tuple[Orders, Transform, bool]:
         orders, power = self._orders(history), arguments.boxcox_power(self.boxcox)
         if isinstance(self.with_intercept, str):
             _checks.choice("with_intercept, unless True or False,", self.with_intercept, ("auto",))
             with_intercept = orders.n_start == 0
         else:
             with_intercept = _checks.flag("with_intercept", self.with_intercept)
-        check_domain(history, power)
+        power = arguments.power_within(bounds, power, history)
         _check_length(sample, orders, with_intercept + len(history.columns), is_exact)
-        transform = Transform.standardizing(sample.y, power, with_intercept or orders.n_start > 0)
-        design = Design.build(orders, sample, (transform,), with_intercept)
-        arguments.warn_of_redundant(history.columns, design.redundant_columns)
-        return design
+        centred = with_intercept or orders.n_start > 0
+        return orders, bounds.transform(sample.y, power, centred), with_intercept
 
     def _orders(self, history: History) -> Orders:
         given = {name: getattr(self, name, 0) for name in "pdqPDQ"}
@@ -131,6 +149,12 @@ def _check_length(sample: Sample, orders: Orders, n_terms: int, is_exact: bool) 
             f"The series is too short: it has {sample.observed.sum()} observed values, and this "
             f"model needs at least {needed}. Lower the orders, or use {remedy}."
         )
+
+
+def _refuse_terms(**given: Any) -> None:
+    for name, value in given.items():
+        if value is not None and value is not False:
+            raise ValueError(f'likelihood="approximate" has no {name}. Use likelihood="exact".')
 
 
 def _refuse_gaps(history: History, design: Design) -> None:

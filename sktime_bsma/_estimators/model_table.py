@@ -24,7 +24,29 @@ def orders_of(candidate: Candidate, n_seasons: int) -> dict[str, Any]:
     }
 
 
-def model_table(candidates: list[Candidate], probabilities: np.ndarray) -> pd.DataFrame:
+def model_table(
+    candidates: list[Candidate], probabilities: np.ndarray, with_powers: bool = False
+) -> pd.DataFrame:
     """Return a row per candidate, with its orders and its probability."""
-    table = pd.DataFrame([orders_of(each, len(each.ar) - 1) for each in candidates])
-    return table.assign(probability=probabilities)
+    n_seasons = len(candidates[0].ar) - 1
+    sides = dict(
+        zip(("p", "d", "q"), zip(*(each[:3] for each in candidates), strict=True), strict=True)
+    )
+    columns: dict[str, Any] = {name: [orders[0] for orders in side] for name, side in sides.items()}
+    for name, side in sides.items():
+        own = [orders[1:] if n_seasons > 1 else sum(orders[1:]) for orders in side]
+        columns[name.upper()] = own
+    columns["with_intercept"] = [each.with_intercept for each in candidates]
+    if with_powers:
+        columns["boxcox"] = np.array([each.power for each in candidates], dtype=float)
+    return pd.DataFrame(columns | {"probability": probabilities})
+
+
+def with_counts(table: pd.DataFrame, share: float) -> pd.DataFrame:
+    """Add the negative binomial candidate, as a row without orders, and a column that marks it."""
+    row = table.iloc[:1].map(lambda each: (0,) * len(each) if isinstance(each, tuple) else 0)
+    row = row.assign(with_intercept=True, boxcox=np.nan, probability=share)
+    table = pd.concat([row, table.assign(probability=(1 - share) * table["probability"])])
+    table.insert(table.shape[1] - 1, "negative_binomial", np.arange(len(table)) == 0)
+    table = table[table["probability"] > 0]
+    return table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)

@@ -12,14 +12,23 @@ from typing import Any
 
 import pandas as pd
 
+from sktime_bsma._data.bounds import Bounds
 from sktime_bsma._data.calendar import Calendar
 from sktime_bsma._data.history import History
+from sktime_bsma._data.holiday_lists import HolidayList
 from sktime_bsma._data.slots import EvenSlots, FiscalSlots, MonthSlots
+from sktime_bsma._data.timeline import Timeline
 from sktime_bsma._engine.draws import Draws
+from sktime_bsma._engine.prediction.counts import CountDraws
+from sktime_bsma._engine.prediction.shocks import Events, Shocks
 from sktime_bsma._estimators.model_fit import ModelFit, ModelRecipe
+from sktime_bsma._estimators.setting import Setting
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.priors import InverseGammaPrior, NormalPrior, Prior
 from sktime_bsma._model.transform import Transform
+from sktime_bsma._terms.calendar_effects import Easter, TradingDay, Year
+from sktime_bsma._terms.calendar_terms import CalendarTerms
+from sktime_bsma._terms.holidays import Holidays
 
 FORMAT_VERSION = 2
 
@@ -36,19 +45,31 @@ def _from_version_1(attributes: dict[str, Any]) -> dict[str, Any]:
 _MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_version_1}
 
 _RECORDS: dict[str, type] = {
+    "bounds": Bounds,
+    "calendar terms": CalendarTerms,
     "calendar": Calendar,
+    "count draws": CountDraws,
     "draws": Draws,
+    "easter": Easter,
     "even slots": EvenSlots,
+    "events": Events,
     "fiscal slots": FiscalSlots,
     "history": History,
-    "month slots": MonthSlots,
+    "holiday list": HolidayList,
+    "holidays": Holidays,
     "inverse gamma prior": InverseGammaPrior,
     "model fit": ModelFit,
     "model recipe": ModelRecipe,
+    "month slots": MonthSlots,
     "normal prior": NormalPrior,
     "orders": Orders,
     "prior": Prior,
+    "setting": Setting,
+    "shocks": Shocks,
+    "timeline": Timeline,
+    "trading day": TradingDay,
     "transform": Transform,
+    "year": Year,
 }
 _RECORD_NAMES = {kind: name for name, kind in _RECORDS.items()}
 

@@ -11,15 +11,18 @@ from sktime_bsma import _checks
 from sktime_bsma._data.history import History
 from sktime_bsma._data.intake import numeric_stand_in, prepared
 from sktime_bsma._estimators import arguments
+from sktime_bsma._estimators.effects import outlier_table
 from sktime_bsma._estimators.model_table import model_table, orders_of
 from sktime_bsma._estimators.persistence import VersionedState, restored_on_failure
+from sktime_bsma._estimators.setting import Setting
 from sktime_bsma._identification.selection import METHODS, select
 from sktime_bsma._model.priors import Prior, check_prior
 from sktime_bsma._model.seasons import as_argument
+from sktime_bsma._model.transform import Transform
 from sktime_bsma._progress import Progress
 
 
-class BayesianOrderSelector(VersionedState, BaseParamFitter):
+class BayesianOrderSelector(arguments.KeepsHolidays, VersionedState, BaseParamFitter):
     """Posterior probabilities of seasonal ARIMA orders.
 
     ``selector * forecaster`` fits the forecaster at the most probable orders. As in every sktime
@@ -67,6 +70,8 @@ class BayesianOrderSelector(VersionedState, BaseParamFitter):
     probabilities_ : pandas.DataFrame
         A row per candidate, best first: p, d, q, P, D, Q, with_intercept and probability. The
         criteria give Akaike or Schwarz weights, and "indirect" gives 1 to its choice.
+    outliers_ : pandas.DataFrame
+        The likely shocks.
 
     Examples
     --------
@@ -86,6 +91,8 @@ class BayesianOrderSelector(VersionedState, BaseParamFitter):
         "capability:missing_values": True,
         "capability:multivariate": False,
     }
+
+    _setting = Setting()  # for fits saved without one
 
     def __init__(
         self,
@@ -175,10 +182,15 @@ class BayesianOrderSelector(VersionedState, BaseParamFitter):
         if self.prior is not None and method not in ("direct", "indirect"):
             raise ValueError(f'prior applies to method "direct" or "indirect", not "{method}".')
         prior = check_prior(self.prior, ("theta", "Theta", "lambda_"), "the selector")
-        sample, params = history.sample().trimmed(), self.get_params(deep=False)
+        outliers, length = _checks.flag("outliers", self.outliers), len(history.y)
+        setting = Setting().with_calendar(history, length, self.calendar_effects, self.holidays)
+        sample, params = setting.sample(history, length).trimmed(), self.get_params(deep=False)
         space = arguments.search_space(params, history.calendar, len(sample.y), method != "exact")
+        transforms = (Transform.standardizing(sample.y, None, centred=True),)
+        seasons = space.suited_to(sample).seasons_in_use
+        setting, adjustment = setting.adjusted(history, length, transforms, outliers, seasons)
         with Progress(_checks.flag("progress", self.progress)) as progress:
-            selection = select(sample, space, method, self.order_prior, prior, progress)
+            selection = select(adjustment, space, method, self.order_prior, prior, progress)
         arguments.warn_of_redundant(history.columns, selection.redundant_columns)
 
         best, seasons = selection.candidates[0], space.periods[1:]
@@ -188,8 +200,18 @@ class BayesianOrderSelector(VersionedState, BaseParamFitter):
             setattr(self, f"{name}_", value)
         self.sp_ = as_argument(seasons, if_none=1)
         self.probabilities_ = model_table(selection.candidates, selection.probabilities)
-        self._history = history
+        self._history, self._setting = history, setting
         return self
+
+    @property
+    def outliers_(self) -> pd.DataFrame:
+        """The likely shocks, as a forecaster lists them."""
+        self.check_is_fitted()
+        return outlier_table(self._setting, self._history, len(self._history.y))
+
+    def _get_fitted_params(self) -> dict[str, Any]:
+        # Not `outliers_`, which `selector * forecaster` would plug in as the argument `outliers`.
+        return {name[:-1]: value for name, value in vars(self).items() if name.endswith("_")}
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -82,8 +82,9 @@ def draw(
     picks = expected.cumsum()[:-1].searchsorted(np.arange(n_draws) + rng.random())
     points, batch = points[:, picks], batch.take(picks)
 
-    models = []
+    models, ids = [], rng.permutation(n_draws)
     for index in np.unique(batch.group):
         own, group = batch.group == index, comparison.group(comparison.space.differencings[index])
-        models += group.complete(points[:, own], batch.take(own), rng)
+        terms = comparison.adjustment.draw(batch.response[own], ids[own], rng)
+        models += group.complete(points[:, own], batch.take(own), terms, rng)
     return tuple(models)

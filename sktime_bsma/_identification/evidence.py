@@ -1,7 +1,9 @@
 """The evidence of candidate models under the exact likelihood.
 
 Differencing and flat priors leave a model's density undefined for some observations. Those are
-set aside as *anchors*, the same for all candidates, and each is scored on p(rest | anchors).
+set aside as *anchors*, the same for all candidates, and each is scored on p(rest | anchors). The
+error variance in that score comes from all of a model's errors, those among the anchors too.
+Otherwise no model would answer for what happened in the first season.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,14 +15,14 @@ from scipy.special import logsumexp
 
 from sktime_bsma._engine.conjugate import Regression, regress
 from sktime_bsma._engine.coordinates import to_coefficients
-from sktime_bsma._engine.design import VARIANCE_FLOOR, Design, Sample
+from sktime_bsma._engine.design import VARIANCE_FLOOR, Design, TermDraws
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.exact.tuning import Trial, Tuner
 from sktime_bsma._engine.filtering import Filter
 from sktime_bsma._engine.modes import maximize
 from sktime_bsma._identification.space import Candidate, PerPeriod, Space
 from sktime_bsma._model.orders import Orders
-from sktime_bsma._model.transform import Transform
+from sktime_bsma._terms.adjustment import Adjustment
 
 _NO_DRIFT = 1e30  # a prior precision that holds the drift at zero
 
@@ -49,7 +51,7 @@ class Batch(NamedTuple):
     """Candidates as arrays, a row each."""
 
     group: np.ndarray  # which differencing
-    response: np.ndarray  # which transform
+    response: np.ndarray  # of the adjustment
     drift: np.ndarray
     free: np.ndarray  # which coordinates of the widest layout it has
 
@@ -61,7 +63,9 @@ class Batch(NamedTuple):
 class Group:
     """The candidates that share a differencing, and so share calls to the filter."""
 
-    def __init__(self, design: Design, anchors: np.ndarray, prior: ParameterPrior) -> None:
+    def __init__(
+        self, design: Design, anchors: np.ndarray, prior: ParameterPrior, floors: np.ndarray
+    ) -> None:
         self.design, self.orders = design, design.orders
         self.mean, self.sd = prior.coordinates(self.orders)
         self._has_drift = self.orders.n_start > 0 and 0 in design.terms
@@ -71,6 +75,8 @@ class Group:
         excess = np.abs(w.mean(axis=0)) / np.sqrt(w.var(axis=0) + VARIANCE_FLOOR) - 1
         self.drift_sd = prior.drift_sd * self.orders.n_start + np.maximum(excess, 0)
         self._dof = design.n_scored - len(design.terms) + self._has_drift
+        self._floors = floors + self._dof * VARIANCE_FLOOR
+        self._units = np.eye(len(floors))
         full, end = design.filter, np.flatnonzero(anchors)[-1] + 1
         self._n_rest = full.observed.sum() - anchors.sum()
         self._on_anchors = Filter(
@@ -86,37 +92,44 @@ class Group:
         for rows in self.design.filter.batches(len(deviance)):
             arguments = coefficients[:, rows], batch.response[rows], batch.drift[rows]
             fit = self._regress(self.design.filter, *arguments)
-            dof, squares, log_det = self._dof, fit.sum_of_squares, fit.log_det
+            variance = (fit.sum_of_squares + self._floors[arguments[1]]) / self._dof
+            deviance[rows] += fit.log_det
+            deviance[rows] += (self._n_rest if given_anchors else self._dof) * np.log(variance)
             if given_anchors:
-                start = self._regress(self._on_anchors, *arguments)
-                dof, log_det = self._n_rest, log_det - start.log_det
-                squares = np.maximum(squares - start.sum_of_squares, 0)
-            deviance[rows] += dof * np.log(squares + dof * VARIANCE_FLOOR) + log_det
+                deviance[rows] -= self._regress(self._on_anchors, *arguments).log_det
         return np.where(np.isfinite(deviance), -deviance / 2, -np.inf)
 
-    def complete(self, points: np.ndarray, batch: Batch, rng: np.random.Generator) -> list[Draws]:
-        """Draw sigma2 and the regression at each point, and group the draws by transform."""
+    def complete(
+        self, points: np.ndarray, batch: Batch, own_terms: TermDraws, rng: np.random.Generator
+    ) -> list[Draws]:
+        """Draw sigma2 and the regression at each point, and group the draws by response."""
         design, n = self.design, len(batch.drift)
         coefficients = to_coefficients(self.orders, points)
         sigma2 = 1 / rng.chisquare(self._dof, n)
         terms = rng.normal(size=(len(design.terms), n))
-        for rows in design.filter.batches(n):
+        for rows in design.filter.batches(n, own_rows=True):
             arguments = coefficients[:, rows], batch.response[rows], batch.drift[rows]
-            fit = self._regress(design.filter, *arguments)
-            sigma2[rows] *= fit.sum_of_squares + self._dof * VARIANCE_FLOOR
+            fit = self._regress(design.filter, *arguments, own_terms.added(rows))
+            sigma2[rows] *= fit.sum_of_squares + self._floors[arguments[1]]
             terms[:, rows] = fit.coefficients(terms[:, rows] * np.sqrt(sigma2[rows]))
         models = []
         for response in np.unique(batch.response):
             own, transform = batch.response == response, design.transforms[response]
             values = coefficients[:, own], design.all_terms(terms[:, own], response), sigma2[own]
-            models.append(Draws(self.orders, transform, design.x_centre, *values))
+            draws = Draws(self.orders, transform, design.x_centre, *values)
+            models.append(draws.with_terms(own_terms.ids[own], own_terms.coefficients[:, own]))
         return models
 
     def _regress(
-        self, filter: Filter, coefficients: np.ndarray, response: np.ndarray, drift: np.ndarray
+        self,
+        filter: Filter,
+        coefficients: np.ndarray,
+        response: np.ndarray,
+        drift: np.ndarray,
+        added: np.ndarray | None = None,
     ) -> Regression:
         """Integrate out the regression; `log_det` also gets the filter's."""
-        filtered = filter.run(coefficients, np.eye(len(self.drift_sd))[:, response])
+        filtered = filter.run(coefficients, self._units[:, response], own=added)
         if self._has_drift:
             filtered.gram[0, 0] += np.where(drift, self.drift_sd[response] ** -2, _NO_DRIFT)
         fit = regress(filtered.gram)
@@ -126,30 +139,47 @@ class Group:
 class Comparison:
     """Scores the candidates of a space on one series."""
 
-    def __init__(self, sample: Sample, space: Space, prior: ParameterPrior) -> None:
-        self.space, self._sample, self._prior = space, sample, prior
-        self._transforms = tuple(
-            Transform.standardizing(sample.y, power, centred=True) for power in space.powers
-        )
+    def __init__(self, adjustment: Adjustment, space: Space, prior: ParameterPrior) -> None:
+        """Take the series with its terms, under a transform for each power of the space."""
+        self.space, self.adjustment, self._prior = space, adjustment, prior
         self._anchors = _anchors(self._design(space.envelope, drift=False))
-        rest = sample.y[sample.observed & ~self._anchors]
-        self._log_jacobians = np.array([t.log_derivative(rest).sum() for t in self._transforms])
-        if len(space.powers) == 1:
-            self._log_jacobians[:] = 0  # it is common to all, and infinite if y has zeros
+        self._log_constants = -adjustment.penalties / 2
+        if len(space.powers) > 1:  # else the Jacobian is common to all, and infinite at a zero
+            rest = adjustment.typical_y[adjustment.sample.observed & ~self._anchors]
+            self._log_constants += [
+                each.log_derivative(rest).sum() for each in adjustment.responses
+            ]
+        self._yearly = [i for i, s in enumerate(space.periods) if s in adjustment.yearly_periods]
         self._groups: dict[PerPeriod, Group] = {}
 
     def group(self, differences: PerPeriod) -> Group:
         """Return the group of a differencing, building it on first use."""
         if differences not in self._groups:
             design = self._design(self.space.widest(differences), drift=sum(differences) == 1)
-            self._groups[differences] = Group(design, self._anchors, self._prior)
+            floors = np.resize(self.adjustment.floors, len(design.transforms))
+            self._groups[differences] = Group(design, self._anchors, self._prior, floors)
         return self._groups[differences]
+
+    def response(self, candidate: Candidate) -> int:
+        """Return the column of the adjustment that a candidate is fitted to."""
+        ar, differences, ma, _, power = candidate
+        has_year = any(ar[i] or differences[i] or ma[i] for i in self._yearly)
+        return has_year * len(self.space.powers) + self.space.powers.index(power)
+
+    def calendar_probabilities(
+        self, candidates: Sequence[Candidate], weights: np.ndarray
+    ) -> dict[str, float]:
+        """Return the probability of each calendar effect, over these weighted candidates."""
+        shares = np.bincount(
+            list(map(self.response, candidates)), weights, len(self._log_constants)
+        )
+        return {name: float(shares @ each) for name, each in self.adjustment.probabilities.items()}
 
     def batch(self, candidates: Sequence[Candidate]) -> Batch:
         """Lay candidates out as arrays."""
         return Batch(
             np.array([self.space.differencings.index(each.differences) for each in candidates]),
-            np.array([self.space.powers.index(each.power) for each in candidates]),
+            np.array([self.response(each) for each in candidates]),
             np.array([each.drift for each in candidates]),
             self.space.free(candidates),
         )
@@ -163,7 +193,7 @@ class Comparison:
             own = np.flatnonzero(batch.group == index)
             group = self.group(self.space.differencings[index])
             values[own] = group.log_density(points[:, own], batch.take(own), given_anchors)
-        return values + self._log_jacobians[batch.response] if given_anchors else values
+        return values + self._log_constants[batch.response] if given_anchors else values
 
     def modes(
         self, candidates: Sequence[Candidate], starts: np.ndarray
@@ -205,7 +235,10 @@ class Comparison:
 
     def _design(self, orders: Orders, drift: bool) -> Design:
         has_mean = orders.n_start == 0
-        return Design.build(orders, self._sample, self._transforms, has_mean or drift, has_mean)
+        sample, transforms = self.adjustment.sample, self.adjustment.responses
+        return Design.build(
+            orders, sample, transforms, has_mean or drift, has_mean, self.adjustment.mean
+        )
 
 
 def _anchors(envelope: Design) -> np.ndarray:

@@ -36,13 +36,19 @@ _LATER_SD = 0.5
 _DRIFT_SD_PER_STEP = 0.35  # in error sds
 
 
-def powers_for(y: np.ndarray) -> tuple[float | None, ...]:
-    """Return the transforms worth trying.
+def powers_for(distances: np.ndarray, zeros: bool, two_bounds: bool) -> tuple[float | None, ...]:
+    """Return the transforms worth trying on values so far inside their bounds, perhaps with `zeros`.
 
     Over a range of under 1% they are all the same, and a handful of values leaves tails so heavy
-    that their back-transformed intervals are useless.
+    that their back-transformed intervals are useless. Between two bounds only the logit levels off
+    at both.
     """
-    return tuple(_POWER_WEIGHTS) if len(y) >= 8 and 0 < y.min() < y.max() / 1.01 else (None,)
+    if two_bounds:
+        return (0.0,)
+    least = distances.min()
+    is_inside = least > 0 or (zeros and least == 0)
+    is_worthwhile = len(distances) >= 8 and is_inside and least < distances.max() / 1.01
+    return tuple(_POWER_WEIGHTS) if is_worthwhile else (None,)
 
 
 @lru_cache(maxsize=4096)  # every series asks for much the same candidates

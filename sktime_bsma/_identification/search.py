@@ -51,7 +51,7 @@ class Search:
             raise ValueError("order_prior gives no weight to any candidate within the orders.")
         self._progress.start("comparing models")
         if least_family_weight:
-            families = _families(grid)
+            families = _families(grid, self.comparison.response)
             self._score(families, share_modes=False)
             best, *others = self.log_weights
             least = np.log(least_family_weight)
@@ -122,10 +122,12 @@ class Search:
         self.log_weights = {candidates[i]: log_weights[i] for i in order}
 
 
-def _families(grid: list[Candidate]) -> dict[Candidate, list[Candidate]]:
+def _families(
+    grid: list[Candidate], response: Callable[[Candidate], int]
+) -> dict[Candidate, list[Candidate]]:
     """Group the grid by family, each under its model nearest to ARMA(1, 1) at every period."""
     members: dict[tuple, list[Candidate]] = {}
     for each in grid:
-        members.setdefault((each.differences, each.drift, each.power), []).append(each)
+        members.setdefault((each.differences, each.drift, response(each)), []).append(each)
     distance = cache(lambda orders: sum((order - 1) ** 2 for order in orders))
     return {min(own, key=lambda each: distance(each.ar + each.ma)): own for own in members.values()}

@@ -15,8 +15,8 @@ from sktime_bsma._identification.shaarawy import SeasonalMAIdentification
 from sktime_bsma._identification.space import Candidate, Space
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.priors import Prior
-from sktime_bsma._model.transform import Transform
 from sktime_bsma._progress import Progress
+from sktime_bsma._terms.adjustment import Adjustment
 
 METHODS = ("exact", "direct", "indirect", "aic", "bic")
 _LOG_HALF = np.log(0.5)
@@ -31,10 +31,15 @@ class Selection(NamedTuple):
 
 
 def select(
-    sample: Sample, space: Space, method: str, order_prior: Any, prior: Prior, progress: Progress
+    adjustment: Adjustment,
+    space: Space,
+    method: str,
+    order_prior: Any,
+    prior: Prior,
+    progress: Progress,
 ) -> Selection:
     """Weigh the candidates by `method`. Only exact evidence can compare differencings."""
-    on_orders = _log_order_prior(order_prior)
+    sample, on_orders = adjustment.sample, _log_order_prior(order_prior)
     _check_applies(method, sample, space, order_prior)
     asked, space = space, space.suited_to(sample)
     n, n_columns = sample.observed.sum(), sample.X.shape[1]
@@ -50,7 +55,9 @@ def select(
         return on_orders(each) if can_be_fitted(each) else -np.inf
 
     if method == "exact" or len(asked.differencings) > 1:
-        search = Search(Comparison(sample, space, ParameterPrior()), log_prior, progress=progress)
+        search = Search(
+            Comparison(adjustment, space, ParameterPrior()), log_prior, progress=progress
+        )
         search.run()
         search.refine(np.random.default_rng(0))  # so that the answer depends on the data alone
         ranked = list(search.log_weights)
@@ -63,9 +70,9 @@ def select(
         family = space.grid()[0].family
 
     candidates = [each for each in space.grid() if each.family == family and can_be_fitted(each)]
-    transform = Transform.standardizing(sample.y, None, centred=True)
+    orders, removed = space.widest(family.differences), adjustment.mean[:, -1:]
     design = Design.build(
-        space.widest(family.differences), sample, (transform,), family.with_intercept
+        orders, sample, adjustment.transforms, family.with_intercept, True, removed
     )
     if method in ("aic", "bic"):
         scores = -information_criteria(design, space.free(candidates), method) / 2

@@ -75,6 +75,11 @@ class Space:
         regular = max(max(map(sum, self.differencings)) - sum(seasonal), 0)
         return self.widest((regular, *seasonal)).without_coefficients()
 
+    @property
+    def seasons_in_use(self) -> tuple[int, ...]:
+        """The seasons at which some candidate has a factor or a difference."""
+        return self.widest(self.envelope.differences).seasons_in_use
+
     def __contains__(self, candidate: Candidate) -> bool:
         ranges = zip(candidate.ar + candidate.ma, self.ar + self.ma, strict=True)
         return (
@@ -109,6 +114,17 @@ class Space:
                 drift = candidate.drift and sum(differences) == 1
                 steps.append(Candidate(ar, differences, ma, drift, candidate.power))
         return (step for step in steps if step in self)
+
+    def at_periods(self, seasons: PerPeriod) -> "Space":
+        """Give each season another period; one of 1 drops the season."""
+        kept = [0, *(i for i, season in enumerate(seasons, start=1) if season > 1)]
+        periods, ar, ma, *each = (
+            tuple(values[i] for i in kept)
+            for values in ((1, *seasons), self.ar, self.ma, *self.differencings)
+        )
+        return replace(
+            self, periods=periods, ar=ar, ma=ma, differencings=tuple(dict.fromkeys(each))
+        )
 
     def check_limits(self) -> None:
         """Refuse a search that is too large, before listing it."""

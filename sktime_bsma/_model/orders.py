@@ -88,6 +88,12 @@ class Orders:
         """The longest lag on either side of the model, differencing included."""
         return max(self.degree(self.ar) + self.n_start, self.degree(self.ma))
 
+    @property
+    def seasons_in_use(self) -> tuple[int, ...]:
+        """The seasons that have a factor or a difference."""
+        rows = zip(self.periods, self.ar, self.differences, self.ma, strict=True)
+        return tuple(period for period, *orders in rows if period > 1 and any(orders))
+
     def degree(self, orders: tuple[int, ...]) -> int:
         """Return the degree of the polynomial with these orders, one per period."""
         return sum(period * order for period, order in zip(self.periods, orders, strict=True))

@@ -4,6 +4,7 @@ A polynomial is an array whose row j is the coefficient of B**j, with one column
 """
 
 import numpy as np
+from scipy.signal import lfilter
 
 
 def times_factor(polynomial: np.ndarray, period: int, coefficients: np.ndarray) -> np.ndarray:
@@ -21,6 +22,13 @@ def difference(values: np.ndarray, lags: tuple[int, ...]) -> np.ndarray:
     for lag in lags:
         values = values[lag:] - values[:-lag]
     return values
+
+
+def decayed(impulses: np.ndarray, decay: float) -> np.ndarray:
+    """Divide the rows by 1 - decay * B."""
+    if decay in (0, 1):
+        return impulses.cumsum(axis=0) if decay else impulses
+    return lfilter([1.0], [1.0, -decay], impulses, axis=0)
 
 
 def integrate(values: np.ndarray, lags: tuple[int, ...]) -> np.ndarray:

@@ -19,59 +19,101 @@ def outside_domain(y: np.ndarray, power: float | None) -> np.ndarray:
 class Transform:
     """A Box-Cox transform (none if `power` is None), zero at `centre` and divided by `unit`.
 
-    Centring before the power, not after, is what keeps precision at units of 1e-12 or 1e12.
+    The power applies to the distance above `origin`, to that below `ceiling`, or to the ratio of
+    the two. Centring before the power, not after, is what keeps precision at units of 1e-12 or 1e12.
     """
 
     power: float | None = None
     centre: float = 0.0
     unit: float = 1.0
+    origin: float | None = 0.0
+    ceiling: float | None = None
 
     @classmethod
-    def standardizing(cls, y: np.ndarray, power: float | None, centred: bool) -> "Transform":
+    def standardizing(
+        cls,
+        y: np.ndarray,
+        power: float | None,
+        centred: bool,
+        ends: tuple[float | None, float | None] = (0.0, None),
+    ) -> "Transform":
         """Bring `y` to a spread of one, moving its level only if the model can absorb that."""
         seen = y[~np.isnan(y)]
         if power is None:
-            centre = float(np.median(seen)) if centred else 0.0
+            transform = cls(None, float(np.median(seen)) if centred else 0.0)
         else:
-            centre = float(np.median(seen[seen > 0])) if centred and seen.any() else 1.0
-        transform = cls(power, centre)
+            transform = cls(power, 1.0, 1.0, *ends)
+            ratios = transform._ratio(seen)
+            if centred and ratios.any():
+                transform = replace(transform, centre=float(np.median(ratios[ratios > 0])))
         spread = float(np.abs(transform.forward(seen)).mean())
-        return replace(transform, unit=spread or (abs(centre) if power is None else 1.0) or 1.0)
+        unit = spread or (abs(transform.centre) if power is None else 1.0) or 1.0
+        return replace(transform, unit=unit)
 
     @property
     def offset(self) -> float:
         """The plain Box-Cox value is `offset + slope * forward(y)`."""
         if self.power is None:
             return self.centre
-        return float(Transform(self.power, centre=1.0).forward(np.asarray(self.centre)))
+        return float(Transform(self._exponent, centre=1.0).forward(np.asarray(self.centre)))
 
     @property
     def slope(self) -> float:
         """See `offset`."""
-        return self.unit * (1.0 if self.power is None else self.centre**self.power)
+        return self.unit * (1.0 if self.power is None else self.centre**self._exponent)
+
+    def outside(self, y: np.ndarray) -> np.ndarray:
+        """Mark the values that have no finite transform."""
+        return np.isinf(self.forward(y))
 
     def forward(self, y: np.ndarray) -> np.ndarray:
-        """Transform values; those below the transform's range give minus infinity."""
+        """Transform values; those beyond the transform's range give an infinity."""
         if self.power is None:
             return (y - self.centre) / self.unit
-        with np.errstate(divide="ignore", over="ignore"):
-            log = np.log(np.maximum(y, 0) / self.centre)
-            z = log if self.power == 0 else np.expm1(self.power * log) / self.power
-        return np.where(y < 0, -np.inf, z / self.unit)
+        power = self._exponent
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            log = np.log(np.maximum(self._ratio(y), 0) / self.centre)
+            z = (log if power == 0 else np.expm1(power * log) / power) / self.unit
+        if self.ceiling is not None:
+            z = np.where(y >= self.ceiling, np.inf, z)
+        return z if self.origin is None else np.where(y < self.origin, -np.inf, z)
 
     def inverse(self, z: np.ndarray) -> np.ndarray:
-        """Transform back, stopping at zero or the ceiling where the power has no inverse."""
+        """Transform back, stopping at the ends of the range where the power has no inverse."""
         z = z * self.unit
         if self.power is None:
             return z + self.centre
-        if self.power != 0:
+        if power := self._exponent:
             with np.errstate(divide="ignore"):
-                z = np.log1p(np.maximum(self.power * z, -1)) / self.power
-        return self.centre * np.exp(np.minimum(z, _LOG_CEILING))
+                z = np.log1p(np.maximum(power * z, -1)) / power
+        ratio = self.centre * np.exp(np.minimum(z, _LOG_CEILING))
+        if self.ceiling is None:
+            return ratio + (self.origin or 0.0)
+        if self.origin is None:
+            return self.ceiling - 1 / np.maximum(ratio, self.centre * np.exp(-_LOG_CEILING))
+        return self.origin + (self.ceiling - self.origin) * (ratio / (1 + ratio))
 
     def log_derivative(self, y: np.ndarray) -> np.ndarray:
         """Return the log of dz/dy; minus infinity where the transform has no density."""
         if self.power is None:
             return np.full(np.shape(y), -np.log(self.unit))
-        log = np.log(np.where(y > 0, y, self.centre) / self.centre)
-        return np.where(y > 0, (self.power - 1) * log - np.log(self.centre * self.unit), -np.inf)
+        with np.errstate(all="ignore"):
+            above, below = self._distances(y)
+            rate = sum(1 / each for each in (above, below) if each is not None)
+            log = self._exponent * np.log(self._ratio(y) / self.centre) + np.log(rate / self.unit)
+        return np.where(np.isfinite(log), log, -np.inf)
+
+    @property
+    def _exponent(self) -> float:
+        """Below a ceiling alone the ratio is 1 / distance, so that the transform still rises."""
+        return (self.power or 0.0) * (-1 if self.origin is None else 1)
+
+    def _distances(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray | None]:
+        return (
+            None if self.origin is None else y - self.origin,
+            None if self.ceiling is None else self.ceiling - y,
+        )
+
+    def _ratio(self, y: np.ndarray) -> np.ndarray:
+        above, below = self._distances(y)
+        return np.divide(1.0 if above is None else above, 1.0 if below is None else below)

@@ -7,6 +7,7 @@ the accept-or-reject scan is sequential. A sweep is `stride` of them in a row.
 import numpy as np
 
 from sktime_bsma._engine.chains import ChainPlan
+from sktime_bsma._engine.design import TermDraws
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.exact.proposal import StudentMixture
 from sktime_bsma._engine.exact.target import Target
@@ -21,12 +22,18 @@ _LOG_RATIO, _SCALE, _POINT = 0, 1, slice(2, None)
 
 
 def sample(
-    target: Target, plan: ChainPlan, rng: np.random.Generator, progress: Progress = SILENT
+    target: Target,
+    plan: ChainPlan,
+    rng: np.random.Generator,
+    progress: Progress = SILENT,
+    terms: TermDraws | None = None,
 ) -> Draws:
     """Return the kept draws, chain after chain."""
     if target.dimension == 0:
         points = np.empty((0, plan.n_draws))
-        return target.complete(points, target.evaluate(points[:, :1])[1].repeat(plan.n_draws), rng)
+        return target.complete(
+            points, target.evaluate(points[:, :1])[1].repeat(plan.n_draws), rng, terms
+        )
     progress.start("tuning")
     tuner = Tuner(target.log_density, target.dimension, rng)
     stride = tuner.tune()
@@ -38,7 +45,7 @@ def sample(
             break
         stride = max(stride + 1, tuner.tune())
     progress.start("completing draws", plan.n_draws)
-    return target.complete(states[_POINT], states[_SCALE], rng)
+    return target.complete(states[_POINT], states[_SCALE], rng, terms)
 
 
 def _states(target: Target, proposal: StudentMixture, points: np.ndarray) -> np.ndarray:

@@ -1,12 +1,13 @@
 """The exact posterior of one model, with the regression and sigma2 integrated out."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sktime_bsma._engine import coordinates
 from sktime_bsma._engine.conjugate import Regression, prior_cross_products, regress
-from sktime_bsma._engine.design import Design
+from sktime_bsma._engine.design import Design, TermDraws
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.model_prior import ModelPrior
 from sktime_bsma._model.polynomials import is_stable, log_jacobian
@@ -25,7 +26,8 @@ class Target:
 
     A plain normal prior on the regression stops sigma2 from integrating out. Its logarithm is
     then one more coordinate. `base` is the mean and sd of the coordinates' normal prior; the
-    default, standard normal, is uniform on the partial autocorrelations.
+    default, standard normal, is uniform on the partial autocorrelations. `floor` is added to
+    the sum of squares.
     """
 
     def __init__(
@@ -34,10 +36,12 @@ class Target:
         prior: Prior,
         progress: Progress = SILENT,
         base: tuple[np.ndarray | float, np.ndarray | float] = (0.0, 1.0),
+        floor: float = 0.0,
     ) -> None:
         self._base = base
         self._design, self._orders, self._progress = design, design.orders, progress
-        self._prior = resolved = ModelPrior.resolve(prior, design)
+        resolved = ModelPrior.resolve(prior, design)
+        self._prior = resolved = replace(resolved, eta=resolved.eta + floor)
         self._flat_factors = [
             factor
             for factor in self._orders.factors
@@ -64,18 +68,28 @@ class Target:
         """Return the log posterior up to a constant; minus infinity outside its support."""
         return self.evaluate(points)[0]
 
-    def complete(self, points: np.ndarray, scales: np.ndarray, rng: np.random.Generator) -> Draws:
-        """Draw sigma2, then the regression, at points whose `scales` came from `evaluate`."""
+    def complete(
+        self,
+        points: np.ndarray,
+        scales: np.ndarray,
+        rng: np.random.Generator,
+        own: TermDraws | None = None,
+    ) -> Draws:
+        """Draw sigma2, then the regression, at points whose `scales` came from `evaluate`.
+
+        With terms of their `own`, both are drawn given those.
+        """
         design, n = self._design, len(scales)
-        sigma2 = (
-            self._sigma2(points) if self._samples_sigma2 else scales / rng.chisquare(self._dof, n)
-        )
-        terms = rng.normal(size=(len(design.terms), n)) * np.sqrt(sigma2)
-        if len(terms):
-            for batch in design.filter.batches(n):
-                regression = self._collapse(points[:, batch]).regression
-                terms[:, batch] = regression.coefficients(terms[:, batch])
-        return Draws(
+        is_fixed = self._samples_sigma2
+        sigma2 = self._sigma2(points) if is_fixed else scales / rng.chisquare(self._dof, n)
+        terms = rng.normal(size=(len(design.terms), n))
+        for batch in design.filter.batches(n, own_rows=bool(own)) if len(terms) or own else ():
+            collapsed = self._collapse(points[:, batch], own.added(batch) if own else None)
+            if own and not is_fixed:
+                sigma2[batch] *= collapsed.scale / scales[batch]
+            noise = terms[:, batch] * np.sqrt(sigma2[batch])
+            terms[:, batch] = collapsed.regression.coefficients(noise)
+        draws = Draws(
             self._orders,
             design.transforms[0],
             design.x_centre,
@@ -83,13 +97,14 @@ class Target:
             design.all_terms(terms),
             sigma2,
         )
+        return draws.with_terms(own.ids, own.coefficients) if own else draws
 
     def _sigma2(self, points: np.ndarray) -> np.ndarray:
         return self._rough_sigma2 * np.exp(np.clip(points[-1], -300, 300))
 
-    def _collapse(self, points: np.ndarray) -> _Collapsed:
+    def _collapse(self, points: np.ndarray, added: np.ndarray | None = None) -> _Collapsed:
         coefficients = coordinates.to_coefficients(self._orders, points)
-        filtered = self._design.filter.run(coefficients, np.ones((1, points.shape[1])))
+        filtered = self._design.filter.run(coefficients, np.ones((1, points.shape[1])), own=added)
         self._progress.advance(points.shape[1])
         gram = filtered.gram + self._scaled_gram
         if self._samples_sigma2:

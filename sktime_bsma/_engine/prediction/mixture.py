@@ -1,59 +1,19 @@
-"""Equal-weight mixtures of back-transformed normals: the marginal predictive distributions."""
+"""Equal-weight mixtures of back-transformed normals, stopped at the bounds."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import hermite_e, legendre
-from scipy.special import factorial, logsumexp, ndtr, ndtri
+from numpy.polynomial import legendre
+from scipy.special import log_ndtr, logsumexp, ndtr, ndtri
 
+from sktime_bsma._engine.prediction.normals import UNBOUNDED, Limits, Normals
 from sktime_bsma._model.transform import Transform
 
-_NODES, _WEIGHTS = hermite_e.hermegauss(40)
-_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _PANEL_NODES, _PANEL_WEIGHTS = legendre.leggauss(8)
 _PANEL_EDGES = ndtr(np.array([-6.5, -5, -4, -3, -2, -1, 0, 1, 2, 3, 4, 5, 6.5]))
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
-
-
-class Normals(NamedTuple):
-    """Components that share a transform: a row per step and a column per draw."""
-
-    transform: Transform
-    means: np.ndarray
-    sds: np.ndarray
-
-    def standardize(self, y: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """Return the z-score of each row's value under each component."""
-        return (self.transform.forward(y)[:, None] - self.means[rows]) / self.sds[rows]
-
-    def at(self, score: float | np.ndarray) -> np.ndarray:
-        """Return the value of y at a z-score."""
-        return self.transform.inverse(self.means + score * self.sds)
-
-    def expansion(self, degree: int) -> np.ndarray:
-        """Expand y in orthonormal Hermite polynomials of the z-score; term 0 is its mean.
-
-        Two steps with correlation rho have covariance sum_k rho**k a_k b_k over k >= 1 (Mehler).
-        """
-        if self.transform.power is None:
-            return np.array([self.at(0.0), self.sds * self.transform.unit])[: degree + 1]
-        basis = hermite_e.hermevander(_NODES, degree) / np.sqrt(factorial(np.arange(degree + 1)))
-        terms = np.zeros((degree + 1, *self.means.shape))
-        for node, row in zip(_NODES, basis * _WEIGHTS[:, None], strict=True):
-            terms += row[:, None, None] * self.at(node)
-        return terms
-
-    def second_moment(self, about: np.ndarray) -> np.ndarray:
-        """Return each component's mean squared distance from its row's value."""
-        if self.transform.power is None:
-            return (self.at(0.0) - about[:, None]) ** 2 + (self.sds * self.transform.unit) ** 2
-        squares = np.zeros(self.means.shape)
-        for node, weight in zip(_NODES, _WEIGHTS, strict=True):
-            squares += weight * (self.at(node) - about[:, None]) ** 2
-        return squares
 
 
 @dataclass(frozen=True)
@@ -61,6 +21,7 @@ class Mixture:
     """One distribution per step. Arguments and results have one value per step."""
 
     parts: tuple[Normals, ...]
+    limits: Limits = UNBOUNDED
 
     @property
     def n_components(self) -> int:
@@ -81,26 +42,57 @@ class Mixture:
 
     def mean(self) -> np.ndarray:
         """Return the means."""
-        return self._average(lambda part: part.expansion(0)[0])
+        return np.clip(self._average(lambda part: part.expansion(0, self.limits)[0]), *self.limits)
 
     def variance(self) -> np.ndarray:
         """Return the variances."""
         mean = self.mean()
-        return self._average(lambda part: part.second_moment(mean))
+        return self._average(lambda part: part.second_moment(mean, self.limits))
 
     def cdf(self, y: np.ndarray) -> np.ndarray:
         """Return the probabilities of not exceeding `y`."""
-        return self._average(lambda part: ndtr(part.standardize(y)))
+        lower, upper = self.limits
+        cdf = self._unbounded_cdf(y)
+        return np.where(y < lower, 0 * cdf, np.where(y >= upper, 1 + 0 * cdf, cdf))
+
+    def mass(self, y: np.ndarray) -> np.ndarray:
+        """Return the probabilities of exactly `y`, which only a bound can have."""
+        lower, upper = self.limits
+        if not np.isin(y, self.limits).any():
+            return np.zeros(len(y))
+        return np.exp(self._log_masses(y)) * ((y == lower) | (y == upper))
 
     def log_pdf(self, y: np.ndarray) -> np.ndarray:
-        """Return the log densities, finite however far into a tail `y` lies."""
+        """Return the log densities, finite however far into a tail; at a bound, the log mass."""
         logs = [
             part.transform.log_derivative(y)[:, None]
             - part.standardize(y) ** 2 / 2
             - np.log(part.sds)
             for part in self.parts
         ]
-        return logsumexp(np.hstack(logs), axis=1) - np.log(self.n_components) - _LOG_ROOT_TWO_PI
+        logs = logsumexp(np.hstack(logs), axis=1) - np.log(self.n_components) - _LOG_ROOT_TWO_PI
+        if (is_bound := np.isin(y, self.limits)).any():
+            logs = np.where(is_bound, self._log_masses(y), logs)
+        return np.where((y < self.limits[0]) | (y > self.limits[1]), -np.inf, logs)
+
+    def log_between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """Return the log probability of each interval before the bounds apply, in either tail."""
+        logs = []
+        for part in self._pooled:
+            a, b = (
+                np.where(
+                    np.isinf(y)[:, None],
+                    y[:, None],
+                    part.standardize(np.nan_to_num(y, posinf=0, neginf=0)),
+                )
+                for y in (low, high)
+            )
+            with np.errstate(all="ignore"):
+                small, large = log_ndtr(np.where(a > 0, [-b, -a], [a, b]))
+                logs.append(
+                    np.where(large == -np.inf, large, large + np.log1p(-np.exp(small - large)))
+                )
+        return logsumexp(np.hstack(logs), axis=1) - np.log(self.n_components)
 
     def quantile(self, probability: float | np.ndarray) -> np.ndarray:
         """Invert the distribution function."""
@@ -109,8 +101,15 @@ class Mixture:
         if all(part.transform == transform for part in self.parts):
             # Quantiles pass through a monotone transform, so solve where the mixture is normal.
             plain = Mixture(tuple(part._replace(transform=Transform()) for part in self.parts))
-            return transform.inverse(plain._solve(score))
-        return self._solve(score)
+            return np.clip(transform.inverse(plain._solve(score)), *self.limits)
+        return np.clip(self._solve(score), *self.limits)
+
+    def _unbounded_cdf(self, y: np.ndarray) -> np.ndarray:
+        return self._average(lambda part: ndtr(part.standardize(y)))
+
+    def _log_masses(self, y: np.ndarray) -> np.ndarray:
+        is_upper = y == self.limits[1]
+        return self.log_between(np.where(is_upper, y, -np.inf), np.where(is_upper, np.inf, y))
 
     def _solve(self, score: np.ndarray) -> np.ndarray:
         """Find where the probit of the cdf equals `score`: Newton's method inside a bracket."""
@@ -118,7 +117,7 @@ class Mixture:
             low, high = self._bracket(score)
             y, spread = self._rough_quantile(score)
             y = np.where(low < high, np.clip(y, low, high), low)
-            rows, centre = np.flatnonzero(low < high), self.parts[0].transform.centre
+            rows, centre = np.flatnonzero(low < high), self.parts[0].transform.inverse(np.zeros(1))
             for iteration in range(200):
                 if not len(rows):
                     break
@@ -147,11 +146,16 @@ class Mixture:
             lows.append(transform.inverse(z.min(axis=1)))
             highs.append(transform.inverse(z.max(axis=1)))
         low, high = np.min(lows, axis=0), np.max(highs, axis=0)
-        if any(part.transform.power for part in self.parts) and (low <= 0).any():
-            # A root piles its lower tail up at zero. Newton cannot find a jump, so look there.
-            under, up_to = (ndtri(self.cdf(np.full(len(low), y))) for y in (-1e-300, 0.0))
-            low = np.where(under < score, np.maximum(low, 0), low)
-            high = np.where(score <= up_to, np.minimum(high, 0), high)
+        # A root piles its lower tail up at zero, as a bound does. Newton cannot find a jump.
+        floor = self.limits[0]
+        floor = 0.0 if floor < 0 and any(part.transform.power for part in self.parts) else floor
+        if (low <= floor).any():
+            under, up_to = (
+                ndtri(self.cdf(np.full(len(low), y)))
+                for y in (np.nextafter(floor - 1e-300, -np.inf), floor)
+            )
+            low = np.where(under < score, np.maximum(low, floor), low)
+            high = np.where(score <= up_to, np.minimum(high, floor), high)
         return low, high
 
     def _rough_quantile(self, score: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -160,7 +164,7 @@ class Mixture:
         for transform, means, sds in self.parts:
             sd = np.sqrt(means.var(axis=1) + (sds**2).mean(axis=1))
             guesses.append(transform.inverse(means.mean(axis=1) + score * sd))
-            spreads.append(sd / np.exp(transform.log_derivative(np.array(transform.centre))))
+            spreads.append(sd / np.exp(transform.log_derivative(transform.inverse(np.zeros(1)))))
         # The weighted median of the parts, which one that explodes cannot carry off.
         order = np.argsort(guesses, axis=0)
         sizes = np.array([part.means.shape[1] for part in self.parts])[order].cumsum(axis=0)
@@ -187,20 +191,22 @@ class Mixture:
             at = np.nonzero(own)[1], picks[own] - first
             values[own] = transform.inverse(means[at] + sds[at] * noise[own])
             first += means.shape[1]
-        return values
+        return np.clip(values, *self.limits)
 
-    def energy(self, y: np.ndarray | None = None) -> np.ndarray:
-        """Return E|Y - y|, or E|Y - Y'| for two independent values: the terms of the CRPS.
 
-        Both are integrals of the cdf, taken by Gauss-Legendre between quantiles.
-        """
-        edges = np.array([self.quantile(probability) for probability in _PANEL_EDGES])
-        if y is not None:
-            edges = np.sort(np.vstack([edges, y]), axis=0)
-        total = np.zeros(edges.shape[1])
-        for left, half in zip(edges[:-1], np.diff(edges, axis=0) / 2, strict=True):
-            for node, weight in zip(_PANEL_NODES, _PANEL_WEIGHTS, strict=True):
-                cdf = self.cdf(left + half * (1 + node))
-                height = 2 * cdf * (1 - cdf) if y is None else np.where(left < y, cdf, 1 - cdf)
-                total += weight * half * height
-        return total
+def energy(
+    cdf: Callable[[np.ndarray], np.ndarray],
+    quantile: Callable[[float], np.ndarray],
+    y: np.ndarray | None,
+) -> np.ndarray:
+    """Return E|Y - y| or E|Y - Y'|: integrals of the cdf, by Gauss-Legendre between quantiles."""
+    edges = np.array([quantile(probability) for probability in _PANEL_EDGES])
+    if y is not None:
+        edges = np.sort(np.vstack([edges, y]), axis=0)
+    total = np.zeros(edges.shape[1])
+    for left, half in zip(edges[:-1], np.diff(edges, axis=0) / 2, strict=True):
+        for node, weight in zip(_PANEL_NODES, _PANEL_WEIGHTS, strict=True):
+            below = cdf(left + half * (1 + node))
+            height = 2 * below * (1 - below) if y is None else np.where(left < y, below, 1 - below)
+            total += weight * half * height
+    return total

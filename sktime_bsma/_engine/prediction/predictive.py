@@ -2,15 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby
 
 import numpy as np
+from scipy.special import ndtr
 
 from sktime_bsma import _limits
 from sktime_bsma._engine.design import Sample
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.prediction.conditional import ConditionalForecast
-from sktime_bsma._engine.prediction.mixture import Mixture, Normals
-from sktime_bsma._model.transform import outside_domain
+from sktime_bsma._engine.prediction.counts import CountDraws
+from sktime_bsma._engine.prediction.marginals import Marginals
+from sktime_bsma._engine.prediction.mixture import Mixture
+from sktime_bsma._engine.prediction.normals import UNBOUNDED, Limits, Normals
+from sktime_bsma._engine.prediction.shocks import Outlook, Shocks
 
 _CELLS_PER_CHUNK = 2**20  # steps times draws held at once
 _HERMITE_DEGREE = 16
@@ -20,19 +26,26 @@ _HERMITE_DEGREE = 16
 class Predictive:
     """Draws of one or more models, all equally likely, given `sample`.
 
-    `positions` count from the start of the sample, and `X` has the regressors at each.
+    `positions` count from the start of the sample. `X` has the regressors at each, and `zero` the
+    probability that the series is closed or has stopped there.
     """
 
     models: tuple[Draws, ...]
     sample: Sample
     positions: np.ndarray
     X: np.ndarray
+    zero: np.ndarray
+    shocks: Shocks | None = None
+    seed: int = 0  # of the shocks to come
+    limits: Limits = UNBOUNDED
+    whole: bool = False
+    counts: CountDraws | None = None
 
     def __len__(self) -> int:
         return len(self.positions)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Predictive":
-        return replace(self, positions=self.positions[rows], X=self.X[rows])
+        return replace(self, positions=self.positions[rows], X=self.X[rows], zero=self.zero[rows])
 
     @property
     def n_draws(self) -> int:
@@ -40,15 +53,15 @@ class Predictive:
         return sum(len(draws) for draws in self.models)
 
     def evaluate(self, function: Callable[..., np.ndarray], *per_step: np.ndarray) -> np.ndarray:
-        """Call `function(mixture, *per_step)` on chunks of steps, and join the results.
+        """Call `function(marginals, *per_step)` on chunks of steps, and join the results.
 
         Steps are the last axis of the arguments and the results.
         """
         size, results = max(_CELLS_PER_CHUNK // self.n_draws, 1), []
         for start in range(0, len(self), size):
             rows = slice(start, start + size)
-            arguments = (values[..., rows] for values in per_step)
-            results.append(function(self[rows]._mixture(), *arguments))
+            chunk = self if len(self) <= size else self[rows]
+            results.append(function(chunk._marginals, *(each[..., rows] for each in per_step)))
         return np.concatenate(results, axis=-1) if results else np.empty(0)
 
     def quantiles(self, probabilities: list[float]) -> np.ndarray:
@@ -56,30 +69,40 @@ class Predictive:
         return self.evaluate(lambda each: np.array([each.quantile(p) for p in probabilities])).T
 
     def covariance(self) -> np.ndarray:
-        """Return the covariance matrix of the steps, on the scale of y."""
+        """Return the covariance matrix of the steps, on the scale of y.
+
+        For counts, the correlations are those before rounding.
+        """
         _limits.COVARIANCE_STEPS.check(len(self))
-        mean, total = self.evaluate(Mixture.mean), np.zeros((len(self), len(self)))
-        size = max(_CELLS_PER_CHUNK // (len(self) * _HERMITE_DEGREE), 1)
-        for model in self.models:
-            for start in range(0, len(model), size):
-                forecast = self._given(model[start : start + size])
-                terms = Normals(model.transform, *forecast.moments()).expansion(_HERMITE_DEGREE)
-                deviations = terms[0] - mean[:, None]
-                total += deviations @ deviations.T
-                for batch, correlation in forecast.correlations():
-                    power = np.ones_like(correlation)
-                    for term in terms[1:, :, batch]:
-                        power *= correlation
-                        total += np.einsum("id,jd,dij->ij", term, term, power)
-        covariance = (total + total.T) / (2 * self.n_draws)
-        np.fill_diagonal(covariance, self.evaluate(Mixture.variance))
-        return covariance
+        mean, total = self._normal_moments()
+        if self.counts is not None:
+            own, share = self.counts.at(self.sample.y, self.positions), self.counts.share
+            variances = np.diag((own.means * own.dispersions).mean(axis=1))
+            apart = own.means.mean(axis=1) - mean
+            blend = (1 - share) * (total + share * np.outer(apart, apart)) if share < 1 else 0
+            total = blend + share * (np.atleast_2d(np.cov(own.means, ddof=0)) + variances)
+            mean = own.means.mean(axis=1) - ((1 - share) * apart if share < 1 else 0)
+        if self.zero.any():  # a series that has stopped has done so at every step
+            alive = 1 - self.zero
+            both = np.minimum(alive, alive[:, None])
+            total = both * total + (both - np.outer(alive, alive)) * np.outer(mean, mean)
+            total[both == 0] = 0
+        variances = self.evaluate(Marginals.variance)
+        if self.whole:
+            rescaling = np.sqrt(variances / np.maximum(np.diag(total), 1e-300))
+            total = total * rescaling * rescaling[:, None]
+        np.fill_diagonal(total, variances)
+        return total
 
     def paths(
         self, n_paths: int, rng: np.random.Generator, noise: np.ndarray | None = None
     ) -> np.ndarray:
-        """Simulate joint futures, a column each, every one under its own draw."""
-        _limits.PATH_VALUES.check(n_paths * (self.positions.max() + 1 - len(self.sample.y)))
+        """Simulate joint futures, a column each, every one under its own draw.
+
+        `noise` has their standard normal errors, a row for each step after the sample.
+        """
+        n, last = len(self.sample.y), self.positions.max()
+        _limits.PATH_VALUES.check(n_paths * (last + 1 - n))
         picks = rng.integers(self.n_draws, size=n_paths)
         streams = rng.integers(2**63, size=len(self.models))
         paths, first = np.empty((len(self), n_paths)), 0
@@ -87,24 +110,75 @@ class Predictive:
             own = (first <= picks) & (picks < first + len(draws))
             if own.any():
                 forecast = self._given(draws[picks[own] - first])
-                paths[:, own] = forecast.simulate(
-                    np.random.default_rng(stream), None if noise is None else noise[:, own]
-                )
+                given = None if noise is None else noise[:, own]
+                z = forecast.simulate(np.random.default_rng(stream), given)
+                paths[:, own] = np.clip(draws.transform.inverse(z), *self.limits)
             first += len(draws)
-        return paths
+        paths = np.round(paths) if self.whole else paths
+        has_stopped = rng.random(n_paths) < self.zero[:, None] if self.zero.any() else False
+        if self.counts is not None:
+            own = rng.random(n_paths) < self.counts.share
+            components = self.counts.at(self.sample.y, self.positions)
+            picks = rng.integers(components.means.shape[1], size=own.sum())
+            noise = rng.normal(size=(last + 1 - n, n_paths)) if noise is None else noise
+            paths[:, own] = components.quantiles(picks, ndtr(noise[self.positions - n][:, own]))
+        return np.where(has_stopped, 0.0, paths)
 
-    def _given(self, draws: Draws) -> ConditionalForecast:
-        return ConditionalForecast(draws, self.sample, self.positions, self.X)
+    def standardized_residuals(self) -> np.ndarray:
+        """Return one-step errors over their sds, from a spread of the largest model's draws."""
+        draws = max(self.models, key=len)
+        few = draws[:: max(len(draws) // 16, 1)]
+        y = np.where(few.transform.outside(self.sample.y), np.nan, self.sample.y)
+        usable = replace(self, sample=self.sample._replace(y=y))
+        means, sds = usable._given(few).moments(knowing_shocks=True)
+        z = few.transform.forward(np.append(y, np.nan))[np.minimum(self.positions, len(y))]
+        return np.where(self.zero < 1, ((z[:, None] - means) / sds).mean(axis=1), np.nan)
 
-    def _mixture(self) -> Mixture:
-        parts = (Normals(draws.transform, *self._given(draws).moments()) for draws in self.models)
-        return Mixture(tuple(parts))
+    @cached_property
+    def _outlook(self) -> Outlook | None:
+        if self.shocks is None or not self.sample.observed.any():
+            return None
+        seen = self.sample.extent
+        n_ids = max(int(np.max(np.asarray(draws.ids))) for draws in self.models) + 1
+        length = self.positions.max() + 1 - seen.start
+        return Outlook(self.shocks, seen.stop - seen.start, length, n_ids, self.seed)
 
+    def _given(self, *parts: Draws) -> ConditionalForecast:
+        return ConditionalForecast(parts, self.sample, self.positions, self.X, self._outlook)
 
-def standardized_residuals(draws: Draws, sample: Sample) -> np.ndarray:
-    """Return the one-step errors over their sds, averaged over a spread of draws; NaN if none."""
-    few = draws[:: max(len(draws) // 16, 1)]
-    usable = ~outside_domain(sample.y, draws.transform.power)
-    sample = sample._replace(y=np.where(usable, sample.y, np.nan))
-    means, sds = ConditionalForecast(few, sample, np.arange(len(sample.y)), sample.X).moments()
-    return ((few.transform.forward(sample.y)[:, None] - means) / sds).mean(axis=1)
+    @cached_property
+    def _marginals(self) -> Marginals:
+        normals = []
+        for _, same_orders in groupby(self.models, key=lambda draws: draws.orders):
+            parts = list(same_orders)
+            means, sds = self._given(*parts).moments()
+            for draws, end in zip(parts, np.cumsum(list(map(len, parts))), strict=True):
+                own = slice(end - len(draws), end)
+                normals.append(Normals(draws.transform, means[:, own], sds[:, own]))
+        mixture = Mixture(tuple(normals), self.limits)
+        if self.counts is None:
+            return Marginals(mixture, self.zero, self.whole)
+        counts = self.counts.at(self.sample.y, self.positions)
+        return Marginals(mixture, self.zero, self.whole, counts, self.counts.share)
+
+    def _normal_moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean and the covariance of the models' mixture."""
+        plain = replace(self, zero=0 * self.zero, whole=False, counts=None)
+        mean, total = plain.evaluate(Marginals.mean), np.zeros((len(self), len(self)))
+        size = max(_CELLS_PER_CHUNK // (len(self) * _HERMITE_DEGREE), 1)
+        for model in self.models:
+            for start in range(0, len(model), size):
+                forecast = self._given(model[start : start + size])
+                normals = Normals(model.transform, *forecast.moments())
+                terms = normals.expansion(_HERMITE_DEGREE, self.limits)
+                deviations = terms[0] - mean[:, None]
+                total += deviations @ deviations.T
+                for batch, correlation in forecast.correlations():
+                    power = np.ones_like(correlation)
+                    for term in terms[1:, :, batch]:
+                        power *= correlation
+                        total += np.einsum("id,jd,dij->ij", term, term, power)
+        total = (total + total.T) / (2 * self.n_draws)
+        if self.whole:
+            np.fill_diagonal(total, plain.evaluate(Marginals.variance))
+        return mean, total

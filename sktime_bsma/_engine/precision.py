@@ -1,0 +1,53 @@
+"""The inverse covariance of a whole series under one model, as an operator.
+
+It is the difference of two products of triangular Toeplitz matrices (Gohberg and Semencul), so a
+product with it is a few convolutions, and its diagonal is a running sum.
+"""
+
+import numpy as np
+from scipy import fft
+from scipy.linalg import solve_toeplitz
+
+from sktime_bsma._engine.expansion import expanded
+from sktime_bsma._engine.kernels import recursions
+from sktime_bsma._engine.kernels.lanes import WIDTH
+from sktime_bsma._model.orders import Orders
+from sktime_bsma._model.polynomials import decayed, difference
+
+
+class Precision:
+    """Of `n` values at unit error variance; singular in what differencing removes.
+
+    Series are rows.
+    """
+
+    def __init__(self, orders: Orders, coefficients: np.ndarray, n: int) -> None:
+        covariances = _autocovariances(orders, coefficients, n - orders.n_start)
+        predictor = solve_toeplitz(covariances, np.eye(1, len(covariances))[0], check_finite=False)
+        margin = np.zeros(orders.n_start)
+        spaced = np.concatenate([margin, predictor / np.sqrt(predictor[0]), margin])
+        forward = difference(spaced, orders.difference_lags)
+        self._generators = np.array([forward, np.append(0, forward[:0:-1])])
+        self._n, self._size = n, fft.next_fast_len(2 * n, real=True)
+        self._spectra = fft.rfft(self._generators, self._size)[:, None]
+
+    def times(self, rows: np.ndarray) -> np.ndarray:
+        """Multiply each row by the precision."""
+        n, size = self._n, self._size
+        halves = fft.irfft(self._spectra * fft.rfft(rows, size), size)
+        halves[..., n:] = 0
+        plus, minus = self._spectra.conj() * fft.rfft(halves)
+        return fft.irfft(plus - minus, size)[:, :n]
+
+    def of_decaying_steps(self, decay: float) -> np.ndarray:
+        """Return the quadratic form of a unit step that decays, for each time that it may start."""
+        plus, minus = decayed(self._generators.T, decay).T
+        return np.cumsum((plus - minus) * (plus + minus))[::-1]
+
+
+def _autocovariances(orders: Orders, coefficients: np.ndarray, n: int) -> np.ndarray:
+    models = expanded(orders, coefficients[:, None], WIDTH, 0.0)
+    series = np.zeros((1, n, WIDTH))
+    series[0, : models.generators.shape[1]] = models.generators[0, :n]
+    recursions.divide(series, models.ar, np.flatnonzero(models.ar[:, 0]).copy())
+    return series[0, :, 0]

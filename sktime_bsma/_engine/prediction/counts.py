@@ -1,0 +1,87 @@
+"""The candidate for sparse demand: a negative binomial around a level that forgets.
+
+The level has a gamma posterior from discounted sums (Harvey and Fernandes, 1989), and the variance
+is a multiple of the mean, as when orders of several units arrive at random.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betainc, gammaincinv, gammaln, logsumexp
+from scipy.stats import nbinom
+
+from sktime_bsma._model.polynomials import decayed
+
+_DISCOUNTS = (0.7, 0.8, 0.87, 0.92, 0.96)
+_DISPERSIONS = (1.05, 1.3, 1.7, 2.3, 3.2, 5.0, 8.0, 14.0)  # the variance over the mean
+_PRIOR_ORDERS, _PRIOR_STEPS = 0.1, 0.1
+_N_COMPONENTS = 120
+
+
+class NegativeBinomials(NamedTuple):
+    """Equally likely components: a row per step, and a column per draw."""
+
+    means: np.ndarray
+    dispersions: np.ndarray
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The parameter that SciPy calls n; its p is one over the dispersion."""
+        return self.means / (self.dispersions - 1)
+
+    def cdf(self, counts: np.ndarray) -> np.ndarray:
+        """Return each step's probability of at most its whole, non-negative count."""
+        return betainc(self.sizes, counts[:, None] + 1, 1 / self.dispersions).mean(axis=1)
+
+    def quantiles(self, draws: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+        """Return counts at these probabilities, a column for each of `draws`."""
+        probabilities = np.clip(probabilities, 1e-15, 1 - 1e-15)
+        return nbinom.ppf(probabilities, self.sizes[:, draws], 1 / self.dispersions[draws])
+
+    def log_pmf(self, counts: np.ndarray) -> np.ndarray:
+        """Return the log probability of each step's count under each component."""
+        k, sizes = counts[:, None], self.sizes
+        ways = gammaln(k + sizes) - gammaln(sizes) - gammaln(k + 1)
+        return ways - sizes * np.log(self.dispersions) + k * np.log1p(-1 / self.dispersions)
+
+
+@dataclass(frozen=True, eq=False)
+class CountDraws:
+    """Draws of the two settings, and of the level's place in its posterior, with their weight."""
+
+    discounts: np.ndarray
+    dispersions: np.ndarray
+    places: np.ndarray
+    share: float = 1.0
+
+    def at(self, y: np.ndarray, positions: np.ndarray) -> NegativeBinomials:
+        """Predict each position from the values before it."""
+        rows, repeats = np.unique(np.minimum(positions, len(y)), return_inverse=True)
+        totals, steps = _discounted_sums(y, self.discounts, self.dispersions, rows)
+        levels = gammaincinv(totals / self.dispersions, self.places) * self.dispersions / steps
+        return NegativeBinomials(np.maximum(levels, 1e-12)[repeats], self.dispersions)
+
+
+def fit_counts(y: np.ndarray, scored: np.ndarray, least: float) -> tuple[CountDraws, float]:
+    """Return draws, and the log evidence of the values at `scored`, each given `least` or more."""
+    discounts, dispersions = np.array(list(product(_DISCOUNTS, _DISPERSIONS))).T
+    totals, steps = _discounted_sums(y, discounts, dispersions, scored)
+    one_step = NegativeBinomials(totals / steps, dispersions * (1 + 1 / steps))
+    log_likelihoods = np.logaddexp(one_step.log_pmf(y[scored]), np.log(least)).sum(axis=0)
+    total = logsumexp(log_likelihoods)
+    ticks = (np.arange(_N_COMPONENTS) + 0.5) / _N_COMPONENTS
+    picks = np.exp(log_likelihoods - total).cumsum()[:-1].searchsorted(ticks)
+    places = ticks[np.arange(_N_COMPONENTS) * 49 % _N_COMPONENTS]  # a lattice, with the ticks
+    return CountDraws(discounts[picks], dispersions[picks], places), total - np.log(len(discounts))
+
+
+def _discounted_sums(
+    y: np.ndarray, discounts: np.ndarray, dispersions: np.ndarray, rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the demand, and the number of values, before each of these rows."""
+    data = np.vstack([np.zeros(2), np.column_stack([np.nan_to_num(y), ~np.isnan(y)])])
+    distinct, columns = np.unique(discounts, return_inverse=True)
+    totals, steps = np.array([decayed(data, each)[rows] for each in distinct])[columns].T
+    return totals + _PRIOR_ORDERS * dispersions, steps + _PRIOR_STEPS

@@ -1,0 +1,88 @@
+"""Our terms and the user's regressors as tables, in the units of y."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_bsma._data.history import History
+from sktime_bsma._engine.prediction.predictive import Predictive
+from sktime_bsma._engine.prediction.shocks import KINDS
+from sktime_bsma._estimators.setting import Setting
+from sktime_bsma._model.transform import Transform
+
+_LIKELY = 0.5
+
+
+def outlier_table(setting: Setting, history: History, length: int) -> pd.DataFrame:
+    """List the steps that more likely than not have a shock, each with its likeliest kind."""
+    shocks, rows, positions = setting.shocks, [], []
+    sample = setting.sample(history, length)
+    if shocks is not None and sample.observed.any():
+        events, transform, seen = shocks.events, shocks.transforms[0], sample.extent
+        at = setting.placement(history, length).laid_out(np.arange(length), -1)[seen]
+        probabilities = np.bincount(events.steps, minlength=len(at))[: len(at)] / shocks.n_scenarios
+        order = np.argsort(events.steps, kind="stable")
+        for step in np.flatnonzero(probabilities > _LIKELY):
+            first, end = events.steps[order].searchsorted([step, step + 1])
+            own, y = events[order[first:end]], sample.y[seen][step]
+            effects = y - transform.inverse(transform.forward(y) - own.sizes[0])
+            kind = KINDS[np.bincount(own.kinds).argmax()]
+            rows.append((kind, probabilities[step], *np.quantile(effects, [0.5, 0.025, 0.975])))
+            positions.append(at[step])
+    numbers = ["probability", "effect", "lower", "upper"]
+    labels = history.calendar.labels[np.array(positions, dtype=int)]
+    return pd.DataFrame(rows, labels, ["kind", *numbers]).astype(dict.fromkeys(numbers, float))
+
+
+def effect_table(
+    predictive: Predictive,
+    totals: np.ndarray,
+    labels: pd.Index,
+    x_sources: Sequence[Any],
+    setting: Setting,
+    with_outliers: bool,
+) -> pd.DataFrame:
+    """Split `totals` into a column per source and a baseline, averaging over the models.
+
+    Under a transform, effects do not add. The shocks are undone first, since they can be huge, and
+    the other sources share what undoing all of them changes, in proportion to their own effects.
+    """
+    own = [*setting.terms.sources, *["outliers"] * with_outliers]
+    x_sources = [f"X[{each}]" if each in (*own, "baseline") else each for each in x_sources]
+    sources = list(dict.fromkeys([*x_sources, *own]))
+    by_column = [sources.index(each) for each in (*x_sources, *setting.terms.column_sources)]
+    membership = np.eye(len(sources))[by_column]
+    table = np.zeros((len(totals), len(sources)))
+    for draws in predictive.models:
+        transform, weight = draws.transform, len(draws) / predictive.n_draws
+        with np.errstate(invalid="ignore"):
+            z = transform.forward(totals) - _mean_shocks(predictive, transform)
+            parts = (np.nan_to_num(predictive.X) * draws.regression[1:].mean(axis=1)) @ membership
+            in_units = parts * _secant(transform, z, parts.sum(axis=1))[:, None]
+            if predictive.shocks is not None:
+                in_units[:, -1] = totals - transform.inverse(z)
+        table += weight * np.where(np.isfinite(in_units), in_units, 0)
+    table *= ((1 - predictive.zero) * (1 - (setting.counts.share if setting.counts else 0)))[
+        :, None
+    ]
+    table[np.isnan(totals)] = np.nan
+    values = np.column_stack([table, totals - table.sum(axis=1)])
+    return pd.DataFrame(values, labels, pd.Index([*sources, "baseline"], tupleize_cols=False))
+
+
+def _mean_shocks(predictive: Predictive, transform: Transform) -> np.ndarray | float:
+    shocks, sample = predictive.shocks, predictive.sample
+    if shocks is None or not sample.observed.any():
+        return 0.0
+    steps = predictive.positions - sample.extent.start
+    past = shocks.events[shocks.events.steps < len(sample.y) - sample.extent.start]
+    mean = past.total(max(steps.max(), 0) + 1)[:, shocks.transforms.index(transform)]
+    return np.where(steps >= 0, mean[np.maximum(steps, 0)], 0) / shocks.n_scenarios
+
+
+def _secant(transform: Transform, z: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """Return the change in y per unit of z, over the way down from z by `change`."""
+    change = np.where(np.abs(change) < 1e-6, 1e-6, change)
+    return (transform.inverse(z) - transform.inverse(z - change)) / change

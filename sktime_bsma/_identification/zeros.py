@@ -1,0 +1,64 @@
+"""Which zeros mean that a series is not running: not yet, not at this point, or no longer.
+
+Each is weighed against chance, at the rate at which the series has zeros elsewhere. So the zeros of
+sparse demand stay what they are.
+"""
+
+import numpy as np
+from scipy.special import betaln
+
+_END_ODDS = 0.15  # of a launch or a stop, as a number of runs of zeros
+_RUN_PRIOR = (1.0, 3.0)  # the beta prior on the chance that a run of zeros goes on
+_CLOSED_ODDS, _CLOSED_PROBABILITY = 0.05, 0.9
+_SHORTEST_HISTORY, _HISTORY_OF_A_NEWCOMER = 3, 8
+
+
+def stop_probability(y: np.ndarray) -> float:
+    """Return the probability that the zeros at the end will go on for good."""
+    is_zero = y[~np.isnan(y)] == 0
+    if not len(is_zero) or is_zero.all() or not is_zero[-1]:
+        return 0.0
+    length = is_zero[::-1].argmin()
+    before = is_zero[is_zero.argmin() : -length]
+    n_runs = np.sum(before[1:] & ~before[:-1])
+    going_on, ending = np.add(_RUN_PRIOR, (before.sum() - n_runs, n_runs))
+    # The chance of such a run: that one starts, and that it lasts so long.
+    chance = (n_runs + 0.5) * np.exp(
+        betaln(going_on + length - 1, ending) - betaln(going_on, ending)
+    )
+    return _END_ODDS / (_END_ODDS + chance)
+
+
+def launch(y: np.ndarray, n_regressors: int) -> int:
+    """Count the steps before the series began: a stop, with time reversed."""
+    running = np.flatnonzero(y > 0)
+    if not len(running) or stop_probability(y[running[-1] :: -1]) < _LAUNCH_PROBABILITY:
+        return 0
+    seen = np.flatnonzero(~np.isnan(y))
+    if np.sum(seen >= running[0]) >= _SHORTEST_HISTORY + n_regressors:
+        return int(running[0])
+    return int(seen[-(_HISTORY_OF_A_NEWCOMER + n_regressors) :][0])
+
+
+_LAUNCH_PROBABILITY = 0.6
+
+
+def open_points(y: np.ndarray, seasons: tuple[int, ...]) -> np.ndarray | None:
+    """Mark the points of the longest season that are not always zero; None if all are."""
+    running = np.flatnonzero(y > 0)
+    if not seasons or not len(running):
+        return None
+    y = y.copy()
+    y[running[-1] + max(seasons) :] = np.nan  # it may have stopped
+    cycle = max(seasons)
+    is_open = np.ones(cycle, dtype=bool)
+    for season in sorted(each for each in seasons if cycle % each == 0):
+        table = np.append(y, np.full(-len(y) % season, np.nan)).reshape(-1, season)
+        seen, zeros = (~np.isnan(table)).sum(axis=0), (table == 0).sum(axis=0)
+        ever = seen > zeros
+        rate = (zeros[ever].sum() + 0.5) / (seen[ever].sum() + 1)
+        probability = _CLOSED_ODDS / (_CLOSED_ODDS + rate**seen)
+        closed = ~ever & (seen > 1) & (probability > _CLOSED_PROBABILITY)
+        is_open &= ~np.resize(closed, cycle)
+        y[np.resize(closed, len(y))] = np.nan
+    return None if is_open.all() or np.sum(~np.isnan(y)) < _HISTORY_OF_A_NEWCOMER else is_open

@@ -1,0 +1,51 @@
+"""What every kind of calendar term has: names, a column at any date, and a prior."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+Spans = tuple[np.ndarray, np.ndarray]  # the local times from and until which each value counts
+DAY = np.timedelta64(1, "D")
+YEAR_DAYS = 365.2425
+
+
+class FamilyPrior(NamedTuple):
+    """The coefficients are `loadings` times independent normal effects. Sizes are in error sds.
+
+    The effects fall into groups, and the series decides the sd of each group.
+    """
+
+    loadings: np.ndarray  # (columns, effects)
+    groups: np.ndarray  # of each effect, numbered from 0
+    least_sds: np.ndarray  # by group
+    widest_sds: np.ndarray  # by column: what the term may explain before a shock is called for
+
+
+class Family(Protocol):
+    """Terms that come and go together, and make one column of `effects`."""
+
+    @property
+    def source(self) -> str:
+        """The name of that column."""
+
+    @property
+    def names(self) -> list[str]:
+        """The name of each term."""
+
+    @property
+    def prior(self) -> FamilyPrior:
+        """The prior of the terms, if the family is there."""
+
+    def columns(self, spans: Spans) -> np.ndarray:
+        """Return a row per span and a column per term."""
+
+
+def in_days(spans: Spans) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first day of each span and the day after its last, numbered from 1970-01-01."""
+    first, end = (times.astype("datetime64[D]").astype(np.int64) for times in spans)
+    return first, np.maximum(end, first + 1)
+
+
+def weekdays(days: np.ndarray) -> np.ndarray:
+    """Return the day of the week of numbered days; Monday is 0."""
+    return (days + 3) % 7

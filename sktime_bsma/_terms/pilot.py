@@ -1,0 +1,104 @@
+"""The one model under which the terms are estimated, so that no candidate has to filter them."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_bsma._engine.conjugate import regress
+from sktime_bsma._engine.coordinates import to_coefficients
+from sktime_bsma._engine.design import Sample, intercept_column
+from sktime_bsma._engine.filtering import Filter, innovations
+from sktime_bsma._engine.modes import maximize
+from sktime_bsma._model.orders import Orders
+
+_SPARE_VALUES = 8  # that a seasonal difference must leave
+_TYPICAL = {"theta": -0.5, "Theta": -1.0}  # coordinates, after a difference at the same period
+_ROUGH = 0.3  # the gain in log likelihood that is worth no further step
+
+
+def general_orders(seasons: tuple[int, ...], n: int) -> Orders:
+    """Return ARIMA(1, 1, 1), times (0, 1, 1) for each season that `n` values can carry.
+
+    It can come close to any candidate, and it never takes a peak that repeats for a shock.
+    """
+    periods = (1,)
+    for season in seasons:
+        if n >= sum(periods) + season + max(_SPARE_VALUES, season // 4):
+            periods += (season,)  # type: ignore[assignment]
+    ones = (1,) * len(periods)
+    return Orders(periods, (1, *(0 for _ in periods[1:])), ones, ones)
+
+
+class Pilot(NamedTuple):
+    """Orders, and one point in their coordinates."""
+
+    orders: Orders
+    point: np.ndarray
+
+    @classmethod
+    def typical(cls, orders: Orders) -> "Pilot":
+        """Guess, without looking at the series."""
+        orders = replace(orders, augmented=False)
+        point = np.zeros(orders.n_coefficients)
+        for factor in orders.factors:
+            if factor.period in orders.difference_lags:
+                point[factor.rows.start] = _TYPICAL.get(factor.block, 0.0)
+        return cls(orders, point)
+
+    @property
+    def coefficients(self) -> np.ndarray:
+        """The AR and MA coefficients."""
+        return to_coefficients(self.orders, self.point[:, None])[:, 0]
+
+    def flat_columns(self, sample: Sample) -> np.ndarray:
+        """Return the regressors with flat priors: a mean or a drift, and the columns of X."""
+        observed = sample.observed
+        X = np.where(observed[:, None], sample.X - sample.X[observed.argmax()], 0)
+        X = X / np.maximum(np.abs(X).max(axis=0), 1e-300)
+        if len(self.orders.difference_lags) > 1:
+            return X
+        return np.column_stack([intercept_column(self.orders, len(X)), X])
+
+    def whitened(self, sample: Sample, columns: np.ndarray) -> tuple[np.ndarray, int]:
+        """Return the columns' standardized errors, less what the flat regressors explain.
+
+        The second result is their degrees of freedom.
+        """
+        flat, observed = self.flat_columns(sample), sample.observed
+        together = np.where(observed[:, None], np.hstack([flat, columns]), 0)
+        errors = innovations(self.orders, observed, together, self.coefficients)
+        basis, errors = _basis(errors[:, : flat.shape[1]]), errors[:, flat.shape[1] :]
+        return errors - basis @ (basis.T @ errors), len(errors) - basis.shape[1]
+
+    def fitted(
+        self, sample: Sample, z: np.ndarray, lead: int, floors: np.ndarray
+    ) -> tuple["Pilot", np.ndarray]:
+        """Climb to the mode for the column `lead` of z; return it with every column's deviance."""
+        flat, observed = self.flat_columns(sample), sample.observed
+        if flat.shape[1]:
+            _, sizes, directions = np.linalg.svd(innovations(self.orders, observed, flat), False)
+            flat = flat @ directions[sizes > 1e-7].T
+        series = Filter(self.orders, observed, np.where(observed[:, None], z, 0), flat)
+        dof, units = series.scored.sum() - flat.shape[1], np.eye(z.shape[1])
+
+        def deviance(points: np.ndarray, columns: np.ndarray) -> np.ndarray:
+            filtered = series.run(to_coefficients(self.orders, points), units[:, columns])
+            fit = regress(filtered.gram)
+            misfit = dof * np.log(fit.sum_of_squares + floors[columns]) + (points**2).sum(axis=0)
+            return np.nan_to_num(misfit + filtered.log_det + fit.log_det, nan=np.inf, posinf=np.inf)
+
+        point = self.point
+        if len(point):
+            point = maximize(
+                lambda points, rows: -deviance(points, rows + lead) / 2, point[None], None, _ROUGH
+            ).points[0]
+        everywhere = np.repeat(point[:, None], z.shape[1], axis=1)
+        return Pilot(self.orders, point), deviance(everywhere, np.arange(z.shape[1]))
+
+
+def _basis(columns: np.ndarray) -> np.ndarray:
+    if not columns.size:
+        return columns[:, :0]
+    vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    return vectors[:, sizes > 1e-7]

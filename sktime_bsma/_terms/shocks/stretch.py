@@ -1,0 +1,99 @@
+"""The regression of one stretch of a series on every shock that it might have."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import lapack, solve_triangular
+
+from sktime_bsma._engine.precision import Precision
+from sktime_bsma._engine.prediction.shocks import DECAYS, SHIFT
+from sktime_bsma._model.orders import Orders
+from sktime_bsma._model.polynomials import decayed
+
+_LEAST_INFORMATION = 0.02  # with less, a size is unknown within 7 sds: something else explains it
+
+
+class Stretch:
+    """Cross-products under one model, with the gaps and the other regressors integrated out.
+
+    The shock of kind k at step t is numbered k * n + t.
+    """
+
+    def __init__(
+        self,
+        orders: Orders,
+        coefficients: np.ndarray,
+        z: np.ndarray,
+        others: np.ndarray,
+        other_precisions: np.ndarray,
+        first: int,
+    ) -> None:
+        """Take a column of `z` per transform, NaN at gaps. No shock starts before `first`."""
+        self.n, observed = len(z), ~np.isnan(z[:, 0])
+        self.ranks = observed.cumsum()
+        self._precision = Precision(orders, coefficients, self.n)
+        shapes = np.zeros((len(DECAYS), 2 * self.n))
+        shapes[:, self.n :] = np.array(DECAYS)[:, None] ** np.arange(self.n)
+        shapes[shapes < 1e-20] = 0  # denormal numbers are slow
+        self._shifted_shapes = sliding_window_view(shapes, self.n, axis=1)
+        self._known: dict[int, np.ndarray] = {}
+        gaps = np.flatnonzero(~observed)
+        columns = np.vstack([gaps[:, None] == np.arange(self.n), others.T * observed])
+        priors = np.append(np.zeros(len(gaps)), other_precisions)
+        self._explained = self._integrate_out(columns, priors)
+        self.dof = self.n - orders.n_start - self._n_flat
+
+        # Interpolation changes no result, but keeps the sums free of cancellation.
+        filled = z.T.copy()
+        for row in filled if len(gaps) else ():
+            row[gaps] = np.interp(gaps, np.flatnonzero(observed), row[observed])
+        weighted = self._times(filled)
+        self.squares = (filled * weighted).sum(axis=1)
+        self.rounding = 1e-13 * np.abs(filled * weighted).sum(axis=1)
+        self.scores = _against_shocks(weighted)
+        self.information = np.concatenate([*map(self._precision.of_decaying_steps, DECAYS)])
+        self.information -= (_against_shocks(self._explained) ** 2).sum(axis=0)
+
+        allowed = np.tile(observed & (np.arange(self.n) >= first), (len(DECAYS), 1))
+        allowed[SHIFT, self.ranks <= 2] = False  # the level, or a spike at the first value
+        self.allowed = allowed.ravel() & (self.information > _LEAST_INFORMATION)
+
+    def cross_products(self, shock: int) -> np.ndarray:
+        """Return those of one shock with all."""
+        return _against_shocks(self._weighted([shock]))[0]
+
+    def among(self, shocks: np.ndarray) -> np.ndarray:
+        """Return the cross-products of these shocks."""
+        return self._weighted(shocks.tolist()) @ self._shapes(shocks).T
+
+    def _shapes(self, shocks: np.ndarray) -> np.ndarray:
+        kinds, steps = np.divmod(shocks, self.n)
+        return self._shifted_shapes[kinds, self.n - steps]
+
+    def _weighted(self, shocks: list[int]) -> np.ndarray:
+        if new := [each for each in shocks if each not in self._known]:
+            self._known.update(zip(new, self._times(self._shapes(np.array(new))), strict=True))
+        return np.array([self._known[each] for each in shocks]).reshape(-1, self.n)
+
+    def _times(self, rows: np.ndarray) -> np.ndarray:
+        return self._precision.times(rows) - rows @ self._explained.T @ self._explained
+
+    def _integrate_out(self, columns: np.ndarray, priors: np.ndarray) -> np.ndarray:
+        """Return the rows whose outer products the precision loses to these regressors."""
+        self._n_flat = 0
+        if not len(columns):
+            return columns
+        weighted = self._precision.times(columns)
+        gram = columns @ weighted.T + np.diag(priors)
+        factor, order, rank, _ = lapack.dpstrf(gram, tol=1e-7, lower=True)
+        kept = order[:rank] - 1
+        self._n_flat = int(np.sum(priors[kept] == 0))
+        if not rank:
+            return columns[:0]
+        return solve_triangular(
+            factor[:rank, :rank], weighted[kept], lower=True, check_finite=False
+        )
+
+
+def _against_shocks(rows: np.ndarray) -> np.ndarray:
+    """Return the product of each row with the shape of every shock."""
+    return np.hstack([decayed(rows.T[::-1], decay)[::-1].T for decay in DECAYS])
