@@ -143,10 +143,8 @@ def _by_code(code: str, first_year: int, last_year: int) -> tuple[NamedDays, tup
             f"holidays has the unknown code {code!r}. The nearest known ones are "
             f"{', '.join(_nearest_codes(code))}."
         ) from None
-    if not (calendar.default_language or "en").startswith("en"):
-        language = "en_US"  # so that names, and the mark of an observed day, ignore the locale
-    else:
-        language = calendar.default_language
+    own = calendar.default_language or ""
+    language = own if own.startswith("en") else "en_US"  # so that names ignore the locale
     calendar = holidays.country_holidays(country, subdiv=region or None, language=language)
     return _looked_up(calendar, first_year, last_year)
 

@@ -136,8 +136,9 @@ class Filter:
             future=np.zeros((3 + self.max_rank if horizon else 0, horizon, width)),
         )
         own = np.empty((0, width)) if own is None else padded(own, width)
+        regressors, responses = self._arrays
         series = kalman.Series(
-            steps, self.max_rank, *self._arrays, padded(mix, width), own, record_rows
+            steps, self.max_rank, regressors, responses, padded(mix, width), own, record_rows
         )
         is_slow = self._work_per_model * width > 2 * _WORK_PER_CALL
         _call(kalman.run_filter, (models, series, out), is_slow)

@@ -30,7 +30,7 @@ class BaseBayesianForecaster(KeepsHolidays, BroadcastingForecaster):
     outliers: bool
     progress: bool
     random_state: Any
-    _setting = Setting()  # until a fit sets its own, and for fits saved without one
+    _setting: Setting
 
     def _fit_history(
         self, history: History, length: int, rng: np.random.Generator, progress: Progress
@@ -239,7 +239,7 @@ class BaseBayesianForecaster(KeepsHolidays, BroadcastingForecaster):
             totals[unseen] = self._point_forecast(predictive[unseen])
         with_outliers = bool(self.outliers) or self._setting.shocks is not None
         return effect_table(
-            predictive, totals, labels, history.columns, self._setting, with_outliers
+            predictive, totals, labels, history.sources, self._setting, with_outliers
         )
 
     def _outlier_table(self) -> pd.DataFrame:

@@ -38,6 +38,8 @@ def _from_version_1(attributes: dict[str, Any]) -> dict[str, Any]:
     added: dict[str, Any] = {"outliers": False, "calendar_effects": None, "holidays": None}
     if "method" not in attributes:  # a forecaster, not the selector
         added |= {"bounds": None, "on_error": "raise"}
+    if "_history" in attributes:
+        added["_setting"] = _encode(Setting())
     return attributes | added
 
 

@@ -92,8 +92,6 @@ class BayesianOrderSelector(arguments.KeepsHolidays, VersionedState, BaseParamFi
         "capability:multivariate": False,
     }
 
-    _setting = Setting()  # for fits saved without one
-
     def __init__(
         self,
         max_q: int = 3,

@@ -118,12 +118,16 @@ class Space:
     def at_periods(self, seasons: PerPeriod) -> "Space":
         """Give each season another period; one of 1 drops the season."""
         kept = [0, *(i for i, season in enumerate(seasons, start=1) if season > 1)]
-        periods, ar, ma, *each = (
-            tuple(values[i] for i in kept)
-            for values in ((1, *seasons), self.ar, self.ma, *self.differencings)
-        )
+
+        def of_kept(values: tuple) -> tuple:
+            return tuple(values[i] for i in kept)
+
         return replace(
-            self, periods=periods, ar=ar, ma=ma, differencings=tuple(dict.fromkeys(each))
+            self,
+            periods=of_kept((1, *seasons)),
+            ar=of_kept(self.ar),
+            ma=of_kept(self.ma),
+            differencings=tuple(dict.fromkeys(map(of_kept, self.differencings))),
         )
 
     def check_limits(self) -> None:

@@ -4,6 +4,7 @@ Models are compared, and their coefficients sampled, on the series less the term
 Each draw then gets terms of its own, and its regression and variance given those.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -18,10 +19,9 @@ from sktime_bsma._terms.pilot import Pilot, general_orders
 from sktime_bsma._terms.shocks.sampling import N_SCENARIOS, ShockSampler
 from sktime_bsma._terms.shrinkage import CalendarPosterior
 
-_ROUNDS = 3
 _FIRST_SCENARIOS = 6
 _FIRST_POWER = 0.25  # between the others, so least wrong before the series is clean
-_NEGLIGIBLE = 0.03  # the probability below which a family is dropped
+_UNSUPPORTED = 0.25  # the probability, little above the prior one, below which a family is dropped
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class Adjustment:
     @property
     def penalties(self) -> np.ndarray:
         """The deviance that each response owes for the terms that were taken out of it."""
-        return np.hstack([each.penalty for each in self.calendars] or np.zeros(len(self.floors)))
+        return np.hstack([each.penalty for each in self.calendars] or [np.zeros(len(self.floors))])
 
     @property
     def probabilities(self) -> dict[str, np.ndarray]:
@@ -67,7 +67,7 @@ class Adjustment:
                     each.probabilities.get(source, ones * (source in in_use - set(each.absent)))
                     for each in self.calendars
                 ]
-                or 0 * ones
+                or [0 * ones]
             )
             for source in self.terms.sources
         }
@@ -120,36 +120,47 @@ def adjust(
     floors = resolution_floors(sample, general, transforms)
     if not (outliers or terms.families):
         return Adjustment(sample, transforms, floors, terms)
-    estimator = _Estimator(sample, transforms, floors, terms, columns)
     yearly = () if own_orders else tuple(s for s in seasons if s > 0.9 * terms.steps_per_year)
     yearly *= "year" in terms.sources
+    absent = ("year",) * bool(yearly)
 
-    pilot, shocks, calendar = Pilot.typical(general), None, None
-    for round_ in range(_ROUNDS):
-        previous = shocks
-        if outliers:
-            shocks = estimator.shocks(pilot, N_SCENARIOS if round_ else _FIRST_SCENARIOS)
-        calendar = estimator.calendar(pilot, shocks, absent=("year",) * bool(yearly))
-        if round_ == _ROUNDS - 1 or (round_ and _likely(shocks) == _likely(previous)):
+    # The first round does without the doubtful small effects, which most series turn out to lack.
+    doubtful = set(terms.optional) - {"year"}
+    estimator = _Estimator(sample, transforms, floors)
+    estimator.use(terms, columns, without=doubtful)
+    pilot = Pilot.typical(general)
+    shocks = estimator.shocks(pilot, _FIRST_SCENARIOS) if outliers else None
+    calendar = estimator.calendar(pilot, shocks, absent)
+    pilot = estimator.fitted(Pilot.typical(own_orders or general), shocks, calendar)
+    if doubtful:
+        estimator.use(terms, columns)
+        unsupported = _unsupported(calendar := estimator.calendar(pilot, shocks))
+        if _likely(shocks):  # they may be the effect itself
+            unsupported &= _unsupported(estimator.calendar(pilot, None))
+        if doubtful - unsupported:
+            pilot = estimator.fitted(pilot, shocks, calendar)
+        estimator.use(terms, columns, without=unsupported)
+
+    for is_last in (False, True):
+        previous, shocks = shocks, estimator.shocks(pilot, N_SCENARIOS) if outliers else None
+        calendar = estimator.calendar(pilot, shocks, absent)
+        if is_last or _likely(shocks) == _likely(previous):
             break
-        start = Pilot.typical(own_orders) if own_orders and not round_ else pilot
-        pilot = estimator.fitted(start, shocks, calendar)
+        pilot = estimator.fitted(pilot, shocks, calendar)
 
-    calendars = () if calendar is None else (calendar,)
+    variants = [calendar]
     if yearly:
-        smooth = Pilot.typical(
-            general_orders(tuple(s for s in seasons if s not in yearly), len(columns))
-        )
+        shorter = tuple(season for season in seasons if season not in yearly)
+        smooth = Pilot.typical(general_orders(shorter, int(sample.observed.sum())))
         smooth = estimator.fitted(smooth, shocks, estimator.calendar(smooth, shocks), False)
-        calendars = (estimator.calendar(smooth, shocks), *calendars)  # type: ignore[assignment]
-    elif calendar is not None:
-        dropped = {name for name, p in calendar.probabilities.items() if p.max() < _NEGLIGIBLE}
-        if dropped:
-            columns = columns[:, ~np.isin(terms.column_sources, list(dropped))]
-            terms = terms.without(dropped)
-            estimator.terms, estimator.columns = terms, columns
-            calendars = (estimator.calendar(pilot, shocks),) if terms.families else ()  # type: ignore[assignment]
-    return Adjustment(sample, transforms, floors, terms, columns, calendars, shocks, yearly)
+        variants.insert(0, estimator.calendar(smooth, shocks))
+    elif unsupported := _unsupported(calendar):
+        estimator.use(estimator.terms, estimator.columns, without=unsupported)
+        variants = [estimator.calendar(pilot, shocks)]
+    calendars = tuple(each for each in variants if each is not None)
+    return Adjustment(
+        sample, transforms, floors, estimator.terms, estimator.columns, calendars, shocks, yearly
+    )
 
 
 def updated_shocks(
@@ -157,7 +168,8 @@ def updated_shocks(
 ) -> Shocks:
     """Draw the shocks again from the step `shocks.settled` on, under the pilot that they had."""
     floors = resolution_floors(sample, shocks.orders, shocks.transforms)
-    estimator = _Estimator(sample, shocks.transforms, floors, terms, columns)
+    estimator = _Estimator(sample, shocks.transforms, floors)
+    estimator.use(terms, columns)
     estimator.lead = 0
     return estimator.shocks(Pilot(shocks.orders, shocks.point), shocks.n_scenarios, shocks)
 
@@ -166,19 +178,17 @@ class _Estimator:
     """The steps of `adjust`. Fitting the pilot also picks the transform that leads them."""
 
     def __init__(
-        self,
-        sample: Sample,
-        transforms: tuple[Transform, ...],
-        floors: np.ndarray,
-        terms: CalendarTerms,
-        columns: np.ndarray,
+        self, sample: Sample, transforms: tuple[Transform, ...], floors: np.ndarray
     ) -> None:
-        self.terms, self.columns = terms, columns
         self._sample, self._transforms = sample, transforms
         self._floors = floors + len(sample.y) * VARIANCE_FLOOR
         self._z = np.column_stack([each.forward(sample.y) for each in transforms])
         powers = [each.power for each in transforms]
         self.lead = powers.index(_FIRST_POWER) if _FIRST_POWER in powers else 0
+
+    def use(self, terms: CalendarTerms, columns: np.ndarray, without: Collection[str] = ()) -> None:
+        self.terms = terms.without(without)
+        self.columns = columns[:, [source not in without for source in terms.column_sources]]
 
     def shocks(self, pilot: Pilot, n_scenarios: int, earlier: Shocks | None = None) -> Shocks:
         order = sorted(range(len(self._transforms)), key=lambda i: i != self.lead)
@@ -227,6 +237,11 @@ def _typical_y(sample: Sample, shocks: Shocks | None) -> np.ndarray:
     onsets = np.bincount(events.steps, events.sizes[0], len(sample.y)) / shocks.n_scenarios
     undone = transform.inverse(transform.forward(sample.y) - onsets)
     return np.clip(undone, np.nanmin(sample.y), np.nanmax(sample.y))
+
+
+def _unsupported(calendar: CalendarPosterior | None) -> set[str]:
+    probabilities = {} if calendar is None else calendar.probabilities
+    return {source for source, each in probabilities.items() if each.max() < _UNSUPPORTED}
 
 
 def _likely(shocks: Shocks | None) -> set[int]:

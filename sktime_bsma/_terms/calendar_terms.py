@@ -1,5 +1,6 @@
 """The families of calendar terms that a fit has, from its arguments and the step of its index."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -81,7 +82,7 @@ class CalendarTerms:
         """Return a row per span."""
         return np.hstack([each.columns(spans) for each in self.families])
 
-    def without(self, sources: set[str]) -> "CalendarTerms":
+    def without(self, sources: Collection[str]) -> "CalendarTerms":
         """Leave out the families of these sources."""
         return replace(self, families=tuple(f for f in self.families if f.source not in sources))
 

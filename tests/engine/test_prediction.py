@@ -13,7 +13,8 @@ from sktime_bsma import (
     BayesianSMAForecaster,
     simulate_sarma,
 )
-from sktime_bsma._engine.prediction.mixture import Mixture, Normals
+from sktime_bsma._engine.prediction.mixture import Mixture, energy
+from sktime_bsma._engine.prediction.normals import Normals
 from sktime_bsma._model.transform import Transform
 from tests import reference
 from tests.reference import Z
@@ -146,7 +147,8 @@ def test_mixture_against_quadrature(parts):
     crps = integral(lambda y: (cdf(y) - (y >= 1)) ** 2)
     mean = integral(lambda y: (y > 0) - cdf(y))
     variance = integral(lambda y: 2 * y * ((y > 0) - cdf(y))) - mean**2
-    assert (mixture.energy(at) - mixture.energy() / 2)[0] == pytest.approx(crps, rel=1e-3)
+    distance, spread = (energy(mixture.cdf, mixture.quantile, y) for y in (at, None))
+    assert (distance - spread / 2)[0] == pytest.approx(crps, rel=1e-3)
     assert mixture.mean()[0] == pytest.approx(mean, abs=1e-6)
     assert mixture.variance()[0] == pytest.approx(variance, rel=1e-6)
     assert mixture.log_pdf(at)[0] == pytest.approx(

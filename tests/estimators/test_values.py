@@ -193,7 +193,7 @@ def test_values_outside_the_transform_are_named(kind, boxcox, value):
 def test_automatic_leaves_out_transforms_that_do_not_apply(airline):
     assert (
         make(AutoBayesianSARMAForecaster)
-        .fit(airline - airline.min())
+        .fit(airline - airline.min() - 1)
         .models_["boxcox"]
         .isna()
         .all()

@@ -10,11 +10,13 @@ from sktime_bsma import BayesianOrderSelector, InverseGammaPrior, NormalPrior, P
 from sktime_bsma._engine.design import Sample
 from sktime_bsma._identification.evidence import Comparison, ParameterPrior
 from sktime_bsma._identification.space import Candidate, Space
+from sktime_bsma._model.transform import Transform
+from sktime_bsma._terms.adjustment import Adjustment
 from tests.reference import integrated_deviance, lag_polynomial, midpoints
 
 
 def log_evidence(y, X, lags, orders, n_anchors):
-    """Integrate p(y[m:] | y[:m]) over uniform coefficients, with flat terms and 1 / sigma2."""
+    """Integrate p(y[m:] | y[:m]) over uniform coefficients, at the variance of all the errors."""
     grids = np.meshgrid(*(midpoints(-1, 1, 24 if order else 1) for order in orders))
     logs = []
     for phi, theta, Theta in zip(*map(np.ravel, grids), strict=True):
@@ -24,8 +26,8 @@ def log_evidence(y, X, lags, orders, n_anchors):
         start = integrated_deviance(
             ar, ma, lags, np.where(np.arange(len(y)) < n_anchors, y, np.nan), X
         )
-        squares, log_det, dof = np.subtract(whole, start)
-        logs.append(-(dof * np.log(squares) + log_det) / 2)
+        _, log_det, dof = np.subtract(whole, start)
+        logs.append(-(dof * np.log(whole[0] / whole[2]) + log_det) / 2)
     return special.logsumexp(logs) - np.log(len(logs))
 
 
@@ -47,7 +49,10 @@ def test_differencings_and_transforms_are_scored_on_the_same_values():
     y = np.exp(0.1 * simulate_sarma(30, phi=0.7, random_state=0).to_numpy() + 0.1 * X[:, 0])
     one = (range(2), range(1))
     space = Space((1, 4), one, one, ((0, 0), (1, 0), (0, 1), (1, 1)), (None, 0.0))
-    comparison = Comparison(Sample(y, X), space, ParameterPrior())
+    transforms = tuple(Transform.standardizing(y, power, True) for power in space.powers)
+    comparison = Comparison(
+        Adjustment(Sample(y, X), transforms, np.zeros(2)), space, ParameterPrior()
+    )
     ours, expected = [], []
     for differences, p, q, power in [
         ((0, 0), 1, 0, None),

@@ -64,13 +64,13 @@ class Mixture:
 
     def log_pdf(self, y: np.ndarray) -> np.ndarray:
         """Return the log densities, finite however far into a tail; at a bound, the log mass."""
-        logs = [
+        each = [
             part.transform.log_derivative(y)[:, None]
             - part.standardize(y) ** 2 / 2
             - np.log(part.sds)
             for part in self.parts
         ]
-        logs = logsumexp(np.hstack(logs), axis=1) - np.log(self.n_components) - _LOG_ROOT_TWO_PI
+        logs = logsumexp(np.hstack(each), axis=1) - np.log(self.n_components) - _LOG_ROOT_TWO_PI
         if (is_bound := np.isin(y, self.limits)).any():
             logs = np.where(is_bound, self._log_masses(y), logs)
         return np.where((y < self.limits[0]) | (y > self.limits[1]), -np.inf, logs)

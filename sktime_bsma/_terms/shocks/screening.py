@@ -74,7 +74,8 @@ def _greedy(stretch: Stretch, floor: float) -> tuple[np.ndarray, np.ndarray, np.
     scores, information = stretch.scores[0].copy(), np.where(free, stretch.information, 1)
     kinds = np.arange(len(free)) // n
     rows = np.empty((int(_MOST_SHARE * stretch.dof), len(free)))
-    squares, found, fitted = stretch.squares[0], [], []
+    found: list[int] = []
+    squares, fitted = stretch.squares[0], []
     while True:
         ratios = scores**2 / information
         spikes = ratios[:n][free[:n]]

@@ -11,6 +11,10 @@ _SHOCK_COUNTS_AS = 40.0  # at most, in error variances
 _LONE_SPIKE_COUNTS_AS = 10.0  # a typo is no sign of unrest
 
 
+def _half_life(period: int) -> int:
+    return max(period, _LEAST_HALF_LIFE)
+
+
 def volatility(
     squares: np.ndarray,
     scored: np.ndarray,
@@ -33,8 +37,5 @@ def volatility(
     counts_as = np.minimum((events.sizes[0] / sigmas[0]) ** 2, caps)
     evidence[1:, :-1] += np.bincount(events.steps, counts_as, n)[:, None] / n_scenarios
 
-    sums = _PRIOR_VALUES + decayed(evidence, 0.5 ** (1 / _HALF_LIFE(max(periods))))
+    sums = _PRIOR_VALUES + decayed(evidence, 0.5 ** (1 / _half_life(max(periods))))
     return (sums[:, :-1] / sums[:, -1:]).T
-
-
-_HALF_LIFE = lambda p: max(p, _LEAST_HALF_LIFE)
