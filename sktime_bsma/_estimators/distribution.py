@@ -89,7 +89,14 @@ class PredictiveDistribution(BaseDistribution):
         self, rowidx: Any, colidx: Any, coerce_scalar: bool = False
     ) -> dict[str, Any]:
         rows = slice(None) if rowidx is None else np.atleast_1d(rowidx)
-        return {"predictive": self.predictive[rows], "random_state": self.random_state}
+        # Each subset gets a new stream; spawning leaves this distribution's own where it was.
+        seed = int(self._rng.spawn(1)[0].integers(2**63))
+        return {"predictive": self.predictive[rows], "random_state": seed}
+
+    def _at(self, rowidx: Any = None, colidx: Any = None) -> Any:
+        if rowidx is not None and rowidx not in self.index:
+            raise KeyError(f"No step was predicted at {rowidx}.")
+        return super()._at(rowidx, colidx)
 
     def _loc(self, rowidx: Any = None, colidx: Any = None) -> Any:
         # skpro turns an unknown label into position -1, which would score the wrong step.
