@@ -1,6 +1,21 @@
 """An optional progress bar that the samplers and searches report to."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, Self
+
+_HIDDEN = ContextVar("bars are hidden", default=False)
+
+
+@contextmanager
+def bars_hidden() -> Iterator[None]:
+    """Hide this thread's new bars, for one series of a panel that has a bar of its own."""
+    token = _HIDDEN.set(True)
+    try:
+        yield
+    finally:
+        _HIDDEN.reset(token)
 
 
 class Progress:
@@ -8,7 +23,7 @@ class Progress:
 
     def __init__(self, shown: bool = False) -> None:
         self._bar: Any = None
-        if shown:
+        if shown and not _HIDDEN.get():
             from tqdm.auto import tqdm
 
             self._bar = tqdm()

@@ -1,16 +1,58 @@
 """Where sktime's base class must be steered: its tags, input checks, updates and failures."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sktime.datatypes import convert_to
+from sktime.datatypes import VectorizedDF, convert_to
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from sktime_bsma import _checks
-from sktime_bsma._data.intake import prepared, split_unlabelled
-from sktime_bsma._data.panel import Panel, in_order, series_keys, without_unused_keys
+from sktime_bsma._data.intake import UNLABELLED, prepared, split_unlabelled
+from sktime_bsma._data.panel import Table, is_panel, presentable, without_unused_keys
 from sktime_bsma._estimators.persistence import VersionedState, restored_on_failure
+
+
+def unpacked(data: Any) -> tuple[Table | None, Any]:
+    """Return the data that sktime hands to `_vectorize`, and its layout if it has one."""
+    if isinstance(data, VectorizedDF):  # before sktime 1.3
+        return Table(data.X_multiindex, not isinstance(data.X, list | np.ndarray)), data
+    frame, layout = data if isinstance(data, tuple) else (data, None)
+    if frame is None:
+        return None, None
+    has_keys = layout is None or layout.X_orig_mtype not in ("df-list", "numpy3D", "np.ndarray")
+    return Table(frame.to_frame() if frame.ndim == 1 else frame, has_keys), layout
+
+
+@contextmanager
+def _counted_rows_explained(X: Any) -> Iterator[None]:
+    """Say why an array `X` that came through a composite matches no label.
+
+    It is not matched by position: a transformer may have computed it from the false labels.
+    """
+    try:
+        yield
+    except ValueError as error:
+        is_frame = isinstance(X, pd.DataFrame | pd.Series) and not X.attrs.get(UNLABELLED)
+        is_counted = is_frame and X.index.equals(pd.RangeIndex(len(X)))
+        if is_counted and "X is absent" in str(error) and not X.isna().any(axis=None):
+            raise ValueError(
+                f"X is labelled 0 to {len(X) - 1}, as a NumPy array is inside sktime's pipelines: "
+                f"there, pass a DataFrame with the labels of the steps. {error}"
+            ) from None
+        raise
+
+
+def _explaining_X(method: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(method)
+    def explaining(self: Any, fh: Any = None, X: Any = None, *args: Any, **kwargs: Any) -> Any:
+        with _counted_rows_explained(X):
+            return method(self, fh, X, *args, **kwargs)
+
+    return explaining
 
 
 class SktimeAdapter(VersionedState, BaseForecaster):
@@ -36,7 +78,23 @@ class SktimeAdapter(VersionedState, BaseForecaster):
         "property:randomness": "derandomized",
     }
 
+    _config = {
+        "remember_data": False,  # History does; left unset, sktime 1.2 warns of its default
+        "fill_start": False,
+    }
+
     _y_metadata: Any  # set by sktime
+    on_error: str
+
+    def _tolerates_failures(self) -> bool:
+        return _checks.choice("on_error", self.on_error, ("raise", "warn")) == "warn"
+
+    def _fills_start(self) -> bool:
+        return _checks.flag("The config fill_start", self.get_config()["fill_start"])
+
+    def _representative(self) -> Any:
+        """Return a forecaster of one series: this one, or a sound clone."""
+        raise NotImplementedError
 
     def fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
         """Fit as any sktime forecaster does; a fit that fails leaves the forecaster unfitted.
@@ -55,7 +113,9 @@ class SktimeAdapter(VersionedState, BaseForecaster):
         self
         """
         try:
-            return super().fit(y, X=X, fh=fh)
+            self._tolerates_failures()
+            with _counted_rows_explained(X):
+                return super().fit(y, X=X, fh=fh)
         except BaseException:
             self.reset()
             raise
@@ -77,7 +137,7 @@ class SktimeAdapter(VersionedState, BaseForecaster):
         -------
         self
         """
-        with restored_on_failure(self):
+        with restored_on_failure(self), _counted_rows_explained(X):
             labelled, metadata = self._labelled(y), vars(self).get("_y_metadata")
             super().update(labelled, X=X, update_params=update_params)
             if labelled is not y:
@@ -104,7 +164,7 @@ class SktimeAdapter(VersionedState, BaseForecaster):
         """Label an array as following the cutoff; sktime would count from 0, over old values."""
         if not (isinstance(y, np.ndarray) and y.size and self.is_fitted):
             return y
-        single = self.forecasters_.iloc[0, 0] if self._is_vectorized else self
+        single = self._representative()
         if y.ndim == 3:
             panel = convert_to(y, "pd-multiindex")
             labels = single._history.following(single._length(), y.shape[2])
@@ -113,18 +173,81 @@ class SktimeAdapter(VersionedState, BaseForecaster):
         return pd.Series(y, labels) if y.ndim == 1 else pd.DataFrame(y, labels)
 
     def _check_X_y(self, X: Any = None, y: Any = None, *args: Any, **kwargs: Any) -> Any:
-        y, X = prepared(y, X)
-        X, y = without_unused_keys(X), without_unused_keys(y)
-        if self.is_fitted and self._is_vectorized:
-            panel = Panel.of(self)
-            X, y = in_order(X, panel.keys, "X"), panel.matched(y)
-        return super()._check_X_y(in_order(X, series_keys(y), "X"), y, *args, **kwargs)
+        try:
+            y, X = tidy_y, tidy_X = tuple(map(without_unused_keys, prepared(y, X)))
+        except ValueError:
+            if not (is_panel(y) or is_panel(X)) or not self._tolerates_failures():
+                raise
+            # Unless this fails too, the fault is the order within some series.
+            y, X = without_unused_keys(y), without_unused_keys(X)
+            tidy_y, tidy_X = prepared(presentable(y), presentable(X))
+        has_variables = isinstance(y, pd.DataFrame) and y.shape[1] > 1
+        if not (has_variables or is_panel(y) or is_panel(X)):
+            return super()._check_X_y(X, y, *args, **kwargs)
+        # sktime checks a stand-in. The clones get the real values, and refuse them by name.
+        takes_nan = self.get_tag("capability:missing_values")
+        shown = presentable(tidy_X, takes_nan), presentable(tidy_y, takes_nan)
+        checked = list(super()._check_X_y(*shown, *args, **kwargs))
+        for place, real in enumerate((X, y)):
+            if real is not shown[place] and isinstance(checked[place], VectorizedDF):
+                checked[place].X_multiindex = real
+            elif real is not shown[place]:
+                checked[place] = real
+        return tuple(checked)
+
+    def _set_cutoff_from_y(self, y: Any) -> None:
+        super()._set_cutoff_from_y(presentable(y))
+
+    def __sklearn_clone__(self) -> Self:
+        """Keep the config, which scikit-learn's clone in some composites would drop."""
+        return self.clone()
 
     def _check_fh(self, fh: Any, *args: Any, **kwargs: Any) -> Any:
         # sktime refuses dates whose freq is another name for the calendar's, as "QS" for "3MS".
         if isinstance(fh, ForecastingHorizon) and isinstance(fh.to_pandas(), pd.DatetimeIndex):
             fh = fh.to_pandas()
         return super()._check_fh(fh, *args, **kwargs)
+
+    def predict(self, fh: Any = None, X: Any = None) -> Any:
+        """Forecast as any sktime forecaster does; in sample, one step ahead.
+
+        The first steps in sample, which differencing leaves undefined, are NaN. After
+        ``set_config(fill_start=True)`` they are the observed values, for composites such as
+        ``Detrender`` that cannot take NaN.
+
+        Parameters
+        ----------
+        fh : int, list, pandas.Index or ForecastingHorizon, optional
+            The steps, counted from the cutoff or as labels; by default the last ones given.
+        X : pandas.DataFrame, optional
+            The regressors at those steps.
+
+        Returns
+        -------
+        The type of the series that was fitted.
+        """
+        self.check_is_fitted()
+        with _counted_rows_explained(X):
+            if self._is_vectorized or not self._fills_start():
+                return super().predict(fh=fh, X=X)
+            return convert_to(
+                self._predict_series(fh, X, fill=True),
+                self._y_metadata["mtype"],
+                store=self._converter_store_y,
+                store_behaviour="freeze",
+            )
+
+    def _predict_series(self, fh: Any, X: Any, fill: bool) -> pd.Series:
+        forecast = self._predict(fh=self._check_fh(fh), X=self._check_X_y(X=X)[0])
+        if not fill:
+            return forecast
+        history, length = self._history, self._length()
+        seen = pd.Series(history.y[:length], history.calendar.labels[:length])
+        return forecast.fillna(seen.interpolate(limit_direction="both"))
+
+    predict_interval = _explaining_X(BaseForecaster.predict_interval)
+    predict_quantiles = _explaining_X(BaseForecaster.predict_quantiles)
+    predict_var = _explaining_X(BaseForecaster.predict_var)
 
     def predict_proba(self, fh: Any = None, X: Any = None, marginal: bool = True) -> Any:
         """Return the predictive distribution of each step. It needs the ``proba`` extra.
@@ -143,4 +266,5 @@ class SktimeAdapter(VersionedState, BaseForecaster):
         _checks.optional_module("skpro", "proba")
         if not marginal:
             raise ValueError("marginal=False is not available. Use sample_paths for joint futures.")
-        return super().predict_proba(fh=fh, X=X, marginal=marginal)
+        with _counted_rows_explained(X):
+            return super().predict_proba(fh=fh, X=X, marginal=marginal)

@@ -1,9 +1,12 @@
+from copy import deepcopy
+
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from distributed import Client
 
-from sktime_bsma import BayesianSMAForecaster
+from sktime_bsma import AutoBayesianSARMAForecaster, BayesianSMAForecaster
 from tests.estimators.kinds import every_forecaster, few_draws, make, quarterly, regressors
 from tests.reference import Z
 
@@ -15,12 +18,13 @@ PANEL = pd.concat(
 ).to_frame()
 
 
-def forecast(kind, backend):
+def on(backend, model):
     params = {"scheduler": "distributed"} if backend == "dask" else {"n_jobs": 2}
-    model = make(kind).set_config(
-        **{"backend:parallel": backend, "backend:parallel:params": params}
-    )
-    return model.fit(PANEL).predict_interval([1, 4])
+    return model.set_config(**{"backend:parallel": backend, "backend:parallel:params": params})
+
+
+def forecast(kind, backend):
+    return on(backend, make(kind)).fit(PANEL).predict_interval([1, 4])
 
 
 @pytest.fixture(scope="module")
@@ -37,14 +41,41 @@ def test_backends_agree(kind, cluster):
         pd.testing.assert_frame_equal(forecast(kind, backend), serial, check_exact=True)
 
 
+@pytest.mark.parametrize("backend", [None, "threading", "loky", "dask"])
+def test_errors_and_warnings_name_their_series(backend, cluster, capfd):
+    X = pd.concat({key: regressors() for key in "bac"}, names=["shop", "time"])
+    X.loc["c", "heat"] = 1.0
+    y = PANEL.drop([("a", label) for label in Y.index[:-3]])
+    model = on(backend, make(BayesianSMAForecaster))
+    with pytest.raises(ValueError, match=r"^Series 'a': The series is too short"):
+        model.fit(y, X)
+
+    with pytest.warns(UserWarning) as caught:
+        model.set_params(on_error="warn", progress=True).fit(y, X)
+    messages = [str(each.message) for each in caught if each.filename == __file__]
+    assert any(each.startswith("Series 'c': The columns ['heat']") for each in messages)
+    assert any(each.startswith("Series 'a' failed") for each in messages)
+    assert list(model.failures_) == ["a"]
+    bars = capfd.readouterr().err
+    assert "3/3" in bars
+    assert bars.count("\n") == 1
+
+    with pytest.warns(UserWarning, match="Series 'b' failed.*X is absent"):
+        intervals = model.predict_interval([1], X.drop(("b", Y.index[-1] + 1)))
+    assert intervals.isna().all(axis=1).tolist() == [True, True, False]
+    with pytest.warns(UserWarning, match="Series 'c' failed.*infinite"):
+        model.update(PANEL.groupby("shop").tail(30).mask(PANEL > 150, np.inf), X)
+    assert list(model.failures_) == ["c"]
+
+
 @every_forecaster
-def test_paths_of_identical_series_are_independent(kind):
-    paths = make(kind).fit(PANEL).sample_paths([1, 2], n_paths=2000)
+def test_paths_of_identical_series_are_independent_only_on_request(kind):
+    model = make(kind).fit(PANEL)
+    paths = model.sample_paths([1, 2], n_paths=2000, correlated=False)
     assert paths.index.names == ["shop", "time"]
     assert paths.shape == (6, 2000)
-    assert abs(np.corrcoef(paths.loc["a"].iloc[0], paths.loc["b"].iloc[0])[0, 1]) < Z / np.sqrt(
-        2000
-    )
+    assert abs(np.corrcoef(paths)[0, 2]) < Z / np.sqrt(2000)
+    assert np.corrcoef(model.sample_paths([1, 2]))[0, 2] > 0.5
 
 
 def test_paths_of_a_hierarchy_with_regressors_and_two_variables():
@@ -107,3 +138,57 @@ def test_a_category_that_no_series_has_is_ignored():
     panel = table[table["shop"] != "b"].set_index(["shop", "time"])
     model = make(BayesianSMAForecaster).fit(panel)
     np.testing.assert_array_equal(model.predict_residuals(panel), model.predict_residuals())
+
+
+def test_a_polars_panel_is_matched_by_key():
+    def in_polars(panel):
+        table = panel.reset_index().rename(columns=lambda c: f"__index__{c}" if c in names else c)
+        return pl.from_pandas(table)
+
+    names, values = ["shop", "time"], regressors().reset_index(drop=True)
+    X = pd.concat({"a": values, "b": values[::-1].reset_index(drop=True)}, names=names)
+    y = (20 * X["price"] + np.tile(quarterly(60), 2)).to_frame("sales")
+    old, new = y.groupby("shop").head(44), y.groupby("shop").head(48).groupby("shop").tail(4)
+
+    def run(order):
+        own_X = in_polars(X.loc[order])
+        model = make(BayesianSMAForecaster, sp=4).fit(in_polars(old), own_X)
+        model.update(in_polars(new.loc[order]), own_X, update_params=False)
+        return model.predict([1], own_X)["sales"], model.sample_paths([1], own_X, 3)
+
+    for swapped, straight in zip(run(["b", "a"]), run(["a", "b"]), strict=True):
+        np.testing.assert_array_equal(swapped, straight)
+
+
+def test_a_panel_from_before_sktime_1_3_predicts_and_updates():
+    model = make(BayesianSMAForecaster).fit(PANEL.groupby("shop").head(44))
+    old, news = deepcopy(model), PANEL.groupby("shop").tail(4)
+    # What such a pickle holds: the layout under another name, with fewer fields, and no failures.
+    layout = vars(old).pop("_y_schema", None) or old._yvec
+    old._yvec = object.__new__(type(layout))
+    old._yvec.iter_indices = layout.iter_indices
+    for name in ("_failures", "_backlogs", "_prediction_failures"):
+        vars(old).pop(name, None)
+    pd.testing.assert_frame_equal(old.predict_interval([1]), model.predict_interval([1]))
+    pd.testing.assert_frame_equal(old.update(news).predict([1]), model.update(news).predict([1]))
+    assert old.failures_ == {}
+
+
+@pytest.mark.skipif(not hasattr(BayesianSMAForecaster, "pretrain"), reason="needs a newer sktime")
+def test_pretraining_on_another_panel_is_no_update():
+    other = PANEL.rename({"a": "x"})
+    model = make(BayesianSMAForecaster).fit(PANEL).pretrain(other)
+    pd.testing.assert_frame_equal(
+        model.fit(other).predict([1]), model.clone().fit(other).predict([1])
+    )
+
+
+def test_the_models_of_a_panel_are_one_table():
+    model = make(AutoBayesianSARMAForecaster).fit(
+        PANEL.loc[["b", "c"]].assign(costs=lambda y: y**2)
+    )
+    assert model.models_.index.names == ["shop", "variable", None]
+    table = model.models_.sort_index().loc["b", "sales"]
+    pd.testing.assert_frame_equal(table, model.fit(Y).models_, check_index_type=False)
+    assert not hasattr(model.reset(), "models_")
+    assert not hasattr(make(BayesianSMAForecaster).fit(PANEL), "models_")

@@ -1,0 +1,68 @@
+"""What sktime's composites and skpro do with our results."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sktime.forecasting.base import BaseForecaster
+from sktime.forecasting.residual_booster import ResidualBoostingForecaster
+from sktime.forecasting.trend import TrendForecaster
+from sktime.transformations.series.boxcox import LogTransformer
+from sktime.transformations.series.detrend import Detrender
+
+from sktime_bsma import BayesianSMAForecaster
+from tests.estimators.kinds import few_draws, make, quarterly, regressors
+from tests.reference import Z
+
+pytestmark = few_draws
+
+Y = quarterly()
+
+
+def test_subsets_of_a_distribution_are_sampled_independently():
+    model = make(BayesianSMAForecaster).fit(Y)
+    distribution = model.predict_proba([1, 2])
+    first, second = (np.ravel(distribution.iloc[[step]].sample(1000)) for step in (0, 1))
+    assert abs(np.corrcoef(first, second)[0, 1]) < Z / np.sqrt(1000)
+    values = [distribution.iat[0, 0].sample() for _ in range(3)]
+    assert len(set(values)) == 3
+    pd.testing.assert_frame_equal(distribution.sample(), model.predict_proba([1, 2]).sample())
+    with pytest.raises(KeyError, match="No step"):
+        distribution.at[Y.index[0], distribution.columns[0]]
+
+
+@pytest.mark.parametrize(
+    "compose",
+    [
+        lambda ours: Detrender(ours) * TrendForecaster(),
+        lambda ours: ResidualBoostingForecaster(ours, TrendForecaster()),
+    ],
+)
+def test_composites_that_cannot_take_nan(compose):
+    ours = make(BayesianSMAForecaster).set_config(fill_start=True)
+    forecast = compose(ours).fit(Y, fh=[1, 2]).predict()
+    np.testing.assert_allclose(forecast, ours.fit(Y).predict([1, 2]), atol=Y.diff(4).diff().std())
+
+
+@pytest.mark.parametrize("y", [Y, pd.concat({"a": Y, "b": Y}).to_frame()], ids=["one", "panel"])
+def test_fill_start_changes_only_the_undefined_steps(y):
+    model, steps = make(BayesianSMAForecaster).fit(y), np.arange(-47, 1)
+    plain = model.predict(steps)
+    assert np.isnan(np.ravel(plain)[:5]).all()
+    filled = model.set_config(fill_start=True).predict(steps)
+    np.testing.assert_array_equal(filled, np.where(np.isnan(plain), y, plain))
+
+
+@pytest.mark.parametrize("method", ["predict", "predict_interval"])
+@pytest.mark.parametrize("dated", [True, False])
+def test_an_array_in_a_pipeline_is_told_the_cause(method, dated):
+    X = regressors().to_numpy()
+    data = (Y, pd.DataFrame(X[:48], Y.index)) if dated else (Y.to_numpy(), X[:48])
+    pipeline = (LogTransformer() * make(BayesianSMAForecaster, sp=4)).fit(*data)
+    with pytest.raises(ValueError, match=r"labelled 0 to 1.*NumPy array.*DataFrame"):
+        getattr(pipeline, method)([1, 2], X[48:50])
+
+
+def test_no_second_copy_of_the_data_is_kept_whatever_sktime_prefers(monkeypatch):
+    # The default of sktime 1.2, which warns of it in every constructor.
+    monkeypatch.setitem(BaseForecaster._config, "remember_data", True)
+    assert getattr(make(BayesianSMAForecaster).fit(Y), "_y", None) is None
