@@ -13,7 +13,7 @@ from sktime_bsma._data.dates import date_grid, has_holidays, regular_dates
 from sktime_bsma._data.frequency import business_days, months_in
 from sktime_bsma._data.labels import check_mostly_present, check_order
 from sktime_bsma._data.loose import may_loosen, slots_for_both
-from sktime_bsma._data.slots import FiscalSlots, Slots
+from sktime_bsma._data.slots import EVERY_DAY, FiscalSlots, MonthSlots, Slots
 from sktime_bsma._data.slotted import Slotted
 from sktime_bsma._data.spans import Spans, period_spans, stamp_spans, weeks_up_to
 
@@ -74,6 +74,10 @@ class Calendar:
         elif isinstance(self.slots, FiscalSlots) or not self.slots.numbers(labels)[1].all():
             # A 53rd week, or a clock change, can show which of several calendars it is.
             calendar = self._loosened(labels) or self
+        elif isinstance(self.slots, MonthSlots) and self.slots.weekmask.count("1") == 1:
+            # A year or two of fiscal months can pass for the last Friday of each, or the like.
+            found = self._loosened(labels)
+            calendar = found if found and isinstance(found.slots, FiscalSlots) else self
         else:
             calendar = self
         if calendar.slots is None:
@@ -217,8 +221,10 @@ class Calendar:
             numbers = Slotted(self.labels, self.slots).first + positions
             return weeks_up_to(self.slots.days(numbers - 1), self.slots.days(numbers))
         count = max(positions.max(initial=0) + 1, len(self))
-        if self.slots is not None:
-            labels = Slotted(self.labels, self.slots).usual(np.arange(count))
+        if slots := self.slots:
+            if isinstance(slots, MonthSlots):  # a roll to an open day may leave the month
+                slots = replace(slots, weekmask=EVERY_DAY)
+            labels = Slotted(self.labels, slots).usual(np.arange(count))
         else:
             labels = self.extended(0, count - len(self)).labels
         if isinstance(labels, pd.PeriodIndex):

@@ -16,6 +16,11 @@ def wall_clock(stamps: pd.DatetimeIndex) -> np.ndarray:
     return (stamps if stamps.tz is None else stamps.tz_localize(None)).to_numpy()
 
 
+def instants(stamps: pd.DatetimeIndex) -> np.ndarray:
+    """Return zoned stamps in UTC, and naive ones as they are."""
+    return (stamps if stamps.tz is None else stamps.tz_convert(None)).to_numpy()
+
+
 def in_zone(wall: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
     """Place local times in a zone: a repeated one at its first pass, a skipped one just after."""
     return wall.tz_localize(zone, ambiguous=np.ones(len(wall), bool), nonexistent="shift_forward")

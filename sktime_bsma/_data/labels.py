@@ -7,6 +7,7 @@ import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
 from sktime_bsma import _limits
+from sktime_bsma._data.clock import instants
 from sktime_bsma._data.loose import round_length
 
 # One zone for each rule of clock changes that is in wide use, to make an example that runs.
@@ -114,7 +115,7 @@ def irregular_remedy(labels: pd.Index) -> str:
 
 
 def _stamp_remedy(stamps: pd.DatetimeIndex) -> str:
-    usual, long = np.quantile(np.diff(stamps.values) / np.timedelta64(1, "D"), [0.5, 0.9])
+    usual, long = np.quantile(np.diff(instants(stamps)) / np.timedelta64(1, "D"), [0.5, 0.9])
     length = round_length(usual)
     freq = "D" if length.days else to_offset(length).freqstr
     if usual < 1.5:

@@ -9,7 +9,7 @@ import pandas as pd
 from pandas import offsets
 from pandas.tseries.frequencies import to_offset
 
-from sktime_bsma._data.clock import on_the_wall, wall_clock
+from sktime_bsma._data.clock import instants, on_the_wall, wall_clock
 from sktime_bsma._data.frequency import business_days, duration, months_in, natural_seasons
 from sktime_bsma._data.slots import EVERY_DAY, EvenSlots, FiscalSlots, MonthSlots, Slots, days_of
 from sktime_bsma._data.slotted import joined
@@ -35,7 +35,7 @@ def plausible_slots(stamps: pd.DatetimeIndex) -> Found:
     """Yield slots that hold the increasing stamps one each, with the step that they amount to."""
     if len(stamps) < 3:
         return
-    days = float(np.median(np.diff(stamps.values) / _DAY))
+    days = float(np.median(np.diff(instants(stamps)) / _DAY))
     find = _with_jitter if days < 5 else _weeks if days < 10 else _months
     for slots, step in find(stamps, days):
         numbers, inside = slots.numbers(stamps)
@@ -100,7 +100,7 @@ def _with_jitter(stamps: pd.DatetimeIndex, days: float) -> Found:
     slack = min(length // 10, _MOST_JITTER)
     wall = wall_clock(stamps).astype("datetime64[us]")
     for on_wall in [True] if step.days else [False, True] if stamps.tz else [False]:
-        times = wall if on_wall else stamps.values.astype(wall.dtype)
+        times = wall if on_wall else instants(stamps).astype(wall.dtype)
         errors = (times - times[0] + length // 2) % length - length // 2
         centre = pd.Timestamp(wall[0] + np.sort(errors)[len(errors) // 2])
         for seconds in _ROUND_SECONDS[_ROUND_SECONDS <= length / _SECOND][::-1]:  # roundest first

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sktime_bsma._data.clock import localized, wall_clock
+from sktime_bsma._data.clock import instants, localized, wall_clock
 
 EVERY_DAY = "1111111"
 _DAY = np.timedelta64(1, "D")
@@ -42,7 +42,7 @@ class EvenSlots:
 
     def numbers(self, stamps: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
         """Return the slot of each stamp, and whether it lies in one at all."""
-        times = wall_clock(stamps) if self.on_wall else stamps.values
+        times = wall_clock(stamps) if self.on_wall else instants(stamps)
         numbers, rest = np.divmod(times - self.origin + self.before, self.length)
         inside = rest < self.before + self.after
         if self.weekmask != EVERY_DAY:

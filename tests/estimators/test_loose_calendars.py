@@ -114,6 +114,15 @@ def test_a_calendar_takes_the_first_exception_that_comes(name):
     assert calendar.labels.equals(index)
 
 
+def test_fiscal_months_that_at_first_keep_to_one_week_of_the_month():
+    index = fiscal((4, 4, 5) * 4, startingMonth=12, variation="nearest")
+    for start in range(0, 72, 5):
+        calendar = Calendar.behind(index[start : start + 8])
+        starts, ends = calendar.wall_times(np.arange(24))
+        np.testing.assert_array_equal(starts[1:], ends[:-1])
+        assert calendar.offsets(index[start:], "fh").tolist() == list(range(N - start))
+
+
 def test_the_wall_clock_takes_over_at_the_first_clock_change():
     index = pd.date_range("2024-10-15", periods=N, freq="6h").tz_localize("Europe/London")
     y = pd.Series(VALUES, index)
