@@ -82,6 +82,8 @@ def test_the_calendar_is_inferred_and_continued(index, period, absent):
     assert str(getattr(forecast.index, "tz", None)) == str(getattr(index, "tz", None))
 
     with_nan = pd.Series(VALUES[present], present).reindex(range(140))
+    if getattr(index, "tz", None) and period == 24:  # integers have no clock to change
+        with_nan = with_nan.set_axis(index[:140])
     np.testing.assert_array_equal(
         forecast, make(BayesianSMAForecaster, D=0, sp=period).fit(with_nan).predict(range(1, 11))
     )

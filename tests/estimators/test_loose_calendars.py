@@ -89,8 +89,10 @@ def test_stamps_count_as_steps_and_keep_their_labels(index, period, slack):
     assert model.sp_ == period
     assert model.predict_residuals().dropna().index.equals(index[present[1:]])
 
-    plain_y, plain_X = y.reset_index(drop=True), X.reset_index(drop=True)
-    plain = make(BayesianSMAForecaster, D=0, sp=period).fit(plain_y[present], plain_X)
+    has_clock = index.tz is not None and period == 24  # integers have none to change
+    steps = HOURS.tz_localize("UTC").tz_convert(index.tz) if has_clock else range(N)
+    plain_y, plain_X = y.set_axis(steps), X.set_axis(steps)
+    plain = make(BayesianSMAForecaster, D=0, sp=period).fit(plain_y.iloc[present], plain_X)
     forecast = model.predict(range(1, 13), X[SEEN:])
     np.testing.assert_array_equal(forecast, plain.predict(range(1, 13), plain_X))
     assert abs(forecast.index - index[SEEN:]).max() <= pd.Timedelta(slack)
