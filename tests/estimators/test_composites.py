@@ -65,4 +65,8 @@ def test_an_array_in_a_pipeline_is_told_the_cause(method, dated):
 def test_no_second_copy_of_the_data_is_kept_whatever_sktime_prefers(monkeypatch):
     # The default of sktime 1.2, which warns of it in every constructor.
     monkeypatch.setitem(BaseForecaster._config, "remember_data", True)
-    assert getattr(make(BayesianSMAForecaster).fit(Y), "_y", None) is None
+
+    class Unseen(BayesianSMAForecaster):
+        """sktime caches the config of a class that it has met."""
+
+    assert getattr(make(Unseen).fit(Y), "_y", None) is None

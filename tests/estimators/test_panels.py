@@ -192,3 +192,15 @@ def test_the_models_of_a_panel_are_one_table():
     pd.testing.assert_frame_equal(table, model.fit(Y).models_, check_index_type=False)
     assert not hasattr(model.reset(), "models_")
     assert not hasattr(make(BayesianSMAForecaster).fit(PANEL), "models_")
+
+
+def test_effects_and_outliers_of_a_panel_are_those_of_its_series():
+    series = {"calm": Y, "struck": Y + 40 * (Y.index == "2006Q2")}
+    model = make(AutoBayesianSARMAForecaster).fit(pd.concat(series, names=["shop"]).to_frame())
+    single = model.clone().fit(series["struck"])
+    assert pd.Period("2006Q2") in single.outliers_.index
+    pd.testing.assert_frame_equal(model.outliers_.loc["struck"], single.outliers_)
+    own = single.effects()
+    pd.testing.assert_frame_equal(model.effects().loc["struck"][list(own)], own)
+    np.testing.assert_allclose(model.effects().sum(axis=1), pd.concat(series))
+    np.testing.assert_allclose(model.effects([1, 2]).sum(axis=1), model.predict([1, 2])["sales"])
