@@ -12,6 +12,9 @@ import numpy as np
 from sktime_bsma._engine.kernels.compile import helper, kernel
 
 
+_NEGLIGIBLE = 1e-24  # a squared correlation: distant shocks have nothing to do with each other
+
+
 class Problem(NamedTuple):
     """Cross-products of k columns, their prior precisions included, and then of the response."""
 
@@ -36,12 +39,14 @@ def _flip(
     swept: np.ndarray, inside: np.ndarray, field: np.ndarray, bonus: np.ndarray, k: int
 ) -> None:
     sign, inverse = -1.0 if inside[k] else 1.0, 1.0 / swept[k, k]
-    pivots = swept[k]
+    pivots = np.empty(len(swept))  # a copy, so that the compiler may vectorise
     for i in range(len(swept)):
-        if i != k:
-            row, weight = swept[i], pivots[i] * inverse
-            for j in range(len(row)):
-                row[j] -= weight * pivots[j]
+        pivots[i] = swept[k, i]
+    for i in range(len(swept)):
+        weight = pivots[i] * inverse
+        if abs(weight * pivots[i]) > _NEGLIGIBLE * abs(swept[i, i]):
+            for j in range(len(swept)):
+                swept[i, j] -= weight * pivots[j]
     for i in range(len(swept)):
         swept[i, k] = swept[k, i] = sign * pivots[i] * inverse
     swept[k, k] = -inverse
