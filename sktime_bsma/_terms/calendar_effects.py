@@ -5,7 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from dateutil.easter import easter
 
-from sktime_bsma._terms.family import DAY, YEAR_DAYS, FamilyPrior, Spans, in_days, weekdays
+from sktime_bsma._terms.family import (
+    DAY,
+    YEAR_DAYS,
+    FamilyPrior,
+    Spans,
+    in_days,
+    wave_names,
+    waves,
+    weekdays,
+)
 
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _EASTER_DAYS = 8  # before Easter Sunday, as in X-13
@@ -22,7 +31,7 @@ class Year:
     @property
     def names(self) -> list[str]:
         """The name of each term."""
-        return [f"{wave} {k + 1}" for k in range(self.n_harmonics) for wave in ("sin", "cos")]
+        return wave_names(self.n_harmonics)
 
     @property
     def prior(self) -> FamilyPrior:
@@ -35,8 +44,7 @@ class Year:
     def columns(self, spans: Spans) -> np.ndarray:
         """Return the waves at the middle of each span."""
         start, end = ((times - np.datetime64("2000-01-01")) / DAY for times in spans)
-        angles = np.outer(np.pi * (start + end) / YEAR_DAYS, 1 + np.arange(self.n_harmonics))
-        return np.dstack([np.sin(angles), np.cos(angles)]).reshape(len(angles), -1)
+        return waves((start + end) / 2 / YEAR_DAYS, self.n_harmonics)
 
 
 _BANDS = (2, 6, 12)

@@ -46,6 +46,17 @@ def in_days(spans: Spans) -> tuple[np.ndarray, np.ndarray]:
     return first, np.maximum(end, first + 1)
 
 
+def waves(phases: np.ndarray, n_harmonics: int) -> np.ndarray:
+    """Return a sine and a cosine column for each harmonic of a cycle of length 1."""
+    angles = np.outer(2 * np.pi * phases, 1 + np.arange(n_harmonics))
+    return np.dstack([np.sin(angles), np.cos(angles)]).reshape(len(angles), -1)
+
+
+def wave_names(n_harmonics: int) -> list[str]:
+    """Name the columns of `waves`."""
+    return [f"{wave} {k + 1}" for k in range(n_harmonics) for wave in ("sin", "cos")]
+
+
 def weekdays(days: np.ndarray) -> np.ndarray:
     """Return the day of the week of numbered days; Monday is 0."""
     return (days + 3) % 7

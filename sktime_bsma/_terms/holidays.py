@@ -10,12 +10,26 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from sktime_bsma._data.holiday_lists import HolidayList, NamedDays
 from sktime_bsma._terms.calendar_effects import easter_sundays
-from sktime_bsma._terms.family import DAY, YEAR_DAYS, FamilyPrior, Spans, in_days, weekdays
+from sktime_bsma._terms.family import (
+    DAY,
+    YEAR_DAYS,
+    FamilyPrior,
+    Spans,
+    in_days,
+    wave_names,
+    waves,
+    weekdays,
+)
 
-_OTHER = "other holiday"  # stands for names that a calendar first uses after the years read
+_OTHER = "other holiday"  # stands for the names that a calendar uses only after the years read
+_YEAR_END, _EASTER = "last days of the year", "Easter Sunday"
+_BRIDGE = "bridge day"
+_AT_A_WEEKEND = 0.25  # the share of its effect that a day near a holiday keeps at a weekend
+_DAY_HARMONICS = 3  # of the shape that all holidays give to the hours of a day
 
 
 class _Role(NamedTuple):
@@ -35,17 +49,16 @@ _DAILY_ROLES = (
     _DAY,
     _WEEKEND,
     _OBSERVED,
-    _Role(" -1 day", (-1,), 0.0, 0.1, 5.0),
-    _Role(" +1 day", (1,), 0.0, 0.1, 5.0),
-    _Role(" -2 to -3 days", (-2, -3), 0.0, 0.05, 2.0),
-    _Role(" +2 to +3 days", (2, 3), 0.0, 0.05, 2.0),
+    _Role(" -1 day", (-1,), 0.0, 0.1, 10.0),
+    _Role(" +1 day", (1,), 0.0, 0.1, 10.0),
+    _Role(" -2 to -3 days", (-2, -3), 0.0, 0.05, 3.0),
+    _Role(" +2 to +3 days", (2, 3), 0.0, 0.05, 3.0),
 )
 _COARSE_ROLES = (
     _DAY._replace(least_sd=0.1),
     _Role(" week before", tuple(range(-7, 0)), 0.0, 0.1, 5.0),
     _Role(" week after", tuple(range(1, 8)), 0.0, 0.1, 5.0),
 )
-_DAY_HARMONICS = 3  # of the shape that all holidays give to the hours of a day
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,74 +73,70 @@ class Holidays:
     @classmethod
     def of(cls, events: HolidayList, span_days: float, spans: Spans) -> "Holidays":
         """List the terms. One that falls in the same month every year is season, and left out."""
-        every = cls(events, span_days, ())
-        days = every._named_days(events.days if len(events.days) else in_days(spans)[0])
-        names = [*dict.fromkeys(days.names.tolist()), *[_OTHER] * (events.rule is not None)]
-        terms = [(name, role) for name in names for role in range(len(every._roles))]
-        if span_days > 20:
-            terms = [term for term in terms if not every._is_seasonal(days, *term, spans)]
-        elif span_days <= 1:
-            used = {(name, role) for name, role, _ in every._touched(days)}
-            terms = [term for term in terms if term in used or term == (_OTHER, 0)]
-        return cls(events, span_days, tuple(terms))
+        every, first = cls(events, span_days, ()), in_days(spans)[0]
+        terms = [
+            (name, role)
+            for name, role, days, _ in every._touched(every._named(np.append(events.days, first)))
+            if span_days < 20 or not every._is_seasonal(days, first)
+        ]
+        return cls(
+            events, span_days, (*terms, *[(_OTHER, 0)] * (every._is_public and span_days < 20))
+        )
 
     @property
     def names(self) -> list[str]:
         """The name of each term."""
         own = [name + self._roles[role].suffix for name, role in self.terms]
-        waves = [f"{wave} {k + 1}" for k in range(self._n_waves // 2) for wave in ("sin", "cos")]
-        return own + [f"hours of a holiday, {wave}" for wave in waves]
+        return own + [f"hours of a holiday, {wave}" for wave in wave_names(self._n_harmonics)]
 
     @cached_property
     def prior(self) -> FamilyPrior:
         """Each role has a group of own effects, and a group of one effect that is shared."""
         names, roles = (np.array(each) for each in zip(*self.terms, strict=True))
-        table = self._roles
-        of_the_day = np.array([role.of_the_day for role in table])[roles]
-        own = np.where(roles == 0, (names[:, None] == names) * of_the_day[:, None], 0)
-        own[np.diag_indices(len(own))] = 1
-        present = np.unique(roles)
-        shared = np.where(present == 0, of_the_day[:, None], roles[:, None] == present)
-        loadings = np.zeros(np.add((len(own), len(own) + len(present)), self._n_waves))
-        loadings[: len(own), : len(own) + len(present)] = np.hstack([own, shared])
-        loadings[len(own) :, len(own) + len(present) :] = np.eye(self._n_waves)
-        groups = np.concatenate([roles, len(table) + present, [2 * len(table)] * self._n_waves])
-        least = np.array([role.least_sd for role in table] * 2 + [0.1])
-        widest = np.append(
-            np.array([role.widest_sd for role in table])[roles], [10] * self._n_waves
+        _, _, of_the_day, least, widest = zip(*self._roles, strict=True)
+        follows = np.array(of_the_day)[roles, None]
+        own = np.where(roles == 0, (names[:, None] == names) * follows, 0)
+        np.fill_diagonal(own, 1)
+        present, n_waves = np.unique(roles), 2 * self._n_harmonics
+        shared = np.where(present == 0, follows, roles[:, None] == present)
+        shared[np.isin(names, (_YEAR_END, _EASTER, _BRIDGE))] = 0  # they are no days off
+        return FamilyPrior(
+            block_diag(np.hstack([own, shared]), np.eye(n_waves)),
+            np.concatenate([roles, len(least) + present, np.full(n_waves, 2 * len(least))]),
+            np.array([*least, *least, 0.1]),
+            np.append(np.array(widest)[roles], [10] * n_waves),
         )
-        return FamilyPrior(loadings, groups.astype(int), least, widest)
 
     def columns(self, spans: Spans) -> np.ndarray:
         """Return how much of each term's days lies in each span."""
         first, end = in_days(spans)
         starts, once, rows = np.unique(first, return_index=True, return_inverse=True)
         table, places = np.zeros((len(starts), len(self.terms))), self._places
-        named = self._named_days(np.append(first, end))
-        for name, role, days in self._touched(named):
-            column = places.get((name if name in self._known else _OTHER, role))
+        for name, role, days, weights in self._touched(self._named(np.append(first, end))):
+            column = places.get((name, role) if name in self._known else (_OTHER, role))
             if column is not None:
                 at = starts.searchsorted(days, side="right") - 1
-                at = at[(at >= 0) & (days < end[once][at])]
-                share = 1 / len(self._roles[role].lags) if self.span_days > 1 else 1
-                table[:, column] += share * np.bincount(at, minlength=len(starts))
+                inside = (at >= 0) & (days < end[once][at])
+                table[:, column] += np.bincount(at[inside], weights[inside], len(starts))
         table = table[rows]
-        if not self._n_waves:
+        if not self._n_harmonics:
             return table
-        of_the_day = [self._roles[role].of_the_day for _, role in self.terms]
-        is_off = np.minimum(table @ of_the_day, 1)[:, None]
-        hours = (spans[0] - spans[0].astype("datetime64[D]")) / DAY
-        angles = np.outer(2 * np.pi * hours, 1 + np.arange(self._n_waves // 2))
-        waves = np.dstack([np.sin(angles), np.cos(angles)]).reshape(len(table), -1)
-        return np.hstack([table, is_off * waves])
+        is_off = np.minimum(table @ [self._roles[role].of_the_day for _, role in self.terms], 1)
+        hours = waves((spans[0] - spans[0].astype("datetime64[D]")) / DAY, self._n_harmonics)
+        return np.hstack([table, is_off[:, None] * hours])
+
+    @property
+    def _is_public(self) -> bool:
+        """Whether the days are days off. The user's own events need not be."""
+        return self.events.rule is not None
 
     @property
     def _roles(self) -> tuple[_Role, ...]:
         return _DAILY_ROLES if self.span_days <= 1 else _COARSE_ROLES
 
     @property
-    def _n_waves(self) -> int:
-        return 2 * min(_DAY_HARMONICS, int(0.5 / self.span_days))
+    def _n_harmonics(self) -> int:
+        return min(_DAY_HARMONICS, int(0.45 / self.span_days))
 
     @cached_property
     def _places(self) -> dict[tuple[str, int], int]:
@@ -135,71 +144,66 @@ class Holidays:
 
     @cached_property
     def _known(self) -> set[str]:
-        return {*self.events.names.tolist(), *(name for name, _ in self.terms), *_EXTRA}
+        return {*self.events.names.tolist(), _YEAR_END, _EASTER, _BRIDGE}
 
-    def _named_days(self, around: np.ndarray) -> NamedDays:
-        """Return the events near these days, with two that a Christian calendar implies."""
-        first_year, last_year = (
-            1970 + int(day // YEAR_DAYS) for day in (around.min(), around.max())
-        )
-        named = self.events.between(first_year - 1, last_year + 1)
-        if self.events.rule is None or "Christmas Day" not in self.events.names:
-            return named
-        years = np.arange(first_year - 1, last_year + 2)
-        extra = {}
-        if self.span_days <= 1 and _YEAR_END:
-            ends = (years - 1969).astype("datetime64[Y]").astype("datetime64[D]").astype(np.int64)
-            extra["last days of the year"] = (ends[:, None] - np.arange(2, 6)).ravel()
-        if _EASTER and not any(
-            "Easter" in name or "Good Friday" in name for name in set(self.events.names)
-        ):
-            extra["Easter Sunday"] = easter_sundays(years)
+    def _named(self, around: np.ndarray) -> NamedDays:
+        """Return the events near these days, and the quiet days that a public calendar implies."""
+        first, last = (1970 + int(day // YEAR_DAYS) for day in (around.min(), around.max()))
+        named, years = self.events.between(first - 1, last + 1), np.arange(first - 1, last + 2)
+        implied, is_daily = {}, self.span_days <= 1
+        if self._is_public and "Christmas Day" in self._known:
+            if _USE_EASTER and not any(
+                "Easter" in name or "Good Friday" in name for name in self.events.names
+            ):
+                implied[_EASTER] = easter_sundays(years)
+            if is_daily:
+                ends = (years - 1969).astype("datetime64[Y]").astype("datetime64[D]").astype(int)
+                implied[_YEAR_END] = (ends[:, None] - np.arange(2, 6)).ravel()
+        if self._is_public and is_daily:
+            off = named.days[~self._at_weekend(named.days)]
+            between = [(off + side)[self._at_weekend(off + 2 * side)] for side in (-1, 1)]
+            implied[_BRIDGE] = (days := np.concatenate(between))[~self._at_weekend(days)]
         parts = [named]
-        for name, days in extra.items():
+        for name, days in implied.items():
             days = np.setdiff1d(days, named.days)
             parts.append(NamedDays(days, np.full(len(days), name), np.zeros(len(days), bool)))
         return NamedDays(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _touched(self, named: NamedDays) -> Iterator[tuple[str, int, np.ndarray]]:
-        """Yield the days of each name and role. A holiday is no other holiday's neighbour."""
-        is_daily = self.span_days <= 1
-        # The user's own events are not taken for days off, so a weekend makes them no smaller.
-        at_weekend = np.isin(weekdays(named.days), self.events.weekend)
-        at_weekend &= is_daily and self.events.rule is not None
-        taken = (
-            set(named.days[named.names != "last days of the year"].tolist()) if is_daily else set()
-        )
+    def _at_weekend(self, days: np.ndarray) -> np.ndarray:
+        is_weekend = [day in self.events.weekend for day in range(7)]
+        return np.array(is_weekend)[weekdays(days)] & (self._is_public and self.span_days <= 1)
+
+    def _touched(self, named: NamedDays) -> Iterator[tuple[str, int, np.ndarray, np.ndarray]]:
+        """Yield the days of each name and role, with weights. No holiday is another's neighbour."""
+        is_daily, at_weekend = self.span_days <= 1, self._at_weekend(named.days)
+        is_quiet = np.isin(named.names, (_YEAR_END, _BRIDGE))
+        taken = set(named.days[~is_quiet].tolist()) if is_daily else set()
         for name in dict.fromkeys(named.names.tolist()):
             own = named.names == name
             actual = own & ~named.observed
+            on_the_day = {_WEEKEND: actual & at_weekend, _OBSERVED: own & ~actual}
             for number, role in enumerate(self._roles):
-                if role is _WEEKEND or role is _OBSERVED:
-                    days = named.days[actual & at_weekend if role is _WEEKEND else own & ~actual]
-                elif role.lags == (0,):
-                    days = named.days[actual & ~at_weekend]
-                elif name == "last days of the year":
-                    continue
+                if role.lags == (0,):
+                    days = named.days[on_the_day.get(role, actual & ~at_weekend)]
+                    weights = np.ones(len(days))
                 else:
-                    near = (named.days[actual, None] + role.lags).ravel().tolist()
+                    near = (named.days[actual & ~is_quiet, None] + role.lags).ravel().tolist()
                     days = np.array(sorted(set(near) - taken), dtype=np.int64)
+                    weights = np.where(self._at_weekend(days), _AT_A_WEEKEND, 1)
                 if len(days):
-                    yield name, number, days
+                    yield name, number, days, weights / (1 if is_daily else len(role.lags))
 
-    def _is_seasonal(self, named: NamedDays, name: str, role: int, spans: Spans) -> bool:
-        days = named.days[(named.names == name) & ~named.observed, None] + self._roles[role].lags
-        months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
-        if not len(days):
-            return True
-        first, last = (
-            int(times.astype("datetime64[M]").astype(np.int64))
-            for times in (spans[0][0], spans[0][-1])
+    def _is_seasonal(self, days: np.ndarray, first_days: np.ndarray) -> bool:
+        """Tell whether these days fill the months alike each year, in the series and a while after."""
+        months, seen = (
+            each.astype("datetime64[D]").astype("datetime64[M]").astype(int)
+            for each in (days, first_days)
         )
         per_span = round(self.span_days / 30.44)
-        places = (months - first) // per_span
-        cycle, n = max(12 // per_span, 1), (last - first) // per_span + 1
-        counts = np.bincount(places[places >= 0], minlength=n + 5 * cycle)[: n + 5 * cycle]
-        return bool((counts[cycle:] == counts[:-cycle]).all()) if self.events.rule else False
+        places, cycle = (months - seen[0]) // per_span, max(12 // per_span, 1)
+        n = len(seen) + 5 * cycle * self._is_public
+        counts = np.bincount(places[places >= 0], minlength=n)[:n]
+        return self._is_public and bool((counts[cycle:] == counts[:-cycle]).all())
 
 
-_EXTRA = ("last days of the year", "Easter Sunday")
-_YEAR_END = _EASTER = True
+_USE_EASTER = True

@@ -18,6 +18,7 @@ DECAYS = (0.0, 1.0, 0.7)  # the share of a shock that is left a step later
 # are expected unseen, so that a stationary series keeps bounded intervals.
 _PRIOR_EPISODES, _PRIOR_STEPS = (0.6, 0.0, 0.0), 200
 _PRIOR_SIZE = 3.0  # of a future shock, in error sds
+_PRIOR_SIGNS = 4  # imagined shocks in each direction
 _VOLATILITY_DOF = 40  # the doubt about the coming variance, as a number of values
 
 
@@ -148,22 +149,23 @@ class Outlook:
     @cached_property
     def _future(self) -> Events:
         """Draw waiting times a round at a time, so that a longer horizon extends the same lists."""
-        rates, size = self._rates_and_size()
+        rates, size, upward = self._expectations()
         rng, n = np.random.default_rng(self.seed), self.n_ids
         steps, rounds = np.full(n, -1), []
         while True:
             steps = steps + rng.geometric(rates.sum(), n)
             kinds = rates.cumsum()[:-1].searchsorted(rng.random(n) * rates.sum())
-            sizes = size * self.shocks.sigmas[:, None] * rng.normal(size=n)
+            signs = np.where(rng.random(n) < upward, 1, -1)
+            sizes = size * self.shocks.sigmas[:, None] * signs * np.abs(rng.normal(size=n))
             due = np.flatnonzero(steps < self.length - self.n_seen)
             rounds.append(Events(due, steps[due], kinds[due], sizes[:, due]))
             if not len(due):
                 return Events.joined(rounds)
 
-    def _rates_and_size(self) -> tuple[np.ndarray, float]:
-        """Learn from the episodes so far: shocks at consecutive steps count once.
+    def _expectations(self) -> tuple[np.ndarray, float, float]:
+        """Learn the rates, the size and the share that go up from the episodes so far.
 
-        The size is a low quantile of theirs, so that it takes repetition to raise it. One typo or
+        Shocks at consecutive steps count once. The size is a low quantile of theirs, so that it takes repetition to raise it. One typo or
         one pandemic says little about the size of the next.
         """
         past, n = self._past, self.shocks.n_scenarios
@@ -172,4 +174,7 @@ class Outlook:
         counts = np.bincount(episodes.kinds, minlength=len(KINDS)) / n
         sizes = np.append(np.abs(episodes.sizes[0]) / self.shocks.sigmas[0], [_PRIOR_SIZE] * n)
         size = max(np.sort(sizes)[int(0.3 * len(sizes))], _PRIOR_SIZE)
-        return (counts + _PRIOR_EPISODES) / (self.n_seen + _PRIOR_STEPS), size
+        upward = (np.sum(episodes.sizes[0] > 0) / n + _PRIOR_SIGNS) / (
+            counts.sum() + 2 * _PRIOR_SIGNS
+        )
+        return (counts + _PRIOR_EPISODES) / (self.n_seen + _PRIOR_STEPS), size, upward

@@ -36,6 +36,7 @@ class Shortlist(NamedTuple):
 def shortlist(stretch: Stretch, floor: float) -> Shortlist:
     """Return the clear shocks, their rivals and neighbours, and the doubtful ones."""
     n, (found, sizes, log_odds) = stretch.n, _greedy(stretch, floor)
+    rates = prior.rates(*np.divmod(found, n), stretch.dof)
     heights = np.zeros(n)  # of the shocks found, which their rivals and neighbours must match
     for step, size in zip(found % n, np.abs(sizes), strict=True):
         near = np.abs(stretch.ranks - stretch.ranks[step]) <= 1
@@ -46,23 +47,24 @@ def shortlist(stretch: Stretch, floor: float) -> Shortlist:
 
     start = set(found.tolist())
     for episode in _episodes(found, n):
-        if len(run := _as_run(stretch, floor, episode, np.array(sorted(start)), heights)):
+        if len(run := _as_run(stretch, floor, episode, np.array(sorted(start)), heights, rates)):
             start = start - set(episode.tolist()) | set(run.tolist())
             covered = slice(run[0], run[-1] + 3)
             heights[covered], wanted[:n][covered] = heights[episode % n].max(), True
     shocks = np.flatnonzero(wanted & stretch.allowed)
-    return _listed(stretch, shocks, heights, np.isin(shocks, list(start)))
+    return _listed(stretch, shocks, heights, rates, np.isin(shocks, list(start)))
 
 
 def _listed(
-    stretch: Stretch, shocks: np.ndarray, heights: np.ndarray, start: np.ndarray
+    stretch: Stretch, shocks: np.ndarray, heights: np.ndarray, rates: np.ndarray, start: np.ndarray
 ) -> Shortlist:
     kinds, steps = np.divmod(shocks, stretch.n)
     precision = prior.precisions(heights[steps])
     gram = stretch.among(shocks)
-    bonus = prior.bonus(kinds, stretch.ranks[steps], precision)
+    lone = prior.log_odds(rates[kinds], precision)
+    bonus = prior.bonus(kinds, stretch.ranks[steps], lone)
     gram = (gram + gram.T) / 2 + np.diag(precision)
-    return Shortlist(shocks, gram, prior.log_odds(kinds, precision), bonus, start)
+    return Shortlist(shocks, gram, lone, bonus, start)
 
 
 def _greedy(stretch: Stretch, floor: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -85,8 +87,10 @@ def _greedy(stretch: Stretch, floor: float) -> tuple[np.ndarray, np.ndarray, np.
         variance = min(_TRUST * robust, usual) + floor / stretch.dof
         precision = prior.precisions(np.sqrt(ratios / information / variance))
         total = information + precision
+        rates = prior.rates(*np.divmod(np.array(found, dtype=int), n), stretch.dof)
         log_odds = (
-            prior.log_odds(kinds, precision) + (scores**2 / total / variance - np.log(total)) / 2
+            prior.log_odds(rates[kinds], precision)
+            + (scores**2 / total / variance - np.log(total)) / 2
         )
         log_odds[~free] = -np.inf
         best, k = int(log_odds.argmax()), len(found)
@@ -114,7 +118,12 @@ def _episodes(found: np.ndarray, n: int) -> list[np.ndarray]:
 
 
 def _as_run(
-    stretch: Stretch, floor: float, episode: np.ndarray, start: np.ndarray, heights: np.ndarray
+    stretch: Stretch,
+    floor: float,
+    episode: np.ndarray,
+    start: np.ndarray,
+    heights: np.ndarray,
+    rates: np.ndarray,
 ) -> np.ndarray:
     """Return a run of spikes that explains an episode better, if there is one.
 
@@ -130,10 +139,10 @@ def _as_run(
     raised = heights.copy()
     raised[run] = heights[episode % n].max()
     shocks = np.concatenate([others, run])
-    as_run = _listed(stretch, shocks, raised, shocks).log_posterior(
+    as_run = _listed(stretch, shocks, raised, rates, shocks).log_posterior(
         stretch, floor, np.arange(len(shocks))
     )[len(others) :]
-    as_found = _listed(stretch, start, heights, start).log_posterior(
+    as_found = _listed(stretch, start, heights, rates, start).log_posterior(
         stretch, floor, np.arange(len(start))
     )[-1]
     return run[: as_run.argmax() + 1] if as_run.max() > as_found else run[:0]
