@@ -7,6 +7,7 @@ import numpy as np
 
 from sktime_bsma._engine.kernels import recursions
 from sktime_bsma._engine.kernels.kalman import Models
+from sktime_bsma._engine.kernels.lanes import WIDTH
 from sktime_bsma._model.orders import Orders
 
 
@@ -31,6 +32,13 @@ def padded(array: np.ndarray, width: int) -> np.ndarray:
     return wide
 
 
+def aligned(count: int, length: int) -> np.ndarray:
+    """Return room for vectors of lanes, none of which straddles two cache lines."""
+    room = np.empty(count * length * WIDTH + 8)
+    first = -(room.__array_interface__["data"][0] // 8) % 8
+    return room[first : first - 8].reshape(count, length, WIDTH)
+
+
 def expanded(orders: Orders, coefficients: np.ndarray, width: int, diffuse_sd: float) -> Models:
     """Multiply out the factors of each column. Rows that are all zero cost the filter nothing."""
     products, ar, ma, full_ar = _plan(orders, coefficients.any(axis=1).tobytes())
@@ -39,7 +47,8 @@ def expanded(orders: Orders, coefficients: np.ndarray, width: int, diffuse_sd: f
     table[len(coefficients)] = 1
     recursions.expand(table, products)
     generators = np.empty((2, max(ar.lags[-1], ma.lags[-1]) + 1, width))
-    recursions.start_generators(table[ar.rows], ar.lags, table[ma.rows], ma.lags, generators)
+    room = np.empty((4, generators.shape[1] + ma.lags[-1], WIDTH))
+    recursions.start_generators(table[ar.rows], ar.lags, table[ma.rows], ma.lags, room, generators)
     return Models(
         generators, table[ar.rows], table[full_ar.rows], full_ar.lags, orders.n_start, diffuse_sd
     )

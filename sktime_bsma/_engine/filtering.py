@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from sktime_bsma import _limits
-from sktime_bsma._engine.expansion import expanded, padded
+from sktime_bsma._engine.expansion import aligned, expanded, padded
 from sktime_bsma._engine.kernels import kalman, recursions
 from sktime_bsma._engine.kernels.kalman import Filtered
 from sktime_bsma._engine.kernels.lanes import WIDTH
@@ -137,14 +137,20 @@ class Filter:
         )
         own = np.empty((0, width)) if own is None else padded(own, width)
         regressors, responses = self._arrays
-        series = kalman.Series(
-            steps, self.max_rank, regressors, responses, padded(mix, width), own, record_rows
-        )
+        series = kalman.Series(steps, regressors, responses, padded(mix, width), own, record_rows)
         is_slow = self._work_per_model * width > 2 * _WORK_PER_CALL
-        _call(kalman.run_filter, (models, series, out), is_slow)
+        _call(kalman.run_filter, (models, series, self._room(models), out), is_slow)
         if horizon:
             recursions.divide(out.future, models.full_ar, models.full_ar_lags)
         return Filtered(*[array[..., :n_models] for array in out])
+
+    def _room(self, models: kalman.Models) -> kalman.Room:
+        size, k = max(models.generators.shape[1], len(models.full_ar)), self.regressors.shape[1]
+        return kalman.Room(
+            aligned(k + 1, 1 << (size - 1).bit_length()),
+            aligned(self.max_rank + 1, size),
+            aligned(4, max(size, k) + 1),
+        )
 
     @cached_property
     def _arrays(self) -> tuple[np.ndarray, ...]:

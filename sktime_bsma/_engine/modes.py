@@ -1,6 +1,7 @@
 """Many maximizations in lock step, so that each iteration is one batch for the filter."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,11 +27,13 @@ def maximize(
     tolerance: float = 0.05,
     max_iterations: int = 30,
     min_curvature: float = 0.7,
+    leap: bool = False,
 ) -> Modes:
     """Climb from each row of `starts` by trust-region Newton steps in its `free` coordinates.
 
     A problem stops when a step promises less than `tolerance`. The default `min_curvature` suits
-    posteriors, whose standard normal prior alone has curvature 1.
+    posteriors, whose standard normal prior alone has curvature 1. With `leap` that last step is
+    taken on trust, so that `points` are a step ahead of `values`.
     """
     n_problems, k = starts.shape
     free = np.ones(starts.shape, dtype=bool) if free is None else free
@@ -55,6 +58,9 @@ def maximize(
         moves = _within(radius[active], slopes[active], eigenvalues[active])
         gain = (moves * (slopes[active] - 0.5 * eigenvalues[active] * moves)).sum(axis=1)
         steps = np.einsum("pij,pj->pi", eigenvectors[active], moves) * free[active]
+        if leap:
+            done = (gain <= tolerance) & better
+            points[active[done]] += steps[done]
         active, steps = active[gain > tolerance], steps[gain > tolerance]
         if not len(active):
             break
@@ -69,14 +75,19 @@ def _within(radius: np.ndarray, slopes: np.ndarray, eigenvalues: np.ndarray) -> 
     return moves * np.minimum(1, radius / (length + 1e-300))[:, None]
 
 
+@cache
+def _stencil(k: int) -> tuple[np.ndarray, ...]:
+    unit = np.eye(k)
+    i, j = np.nonzero(np.arange(k)[:, None] < np.arange(k))
+    return unit, i, j, _STEP * np.vstack([np.zeros((1, k)), unit, -unit, unit[i] + unit[j]])
+
+
 def _derivatives(
     objective: Objective, centres: np.ndarray, free: np.ndarray, problems: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the value, gradient and Hessian at each centre, from one call to the objective."""
     k, free = centres.shape[1], free[problems]
-    unit = np.eye(k)
-    i, j = np.nonzero(np.arange(k)[:, None] < np.arange(k))
-    offsets = _STEP * np.vstack([np.zeros((1, k)), unit, -unit, unit[i] + unit[j]])
+    unit, i, j, offsets = _stencil(k)
     needed = np.hstack([np.ones((len(free), 1), bool), free, free, free[:, i] & free[:, j]])
     row, offset = np.nonzero(needed)
     table = np.zeros(needed.shape)

@@ -33,16 +33,21 @@ class Precision:
 
     def times(self, rows: np.ndarray) -> np.ndarray:
         """Multiply each row by the precision."""
-        n, size = self._n, self._size
-        halves = fft.irfft(self._spectra * fft.rfft(rows, size), size)
-        halves[..., n:] = 0
-        plus, minus = self._spectra.conj() * fft.rfft(halves)
-        return fft.irfft(plus - minus, size)[:, :n]
+        halves = fft.irfft(self._spectra * fft.rfft(rows, self._size), self._size)
+        return self.from_halves(halves[..., : self._n])
 
-    def of_decaying_steps(self, decay: float) -> np.ndarray:
-        """Return the quadratic form of a unit step that decays, for each time that it may start."""
-        plus, minus = decayed(self._generators.T, decay).T
-        return np.cumsum((plus - minus) * (plus + minus))[::-1]
+    def from_halves(self, halves: np.ndarray) -> np.ndarray:
+        """Finish the product, given that of each triangular matrix with the rows."""
+        plus, minus = self._spectra.conj() * fft.rfft(halves, self._size)
+        return fft.irfft(plus - minus, self._size)[:, : self._n]
+
+    def halves(self, decay: float) -> np.ndarray:
+        """Return both triangular matrices times a unit step that decays from the first value.
+
+        For a step that starts later they are shifted, and cut off at the end. The product of two
+        steps with the precision is that of their first halves less that of their second.
+        """
+        return decayed(self._generators.T, decay).T
 
 
 def _autocovariances(orders: Orders, coefficients: np.ndarray, n: int) -> np.ndarray:

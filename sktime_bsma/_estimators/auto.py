@@ -1,7 +1,6 @@
 """The forecaster that needs no orders."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -184,23 +183,29 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
             history, length, transforms, outliers, space.seasons_in_use
         )
 
-        comparison = Comparison(adjustment, space, forecast_prior.PARAMETER_PRIOR)
+        window = space.window(sample)
+        comparison = Comparison(adjustment, space, forecast_prior.PARAMETER_PRIOR, window)
         weighting = averaging.tempered(
-            self.tempering, sample.observed.sum(), forecast_prior.STATIONARY_ODDS
+            self.tempering, sample.observed[-(window or 0) :].sum(), forecast_prior.STATIONARY_ODDS
         )
-        log_prior = partial(forecast_prior.log_model_prior, weigh_powers=len(space.powers) > 1)
+        log_prior = (
+            forecast_prior.log_model_prior
+            if len(transforms) > 1
+            else forecast_prior.log_order_prior
+        )
         search = Search(comparison, log_prior, weighting, progress)
         search.run(least_family_weight=self.pruning / 5)
-        candidates, weights = averaging.prune(search, self.pruning if average else np.inf)
+        scored, weights = averaging.prune(search, self.pruning if average else np.inf)
         progress.start("sampling")
-        self._models = averaging.draw(search, candidates, weights, n_draws, rng)
+        self._models = averaging.draw(comparison, scored, weights, n_draws, rng)
 
+        candidates = list(scored.candidates)
         best = candidates[0]
-        _warn_of_unused(history.columns, comparison, candidates, weights)
+        _warn_of_unused(history.columns, comparison, scored.batch.group, weights)
         self._best = _recipe(comparison, best, n_draws, self._seed, setting, history, length)
         self.sp_ = as_argument(seasons, if_none=1)
         self.models_ = model_table(candidates, weights, with_powers=True)
-        self._calendar_probabilities = comparison.calendar_probabilities(candidates, weights)
+        self._calendar_probabilities = comparison.calendar_probabilities(scored.batch, weights)
         self._setting = setting
         if setting.bounds.whole:
             self._weigh_counts(
@@ -312,15 +317,15 @@ def _warn_of_reopening(setting: Setting, old: History, history: History) -> None
 def _warn_of_unused(
     columns: tuple[Any, ...],
     comparison: Comparison,
-    candidates: list[Candidate],
+    groups: np.ndarray,
     weights: np.ndarray,
 ) -> None:
     """Name the columns of X that every model drops, and those that only some differencings do."""
     if not columns:
         return
-    dropped = np.zeros((len(candidates), len(columns)), dtype=bool)
-    for row, each in zip(dropped, candidates, strict=True):
-        row[comparison.group(each.differences).design.redundant_columns] = True
+    dropped = np.zeros((len(groups), len(columns)), dtype=bool)
+    for row, group in zip(dropped, groups, strict=True):
+        row[comparison.group(group, whole=True).design.redundant_columns] = True
     always, share = dropped.all(axis=0), weights @ dropped
     arguments.warn_of_redundant(columns, np.flatnonzero(always))
     if len(partly := np.flatnonzero(~always & (share > _NEGLIGIBLE_WEIGHT))):
@@ -340,7 +345,8 @@ def _recipe(
     history: History,
     length: int,
 ) -> ModelRecipe:
-    group, batch = comparison.group(candidate.differences), comparison.batch([candidate])
+    batch = comparison.layout.batch([candidate])
+    group = comparison.group(batch.group[0], whole=True)
     response, free = batch.response[0], batch.free[0]
     sample, outliers = comparison.adjustment.sample, setting.shocks is not None
     if response >= len(comparison.space.powers):

@@ -23,6 +23,10 @@ from sktime_bsma._posterior import Posterior
 from sktime_bsma._progress import Progress
 from sktime_bsma._warnings import warn
 
+# The latest distribution asked for, so that `predict` and then `predict_interval` filter once. It is
+# not kept on the forecaster, which predictions may not change, and of which a panel has thousands.
+_LATEST: dict[tuple, Predictive] = {}
+
 
 class BaseBayesianForecaster(KeepsHolidays, BroadcastingForecaster):
     """Turns pandas into arrays and back. Subclasses fit, and say which draws to use."""
@@ -115,8 +119,13 @@ class BaseBayesianForecaster(KeepsHolidays, BroadcastingForecaster):
             raise ValueError(f"fh reaches back before the series starts, at {start}.")
         labels = history.calendar.take(positions, asked=absolute)
         X = history.regressors(X, labels, positions, length)
-        models = self._mixed_models()
-        return self._setting.predictive(models, history, length, positions, X, self._seed), labels
+        key = history, self._setting, length, positions.tobytes(), X.tobytes()
+        if (latest := _LATEST.get(key)) is None:
+            models = self._mixed_models()
+            latest = self._setting.predictive(models, history, length, positions, X, self._seed)
+            _LATEST.clear()
+            _LATEST[key] = latest
+        return latest, labels
 
     def _single_predictive(self, fh: Any, X: Any) -> tuple[Predictive, pd.Index]:
         """Do as `_predictive` for callers that sktime's own checks do not precede."""

@@ -1,16 +1,16 @@
 """From scored candidates to one set of draws, in which each model has its share."""
 
 import numpy as np
-from scipy.special import log_softmax, logsumexp
 
 from sktime_bsma._engine.draws import Draws
-from sktime_bsma._identification.search import Search, Weighting
-from sktime_bsma._identification.space import Candidate
+from sktime_bsma._identification.evidence import Comparison
+from sktime_bsma._identification.search import Scored, Search, Weighting
 
 _TEMPERING_LENGTH = 120
 _DOF = 6.0  # of the Student t proposal around each mode
 _PROPOSALS_PER_DRAW = 2
 _SPARE_PROPOSALS = 3
+_log_total = np.logaddexp.reduce
 
 
 def tempered(tempering: float, n_observed: int, stationary_odds: float) -> Weighting:
@@ -25,45 +25,41 @@ def tempered(tempering: float, n_observed: int, stationary_odds: float) -> Weigh
     power = tempering * min(_TEMPERING_LENGTH / n_observed, 1) ** 0.5 if tempering < 1 else 1
 
     def weighting(
-        candidates: list[Candidate], log_prior: np.ndarray, log_evidence: np.ndarray
+        differenced: np.ndarray, log_prior: np.ndarray, log_evidence: np.ndarray
     ) -> np.ndarray:
-        differenced = np.array([any(each.differences) for each in candidates])
-        log_weights = np.empty(len(candidates))
+        log_weights = np.empty(len(differenced))
         for own, odds in ((~differenced, stationary_odds), (differenced, 1.0)):
             if own.any():
-                total = np.log(odds) + logsumexp(log_prior[own] + log_evidence[own])
-                log_weights[own] = total + log_softmax(log_prior[own] + power * log_evidence[own])
-        return log_softmax(log_weights)
+                total = np.log(odds) + _log_total(log_prior[own] + log_evidence[own])
+                within = log_prior[own] + power * log_evidence[own]
+                log_weights[own] = total + within - _log_total(within) if total > -np.inf else total
+        return log_weights - _log_total(log_weights)
 
     return weighting
 
 
-def prune(search: Search, share: float) -> tuple[list[Candidate], np.ndarray]:
+def prune(search: Search, share: float) -> tuple[Scored, np.ndarray]:
     """Drop the least likely candidates, up to a `share` of the weight; the best always stays."""
-    weights = np.exp(list(search.log_weights.values()))
+    weights = np.exp(search.log_weights)
     count = max(int(np.sum(weights[::-1].cumsum() > share)), 1)
-    return list(search.log_weights)[:count], weights[:count] / weights[:count].sum()
+    return search.scored.take(slice(count)), weights[:count] / weights[:count].sum()
 
 
 def draw(
-    search: Search,
-    candidates: list[Candidate],
+    comparison: Comparison,
+    scored: Scored,
     weights: np.ndarray,
     n_draws: int,
     rng: np.random.Generator,
 ) -> tuple[Draws, ...]:
     """Draw from each model by importance resampling; group them by differencing and transform."""
-    comparison = search.comparison
     ticks = (np.arange(n_draws) + rng.random()) / n_draws
     drawn, counts = np.unique(weights.cumsum()[:-1].searchsorted(ticks), return_counts=True)
-    candidates = [candidates[i] for i in drawn]
+    scored = scored.take(drawn)
     sizes = _PROPOSALS_PER_DRAW * counts + _SPARE_PROPOSALS
     owner, firsts = np.repeat(np.arange(len(sizes)), sizes), sizes.cumsum() - sizes
-    batch = comparison.batch(candidates).take(owner)
+    batch, modes, curvatures = scored.batch.take(owner), scored.modes, scored.curvatures
 
-    _, modes, curvatures = map(
-        np.array, zip(*(search.fits[each] for each in candidates), strict=True)
-    )
     white = rng.normal(size=batch.free.shape) * batch.free
     white *= np.sqrt(_DOF / rng.chisquare(_DOF, (len(white), 1)))
     log_proposal = -(_DOF + batch.free.sum(axis=1)) / 2 * np.log1p((white**2).sum(axis=1) / _DOF)
@@ -84,7 +80,7 @@ def draw(
 
     models, ids = [], rng.permutation(n_draws)
     for index in np.unique(batch.group):
-        own, group = batch.group == index, comparison.group(comparison.space.differencings[index])
+        own, group = batch.group == index, comparison.group(int(index), whole=True)
         terms = comparison.adjustment.draw(batch.response[own], ids[own], rng)
         models += group.complete(points[:, own], batch.take(own), terms, rng)
     return tuple(models)

@@ -15,15 +15,16 @@ from scipy.special import logsumexp
 
 from sktime_bsma._engine.conjugate import Regression, regress
 from sktime_bsma._engine.coordinates import to_coefficients
-from sktime_bsma._engine.design import VARIANCE_FLOOR, Design, TermDraws
+from sktime_bsma._engine.design import VARIANCE_FLOOR, Design, Sample, TermDraws
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.exact.tuning import Trial, Tuner
 from sktime_bsma._engine.filtering import Filter
 from sktime_bsma._engine.modes import maximize
-from sktime_bsma._identification.space import Candidate, PerPeriod, Space
+from sktime_bsma._identification.space import Candidate, Space
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._terms.adjustment import Adjustment
 
+_FINE, _ROUGH = 0.05, 1.0  # the gain in log density that is worth another Newton step
 _NO_DRIFT = 1e30  # a prior precision that holds the drift at zero
 
 
@@ -39,14 +40,6 @@ class ParameterPrior(NamedTuple):
     drift_sd: float = 0.25  # per step, so a seasonal difference multiplies it by the period
 
 
-class Laplace(NamedTuple):
-    """A candidate's evidence, and its posterior's mode and curvature in the widest layout."""
-
-    log_evidence: float
-    mode: np.ndarray
-    curvature: np.ndarray
-
-
 class Batch(NamedTuple):
     """Candidates as arrays, a row each."""
 
@@ -55,9 +48,32 @@ class Batch(NamedTuple):
     drift: np.ndarray
     free: np.ndarray  # which coordinates of the widest layout it has
 
-    def take(self, rows: np.ndarray) -> "Batch":
+    def take(self, rows: np.ndarray | slice) -> "Batch":
         """Select, and perhaps repeat, rows."""
-        return Batch(*(field[rows] for field in self))
+        return Batch(self.group[rows], self.response[rows], self.drift[rows], self.free[rows])
+
+
+class Layout(NamedTuple):
+    """What it takes to turn candidates into a `Batch`."""
+
+    space: Space
+    yearly_periods: tuple[int, ...]  # a model that uses one takes the adjustment's second variant
+
+    def batch(self, candidates: Sequence[Candidate]) -> Batch:
+        """Lay candidates out as arrays."""
+        space = self.space
+        yearly = [i for i, period in enumerate(space.periods) if period in self.yearly_periods]
+        responses = [
+            any(ar[i] or differences[i] or ma[i] for i in yearly) * len(space.powers)
+            + space.powers.index(power)
+            for ar, differences, ma, _, power in candidates
+        ]
+        return Batch(
+            np.array([space.differencings.index(each.differences) for each in candidates], int),
+            np.array(responses, int),
+            np.array([each.drift for each in candidates], bool),
+            space.free(candidates),
+        )
 
 
 class Group:
@@ -83,21 +99,20 @@ class Group:
             self.orders, anchors[:end], full.responses[:end], full.regressors[:end]
         )
 
-    def log_density(self, points: np.ndarray, batch: Batch, given_anchors: bool) -> np.ndarray:
-        """Return log prior plus log likelihood, of all values or of the rest given the anchors."""
-        scores = (points - self.mean[:, None]) / self.sd[:, None]
-        terms = scores**2 + np.log(2 * np.pi * self.sd**2)[:, None]
-        deviance = (terms * batch.free.T).sum(axis=0)
-        coefficients = to_coefficients(self.orders, points)
+    def deviance(
+        self, coefficients: np.ndarray, response: np.ndarray, drift: np.ndarray, given_anchors: bool
+    ) -> np.ndarray:
+        """Return minus twice the log likelihood, of all values or of the rest given the anchors."""
+        deviance = np.empty(len(response))
         for rows in self.design.filter.batches(len(deviance)):
-            arguments = coefficients[:, rows], batch.response[rows], batch.drift[rows]
+            arguments = coefficients[:, rows], response[rows], drift[rows]
             fit = self._regress(self.design.filter, *arguments)
             variance = (fit.sum_of_squares + self._floors[arguments[1]]) / self._dof
-            deviance[rows] += fit.log_det
-            deviance[rows] += (self._n_rest if given_anchors else self._dof) * np.log(variance)
+            count = self._n_rest if given_anchors else self._dof
+            deviance[rows] = count * np.log(variance) + fit.log_det
             if given_anchors:
                 deviance[rows] -= self._regress(self._on_anchors, *arguments).log_det
-        return np.where(np.isfinite(deviance), -deviance / 2, -np.inf)
+        return deviance
 
     def complete(
         self, points: np.ndarray, batch: Batch, own_terms: TermDraws, rng: np.random.Generator
@@ -137,88 +152,76 @@ class Group:
 
 
 class Comparison:
-    """Scores the candidates of a space on one series."""
+    """Scores the candidates of a space on one series, or on its last `window` steps."""
 
-    def __init__(self, adjustment: Adjustment, space: Space, prior: ParameterPrior) -> None:
+    def __init__(
+        self, adjustment: Adjustment, space: Space, prior: ParameterPrior, window: int | None = None
+    ) -> None:
         """Take the series with its terms, under a transform for each power of the space."""
         self.space, self.adjustment, self._prior = space, adjustment, prior
-        self._anchors = _anchors(self._design(space.envelope, drift=False))
-        self._log_constants = -adjustment.penalties / 2
+        self.layout, self.lead = Layout(space, adjustment.yearly_periods), adjustment.lead
+        n = len(adjustment.sample.y)
+        self._first = 0 if window is None else n - window
+        self._anchors = _anchors(self._design(space.envelope, False, self._first))
+        self._log_constants = -adjustment.penalties / 2 * (1 - self._first / n)
         if len(space.powers) > 1:  # else the Jacobian is common to all, and infinite at a zero
-            rest = adjustment.typical_y[adjustment.sample.observed & ~self._anchors]
-            self._log_constants += [
-                each.log_derivative(rest).sum() for each in adjustment.responses
-            ]
-        self._yearly = [i for i, s in enumerate(space.periods) if s in adjustment.yearly_periods]
-        self._groups: dict[PerPeriod, Group] = {}
+            rest = adjustment.typical_y[self._first :][~self._anchors]
+            rest = rest[~np.isnan(rest)]
+            self._log_constants += [t.log_derivative(rest).sum() for t in adjustment.responses]
+        self._groups: dict[tuple[int, int], Group] = {}
+        priors = [prior.coordinates(space.widest(each)) for each in space.differencings]
+        self._means, self._sds = np.array(priors).transpose(1, 0, 2)
+        self._widest = space.widest(space.differencings[0])
 
-    def group(self, differences: PerPeriod) -> Group:
-        """Return the group of a differencing, building it on first use."""
-        if differences not in self._groups:
-            design = self._design(self.space.widest(differences), drift=sum(differences) == 1)
+    def group(self, index: int, whole: bool = False) -> Group:
+        """Return the group of a differencing, on the window or on the `whole` series."""
+        key = index, 0 if whole else self._first
+        if key not in self._groups:
+            differences = self.space.differencings[index]
+            design = self._design(self.space.widest(differences), sum(differences) == 1, key[1])
             floors = np.resize(self.adjustment.floors, len(design.transforms))
-            self._groups[differences] = Group(design, self._anchors, self._prior, floors)
-        return self._groups[differences]
+            self._groups[key] = Group(design, self._anchors, self._prior, floors)
+        return self._groups[key]
 
-    def response(self, candidate: Candidate) -> int:
-        """Return the column of the adjustment that a candidate is fitted to."""
-        ar, differences, ma, _, power = candidate
-        has_year = any(ar[i] or differences[i] or ma[i] for i in self._yearly)
-        return has_year * len(self.space.powers) + self.space.powers.index(power)
-
-    def calendar_probabilities(
-        self, candidates: Sequence[Candidate], weights: np.ndarray
-    ) -> dict[str, float]:
+    def calendar_probabilities(self, batch: Batch, weights: np.ndarray) -> dict[str, float]:
         """Return the probability of each calendar effect, over these weighted candidates."""
-        shares = np.bincount(
-            list(map(self.response, candidates)), weights, len(self._log_constants)
-        )
+        shares = np.bincount(batch.response, weights, len(self._log_constants))
         return {name: float(shares @ each) for name, each in self.adjustment.probabilities.items()}
-
-    def batch(self, candidates: Sequence[Candidate]) -> Batch:
-        """Lay candidates out as arrays."""
-        return Batch(
-            np.array([self.space.differencings.index(each.differences) for each in candidates]),
-            np.array([self.response(each) for each in candidates]),
-            np.array([each.drift for each in candidates]),
-            self.space.free(candidates),
-        )
 
     def log_density(
         self, points: np.ndarray, batch: Batch, given_anchors: bool = False
     ) -> np.ndarray:
-        """Score each column of `points` under the candidate in that row of `batch`."""
-        values = np.empty(points.shape[1])
-        for index in np.flatnonzero(np.bincount(batch.group)):
+        """Return log prior plus log likelihood of each column, under that row of `batch`."""
+        scores = (points.T - self._means[batch.group]) / self._sds[batch.group]
+        terms = scores**2 + np.log(2 * np.pi * self._sds**2)[batch.group]
+        deviance = np.einsum("ij,ij->i", terms, batch.free)
+        coefficients = to_coefficients(self._widest, points)
+        for index in np.flatnonzero(np.bincount(batch.group)).tolist():
             own = np.flatnonzero(batch.group == index)
-            group = self.group(self.space.differencings[index])
-            values[own] = group.log_density(points[:, own], batch.take(own), given_anchors)
+            arguments = coefficients[:, own], batch.response[own], batch.drift[own]
+            deviance[own] += self.group(index).deviance(*arguments, given_anchors)
+        values = np.where(np.isfinite(deviance), -deviance / 2, -np.inf)
         return values + self._log_constants[batch.response] if given_anchors else values
 
-    def modes(
-        self, candidates: Sequence[Candidate], starts: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def modes(self, batch: Batch, starts: np.ndarray, rough: bool) -> tuple[np.ndarray, np.ndarray]:
         """Return each candidate's posterior mode, and the curvature there."""
-        batch = self.batch(candidates)
         modes = maximize(
             lambda points, rows: self.log_density(points, batch.take(rows)),
             starts * batch.free,
             batch.free,
+            _ROUGH if rough else _FINE,
+            leap=rough,
         )
         return modes.points, modes.curvatures
 
-    def laplace(
-        self, candidates: Sequence[Candidate], modes: np.ndarray, curvatures: np.ndarray
-    ) -> list[Laplace]:
-        """Approximate each candidate's evidence by a normal around its mode."""
-        batch = self.batch(candidates)
-        log_volumes = batch.free.sum(axis=1) * np.log(2 * np.pi) - np.linalg.slogdet(curvatures)[1]
-        log_evidence = self.log_density(modes.T, batch, given_anchors=True) + log_volumes / 2
-        return list(map(Laplace, log_evidence.tolist(), modes, curvatures))
+    def laplace(self, batch: Batch, modes: np.ndarray, log_volumes: np.ndarray) -> np.ndarray:
+        """Approximate each log evidence by a normal, whose sds multiply to exp(`log_volumes`)."""
+        constants = batch.free.sum(axis=1) * np.log(2 * np.pi) / 2
+        return self.log_density(modes.T, batch, given_anchors=True) + log_volumes + constants
 
     def importance_sample(self, candidate: Candidate, rng: np.random.Generator) -> float:
         """Estimate one candidate's log evidence with a proposal tuned as for the sampler."""
-        batch = self.batch([candidate])
+        batch = self.layout.batch([candidate])
 
         def log_density(own_points: np.ndarray) -> np.ndarray:
             n = own_points.shape[1]
@@ -233,12 +236,11 @@ class Comparison:
         trial = Trial.run(log_density, tuner.proposal, size, rng)
         return logsumexp(trial.log_ratios) - np.log(size)
 
-    def _design(self, orders: Orders, drift: bool) -> Design:
-        has_mean = orders.n_start == 0
-        sample, transforms = self.adjustment.sample, self.adjustment.responses
-        return Design.build(
-            orders, sample, transforms, has_mean or drift, has_mean, self.adjustment.mean
-        )
+    def _design(self, orders: Orders, drift: bool, first: int) -> Design:
+        has_mean, (y, X) = orders.n_start == 0, self.adjustment.sample
+        sample, removed = Sample(y[first:], X[first:]), self.adjustment.mean[first:]
+        transforms = self.adjustment.responses
+        return Design.build(orders, sample, transforms, has_mean or drift, has_mean, removed)
 
 
 def _anchors(envelope: Design) -> np.ndarray:

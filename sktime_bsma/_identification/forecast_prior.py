@@ -3,7 +3,6 @@
 The figures are rounded from M3 and Tourism quarterly; docs/methods.md says how.
 """
 
-from functools import lru_cache
 from math import log
 
 import numpy as np
@@ -51,18 +50,24 @@ def powers_for(distances: np.ndarray, zeros: bool, two_bounds: bool) -> tuple[fl
     return tuple(_POWER_WEIGHTS) if is_worthwhile else (None,)
 
 
-@lru_cache(maxsize=4096)  # every series asks for much the same candidates
-def log_model_prior(candidate: Candidate, weigh_powers: bool) -> float:
-    """Return the log prior weight of a candidate. All regular orders are equally likely."""
-    ar, differences, ma, drift, power = candidate
+def log_order_prior(candidate: Candidate) -> float:
+    """Return the log prior weight of a candidate, whatever its transform.
+
+    All regular orders are equally likely.
+    """
+    ar, differences, ma, drift, _ = candidate
     weight = _DRIFT_WEIGHT if drift else 1.0
     for P, D, Q in zip(ar[1:], differences[1:], ma[1:], strict=True):
         weight *= _SEASONAL_WEIGHTS[D > 0].get((P, Q), _OTHER_SEASONAL_WEIGHT)
     if any(differences) and not differences[0]:
         weight *= _SEASONAL_DIFFERENCE_ALONE_WEIGHT
-    if weigh_powers:
-        weight *= _POWER_WEIGHTS[power][drift or sum(differences) > 1]
     return log(weight)
+
+
+def log_model_prior(candidate: Candidate) -> float:
+    """Return the log prior weight of a candidate among several transforms."""
+    has_trend = candidate.drift or sum(candidate.differences) > 1
+    return log_order_prior(candidate) + log(_POWER_WEIGHTS[candidate.power][has_trend])
 
 
 def _coordinates(orders: Orders) -> tuple[np.ndarray, np.ndarray]:

@@ -1,133 +1,195 @@
 """Which candidates to score: all of a small space, and the promising part of a large one."""
 
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_softmax
 
 from sktime_bsma import _limits
-from sktime_bsma._identification.evidence import Comparison, Laplace
+from sktime_bsma._identification.evidence import Batch, Comparison, Layout
 from sktime_bsma._identification.space import Candidate
 from sktime_bsma._progress import SILENT, Progress
 
-# Takes candidates, their log priors and their log evidences to their log weights.
-Weighting = Callable[[list[Candidate], np.ndarray, np.ndarray], np.ndarray]
+# Takes which candidates are differenced, their log priors and their log evidences to log weights.
+Weighting = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+LogPrior = Callable[[Candidate], float]
 
 _BEAM = 3  # the stepwise search ends when this many of the best have had their neighbours scored
+_QUICK_BEAM = 1
 _CONTENDERS = 12
 _CONTENDER_WINDOW = 7.0
 _CANDIDATES_PER_BATCH = 500
 
 
-def bayes_rule(_: list[Candidate], log_prior: np.ndarray, log_evidence: np.ndarray) -> np.ndarray:
+def bayes_rule(_: np.ndarray, log_prior: np.ndarray, log_evidence: np.ndarray) -> np.ndarray:
     """Weigh by prior times evidence."""
     return log_softmax(log_prior + log_evidence)
 
 
+class Listing(NamedTuple):
+    """Candidates, a row each."""
+
+    candidates: np.ndarray
+    batch: Batch
+    log_prior: np.ndarray
+    models: np.ndarray  # the same number for those that differ only in their transform
+
+    def take(self, rows: np.ndarray | slice) -> "Listing":
+        """Select rows."""
+        own = self.candidates[rows], self.batch.take(rows), self.log_prior[rows], self.models[rows]
+        return Listing(*own)
+
+
+class Scored(NamedTuple):
+    """Candidates with their evidence, and their posteriors' modes and curvatures."""
+
+    candidates: np.ndarray
+    batch: Batch
+    log_prior: np.ndarray
+    log_evidence: np.ndarray
+    modes: np.ndarray
+    curvatures: np.ndarray
+
+    def take(self, rows: np.ndarray | slice) -> "Scored":
+        """Select rows."""
+        return Scored(self.candidates[rows], self.batch.take(rows), *(f[rows] for f in self[2:]))
+
+    def joined(self, other: "Scored") -> "Scored":
+        """Append rows."""
+        batch = Batch(*map(np.concatenate, zip(self.batch, other.batch, strict=True)))
+        rest = map(np.concatenate, zip(self[2:], other[2:], strict=True))
+        return Scored(np.concatenate([self.candidates, other.candidates]), batch, *rest)
+
+
 class Search:
-    """Explores a space. `log_weights` holds every candidate scored so far, best first."""
+    """Explores a space. `scored` and `log_weights` hold every candidate so far, best first."""
+
+    scored: Scored
+    log_weights: np.ndarray
 
     def __init__(
         self,
         comparison: Comparison,
-        log_prior: Callable[[Candidate], float],
+        log_prior: LogPrior,
         weighting: Weighting = bayes_rule,
         progress: Progress = SILENT,
     ) -> None:
         self.comparison, self._space = comparison, comparison.space
-        self._log_prior, self._weighting, self._progress = cache(log_prior), weighting, progress
-        self.fits: dict[Candidate, Laplace] = {}
-        self.log_weights: dict[Candidate, float] = {}
+        self._log_prior, self._weighting, self._progress = log_prior, weighting, progress
+        self._n_scored = 0
 
     def run(self, least_family_weight: float = 0.0) -> None:
         """Score the grid, then walk from its best through any further seasons.
 
-        With a `least_family_weight`, each family is first probed with one model, and its grid is
-        skipped if that gets less.
+        A `least_family_weight` makes the search quick. Each family is then probed with one model,
+        and its grid is skipped if that gets less; modes are found roughly, and once for all the
+        transforms of a model, since a transform hardly moves them.
         """
-        grid = [each for each in self._space.grid() if self._log_prior(each) > -np.inf]
-        if not grid:
+        grid, probe_of = _grid(self.comparison.layout, self._log_prior)
+        if not len(probe_of):
             raise ValueError("order_prior gives no weight to any candidate within the orders.")
         self._progress.start("comparing models")
-        if least_family_weight:
-            families = _families(grid, self.comparison.response)
-            self._score(families, share_modes=False)
-            best, *others = self.log_weights
-            least = np.log(least_family_weight)
-            kept = [best, *(probe for probe in others if self.log_weights[probe] >= least)]
-            grid = [each for probe in kept for each in families[probe]]
-        self._score(grid, share_modes=least_family_weight > 0)
+        is_quick = least_family_weight > 0
+        if is_quick:
+            is_probe = probe_of == np.arange(len(probe_of))
+            probes = np.flatnonzero(is_probe)
+            is_lead = grid.batch.response[probes] % len(self._space.powers) == self.comparison.lead
+            probes = probes[np.argsort(~is_lead, kind="stable")]
+            probes = probes[self._score(grid.take(probes), is_quick)]
+            n_kept = max(np.sum(self.log_weights >= np.log(least_family_weight)), 1)
+            ranks = np.full(len(probe_of), n_kept)
+            ranks[probes[:n_kept]] = np.arange(n_kept)
+            rows = np.flatnonzero((ranks[probe_of] < n_kept) & ~is_probe)
+            grid = grid.take(rows[np.argsort(ranks[probe_of[rows]], kind="stable")])
+        self._score(grid, is_quick)
 
         expanded: set[Candidate] = set()
         while len(self._space.periods) > 2:
-            parents = [each for each in list(self.log_weights)[:_BEAM] if each not in expanded]
-            if not parents:
+            leaders = self.scored.candidates[: _QUICK_BEAM if is_quick else _BEAM]
+            if not (parents := [each for each in leaders if each not in expanded]):
                 break
             expanded.update(parents)
+            known = set(self.scored.candidates)
             steps = (step for parent in parents for step in self._space.neighbours(parent))
-            self._score(steps, share_modes=False)
+            new = (step for step in dict.fromkeys(steps) if step not in known)
+            self._score(_listing(self.comparison.layout, self._log_prior, new), is_quick)
 
     def refine(self, rng: np.random.Generator) -> None:
         """Replace Laplace's approximation by importance sampling, where it can matter."""
-        least = max(self.log_weights.values()) - _CONTENDER_WINDOW
-        leaders = list(self.log_weights)[:_CONTENDERS]
-        contenders = [each for each in leaders if self.log_weights[each] > least]
-        if len(contenders) == 1:
+        leaders = self.log_weights[:_CONTENDERS]
+        n_contenders = int(np.sum(leaders > leaders[0] - _CONTENDER_WINDOW))
+        if n_contenders == 1:
             return
-        self._progress.start("refining evidence", len(contenders))
-        for each in contenders:
-            log_evidence = self.comparison.importance_sample(each, rng)
-            self.fits[each] = self.fits[each]._replace(log_evidence=log_evidence)
+        self._progress.start("refining evidence", n_contenders)
+        for i, each in enumerate(self.scored.candidates[:n_contenders]):
+            self.scored.log_evidence[i] = self.comparison.importance_sample(each, rng)
             self._progress.advance(1)
-        self._rank()
+        self._rank(self.scored)
 
-    def _score(self, candidates: Iterable[Candidate], share_modes: bool) -> None:
-        """Fit new candidates. With `share_modes`, the first transform of a model finds the mode.
-
-        A transform hardly moves the mode, so the others are then scored at one point each.
-        """
-        new = [each for each in dict.fromkeys(candidates) if each not in self.fits]
-        new = [each for each in new if self._log_prior(each) > -np.inf]
-        _limits.CANDIDATES.check(len(self.fits) + len(new))
-        leader_of: dict[tuple, Candidate] = {}
-        for each in new:
-            leader_of.setdefault(each[:-1] if share_modes else each, each)
-        leaders = list(leader_of.values())
-
-        # The best model so far with the same differencing lends its mode as a start.
-        starts = {each.differences: self.fits[each].mode for each in reversed(self.log_weights)}
-        for differences in {each.differences for each in leaders} - set(starts):
-            starts[differences] = self.comparison.group(differences).mean
+    def _score(self, new: Listing, is_quick: bool) -> np.ndarray:
+        """Fit new candidates, and return the order in which all now stand."""
+        comparison, n = self.comparison, len(new.candidates)
+        if not n:
+            return np.arange(self._n_scored)
+        _limits.CANDIDATES.check(self._n_scored + n)
+        _, leaders, leader_of = np.unique(
+            new.models if is_quick else np.arange(n), return_index=True, return_inverse=True
+        )
+        parts = []
         for first in range(0, len(leaders), _CANDIDATES_PER_BATCH):
-            batch = leaders[first : first + _CANDIDATES_PER_BATCH]
-            modes = self.comparison.modes(
-                batch, np.array([starts[each.differences] for each in batch])
+            batch = new.batch.take(leaders[first : first + _CANDIDATES_PER_BATCH])
+            parts.append(comparison.modes(batch, self._starts(batch.group), is_quick))
+            self._progress.advance(len(batch.group))
+        modes, curvatures = (np.concatenate(each) for each in zip(*parts, strict=True))
+        log_volumes = -np.linalg.slogdet(curvatures)[1][leader_of] / 2
+        log_evidence = comparison.laplace(new.batch, modes[leader_of], log_volumes)
+        scored = Scored(*new[:3], log_evidence, modes[leader_of], curvatures[leader_of])
+        return self._rank(self.scored.joined(scored) if self._n_scored else scored)
+
+    def _starts(self, groups: np.ndarray) -> np.ndarray:
+        """Start from the mode of the best model so far with the same differencing."""
+        starts = {}
+        for group in np.unique(groups):
+            same = np.flatnonzero(self.scored.batch.group == group) if self._n_scored else []
+            starts[group] = (
+                self.scored.modes[same[0]] if len(same) else self.comparison.group(group).mean
             )
-            self.fits.update(zip(batch, self.comparison.laplace(batch, *modes), strict=True))
-            self._progress.advance(len(batch))
+        return np.array([starts[group] for group in groups])
 
-        if followers := [each for each in new if each not in self.fits]:
-            _, *shared = zip(*(self.fits[leader_of[each[:-1]]] for each in followers), strict=True)
-            fits = self.comparison.laplace(followers, *map(np.array, shared))
-            self.fits.update(zip(followers, fits, strict=True))
-        self._rank()
-
-    def _rank(self) -> None:
-        candidates = list(self.fits)
-        log_prior = np.array([self._log_prior(each) for each in candidates])
-        log_evidence = np.array([fit.log_evidence for fit in self.fits.values()])
-        log_weights = self._weighting(candidates, log_prior, log_evidence)
+    def _rank(self, scored: Scored) -> np.ndarray:
+        differenced = np.any(self._space.differencings, axis=1)[scored.batch.group]
+        log_weights = self._weighting(differenced, scored.log_prior, scored.log_evidence)
         order = np.argsort(-log_weights.round(6), kind="stable")  # rounding error breaks no ties
-        self.log_weights = {candidates[i]: log_weights[i] for i in order}
+        self.scored, self.log_weights = scored.take(order), log_weights[order]
+        self._n_scored = len(order)
+        return order
 
 
-def _families(
-    grid: list[Candidate], response: Callable[[Candidate], int]
-) -> dict[Candidate, list[Candidate]]:
-    """Group the grid by family, each under its model nearest to ARMA(1, 1) at every period."""
-    members: dict[tuple, list[Candidate]] = {}
-    for each in grid:
-        members.setdefault((each.differences, each.drift, response(each)), []).append(each)
-    distance = cache(lambda orders: sum((order - 1) ** 2 for order in orders))
-    return {min(own, key=lambda each: distance(each.ar + each.ma)): own for own in members.values()}
+def _listing(layout: Layout, log_prior: LogPrior, candidates: Iterable[Candidate]) -> Listing:
+    weighed = {each: weight for each in candidates if (weight := log_prior(each)) > -np.inf}
+    numbers: dict[tuple, int] = {}
+    models = [numbers.setdefault(each[:-1], len(numbers)) for each in weighed]
+    return Listing(
+        np.fromiter(weighed, dtype=object, count=len(weighed)),
+        layout.batch(list(weighed)),
+        np.array(list(weighed.values())),
+        np.array(models, dtype=int),
+    )
+
+
+@lru_cache(maxsize=16)  # the series of a panel share a few
+def _grid(layout: Layout, log_prior: LogPrior) -> tuple[Listing, np.ndarray]:
+    """List the grid, with the row of the model that probes each candidate's family."""
+    grid = _listing(layout, log_prior, layout.space.grid())
+    families = list(zip(*(field.tolist() for field in grid.batch[:3]), strict=True))
+    probes: dict[tuple, int] = {}
+    for row in sorted(range(len(families)), key=lambda row: _from_arma(grid.candidates[row])):
+        probes.setdefault(families[row], row)
+    return grid, np.array([probes[family] for family in families], dtype=int)
+
+
+def _from_arma(candidate: Candidate) -> int:
+    """Return the distance from ARMA(1, 1) at every period, which makes a good probe."""
+    return sum((order - 1) ** 2 for order in candidate.ar + candidate.ma)

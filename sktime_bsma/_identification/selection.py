@@ -60,11 +60,11 @@ def select(
         )
         search.run()
         search.refine(np.random.default_rng(0))  # so that the answer depends on the data alone
-        ranked = list(search.log_weights)
+        ranked = list(search.scored.candidates)
         family = ranked[0].family
         if method == "exact":
-            design = search.comparison.group(family.differences).design
-            probabilities = np.exp(list(search.log_weights.values()))
+            design = search.comparison.group(search.scored.batch.group[0]).design
+            probabilities = np.exp(search.log_weights)
             return Selection(ranked, probabilities, design.redundant_columns)
     else:
         family = space.grid()[0].family

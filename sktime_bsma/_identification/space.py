@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from itertools import product
 from math import prod
 from typing import NamedTuple
@@ -16,6 +15,7 @@ from sktime_bsma._model.orders import Orders
 
 PerPeriod = tuple[int, ...]
 
+_ENOUGH_VALUES, _ENOUGH_CYCLES = 1500, 9
 _SPARE_FOR_SECOND_DIFFERENCE = 8  # with fewer values it extrapolates noise
 
 
@@ -65,7 +65,8 @@ class Space:
     def free(self, candidates: Sequence[Candidate]) -> np.ndarray:
         """Mark, in a row per candidate, the coefficients of the widest orders that it has."""
         sizes = [orders[-1] for orders in self.ar + self.ma]
-        orders = np.array([candidate.ar + candidate.ma for candidate in candidates])
+        orders = np.array([candidate.ar + candidate.ma for candidate in candidates], int)
+        orders = orders.reshape(len(candidates), len(sizes))
         return np.concatenate(list(map(np.arange, sizes))) < np.repeat(orders, sizes, axis=1)
 
     @property
@@ -90,7 +91,6 @@ class Space:
             and _at_most(candidate.n_coefficients, self.max_coefficients)
         )
 
-    @lru_cache(maxsize=8)  # noqa: B019 - spaces are small, and the series of a panel share a few
     def grid(self) -> tuple[Candidate, ...]:
         """List the candidates, holding any season after the first at its least orders."""
         ar, ma = ([*side[:2], *(orders[:1] for orders in side[2:])] for side in (self.ar, self.ma))
@@ -166,6 +166,19 @@ class Space:
                 space = wider
         space.widest(space.envelope.differences).check_limits()
         return replace(space, max_coefficients=n_observed - space._n_anchors(sample) - 2)
+
+    def window(self, sample: Sample) -> int | None:
+        """Return how many of the last steps are enough to compare models on; None for all."""
+        seen = np.flatnonzero(sample.observed)
+        enough = max(_ENOUGH_VALUES, _ENOUGH_CYCLES * max(self.periods))
+        if len(seen) < 1.25 * enough:
+            return None
+        first = int(seen[-enough])
+        return (
+            len(sample.y) - first
+            if self._identified(Sample(sample.y[first:], sample.X[first:]))
+            else None
+        )
 
     def _n_anchors(self, sample: Sample) -> int:
         return max(self.envelope.n_start, 1) + sample.X.shape[1]

@@ -103,6 +103,13 @@ class Transform:
             log = self._exponent * np.log(self._ratio(y) / self.centre) + np.log(rate / self.unit)
         return np.where(np.isfinite(log), log, -np.inf)
 
+    def log_derivative_slope(self, y: np.ndarray) -> np.ndarray | float:
+        """Return the derivative of `log_derivative`."""
+        if self.power is None:
+            return 0.0
+        up, down = (0.0 if each is None else 1 / each for each in self._distances(y))
+        return self._exponent * (up + down) + down - up
+
     @property
     def _exponent(self) -> float:
         """Below a ceiling alone the ratio is 1 / distance, so that the transform still rises."""

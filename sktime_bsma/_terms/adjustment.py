@@ -16,10 +16,10 @@ from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._terms.calendar_terms import CalendarTerms
 from sktime_bsma._terms.pilot import Pilot, general_orders
-from sktime_bsma._terms.shocks.sampling import N_SCENARIOS, ShockSampler
+from sktime_bsma._terms.shocks.sampling import ShockSampler
 from sktime_bsma._terms.shrinkage import CalendarPosterior
 
-_FIRST_SCENARIOS = 6
+_MOVED = 0.3  # the change in a coordinate of the pilot that calls for new shocks
 _FIRST_POWER = 0.25  # between the others, so least wrong before the series is clean
 _UNSUPPORTED = 0.25  # the probability, little above the prior one, below which a family is dropped
 
@@ -40,6 +40,7 @@ class Adjustment:
     calendars: tuple[CalendarPosterior, ...] = ()  # by variant
     shocks: Shocks | None = None
     yearly_periods: tuple[int, ...] = ()  # that make a model of the second variant
+    lead: int = 0  # the transform that suited the pilot best
 
     @property
     def responses(self) -> tuple[Transform, ...]:
@@ -85,15 +86,17 @@ class Adjustment:
             own = np.flatnonzero(responses == response)
             calendar, row = self.calendars[variants[own[0]]], rows[own[0]]
             coefficients[:, own] = calendar.draw(row, len(own), rng)
-            departures[:, own] = calendar.mean[:, [row]] - coefficients[:, own]
-        n, shocks = len(self.sample.y), self._ordered_shocks
+            departures[:, own] = coefficients[:, own] - calendar.mean[:, [row]]
+        shocks = self._ordered_shocks
 
         def added(batch: slice) -> np.ndarray | None:
-            total = self.columns @ departures[:, batch] if self.calendars else None
             if shocks is None or not len(shocks.events.steps):
-                return total
-            paths = shocks.events.paths(n, ids[batch] % shocks.n_scenarios, rows[batch])
-            return self._shock_mean[:, rows[batch]] - paths + (0 if total is None else total)
+                return -(self.columns @ departures[:, batch]) if self.calendars else None
+            picks = np.eye(len(self.transforms))[:, rows[batch]]
+            total = np.hstack([self.columns, -self._shock_mean]) @ np.vstack(
+                [departures[:, batch], picks]
+            )
+            return -shocks.events.add_to(total, ids[batch] % shocks.n_scenarios, rows[batch])
 
         return TermDraws(ids, coefficients, added)
 
@@ -129,7 +132,7 @@ def adjust(
     estimator = _Estimator(sample, transforms, floors)
     estimator.use(terms, columns, without=doubtful)
     pilot = Pilot.typical(general)
-    shocks = estimator.shocks(pilot, _FIRST_SCENARIOS) if outliers else None
+    shocks = estimator.sampler(pilot).glaring() if outliers else None
     calendar = estimator.calendar(pilot, shocks, absent)
     pilot = estimator.fitted(Pilot.typical(own_orders or general), shocks, calendar)
     if doubtful:
@@ -141,12 +144,13 @@ def adjust(
             pilot = estimator.fitted(pilot, shocks, calendar)
         estimator.use(terms, columns, without=unsupported)
 
-    for is_last in (False, True):
-        previous, shocks = shocks, estimator.shocks(pilot, N_SCENARIOS) if outliers else None
+    previous, shocks = shocks, estimator.sampler(pilot).draw() if outliers else None
+    calendar = estimator.calendar(pilot, shocks, absent)
+    if _likely(shocks) != _likely(previous):
+        rough, pilot = pilot, estimator.fitted(pilot, shocks, calendar)
+        if np.abs(pilot.point - rough.point).max(initial=0) > _MOVED:
+            shocks = estimator.sampler(pilot).draw()
         calendar = estimator.calendar(pilot, shocks, absent)
-        if is_last or _likely(shocks) == _likely(previous):
-            break
-        pilot = estimator.fitted(pilot, shocks, calendar)
 
     variants = [calendar]
     if yearly:
@@ -159,7 +163,15 @@ def adjust(
         variants = [estimator.calendar(pilot, shocks)]
     calendars = tuple(each for each in variants if each is not None)
     return Adjustment(
-        sample, transforms, floors, estimator.terms, estimator.columns, calendars, shocks, yearly
+        sample,
+        transforms,
+        floors,
+        estimator.terms,
+        estimator.columns,
+        calendars,
+        shocks,
+        yearly,
+        estimator.lead,
     )
 
 
@@ -171,7 +183,7 @@ def updated_shocks(
     estimator = _Estimator(sample, shocks.transforms, floors)
     estimator.use(terms, columns)
     estimator.lead = 0
-    return estimator.shocks(Pilot(shocks.orders, shocks.point), shocks.n_scenarios, shocks)
+    return estimator.sampler(Pilot(shocks.orders, shocks.point)).draw(shocks)
 
 
 class _Estimator:
@@ -190,13 +202,10 @@ class _Estimator:
         self.terms = terms.without(without)
         self.columns = columns[:, [source not in without for source in terms.column_sources]]
 
-    def shocks(self, pilot: Pilot, n_scenarios: int, earlier: Shocks | None = None) -> Shocks:
+    def sampler(self, pilot: Pilot) -> ShockSampler:
         order = sorted(range(len(self._transforms)), key=lambda i: i != self.lead)
         transforms, sds = tuple(self._transforms[i] for i in order), self.terms.widest_sds
-        sampler = ShockSampler(
-            self._sample, transforms, self._floors[order], self.columns, sds, pilot
-        )
-        return sampler.draw(n_scenarios, earlier)
+        return ShockSampler(self._sample, transforms, self._floors[order], self.columns, sds, pilot)
 
     def calendar(
         self, pilot: Pilot, shocks: Shocks | None, absent: tuple[str, ...] = ()

@@ -14,7 +14,7 @@ from sktime_bsma._model.orders import Orders
 
 _SPARE_VALUES = 8  # that a seasonal difference must leave
 _TYPICAL = {"theta": -0.5, "Theta": -1.0}  # coordinates, after a difference at the same period
-_ROUGH = 0.3  # the gain in log likelihood that is worth no further step
+_ROUGH = 1.0  # the gain in log likelihood that is worth no further step
 
 
 def general_orders(seasons: tuple[int, ...], n: int) -> Orders:
@@ -91,7 +91,11 @@ class Pilot(NamedTuple):
         point = self.point
         if len(point):
             point = maximize(
-                lambda points, rows: -deviance(points, rows + lead) / 2, point[None], None, _ROUGH
+                lambda points, rows: -deviance(points, rows + lead) / 2,
+                point[None],
+                None,
+                _ROUGH,
+                leap=True,
             ).points[0]
         everywhere = np.repeat(point[:, None], z.shape[1], axis=1)
         return Pilot(self.orders, point), deviance(everywhere, np.arange(z.shape[1]))

@@ -13,6 +13,9 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 _NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
+_njit: Callable[..., Any] = numba.njit
+
+
 class CompilerDisabledError(RuntimeError):
     """Numba is switched off, and the kernels' SIMD type exists only in compiled code."""
 
@@ -34,21 +37,27 @@ def _refuse(*arguments: Any, **keywords: Any) -> NoReturn:
     )
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], allocates: bool = False) -> Callable[..., Any]:
     """Compile on first use, without the GIL, cached on disk if anywhere is writable.
 
     A kernel may use only code and constants of this folder: the cache notices no other change.
+    Unless it `allocates` arrays, it goes without reference counts, and compiles and runs faster.
     """
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return _refuse  # and not at import, which a test suite may need without ever fitting
     # Numba watches only the kernel's own file, but names its cache files after the function.
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        return numba.njit(function, cache=True, **_OPTIONS)
+        return _njit(function, cache=True, _nrt=allocates, **_OPTIONS)
     except RuntimeError:
-        return numba.njit(function, **_OPTIONS)
+        return _njit(function, _nrt=allocates, **_OPTIONS)
+
+
+def allocating_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a kernel that makes arrays."""
+    return kernel(function, allocates=True)
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call; it is cached as part of them."""
-    return numba.njit(function, **_OPTIONS, **_NO_WRAPPERS)
+    return _njit(function, **_OPTIONS, **_NO_WRAPPERS)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_bsma._engine.approximate.terms import ERRORS, SERIES, Terms
-from sktime_bsma._engine.kernels.compile import helper, kernel
+from sktime_bsma._engine.kernels.compile import allocating_kernel, helper
 
 
 class NormalArrays(NamedTuple):
@@ -173,7 +173,7 @@ def variance_scale(model: Model, gram: np.ndarray, weights: np.ndarray, state: n
     return total
 
 
-@kernel
+@allocating_kernel
 def run_sweeps(
     model: Model,
     state: np.ndarray,

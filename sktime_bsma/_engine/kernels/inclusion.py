@@ -11,7 +11,6 @@ import numpy as np
 
 from sktime_bsma._engine.kernels.compile import helper, kernel
 
-
 _NEGLIGIBLE = 1e-24  # a squared correlation: distant shocks have nothing to do with each other
 
 
@@ -32,16 +31,21 @@ class Chain(NamedTuple):
     start: np.ndarray
     thresholds: np.ndarray  # standard exponential, a row per sweep
     included: np.ndarray  # (draws, k), from the last sweeps
+    room: np.ndarray  # k + 1 floats
 
 
 @helper
 def _flip(
-    swept: np.ndarray, inside: np.ndarray, field: np.ndarray, bonus: np.ndarray, k: int
+    swept: np.ndarray,
+    inside: np.ndarray,
+    field: np.ndarray,
+    bonus: np.ndarray,
+    pivots: np.ndarray,
+    k: int,
 ) -> None:
     sign, inverse = -1.0 if inside[k] else 1.0, 1.0 / swept[k, k]
-    pivots = np.empty(len(swept))  # a copy, so that the compiler may vectorise
     for i in range(len(swept)):
-        pivots[i] = swept[k, i]
+        pivots[i] = swept[k, i]  # a copy, so that the compiler may vectorise
     for i in range(len(swept)):
         weight = pivots[i] * inverse
         if abs(weight * pivots[i]) > _NEGLIGIBLE * abs(swept[i, i]):
@@ -63,7 +67,7 @@ def sample_inclusion(problem: Problem, chain: Chain) -> None:
     for i in range(k):
         if inside[i]:
             inside[i] = False
-            _flip(swept, inside, field, bonus, i)
+            _flip(swept, inside, field, bonus, chain.room, i)
 
     n_sweeps = len(chain.thresholds)
     for sweep in range(n_sweeps):
@@ -87,9 +91,9 @@ def sample_inclusion(problem: Problem, chain: Chain) -> None:
             if pivot > 0 and explained < squares:
                 deviance = problem.dof * math.log(1 - explained / squares) + math.log(pivot)
                 if prior - deviance / 2 + chain.thresholds[sweep, move] > 0:
-                    _flip(swept, inside, field, bonus, i)
+                    _flip(swept, inside, field, bonus, chain.room, i)
                     if j >= 0:
-                        _flip(swept, inside, field, bonus, j)
+                        _flip(swept, inside, field, bonus, chain.room, j)
 
         row = sweep - n_sweeps + len(chain.included)
         if row >= 0:

@@ -14,9 +14,9 @@ import numpy as np
 
 from sktime_bsma._engine.kernels.compile import helper, kernel
 from sktime_bsma._engine.kernels.lanes import (
-    WIDTH,
     any_above,
     as_lanes,
+    at,
     lanes,
     log,
     nan_below,
@@ -28,7 +28,7 @@ from sktime_bsma._engine.kernels.lanes import (
 MISSING, SCORED, UNSCORED = 0, 1, 2
 
 _TIDY_EVERY = 16
-_DEAD = 1e-12  # enters the likelihood squared, so it is below rounding error
+_DEAD = 1e-8  # enters the likelihood squared, so it is as small as rounding error
 _FLUSHED = 1e-40  # left to decay, values turn denormal and slow the loop several-fold
 
 
@@ -47,7 +47,6 @@ class Series(NamedTuple):
     """What is filtered: the regressors, and the response `responses @ mix + own`."""
 
     steps: np.ndarray  # MISSING, SCORED or UNSCORED
-    max_rank: int  # of the gap factor
     regressors: np.ndarray
     responses: np.ndarray
     mix: np.ndarray  # a column per model
@@ -63,6 +62,16 @@ class Filtered(NamedTuple):
     moments: np.ndarray  # the response's one-step mean and variance at the recorded steps
     paths: np.ndarray  # standard normal noise on entry, the simulated continuation on exit
     future: np.ndarray  # unless empty: the last state, both generators and the gap factor
+
+
+class Room(NamedTuple):
+    """Vectors to work in: each array has the shape (vectors, length, WIDTH)."""
+
+    states: np.ndarray  # one per regressor and one for the response; the length is a power of two
+    gaps: (
+        np.ndarray
+    )  # one more than the gap factor can have columns, as long as the longest polynomial
+    others: np.ndarray  # four, longer than that and than the regressors are many
 
 
 @helper
@@ -100,26 +109,20 @@ def _flush(vector: np.ndarray) -> bool:
 
 
 @kernel
-def run_filter(models: Models, series: Series, out: Filtered) -> None:
+def run_filter(models: Models, series: Series, room: Room, out: Filtered) -> None:
     """Filter the series under each model."""
     generators, ar = as_lanes(models.generators), as_lanes(models.ar)
     full_ar, full_ar_lags = as_lanes(models.full_ar), models.full_ar_lags
     n_start, diffuse_sd = models.n_start, models.diffuse_sd
-    steps, max_rank, record_rows = series.steps, series.max_rank, series.record_rows
+    steps, record_rows = series.steps, series.record_rows
     regressors, responses = series.regressors, series.responses
     mix, own = as_lanes(series.mix), as_lanes(series.own)
     gram, log_det, moments = as_lanes(out.gram), as_lanes(out.log_det), as_lanes(out.moments)
     paths, final = as_lanes(out.paths), as_lanes(out.future)
     n, last, n_gain = len(steps), regressors.shape[1], generators.shape[1]
-    size = max(n_gain, full_ar.shape[0])
-    ring = 1
-    while ring < size:
-        ring *= 2
+    states, gaps, scratch = as_lanes(room.states), as_lanes(room.gaps), as_lanes(room.others)
+    size, ring = gaps.shape[1], states.shape[1]
     wrap = ring - 1
-
-    states = as_lanes(np.empty((last + 1, ring, WIDTH)))
-    gaps = as_lanes(np.empty((max_rank + 1, size, WIDTH)))
-    scratch = as_lanes(np.empty((4, max(size, last) + 1, WIDTH)))
     gain, decay, work, errors = scratch[0], scratch[1], scratch[2], scratch[3]
 
     for block in range(log_det.shape[0]):
@@ -170,7 +173,7 @@ def run_filter(models: Models, series: Series, out: Filtered) -> None:
                 errors[column, 0] = value - expected
                 weight = (value - expected) * precision
                 for j in range(1, reach):
-                    states[column, (t + j) & wrap, 0] += direction[j, 0] * weight
+                    states[at(column), at((t + j) & wrap), 0] += direction[at(j), 0] * weight
                 for i in range(1, len(full_ar_lags)):
                     lag = full_ar_lags[i]
                     states[column, (t + lag) & wrap, 0] -= full_ar[lag, block] * value
@@ -192,9 +195,9 @@ def run_filter(models: Models, series: Series, out: Filtered) -> None:
             if t >= n_start and not settled:
                 reflection = decay[1, 0] / gain[0, 0]
                 for j in range(n_gain):
-                    old_gain, old_decay = gain[j, 0], decay[j + 1, 0]
-                    gain[j, 0] = old_gain - reflection * old_decay
-                    decay[j, 0] = old_decay - reflection * old_gain
+                    old_gain, old_decay = gain[at(j), 0], decay[at(j + 1), 0]
+                    gain[at(j), 0] = old_gain - reflection * old_decay
+                    decay[at(j), 0] = old_decay - reflection * old_gain
                 # No prediction beats the error variance, unless rounding has taken over.
                 gain[0, 0] = nan_below(gain[0, 0], 0.99)
 

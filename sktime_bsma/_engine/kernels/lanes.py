@@ -100,10 +100,17 @@ def as_lanes(typing: Any, array: Any) -> Any:
             itemsize=strides[-1],
             meminfo=source.meminfo,
         )
-        context.nrt.incref(builder, view_type, view._getvalue())
+        if context.enable_nrt:
+            context.nrt.incref(builder, view_type, view._getvalue())
         return view._getvalue()
 
     return (view_type(array), lowering) if array.layout == "C" else None
+
+
+@intrinsic
+def at(typing: Any, index: Any) -> Any:
+    """Mark an index as not negative, which spares the inner loops Python's wraparound."""
+    return types.uint64(types.int64), lambda context, builder, signature, values: values[0]
 
 
 @intrinsic

@@ -6,7 +6,7 @@ Arrays have one column per model, and a multiple of `lanes.WIDTH` columns.
 import numpy as np
 
 from sktime_bsma._engine.kernels.compile import kernel
-from sktime_bsma._engine.kernels.lanes import WIDTH, as_lanes, lanes, nan_below
+from sktime_bsma._engine.kernels.lanes import as_lanes, lanes, nan_below
 
 # Rounding error grows with the variance of the autoregression. Past 1e10 times that of its errors
 # a model gets NaN, not a likelihood that might be spuriously high.
@@ -29,6 +29,7 @@ def start_generators(
     ar_lags: np.ndarray,
     ma_: np.ndarray,
     ma_lags: np.ndarray,
+    room: np.ndarray,
     generators_: np.ndarray,
 ) -> None:
     """Write the two vectors from which the filter's gains grow.
@@ -38,7 +39,7 @@ def start_generators(
     """
     ar, ma, generators = as_lanes(ar_), as_lanes(ma_), as_lanes(generators_)
     p, q, size = ar_lags[-1], ma_lags[-1], generators.shape[1]
-    scratch = as_lanes(np.empty((4, size + q, WIDTH)))
+    scratch = as_lanes(room)  # four vectors of length size + q
     levinson, pure, half, mixed = scratch[0], scratch[1], scratch[2], scratch[3]
 
     for block in range(ar.shape[1]):

@@ -64,10 +64,16 @@ class Marginals:
         return _blend_logs(np.where(has_mass, logs, -np.inf), at_zero, self.zero)
 
     def quantile(self, probability: float | np.ndarray) -> np.ndarray:
-        """Return the least values whose distribution function reaches `probability`."""
+        """Return the least values whose distribution function reaches `probability`.
+
+        That may have a row per level, too.
+        """
         is_zero = (self.zero >= probability) & (self.zero > 0)
         rest = np.where(is_zero, 0.5, (probability - self.zero) / np.maximum(1 - self.zero, 1e-300))
-        values = self._least_count(rest) if self.whole else self.mixture.quantile(rest)
+        if self.whole:
+            values = np.apply_along_axis(self._least_count, -1, rest)
+        else:
+            values = self.mixture.quantile(rest)
         return np.where(is_zero, 0.0, values)
 
     def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri
 
+from sktime_bsma._engine.kernels.normal import normal_sums
 from sktime_bsma._engine.prediction.normals import UNBOUNDED, Limits, Normals
 from sktime_bsma._model.transform import Transform
 
@@ -95,14 +96,15 @@ class Mixture:
         return logsumexp(np.hstack(logs), axis=1) - np.log(self.n_components)
 
     def quantile(self, probability: float | np.ndarray) -> np.ndarray:
-        """Invert the distribution function."""
-        score = ndtri(np.broadcast_to(probability, len(self.parts[0].means)))
-        transform = self.parts[0].transform
-        if all(part.transform == transform for part in self.parts):
-            # Quantiles pass through a monotone transform, so solve where the mixture is normal.
-            plain = Mixture(tuple(part._replace(transform=Transform()) for part in self.parts))
-            return np.clip(transform.inverse(plain._solve(score)), *self.limits)
-        return np.clip(self._solve(score), *self.limits)
+        """Invert the distribution function. `probability` may have a row per level, too."""
+        shape = np.broadcast_shapes(np.shape(probability), self.parts[0].means.shape[:1])
+        score = ndtri(np.broadcast_to(probability, shape))
+        if len(self._pooled) > 1:
+            return np.clip(self._solve(score), *self.limits)
+        # Quantiles pass through a monotone transform, so solve where the mixture is normal.
+        transform, means, sds = self._pooled[0]
+        plain = Mixture((Normals(Transform(), means, sds),))
+        return np.clip(transform.inverse(plain._solve(score)), *self.limits)
 
     def _unbounded_cdf(self, y: np.ndarray) -> np.ndarray:
         return self._average(lambda part: ndtr(part.standardize(y)))
@@ -111,74 +113,79 @@ class Mixture:
         is_upper = y == self.limits[1]
         return self.log_between(np.where(is_upper, y, -np.inf), np.where(is_upper, np.inf, y))
 
-    def _solve(self, score: np.ndarray) -> np.ndarray:
-        """Find where the probit of the cdf equals `score`: Newton's method inside a bracket."""
+    def _solve(self, scores: np.ndarray) -> np.ndarray:
+        """Find where the probit of the cdf equals each score: Halley's method inside a bracket."""
+        score, steps = scores.ravel(), np.resize(np.arange(scores.shape[-1]), scores.size)
         with np.errstate(all="ignore"):
-            low, high = self._bracket(score)
-            y, spread = self._rough_quantile(score)
+            low, high = self._bracket(score, steps)
+            y, spread = self._rough_quantile(score, steps)
             y = np.where(low < high, np.clip(y, low, high), low)
             rows, centre = np.flatnonzero(low < high), self.parts[0].transform.inverse(np.zeros(1))
             for iteration in range(200):
                 if not len(rows):
                     break
-                cdf, pdf = self._cdf_and_pdf(y[rows], rows)
+                cdf, pdf, bend = self._cdf_and_slopes(y[rows], steps[rows])
                 probit = ndtri(cdf)
                 miss = probit - score[rows]
                 low[rows] = np.where(miss < 0, y[rows], low[rows])
                 high[rows] = np.where(miss < 0, high[rows], y[rows])
-                newton = y[rows] - miss * np.exp(-(probit**2) / 2 - _LOG_ROOT_TWO_PI) / pdf
-                # Newton can cycle between modes, so late iterations alternate with bisection,
+                slope = pdf * np.exp(probit**2 / 2 + _LOG_ROOT_TWO_PI)
+                correction = miss / slope * (bend / pdf + probit * slope) / 2
+                halley = y[rows] - miss / slope / (1 - np.clip(correction, -0.5, 0.5))
+                # The steps can cycle between modes, so late iterations alternate with bisection,
                 # on a scale that can cross a bracket of many orders of magnitude.
-                safe = (low[rows] <= newton) & (newton <= high[rows])
+                safe = (low[rows] <= halley) & (halley <= high[rows])
                 safe &= iteration < 6 or iteration % 2 == 0
                 ends = np.arcsinh((np.array([low[rows], high[rows]]) - centre) / spread[rows])
                 middle = centre + spread[rows] * np.sinh(ends.mean(axis=0))
-                y[rows] = np.where(safe, newton, np.clip(middle, low[rows], high[rows]))
-                converged = safe & (np.abs(miss) < 3e-5)  # that last step squared the error
+                y[rows] = np.where(safe, halley, np.clip(middle, low[rows], high[rows]))
+                # That last step cubed the error.
+                converged = safe & (np.abs(miss) < 2e-3) & (np.abs(correction) < 3e-4)
                 rows = rows[~converged & (ends[1] - ends[0] > 1e-11)]
-        return y
+        return y.reshape(scores.shape)
 
-    def _bracket(self, score: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the least and the greatest of the components' own quantiles."""
+    def _bracket(self, score: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return values below and above every component's own quantile."""
         lows, highs = [], []
         for transform, means, sds in self._pooled:
-            z = means + score[:, None] * sds
-            lows.append(transform.inverse(z.min(axis=1)))
-            highs.append(transform.inverse(z.max(axis=1)))
+            reaches = score * np.array([sds.min(axis=1), sds.max(axis=1)])[:, steps]
+            lows.append(transform.inverse(means.min(axis=1)[steps] + reaches.min(axis=0)))
+            highs.append(transform.inverse(means.max(axis=1)[steps] + reaches.max(axis=0)))
         low, high = np.min(lows, axis=0), np.max(highs, axis=0)
-        # A root piles its lower tail up at zero, as a bound does. Newton cannot find a jump.
+        # A root piles its lower tail up at zero, as a bound does. Slopes cannot find a jump.
         floor = self.limits[0]
         floor = 0.0 if floor < 0 and any(part.transform.power for part in self.parts) else floor
         if (low <= floor).any():
-            under, up_to = (
-                ndtri(self.cdf(np.full(len(low), y)))
-                for y in (np.nextafter(floor - 1e-300, -np.inf), floor)
-            )
+            at = np.full(steps.max() + 1, floor)
+            up_to = ndtri(self.cdf(at))[steps]
+            under = -np.inf if floor == self.limits[0] else ndtri(self.cdf(at - 1e-300))[steps]
+            high = np.where((low <= floor) & (score <= up_to), np.minimum(high, floor), high)
             low = np.where(under < score, np.maximum(low, floor), low)
-            high = np.where(score <= up_to, np.minimum(high, floor), high)
         return low, high
 
-    def _rough_quantile(self, score: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return a quantile and a spread from normals that match each part's moments."""
+    def _rough_quantile(self, score: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return a quantile and a spread from normals that match each transform's moments."""
         guesses, spreads = [], []
-        for transform, means, sds in self.parts:
-            sd = np.sqrt(means.var(axis=1) + (sds**2).mean(axis=1))
-            guesses.append(transform.inverse(means.mean(axis=1) + score * sd))
+        for transform, means, sds in self._pooled:
+            sd = np.sqrt(means.var(axis=1) + (sds**2).mean(axis=1))[steps]
+            guesses.append(transform.inverse(means.mean(axis=1)[steps] + score * sd))
             spreads.append(sd / np.exp(transform.log_derivative(transform.inverse(np.zeros(1)))))
-        # The weighted median of the parts, which one that explodes cannot carry off.
+        # The weighted median, which a transform that explodes cannot carry off.
         order = np.argsort(guesses, axis=0)
-        sizes = np.array([part.means.shape[1] for part in self.parts])[order].cumsum(axis=0)
+        sizes = np.array([part.means.shape[1] for part in self._pooled])[order].cumsum(axis=0)
         middle = np.take_along_axis(order, np.argmax(2 * sizes >= sizes[-1], axis=0)[None], axis=0)
         return np.take_along_axis(np.array(guesses), middle, axis=0)[0], np.min(spreads, axis=0)
 
-    def _cdf_and_pdf(self, y: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        cdf, pdf = np.zeros((2, len(y)))
-        for part in self._pooled:
-            scores = part.standardize(y, rows)
-            cdf += ndtr(scores).sum(axis=1)
-            stretch = np.exp(part.transform.log_derivative(y) - _LOG_ROOT_TWO_PI)
-            pdf += (np.exp(-0.5 * scores**2) / part.sds[rows]).sum(axis=1) * stretch
-        return cdf / self.n_components, pdf / self.n_components
+    def _cdf_and_slopes(self, y: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Return the distribution function and its first two derivatives."""
+        total = np.zeros((3, len(y)))
+        for transform, means, sds in self._pooled:
+            z, stretch = transform.forward(y), np.exp(transform.log_derivative(y))
+            sums = np.empty((3, len(y)))
+            normal_sums(np.ascontiguousarray(means), np.ascontiguousarray(sds), steps, z, sums)
+            bend = sums[2] * stretch**2 + sums[1] * stretch * transform.log_derivative_slope(y)
+            total += sums[0], sums[1] * stretch, np.where(stretch > 0, bend, 0)
+        return total / self.n_components
 
     def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
         """Draw `n` rows of values, each step independently."""

@@ -66,7 +66,7 @@ class Predictive:
 
     def quantiles(self, probabilities: list[float]) -> np.ndarray:
         """Return a row per step and a column per probability."""
-        return self.evaluate(lambda each: np.array([each.quantile(p) for p in probabilities])).T
+        return self.evaluate(lambda each: each.quantile(np.array(probabilities)[:, None])).T
 
     def covariance(self) -> np.ndarray:
         """Return the covariance matrix of the steps, on the scale of y.

@@ -1,11 +1,12 @@
 """What a fit learnt about shocks, and what that means for the future: more of them."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtri, ndtri
 
+from sktime_bsma._engine.kernels.decaying import Impulses, add_decaying
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.polynomials import decayed
 from sktime_bsma._model.transform import Transform
@@ -20,6 +21,7 @@ _PRIOR_EPISODES, _PRIOR_STEPS = (0.6, 0.0, 0.0), 200
 _PRIOR_SIZE = 3.0  # of a future shock, in error sds
 _PRIOR_SIGNS = 4  # imagined shocks in each direction
 _VOLATILITY_DOF = 40  # the doubt about the coming variance, as a number of values
+_STRATA = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,30 +41,33 @@ class Events:
     @classmethod
     def joined(cls, parts: list["Events"]) -> "Events":
         """Put several lists together."""
-        return cls(*map(np.hstack, zip(*(vars(part).values() for part in parts), strict=True)))
+        return cls(
+            *map(
+                np.hstack, zip(*((p.owners, p.steps, p.kinds, p.sizes) for p in parts), strict=True)
+            )
+        )
 
-    def paths(
-        self, length: int, owners: np.ndarray, rows: np.ndarray | int, onsets: bool = False
+    def add_to(
+        self, out: np.ndarray, owners: np.ndarray, rows: np.ndarray, onsets: bool = False
     ) -> np.ndarray:
-        """Return the effect at each step, a column for each owner and row of `sizes`.
+        """Add the effect at each step to the column for each owner and row of `sizes`.
 
         With `onsets`, a shock counts at its first step alone.
         """
-        n_owners = max(owners.max(), self.owners.max(initial=0)) + 1
-        distinct, columns = np.unique(rows * n_owners + owners, return_inverse=True)
-        places = np.full((len(self.sizes), n_owners), -1)
-        places.flat[distinct] = np.arange(len(distinct))
-        places = places[:, self.owners]
-        row, event = np.nonzero((places >= 0) & (self.steps < length))
-        total, kinds = np.zeros((length, len(distinct))), self.kinds[event]
-        for kind, decay in enumerate(DECAYS):
-            if len(own := np.flatnonzero(kinds == kind)):
-                at = row[own], event[own]
-                touched, place = np.unique(places[at], return_inverse=True)
-                impulses = np.zeros((length, len(touched)))
-                impulses[self.steps[at[1]], place] = self.sizes[at]
-                total[:, touched] += impulses if onsets else decayed(impulses, decay)
-        return total[:, columns]
+        impulses = self._impulses
+        if onsets:
+            impulses = impulses._replace(decays=0 * impulses.decays)
+        owners = np.minimum(owners, len(impulses.firsts) - 2).astype(np.int64)
+        add_decaying(impulses, owners, np.array(rows, dtype=np.int64), out)
+        return out
+
+    @cached_property
+    def _impulses(self) -> Impulses:
+        """End with an owner that has no shock, who stands for all later ones."""
+        own = self[np.lexsort((self.steps, self.owners))]
+        firsts = own.owners.searchsorted(np.arange(own.owners.max(initial=0) + 3))
+        sizes = np.ascontiguousarray(own.sizes)
+        return Impulses(firsts, own.steps.astype(np.int64), np.array(DECAYS)[own.kinds], sizes)
 
     def total(self, length: int) -> np.ndarray:
         """Return the effect summed over the owners, a column per transform."""
@@ -109,6 +114,13 @@ class Shocks:
         )
 
 
+@cache
+def _doubt() -> np.ndarray:
+    """Return inverse chi-squared factors of mean one, stratified so that few draws suffice."""
+    factors = 1 / chdtri(_VOLATILITY_DOF, (np.arange(_STRATA) * 27 % _STRATA + 0.5) / _STRATA)
+    return factors / factors.mean()
+
+
 @dataclass(frozen=True, eq=False)
 class Outlook:
     """Each draw's shocks, past and to come, and its variance, after `n_seen` steps."""
@@ -121,30 +133,26 @@ class Outlook:
 
     def effects(self, length: int, ids: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Return the effect of all shocks at each step, a column per draw and its transform."""
-        effects = self._past.paths(length, ids % self.shocks.n_scenarios, rows)
+        effects = self._past.add_to(
+            np.zeros((length, len(ids))), ids % self.shocks.n_scenarios, rows
+        )
         if length > self.n_seen:
-            effects[self.n_seen :] += self._future.paths(length - self.n_seen, ids, rows)
+            self._future.add_to(effects[self.n_seen :], ids, rows)
         return effects
 
     def onsets(self, length: int, ids: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Return the part of `effects` that past shocks have at their first step."""
-        return self._past.paths(length, ids % self.shocks.n_scenarios, rows, onsets=True)
+        scenarios = ids % self.shocks.n_scenarios
+        return self._past.add_to(np.zeros((length, len(ids))), scenarios, rows, onsets=True)
 
     def variance_factors(self, at: np.ndarray, ids: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Return what multiplies each draw's variance at these steps, a row each."""
         steps = np.minimum(at, min(self.n_seen, self.shocks.n_steps))
-        return self.shocks.volatility.T[steps][:, rows] * self._doubt[ids]
+        return self.shocks.volatility.T[steps][:, rows] * _doubt()[ids % _STRATA]
 
     @cached_property
     def _past(self) -> Events:
         return self.shocks.events[self.shocks.events.steps < self.n_seen]
-
-    @cached_property
-    def _doubt(self) -> np.ndarray:
-        """Inverse chi-squared factors of mean one, stratified so that few draws suffice."""
-        strata = 64
-        factors = 1 / chdtri(_VOLATILITY_DOF, (np.arange(strata) + 0.5) / strata)
-        return factors[np.arange(self.n_ids) % strata] / factors.mean()
 
     @cached_property
     def _future(self) -> Events:
@@ -154,11 +162,11 @@ class Outlook:
         steps, rounds = np.full(n, -1), []
         while True:
             steps = steps + rng.geometric(rates.sum(), n)
-            kinds = rates.cumsum()[:-1].searchsorted(rng.random(n) * rates.sum())
-            signs = np.where(rng.random(n) < upward, 1, -1)
-            sizes = size * self.shocks.sigmas[:, None] * signs * np.abs(rng.normal(size=n))
             due = np.flatnonzero(steps < self.length - self.n_seen)
-            rounds.append(Events(due, steps[due], kinds[due], sizes[:, due]))
+            kind, sign, height = rng.random((3, n))[:, due]
+            kinds = rates.cumsum()[:-1].searchsorted(kind * rates.sum())
+            sizes = size * np.where(sign < upward, 1, -1) * ndtri(0.5 + height / 2)
+            rounds.append(Events(due, steps[due], kinds, np.outer(self.shocks.sigmas, sizes)))
             if not len(due):
                 return Events.joined(rounds)
 
@@ -170,7 +178,8 @@ class Outlook:
         """
         past, n = self._past, self.shocks.n_scenarios
         keys = past.owners.astype(np.int64) * (self.n_seen + 1) + past.steps
-        episodes = past[~np.isin(keys - 1, keys)]
+        order = np.argsort(keys)
+        episodes = past[order[np.diff(keys[order], prepend=-2) > 1]]
         counts = np.bincount(episodes.kinds, minlength=len(KINDS)) / n
         sizes = np.append(np.abs(episodes.sizes[0]) / self.shocks.sigmas[0], [_PRIOR_SIZE] * n)
         size = max(np.sort(sizes)[int(0.3 * len(sizes))], _PRIOR_SIZE)

@@ -29,10 +29,11 @@ def rates(kinds: np.ndarray, steps: np.ndarray, n: int) -> np.ndarray:
     believe in one. Shocks of a kind that follow closely on each other count once, and none counts
     towards its own odds.
     """
-    episodes = [
-        np.sum(np.diff(np.sort(steps[kinds == kind])) > _SAME_EPISODE)
-        for kind in range(len(_RATES))
-    ]
+    keys = np.sort(kinds * 2**40 + steps)
+    gaps = np.diff(keys)
+    episodes = np.bincount(
+        keys[1:][(gaps > _SAME_EPISODE) & (gaps < 2**39)] >> 40, minlength=len(_RATES)
+    )
     return (_PRIOR_STEPS * _RATES + episodes) / (_PRIOR_STEPS + max(n - _PRIOR_STEPS / 2, 0))
 
 

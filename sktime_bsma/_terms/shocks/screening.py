@@ -8,11 +8,13 @@ from sktime_bsma._engine.prediction.shocks import KINDS, SPIKE
 from sktime_bsma._terms.shocks import prior
 from sktime_bsma._terms.shocks.stretch import Stretch
 
-_LEAST_LOG_ODDS = -4.5  # about 1%
+_DOUBTFUL, _LIKELY, _GLARING = -4.5, 0.0, 5.0  # log odds
 _MOST_SHARE = 0.2  # of the values that the greedy search may take
 _MOST_DOUBTFUL = 30
 _EPISODE_GAP, _LONGEST_RUN = 6, 40
-_SD_PER_MEDIAN, _TRUST = 1.4826, 1.3
+_NEAREST = 12  # the other shocks that a run is weighed together with
+# The median is blind to shocks but noisy, so it is believed only well below the mean.
+_VARIANCE_PER_MEDIAN = 1.3 * 1.4826**2
 
 
 class Shortlist(NamedTuple):
@@ -24,90 +26,85 @@ class Shortlist(NamedTuple):
     bonus: np.ndarray
     start: np.ndarray
 
-    def log_posterior(self, stretch: Stretch, floor: float, order: np.ndarray) -> np.ndarray:
-        """Score the first shock in `order`, the first two, and so on."""
-        factor = np.linalg.cholesky(self.gram[np.ix_(order, order)])
-        explained = np.cumsum(np.linalg.solve(factor, stretch.scores[0, self.shocks[order]]) ** 2)
-        squares = np.maximum(stretch.squares[0] - explained, 0) + floor
-        terms = self.log_odds[order] + np.tril(self.bonus[np.ix_(order, order)]).sum(axis=1)
-        return np.cumsum(terms - np.log(np.diag(factor))) - stretch.dof / 2 * np.log(squares)
+
+class _Greedy(NamedTuple):
+    found: np.ndarray
+    sizes: np.ndarray  # in error sds
+    squares: float  # that they leave
+    rates: np.ndarray
+    log_odds: np.ndarray  # of every other shock, given those
 
 
-def shortlist(stretch: Stretch, floor: float) -> Shortlist:
+def shortlist(stretch: Stretch, floor: float, only_glaring: bool = False) -> Shortlist:
     """Return the clear shocks, their rivals and neighbours, and the doubtful ones."""
-    n, (found, sizes, log_odds) = stretch.n, _greedy(stretch, floor)
-    rates = prior.rates(*np.divmod(found, n), stretch.dof)
+    n, greedy = stretch.n, _greedy(stretch, floor, _GLARING if only_glaring else _LIKELY)
     heights = np.zeros(n)  # of the shocks found, which their rivals and neighbours must match
-    for step, size in zip(found % n, np.abs(sizes), strict=True):
-        near = np.abs(stretch.ranks - stretch.ranks[step]) <= 1
+    for step, size in zip(greedy.found % n, np.abs(greedy.sizes), strict=True):
+        near = slice(*stretch.ranks.searchsorted(np.add(stretch.ranks[step], (-1, 2))))
         heights[near] = np.maximum(heights[near], size)
     wanted = np.tile(heights > 0, len(KINDS))
-    doubtful = np.argsort(-log_odds)[:_MOST_DOUBTFUL]
-    wanted[doubtful[log_odds[doubtful] > _LEAST_LOG_ODDS]] = True
+    doubtful = np.flatnonzero(greedy.log_odds > _DOUBTFUL)
+    wanted[doubtful[np.argsort(-greedy.log_odds[doubtful])[:_MOST_DOUBTFUL]]] = True
 
-    start = set(found.tolist())
-    for episode in _episodes(found, n):
-        if len(run := _as_run(stretch, floor, episode, np.array(sorted(start)), heights, rates)):
-            start = start - set(episode.tolist()) | set(run.tolist())
-            covered = slice(run[0], run[-1] + 3)
-            heights[covered], wanted[:n][covered] = heights[episode % n].max(), True
-    shocks = np.flatnonzero(wanted & stretch.allowed)
-    return _listed(stretch, shocks, heights, rates, np.isin(shocks, list(start)))
+    start = np.zeros(len(wanted), dtype=bool)
+    start[greedy.found] = True
+    for episode in _episodes(greedy.found, n):
+        if len(run := _as_run(stretch, floor, greedy, episode, heights)):
+            start[episode], start[run] = False, True
+            covered = slice(run[0], min(run[-1] + 3, n))
+            heights[covered], wanted[covered] = heights[episode % n].max(), True
+    shocks = np.flatnonzero(start if only_glaring else wanted & stretch.allowed)
+    return listed(stretch, shocks, heights, greedy.rates)._replace(start=start[shocks])
 
 
-def _listed(
-    stretch: Stretch, shocks: np.ndarray, heights: np.ndarray, rates: np.ndarray, start: np.ndarray
+def listed(
+    stretch: Stretch, shocks: np.ndarray, heights: np.ndarray, rates: np.ndarray
 ) -> Shortlist:
+    """Pose the regression on these shocks, whose sizes at each step are about `heights`."""
     kinds, steps = np.divmod(shocks, stretch.n)
     precision = prior.precisions(heights[steps])
-    gram = stretch.among(shocks)
     lone = prior.log_odds(rates[kinds], precision)
     bonus = prior.bonus(kinds, stretch.ranks[steps], lone)
-    gram = (gram + gram.T) / 2 + np.diag(precision)
-    return Shortlist(shocks, gram, lone, bonus, start)
+    gram = stretch.among(shocks) + np.diag(precision)
+    return Shortlist(shocks, gram, lone, bonus, np.zeros(len(shocks), dtype=bool))
 
 
-def _greedy(stretch: Stretch, floor: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Add the likeliest shock while it is more likely than not, on a scale that shocks leave alone.
-
-    Return those, their sizes in sds, and the log odds of every other given them.
-    """
+def _greedy(stretch: Stretch, floor: float, least_log_odds: float) -> _Greedy:
+    """Add the likeliest shock while it is likely enough, on a scale that shocks leave alone."""
     n, free = stretch.n, stretch.allowed.copy()
-    scores, information = stretch.scores[0].copy(), np.where(free, stretch.information, 1)
-    kinds = np.arange(len(free)) // n
+    scores, information = stretch.scores[0].copy(), np.where(free, stretch.information, np.inf)
     rows = np.empty((int(_MOST_SHARE * stretch.dof), len(free)))
-    found: list[int] = []
-    squares, fitted = stretch.squares[0], []
+    found, squares, fitted = np.empty(0, dtype=int), stretch.squares[0], []
+
+    def log_odds(shocks: np.ndarray) -> np.ndarray:
+        own = information[shocks]
+        precision = prior.precisions(np.sqrt(ratios[shocks] / own / variance))
+        evidence = scores[shocks] ** 2 / (own + precision) / variance - np.log(own + precision)
+        return prior.log_odds(rates[shocks // n], precision) + evidence / 2
+
     while True:
-        ratios = scores**2 / information
-        spikes = ratios[:n][free[:n]]
-        robust = _SD_PER_MEDIAN**2 * np.median(spikes) if len(spikes) else np.inf
-        usual = max(squares, 0) / (stretch.dof - len(found))
-        # The median is blind to shocks but noisy, so it is believed only far below the mean.
-        variance = min(_TRUST * robust, usual) + floor / stretch.dof
-        precision = prior.precisions(np.sqrt(ratios / information / variance))
-        total = information + precision
-        rates = prior.rates(*np.divmod(np.array(found, dtype=int), n), stretch.dof)
-        log_odds = (
-            prior.log_odds(rates[kinds], precision)
-            + (scores**2 / total / variance - np.log(total)) / 2
-        )
-        log_odds[~free] = -np.inf
-        best, k = int(log_odds.argmax()), len(found)
-        if log_odds[best] < 0 or k == len(rows):
+        k, ratios = len(found), scores**2 / information
+        spikes = np.append(ratios[:n][free[:n]], np.inf)
+        robust = _VARIANCE_PER_MEDIAN * np.partition(spikes, len(spikes) // 2)[len(spikes) // 2]
+        variance = min(robust, max(squares, 0) / (stretch.dof - k)) + floor / stretch.dof
+        rates = prior.rates(*np.divmod(found, n), stretch.dof)
+        leaders = ratios.reshape(-1, n).argmax(axis=1) + n * np.arange(len(KINDS))
+        odds = log_odds(leaders)
+        if odds.max() < least_log_odds or k == len(rows):
             break
-        row = stretch.cross_products(best) - rows[:k, best] @ rows[:k]
-        rows[k] = row / np.sqrt(information[best])
-        found.append(best)
+        best = int(leaders[odds.argmax()])
+        rows[k] = stretch.cross_products(best) - rows[:k, best] @ rows[:k]
+        rows[k] /= np.sqrt(information[best])
+        found = np.append(found, best)
         fitted.append(scores[best] / np.sqrt(information[best]))
         scores -= fitted[-1] * rows[k]
         squares -= fitted[-1] ** 2
         information -= rows[k] ** 2
         free &= information > 1e-3
         free[best % n :: n] = False
-        information[~free] = 1
-    sizes = np.linalg.solve(np.triu(rows[:k, found]), fitted) if found else np.empty(0)
-    return np.array(found, dtype=int), sizes / np.sqrt(variance), log_odds
+        information[~free] = np.inf
+    sizes = np.linalg.solve(np.triu(rows[:k, found]), fitted) if k else np.empty(0)
+    return _Greedy(found, sizes / np.sqrt(variance), squares, rates, log_odds(np.arange(len(free))))
 
 
 def _episodes(found: np.ndarray, n: int) -> list[np.ndarray]:
@@ -118,12 +115,7 @@ def _episodes(found: np.ndarray, n: int) -> list[np.ndarray]:
 
 
 def _as_run(
-    stretch: Stretch,
-    floor: float,
-    episode: np.ndarray,
-    start: np.ndarray,
-    heights: np.ndarray,
-    rates: np.ndarray,
+    stretch: Stretch, floor: float, greedy: _Greedy, episode: np.ndarray, heights: np.ndarray
 ) -> np.ndarray:
     """Return a run of spikes that explains an episode better, if there is one.
 
@@ -131,18 +123,25 @@ def _as_run(
     (Justel, Peña and Tsay, 2001).
     """
     n, first = stretch.n, episode[0] % stretch.n
-    others = np.setdiff1d(start, episode)
+    others = np.setdiff1d(greedy.found, episode)
     end = min([n, first + _LONGEST_RUN, *(step for step in others % n if step > first)])
     run = first + np.flatnonzero(stretch.allowed[first:end])[: stretch.dof // 3]
     if not len(run):
         return run
+    others = others[np.argsort(np.abs(others % n - first))[:_NEAREST]]
     raised = heights.copy()
     raised[run] = heights[episode % n].max()
-    shocks = np.concatenate([others, run])
-    as_run = _listed(stretch, shocks, raised, rates, shocks).log_posterior(
-        stretch, floor, np.arange(len(shocks))
-    )[len(others) :]
-    as_found = _listed(stretch, start, heights, rates, start).log_posterior(
-        stretch, floor, np.arange(len(start))
-    )[-1]
-    return run[: as_run.argmax() + 1] if as_run.max() > as_found else run[:0]
+
+    def nested(shocks: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Score the first shock, the first two, and so on, and give the squares they explain."""
+        own = listed(stretch, np.concatenate([others, shocks]), heights, greedy.rates)
+        factor = np.linalg.cholesky(own.gram + 1e-9 * np.diag(np.diag(own.gram)))
+        explained = np.linalg.solve(factor, stretch.scores[0, own.shocks]) ** 2
+        terms = own.log_odds + np.tril(own.bonus).sum(axis=1) - np.log(np.diag(factor))
+        return terms.cumsum()[len(others) :], explained.cumsum()[len(others) :]
+
+    (found_terms, found_explain), (terms, explain) = nested(episode, heights), nested(run, raised)
+    left = max(greedy.squares, 0) + floor
+    ratios = np.maximum(left + found_explain[-1] - explain, floor) / left
+    gains = terms - found_terms[-1] - stretch.dof / 2 * np.log(ratios)
+    return run[: gains.argmax() + 1] if gains.max() > 0 else run[:0]

@@ -31,11 +31,9 @@ class Stretch:
         self.n, observed = len(z), ~np.isnan(z[:, 0])
         self.ranks = observed.cumsum()
         self._precision = Precision(orders, coefficients, self.n)
-        shapes = np.zeros((len(DECAYS), 2 * self.n))
-        shapes[:, self.n :] = np.array(DECAYS)[:, None] ** np.arange(self.n)
-        shapes[shapes < 1e-20] = 0  # denormal numbers are slow
-        self._shifted_shapes = sliding_window_view(shapes, self.n, axis=1)
-        self._known: dict[int, np.ndarray] = {}
+        halves = np.array([self._precision.halves(decay) for decay in DECAYS])
+        delayed = np.concatenate([np.zeros(halves.shape), halves], axis=-1)
+        self._shifted = sliding_window_view(delayed, self.n, axis=-1)
         gaps = np.flatnonzero(~observed)
         columns = np.vstack([gaps[:, None] == np.arange(self.n), others.T * observed])
         priors = np.append(np.zeros(len(gaps)), other_precisions)
@@ -50,8 +48,9 @@ class Stretch:
         self.squares = (filled * weighted).sum(axis=1)
         self.rounding = 1e-13 * np.abs(filled * weighted).sum(axis=1)
         self.scores = _against_shocks(weighted)
-        self.information = np.concatenate([*map(self._precision.of_decaying_steps, DECAYS)])
-        self.information -= (_against_shocks(self._explained) ** 2).sum(axis=0)
+        self._lost = _against_shocks(self._explained)
+        own = np.cumsum((halves[:, 0] - halves[:, 1]) * halves.sum(axis=1), axis=1)[:, ::-1]
+        self.information = own.ravel() - (self._lost**2).sum(axis=0)
 
         allowed = np.tile(observed & (np.arange(self.n) >= first), (len(DECAYS), 1))
         allowed[SHIFT, self.ranks <= 2] = False  # the level, or a spike at the first value
@@ -59,20 +58,16 @@ class Stretch:
 
     def cross_products(self, shock: int) -> np.ndarray:
         """Return those of one shock with all."""
-        return _against_shocks(self._weighted([shock]))[0]
+        kind, step = divmod(shock, self.n)
+        weighted = self._precision.from_halves(self._shifted[kind, :, self.n - step][:, None])
+        return _against_shocks(weighted - self._lost[:, shock] @ self._explained)[0]
 
     def among(self, shocks: np.ndarray) -> np.ndarray:
         """Return the cross-products of these shocks."""
-        return self._weighted(shocks.tolist()) @ self._shapes(shocks).T
-
-    def _shapes(self, shocks: np.ndarray) -> np.ndarray:
         kinds, steps = np.divmod(shocks, self.n)
-        return self._shifted_shapes[kinds, self.n - steps]
-
-    def _weighted(self, shocks: list[int]) -> np.ndarray:
-        if new := [each for each in shocks if each not in self._known]:
-            self._known.update(zip(new, self._times(self._shapes(np.array(new))), strict=True))
-        return np.array([self._known[each] for each in shocks]).reshape(-1, self.n)
+        first, lost = steps.min(initial=self.n), self._lost[:, shocks]
+        plus, minus = (self._shifted[kinds, half, self.n - steps, first:] for half in (0, 1))
+        return plus @ plus.T - minus @ minus.T - lost.T @ lost
 
     def _times(self, rows: np.ndarray) -> np.ndarray:
         return self._precision.times(rows) - rows @ self._explained.T @ self._explained
