@@ -179,11 +179,11 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         space = space.at_periods(setting.timeline.periods(seasons)).suited_to(sample)
         # Where most values are zero, the others are the demand and no shocks.
         outliers &= not (setting.may_stop and np.mean(sample.y[sample.observed] == 0) > 0.5)
+        window = space.window(sample)
         setting, adjustment = setting.adjusted(
-            history, length, transforms, outliers, space.seasons_in_use
+            history, length, transforms, outliers, space.seasons_in_use, window=window
         )
 
-        window = space.window(sample)
         comparison = Comparison(adjustment, space, forecast_prior.PARAMETER_PRIOR, window)
         weighting = averaging.tempered(
             self.tempering, sample.observed[-(window or 0) :].sum(), forecast_prior.STATIONARY_ODDS
@@ -325,7 +325,7 @@ def _warn_of_unused(
         return
     dropped = np.zeros((len(groups), len(columns)), dtype=bool)
     for row, group in zip(dropped, groups, strict=True):
-        row[comparison.group(group, whole=True).design.redundant_columns] = True
+        row[comparison.group(group, completed=True).design.redundant_columns] = True
     always, share = dropped.all(axis=0), weights @ dropped
     arguments.warn_of_redundant(columns, np.flatnonzero(always))
     if len(partly := np.flatnonzero(~always & (share > _NEGLIGIBLE_WEIGHT))):
@@ -346,7 +346,7 @@ def _recipe(
     length: int,
 ) -> ModelRecipe:
     batch = comparison.layout.batch([candidate])
-    group = comparison.group(batch.group[0], whole=True)
+    group = comparison.group(batch.group[0], completed=True)
     response, free = batch.response[0], batch.free[0]
     sample, outliers = comparison.adjustment.sample, setting.shocks is not None
     if response >= len(comparison.space.powers):

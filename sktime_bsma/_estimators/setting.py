@@ -60,12 +60,13 @@ class Setting:
         outliers: bool,
         seasons: tuple[int, ...],
         own_orders: Orders | None = None,
+        window: int | None = None,
     ) -> tuple["Setting", Adjustment]:
         """Estimate the terms, and return the setting that has them."""
         sample = self.sample(history, length)
         columns = self._columns_by_step(history, length)[sample.extent]
         found = adjust(
-            sample.trimmed(), transforms, self.terms, columns, outliers, seasons, own_orders
+            sample.trimmed(), transforms, self.terms, columns, outliers, seasons, own_orders, window
         )
         return replace(self, terms=found.terms, shocks=found.shocks), found
 

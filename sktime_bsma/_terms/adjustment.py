@@ -117,8 +117,12 @@ def adjust(
     outliers: bool,
     seasons: tuple[int, ...],
     own_orders: Orders | None = None,
+    window: int | None = None,
 ) -> Adjustment:
-    """Estimate the terms, under `own_orders` if there is just one model, or else general ones."""
+    """Estimate the terms, under `own_orders` if there is just one model, or else general ones.
+
+    A `window` is the number of last steps from which the models will learn about the noise.
+    """
     general = general_orders(seasons, int(sample.observed.sum()))
     floors = resolution_floors(sample, general, transforms)
     if not (outliers or terms.families):
@@ -129,7 +133,7 @@ def adjust(
 
     # The first round does without the doubtful small effects, which most series turn out to lack.
     doubtful = set(terms.optional) - {"year"}
-    estimator = _Estimator(sample, transforms, floors)
+    estimator = _Estimator(sample, transforms, floors, window)
     estimator.use(terms, columns, without=doubtful)
     pilot = Pilot.typical(general)
     shocks = estimator.sampler(pilot).glaring() if outliers else None
@@ -190,8 +194,13 @@ class _Estimator:
     """The steps of `adjust`. Fitting the pilot also picks the transform that leads them."""
 
     def __init__(
-        self, sample: Sample, transforms: tuple[Transform, ...], floors: np.ndarray
+        self,
+        sample: Sample,
+        transforms: tuple[Transform, ...],
+        floors: np.ndarray,
+        window: int | None = None,
     ) -> None:
+        self._recent = slice(-(window or 0), None)
         self._sample, self._transforms = sample, transforms
         self._floors = floors + len(sample.y) * VARIANCE_FLOOR
         self._z = np.column_stack([each.forward(sample.y) for each in transforms])
@@ -205,7 +214,15 @@ class _Estimator:
     def sampler(self, pilot: Pilot) -> ShockSampler:
         order = sorted(range(len(self._transforms)), key=lambda i: i != self.lead)
         transforms, sds = tuple(self._transforms[i] for i in order), self.terms.widest_sds
-        return ShockSampler(self._sample, transforms, self._floors[order], self.columns, sds, pilot)
+        return ShockSampler(
+            self._sample,
+            transforms,
+            self._floors[order],
+            self.columns,
+            sds,
+            pilot,
+            None if self._sample.X.size else self._recent.start,
+        )
 
     def calendar(
         self, pilot: Pilot, shocks: Shocks | None, absent: tuple[str, ...] = ()
@@ -224,9 +241,12 @@ class _Estimator:
         picks_lead: bool = True,
     ) -> Pilot:
         z = self._less(shocks) - (0 if calendar is None else self.columns @ calendar.mean)
-        pilot, deviances = start.fitted(self._sample, z, self.lead, self._floors)
+        sample = Sample(*(rows[self._recent] for rows in self._sample))
+        pilot, deviances = start.fitted(sample, z[self._recent], self.lead, self._floors)
         if picks_lead and len(self._transforms) > 1:
-            y = _typical_y(self._sample, shocks)[self._sample.observed][start.orders.n_start :]
+            y = _typical_y(self._sample, shocks)[self._recent][sample.observed][
+                start.orders.n_start :
+            ]
             jacobians = np.array([each.log_derivative(y).sum() for each in self._transforms])
             self.lead = int(np.argmin((deviances - 2 * jacobians).round(6)))
         return pilot

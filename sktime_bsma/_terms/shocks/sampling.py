@@ -37,6 +37,7 @@ class ShockSampler:
     columns: np.ndarray
     column_sds: np.ndarray  # generous, in error sds
     pilot: Pilot
+    usual_from: int | None = None  # the step from which the models take the usual variance
 
     def draw(self, earlier: Shocks | None = None) -> Shocks:
         """Draw the scenarios, keeping those of `earlier` on the steps that are settled."""
@@ -126,9 +127,13 @@ class ShockSampler:
             errors = errors - columns @ (inverse @ (columns.T @ errors))
             dof -= (inverse * gram).sum()
         squares = errors**2 + self.floors / max(len(errors), 1)
-        sigmas = np.sqrt(np.maximum(squares.sum(axis=0), self.floors) / max(dof, 1))
-        sigmas = sigmas if earlier is None else earlier.sigmas  # which the draws still have
-        squares *= len(errors) / max(dof, 1) / sigmas**2
+        squares *= len(errors) / max(dof, 1)
         scored = Filter.of(self.pilot.orders, self.sample.observed, cleaned).scored
+        if earlier is not None:
+            sigmas = earlier.sigmas  # as the draws still have
+        else:
+            usual = squares[len(squares) - scored[self.usual_from :].sum() :]
+            sigmas = np.sqrt(np.maximum(usual.sum(axis=0), self.floors) / max(len(usual), 1))
+        squares /= sigmas**2
         periods = self.pilot.orders.periods
         return sigmas, volatility(squares, scored, events, n_scenarios, sigmas, periods)
