@@ -29,6 +29,10 @@ from sktime_bsma._warnings import warn
 
 _LEAST_SHARE_OF_DRAWS = 0.1  # that an update without refit may leave to forecast from
 _COUNT_POWER = 0
+# Each draw filters the whole series. Where length times lag degree passes this, the parameters are
+# known so well that fewer draws describe them.
+_HEAVY_WORK, _HEAVY_THINNING = 1e6, 4
+_LEAST_FOR_COUNTS = 8  # values, to tell the negative binomial from the rest
 _NEGLIGIBLE_WEIGHT = 0.025  # less hardly reaches the end of a 95% interval
 
 
@@ -197,7 +201,9 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         search.run(least_family_weight=self.pruning / 5)
         scored, weights = averaging.prune(search, self.pruning if average else np.inf)
         progress.start("sampling")
-        self._models = averaging.draw(comparison, scored, weights, n_draws, rng)
+        work = len(sample.y) * space.widest(scored.candidates[0].differences).lag_degree
+        n_kept = n_draws if work < _HEAVY_WORK else -(-n_draws // _HEAVY_THINNING)
+        self._models = averaging.draw(comparison, scored, weights, n_kept, rng)
 
         candidates = list(scored.candidates)
         best = candidates[0]
@@ -207,7 +213,7 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         self.models_ = model_table(candidates, weights, with_powers=True)
         self._calendar_probabilities = comparison.calendar_probabilities(scored.batch, weights)
         self._setting = setting
-        if setting.bounds.whole:
+        if setting.bounds.whole and sample.observed.sum() >= _LEAST_FOR_COUNTS:
             self._weigh_counts(
                 history,
                 length,
@@ -271,7 +277,7 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         if not ruled_out:
             return
         kept = tuple(each for each in self._models if each.transform.power not in ruled_out)
-        if sum(map(len, kept)) < _LEAST_SHARE_OF_DRAWS * self.n_draws:
+        if sum(map(len, kept)) < _LEAST_SHARE_OF_DRAWS * sum(map(len, self._models)):
             check_domain(history, ruled_out[0], "Update with update_params=True.")
         if self._best.transform.power in ruled_out:
             warn(
@@ -325,7 +331,7 @@ def _warn_of_unused(
         return
     dropped = np.zeros((len(groups), len(columns)), dtype=bool)
     for row, group in zip(dropped, groups, strict=True):
-        row[comparison.group(group, completed=True).design.redundant_columns] = True
+        row[comparison.group(group, whole=True).design.redundant_columns] = True
     always, share = dropped.all(axis=0), weights @ dropped
     arguments.warn_of_redundant(columns, np.flatnonzero(always))
     if len(partly := np.flatnonzero(~always & (share > _NEGLIGIBLE_WEIGHT))):
@@ -346,7 +352,7 @@ def _recipe(
     length: int,
 ) -> ModelRecipe:
     batch = comparison.layout.batch([candidate])
-    group = comparison.group(batch.group[0], completed=True)
+    group = comparison.group(batch.group[0], whole=True)
     response, free = batch.response[0], batch.free[0]
     sample, outliers = comparison.adjustment.sample, setting.shocks is not None
     if response >= len(comparison.space.powers):

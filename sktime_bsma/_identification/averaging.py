@@ -80,7 +80,7 @@ def draw(
 
     models, ids = [], rng.permutation(n_draws)
     for index in np.unique(batch.group):
-        own, group = batch.group == index, comparison.group(int(index), completed=True)
+        own, group = batch.group == index, comparison.group(int(index), whole=True)
         terms = comparison.adjustment.draw(batch.response[own], ids[own], rng)
         models += group.complete(points[:, own], batch.take(own), terms, rng)
     return tuple(models)

@@ -124,9 +124,7 @@ class Group:
         terms = rng.normal(size=(len(design.terms), n))
         for rows in design.filter.batches(n, own_rows=True):
             arguments = coefficients[:, rows], batch.response[rows], batch.drift[rows]
-            added = own_terms.added(rows)
-            added = None if added is None else added[-len(design.filter.observed) :]
-            fit = self._regress(design.filter, *arguments, added)
+            fit = self._regress(design.filter, *arguments, own_terms.added(rows))
             sigma2[rows] *= fit.sum_of_squares + self._floors[arguments[1]]
             terms[:, rows] = fit.coefficients(terms[:, rows] * np.sqrt(sigma2[rows]))
         models = []
@@ -175,12 +173,9 @@ class Comparison:
         self._means, self._sds = np.array(priors).transpose(1, 0, 2)
         self._widest = space.widest(space.differencings[0])
 
-    def group(self, index: int, completed: bool = False) -> Group:
-        """Return the group of a differencing.
-
-        Draws are `completed` on the whole series if it has regressors, which may be rare events.
-        """
-        key = index, 0 if completed and self.adjustment.sample.X.size else self._first
+    def group(self, index: int, whole: bool = False) -> Group:
+        """Return the group of a differencing, on the window or on the `whole` series."""
+        key = index, 0 if whole else self._first
         if key not in self._groups:
             differences = self.space.differencings[index]
             design = self._design(self.space.widest(differences), sum(differences) == 1, key[1])

@@ -150,9 +150,9 @@ class Search:
 
     def _starts(self, groups: np.ndarray) -> np.ndarray:
         """Start from the mode of the best model so far with the same differencing."""
-        starts = {}
+        starts, known = {}, self.scored.batch.group if self._n_scored else np.empty(0)
         for group in np.unique(groups):
-            same = np.flatnonzero(self.scored.batch.group == group) if self._n_scored else []
+            same = np.flatnonzero(known == group)
             starts[group] = (
                 self.scored.modes[same[0]] if len(same) else self.comparison.group(group).mean
             )

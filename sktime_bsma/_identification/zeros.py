@@ -7,10 +7,12 @@ sparse demand stay what they are.
 import numpy as np
 from scipy.special import betaln
 
-_END_ODDS = 0.15  # of a launch or a stop, as a number of runs of zeros
+_END_ODDS = 0.1  # of a launch or a stop, as a number of runs of zeros
 _RUN_PRIOR = (1.0, 3.0)  # the beta prior on the chance that a run of zeros goes on
 _CLOSED_ODDS, _CLOSED_PROBABILITY = 0.05, 0.9
-_SHORTEST_HISTORY, _HISTORY_OF_A_NEWCOMER = 3, 8
+_LAUNCH_PROBABILITY = 0.6
+_SHORTEST_HISTORY = 3  # that the automatic forecaster takes
+_LEAST_OPEN_VALUES = 8
 
 
 def stop_probability(y: np.ndarray) -> float:
@@ -35,12 +37,7 @@ def launch(y: np.ndarray, n_regressors: int) -> int:
     if not len(running) or stop_probability(y[running[-1] :: -1]) < _LAUNCH_PROBABILITY:
         return 0
     seen = np.flatnonzero(~np.isnan(y))
-    if np.sum(seen >= running[0]) >= _SHORTEST_HISTORY + n_regressors:
-        return int(running[0])
-    return int(seen[-(_HISTORY_OF_A_NEWCOMER + n_regressors) :][0])
-
-
-_LAUNCH_PROBABILITY = 0.6
+    return int(min(running[0], seen[-(_SHORTEST_HISTORY + n_regressors) :][0]))
 
 
 def open_points(y: np.ndarray, seasons: tuple[int, ...]) -> np.ndarray | None:
@@ -61,4 +58,4 @@ def open_points(y: np.ndarray, seasons: tuple[int, ...]) -> np.ndarray | None:
         closed = ~ever & (seen > 1) & (probability > _CLOSED_PROBABILITY)
         is_open &= ~np.resize(closed, cycle)
         y[np.resize(closed, len(y))] = np.nan
-    return None if is_open.all() or np.sum(~np.isnan(y)) < _HISTORY_OF_A_NEWCOMER else is_open
+    return None if is_open.all() or np.sum(~np.isnan(y)) < _LEAST_OPEN_VALUES else is_open

@@ -76,7 +76,7 @@ class Adjustment:
     @property
     def typical_y(self) -> np.ndarray:
         """The series with each shock undone at its first step, where it says nothing of the noise."""
-        return _typical_y(self.sample, self.shocks)
+        return _typical_y(self.sample, self._shocks_taken_out)
 
     def draw(self, responses: np.ndarray, ids: np.ndarray, rng: np.random.Generator) -> TermDraws:
         """Draw the terms of the draws with these responses and ids."""
@@ -106,7 +106,13 @@ class Adjustment:
 
     @cached_property
     def _shock_mean(self) -> np.ndarray:
-        return _mean_effect(self.shocks, self.transforms, len(self.sample.y))
+        return _mean_effect(self._shocks_taken_out, self.transforms, len(self.sample.y))
+
+    @property
+    def _shocks_taken_out(self) -> Shocks | None:
+        """None if the shocks are all that moves the series: only they can tell models apart."""
+        shocks, n = self._ordered_shocks, self.sample.observed.sum()
+        return None if shocks and n * shocks.sigmas[0] ** 2 < 3 * self.floors[0] else self.shocks
 
 
 def adjust(
@@ -121,7 +127,7 @@ def adjust(
 ) -> Adjustment:
     """Estimate the terms, under `own_orders` if there is just one model, or else general ones.
 
-    A `window` is the number of last steps from which the models will learn about the noise.
+    A `window` is the number of last steps that is enough to fit the pilot to.
     """
     general = general_orders(seasons, int(sample.observed.sum()))
     floors = resolution_floors(sample, general, transforms)
@@ -221,7 +227,6 @@ class _Estimator:
             self.columns,
             sds,
             pilot,
-            None if self._sample.X.size else self._recent.start,
         )
 
     def calendar(

@@ -4,12 +4,14 @@ import numpy as np
 
 from sktime_bsma._engine.prediction.shocks import SPIKE
 
-_RATES = np.array([0.003, 0.002, 0.0005])  # the odds per step of a spike, a shift and a transient
+_RATES = np.array([0.004, 0.003, 0.001])  # the odds per step of a spike, a shift and a transient
 _PRIOR_STEPS = 300  # the weight of those against the series' own rates
 _SAME_EPISODE = 12
 _SIZE = 5.0
-_RUN_GOES_ON, _RUN_SIZE = 0.3, 4.0
-_AFTERSHOCK = 10.0  # a shock multiplies the odds of another at the next value by this
+_RUN_GOES_ON, _RUN_PERSISTS, _RUN_SIZE = 0.25, 0.8, 4.0
+HUGE = 8.0  # beyond this size a shock is ever more likely to be a bad value than to last
+_OPEN_RUN = (0.2, 0.5, 0.3)  # the chances that an unfinished run ends now, stays, or fades
+_AFTERSHOCK = 20.0  # a shock multiplies the odds of another at the next value by this
 _NEVER = -50.0
 
 
@@ -37,19 +39,26 @@ def rates(kinds: np.ndarray, steps: np.ndarray, n: int) -> np.ndarray:
     return (_PRIOR_STEPS * _RATES + episodes) / (_PRIOR_STEPS + max(n - _PRIOR_STEPS / 2, 0))
 
 
-def log_odds(odds: np.ndarray, precision: np.ndarray) -> np.ndarray:
+def log_odds(rates: np.ndarray, kinds: np.ndarray, precision: np.ndarray) -> np.ndarray:
     """Return the log odds of lone shocks, with the normalizing constant of their sizes."""
-    return np.log(odds) + np.log(precision) / 2
+    too_large = np.log1p(1 / (precision * HUGE**2)) / 4 * (kinds != SPIKE)
+    return np.log(rates[kinds]) + np.log(precision) / 2 - too_large
 
 
-def bonus(kinds: np.ndarray, ranks: np.ndarray, lone: np.ndarray) -> np.ndarray:
+def bonus(
+    kinds: np.ndarray, ranks: np.ndarray, lone: np.ndarray, last: int, may_run: np.ndarray
+) -> np.ndarray:
     """Return what each pair of shocks adds to their `lone` log odds. `ranks` count observed values.
 
     Consecutive spikes are a run of bad values. A run pays for its rarity and its height once, and
-    for each further value only what a wander of `_RUN_SIZE` would cost.
+    for each further value only what a wander of `_RUN_SIZE` would cost. One that reaches the
+    `last` value may well go on, so there a shock of any kind continues it.
     """
     lag = ranks[:, None] - ranks
     goes_on = np.log(_RUN_GOES_ON / _RUN_SIZE) - lone
-    in_run = (kinds == SPIKE)[:, None] & (kinds == SPIKE)
+    goes_on += np.where(ranks == last, np.log(np.array(_OPEN_RUN)[kinds]), 0)
+    in_run = ((kinds == SPIKE) | (ranks == last))[:, None] & (kinds == SPIKE)
+    in_run &= may_run & may_run[:, None]
     after = (lag == 1) * np.where(in_run, goes_on[:, None], np.log(_AFTERSHOCK))
+    after += (lag == 2) * in_run * np.log(_RUN_PERSISTS / _RUN_GOES_ON)
     return after + after.T + _NEVER * ((lag == 0) & ~np.eye(len(kinds), dtype=bool))

@@ -37,7 +37,6 @@ class ShockSampler:
     columns: np.ndarray
     column_sds: np.ndarray  # generous, in error sds
     pilot: Pilot
-    usual_from: int | None = None  # the step from which the models take the usual variance
 
     def draw(self, earlier: Shocks | None = None) -> Shocks:
         """Draw the scenarios, keeping those of `earlier` on the steps that are settled."""
@@ -129,11 +128,8 @@ class ShockSampler:
         squares = errors**2 + self.floors / max(len(errors), 1)
         squares *= len(errors) / max(dof, 1)
         scored = Filter.of(self.pilot.orders, self.sample.observed, cleaned).scored
-        if earlier is not None:
-            sigmas = earlier.sigmas  # as the draws still have
-        else:
-            usual = squares[len(squares) - scored[self.usual_from :].sum() :]
-            sigmas = np.sqrt(np.maximum(usual.sum(axis=0), self.floors) / max(len(usual), 1))
+        sigmas = np.sqrt(np.maximum(squares.sum(axis=0), self.floors) / max(len(squares), 1))
+        sigmas = sigmas if earlier is None else earlier.sigmas  # as the draws still have
         squares /= sigmas**2
-        periods = self.pilot.orders.periods
-        return sigmas, volatility(squares, scored, events, n_scenarios, sigmas, periods)
+        period = max(self.pilot.orders.periods)
+        return sigmas, volatility(squares, scored, events, n_scenarios, sigmas[0], period)

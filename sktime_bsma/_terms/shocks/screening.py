@@ -38,11 +38,13 @@ class _Greedy(NamedTuple):
 def shortlist(stretch: Stretch, floor: float, only_glaring: bool = False) -> Shortlist:
     """Return the clear shocks, their rivals and neighbours, and the doubtful ones."""
     n, greedy = stretch.n, _greedy(stretch, floor, _GLARING if only_glaring else _LIKELY)
-    heights = np.zeros(n)  # of the shocks found, which their rivals and neighbours must match
+    # The size of the shock found at each step. Negative: beside one, whose size a rival must match.
+    heights = np.zeros(n)
     for step, size in zip(greedy.found % n, np.abs(greedy.sizes), strict=True):
         near = slice(*stretch.ranks.searchsorted(np.add(stretch.ranks[step], (-1, 2))))
-        heights[near] = np.maximum(heights[near], size)
-    wanted = np.tile(heights > 0, len(KINDS))
+        heights[near] = np.minimum(heights[near], -size)
+    heights[greedy.found % n] *= -1
+    wanted = np.tile(heights != 0, len(KINDS))
     doubtful = np.flatnonzero(greedy.log_odds > _DOUBTFUL)
     wanted[doubtful[np.argsort(-greedy.log_odds[doubtful])[:_MOST_DOUBTFUL]]] = True
 
@@ -63,8 +65,11 @@ def listed(
     """Pose the regression on these shocks, whose sizes at each step are about `heights`."""
     kinds, steps = np.divmod(shocks, stretch.n)
     precision = prior.precisions(heights[steps])
-    lone = prior.log_odds(rates[kinds], precision)
-    bonus = prior.bonus(kinds, stretch.ranks[steps], lone)
+    lone = prior.log_odds(rates, kinds, precision)
+    # An ordinary value beside a huge spike makes no run with it.
+    bonus = prior.bonus(
+        kinds, stretch.ranks[steps], lone, stretch.ranks[-1], heights[steps] > -prior.HUGE
+    )
     gram = stretch.among(shocks) + np.diag(precision)
     return Shortlist(shocks, gram, lone, bonus, np.zeros(len(shocks), dtype=bool))
 
@@ -80,7 +85,7 @@ def _greedy(stretch: Stretch, floor: float, least_log_odds: float) -> _Greedy:
         own = information[shocks]
         precision = prior.precisions(np.sqrt(ratios[shocks] / own / variance))
         evidence = scores[shocks] ** 2 / (own + precision) / variance - np.log(own + precision)
-        return prior.log_odds(rates[shocks // n], precision) + evidence / 2
+        return prior.log_odds(rates, shocks // n, precision) + evidence / 2
 
     while True:
         k, ratios = len(found), scores**2 / information
@@ -111,7 +116,7 @@ def _episodes(found: np.ndarray, n: int) -> list[np.ndarray]:
     """Group shocks that follow closely on each other, unless they are all spikes already."""
     found = found[np.argsort(found % n)]
     groups = np.split(found, np.flatnonzero(np.diff(found % n) > _EPISODE_GAP) + 1)
-    return [group for group in groups if len(group) > 1 and (group // n != SPIKE).any()]
+    return [group for group in groups if (group // n != SPIKE).any()]
 
 
 def _as_run(

@@ -5,14 +5,13 @@ import numpy as np
 from sktime_bsma._engine.prediction.shocks import SPIKE, Events
 from sktime_bsma._model.polynomials import decayed
 
-_LEAST_HALF_LIFE = 12
-_PRIOR_VALUES = 6.0  # the weight of the usual variance
-_SHOCK_COUNTS_AS = 40.0  # at most, in error variances
-_LONE_SPIKE_COUNTS_AS = 10.0  # a typo is no sign of unrest
-
-
-def _half_life(period: int) -> int:
-    return max(period, _LEAST_HALF_LIFE)
+_LEAST_HALF_LIFE = 12  # steps; otherwise it is the longest season
+_PRIOR_VALUES = 4.0  # the weight of the usual variance
+_JOLT_MEMORY = 0.5  # the half-life of a shock, as a share of that of an error
+# What a jolt counts as at most, in error variances. A typo is no sign of unrest, a lone shift a
+# little, and shocks in a row are a crisis.
+_SPIKE_CAP, _LONE_CAP, _CRISIS_CAP = 4.0, 30.0, 100.0
+_LARGE = 3.0  # error sds
 
 
 def volatility(
@@ -20,22 +19,38 @@ def volatility(
     scored: np.ndarray,
     events: Events,
     n_scenarios: int,
-    sigmas: np.ndarray,
-    periods: tuple[int, ...],
+    sigma: float,
+    period: int,
 ) -> np.ndarray:
     """Return the discounted mean of the squared errors before each step, a row per transform.
 
-    `squares` are in error variances. The shocks count too, up to a cap: a model that forgot them would be too sure after a crisis.
+    `squares` are in error variances. Shocks count too: a model that forgot them would be too sure
+    after a crisis.
     """
-    n = len(scored)
-    evidence = np.zeros((n + 1, len(sigmas) + 1))
+    n, discount = len(scored), 0.5 ** (1 / max(period, _LEAST_HALF_LIFE))
+    evidence = np.zeros((n + 1, squares.shape[1] + 1))
     evidence[1:][scored, :-1], evidence[1:, -1] = squares, scored
+    sums = _PRIOR_VALUES + decayed(evidence, discount)
+    jolts = np.append(0, _jolts(events, n, sigma)) / n_scenarios
+    unrest = decayed(jolts, discount ** (1 / _JOLT_MEMORY))
+    return (sums[:, :-1].T + unrest) / sums[:, -1]
 
-    keys = events.owners.astype(np.int64) * (n + 1) + events.steps
-    is_lone = (events.kinds == SPIKE) & ~np.isin(keys, np.append(keys - 1, keys + 1))
-    caps = np.where(is_lone, _LONE_SPIKE_COUNTS_AS, _SHOCK_COUNTS_AS)
-    counts_as = np.minimum((events.sizes[0] / sigmas[0]) ** 2, caps)
-    evidence[1:, :-1] += np.bincount(events.steps, counts_as, n)[:, None] / n_scenarios
 
-    sums = _PRIOR_VALUES + decayed(evidence, 0.5 ** (1 / _half_life(max(periods))))
-    return (sums[:, :-1] / sums[:, -1:]).T
+def _jolts(events: Events, n: int, sigma: float) -> np.ndarray:
+    """Sum the squared surprises at each step. Inside a run, only its changes are surprises."""
+    events = events[np.lexsort((events.steps, events.owners))]
+    adjacent = (np.diff(events.steps) == 1) & (np.diff(events.owners) == 0)
+    follows, is_followed = (
+        np.pad(adjacent, ends)[: len(events.steps)] for ends in ((1, 0), (0, 1))
+    )
+    sizes, is_spike = events.sizes[0] / sigma, events.kinds == SPIKE
+    is_large = np.abs(sizes) > _LARGE
+    in_crisis = (follows & np.roll(is_large, 1)) | (is_followed & np.roll(is_large, -1))
+    caps = np.where(in_crisis, _CRISIS_CAP, np.where(is_spike, _SPIKE_CAP, _LONE_CAP))
+    changes = sizes - follows * np.roll(sizes * is_spike, 1)
+    returns = sizes * (is_spike & follows & ~is_followed)
+    arriving, leaving = (
+        np.bincount(events.steps + delay, np.minimum(each**2, caps), n + 1)[:n]
+        for delay, each in enumerate((changes, returns))
+    )
+    return arriving + leaving
