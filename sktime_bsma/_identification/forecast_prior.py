@@ -17,11 +17,13 @@ STATIONARY_ODDS = 10.0
 # make a slowly changing pattern, and a seasonal difference needs its MA factor to do the same.
 _SEASONAL_WEIGHTS = ({(0, 0): 1.0, (1, 1): 0.5}, {(0, 1): 1.0})
 _OTHER_SEASONAL_WEIGHT = 0.2
-_DRIFT_WEIGHT = 2.0  # most series that need one difference also trend
-_SEASONAL_DIFFERENCE_ALONE_WEIGHT = 2.0
+# Weights of a differencing, without and with a drift, by its regular and seasonal differences. Most
+# series that need one difference also trend, and few have a trend whose slope wanders for good.
+_DIFFERENCING_WEIGHTS = {(1, 0): (1.0, 5.0), (0, 1): (3.0, 6.0), (1, 1): (0.7,), (2, 0): (0.4,)}
+_NO_MA_WEIGHT = 0.5  # a differenced series nearly always has some noise around its level
 # Weights of each power, without and with a trend. A trend in logarithms is exponential growth,
 # which seldom lasts; the fourth root steadies the variance nearly as well, and grows more slowly.
-_POWER_WEIGHTS = {None: (1.0, 1.0), 0.5: (1.0, 1.0), 0.25: (1.0, 0.5), 0.0: (0.5, 0.01)}
+_POWER_WEIGHTS = {None: (1.0, 1.0), 0.5: (1.0, 2.0), 0.25: (1.0, 0.5), 0.0: (1.0, 0.01)}
 
 # The mean and sd of a factor's first coordinate, by the differences at its own period. A
 # coordinate of 0.5 is a partial autocorrelation of 0.38, and one of 1 is 0.68.
@@ -51,16 +53,14 @@ def powers_for(distances: np.ndarray, zeros: bool, two_bounds: bool) -> tuple[fl
 
 
 def log_order_prior(candidate: Candidate) -> float:
-    """Return the log prior weight of a candidate, whatever its transform.
-
-    All regular orders are equally likely.
-    """
+    """Return the log prior weight of a candidate, whatever its transform."""
     ar, differences, ma, drift, _ = candidate
-    weight = _DRIFT_WEIGHT if drift else 1.0
+    kind = differences[0], min(sum(differences[1:]), 1)
+    weight = _DIFFERENCING_WEIGHTS.get(kind, (1.0, 1.0))[drift]
+    if any(differences) and not ma[0]:
+        weight *= _NO_MA_WEIGHT
     for P, D, Q in zip(ar[1:], differences[1:], ma[1:], strict=True):
         weight *= _SEASONAL_WEIGHTS[D > 0].get((P, Q), _OTHER_SEASONAL_WEIGHT)
-    if any(differences) and not differences[0]:
-        weight *= _SEASONAL_DIFFERENCE_ALONE_WEIGHT
     return log(weight)
 
 

@@ -15,7 +15,7 @@ from sktime_bsma._model.orders import Orders
 
 PerPeriod = tuple[int, ...]
 
-_ENOUGH_VALUES, _ENOUGH_CYCLES = 1500, 9
+_ENOUGH_VALUES, _ENOUGH_CYCLES = 1500, 14
 _SPARE_FOR_SECOND_DIFFERENCE = 8  # with fewer values it extrapolates noise
 
 
