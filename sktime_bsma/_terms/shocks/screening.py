@@ -6,11 +6,13 @@ import numpy as np
 
 from sktime_bsma._engine.prediction.shocks import KINDS, SPIKE
 from sktime_bsma._terms.shocks import prior
+from sktime_bsma._terms.shocks.patterns import patterned
 from sktime_bsma._terms.shocks.stretch import Stretch
 
 _DOUBTFUL, _LIKELY, _GLARING = -4.5, 0.0, 5.0  # log odds
 _MOST_SHARE = 0.2  # of the values that the greedy search may take
 _MOST_DOUBTFUL = 30
+_MOST_RETRIES = 3
 _EPISODE_GAP, _LONGEST_RUN = 6, 40
 _NEAREST = 12  # the other shocks that a run is weighed together with
 # The median is blind to shocks but noisy, so it is believed only well below the mean.
@@ -37,7 +39,14 @@ class _Greedy(NamedTuple):
 
 def shortlist(stretch: Stretch, floor: float, only_glaring: bool = False) -> Shortlist:
     """Return the clear shocks, their rivals and neighbours, and the doubtful ones."""
-    n, greedy = stretch.n, _greedy(stretch, floor, _GLARING if only_glaring else _LIKELY)
+    n, least = stretch.n, _GLARING if only_glaring else _LIKELY
+    greedy = _greedy(stretch, floor, least)
+    for _ in range(_MOST_RETRIES if len(greedy.found) > 1 else 0):
+        ruled_out = patterned(greedy.found, greedy.sizes, n, stretch.seasons)
+        if not ruled_out.any():
+            break
+        stretch.allowed &= ~ruled_out
+        greedy = _greedy(stretch, floor, least)
     # The size of the shock found at each step. Negative: beside one, whose size a rival must match.
     heights = np.zeros(n)
     for step, size in zip(greedy.found % n, np.abs(greedy.sizes), strict=True):

@@ -29,7 +29,7 @@ class Stretch:
     ) -> None:
         """Take a column of `z` per transform, NaN at gaps. No shock starts before `first`."""
         self.n, observed = len(z), ~np.isnan(z[:, 0])
-        self.ranks = observed.cumsum()
+        self.ranks, self.seasons = observed.cumsum(), orders.seasons_in_use
         self._precision = Precision(orders, coefficients, self.n)
         halves = np.array([self._precision.halves(decay) for decay in DECAYS])
         delayed = np.concatenate([np.zeros(halves.shape), halves], axis=-1)

@@ -1,0 +1,33 @@
+"""Shocks are rare and do not repeat. What does either is a change that the model must follow."""
+
+import numpy as np
+
+from sktime_bsma._engine.prediction.shocks import KINDS, SPIKE
+
+_CROWD, _CROWD_STEPS = 12, 48
+_MOST_LASTING, _MOST_LASTING_SHARE = 10, 0.03
+_ALIKE = 2.0  # the ratio of sizes within which a spike repeats another
+
+
+def patterned(found: np.ndarray, sizes: np.ndarray, n: int, seasons: tuple[int, ...]) -> np.ndarray:
+    """Mark, among all shocks of `n` steps, those that the `found` ones show to be a pattern."""
+    marks = np.zeros((len(KINDS), n), dtype=bool)
+    kinds, steps = np.divmod(found, n)
+    is_spike = kinds == SPIKE
+
+    # A lasting rise in the variance, or a season that has changed throughout.
+    starts = np.sort(steps[~(is_spike & np.isin(steps - 1, steps[is_spike]))])
+    for first, last in zip(starts, starts[_CROWD:], strict=False):
+        if last - first < _CROWD_STEPS:
+            marks[:, max(first - _CROWD, 0) : last + _CROWD] = True
+    # A level that moves by jumps.
+    if np.sum(~is_spike & ~marks[0, steps]) > max(_MOST_LASTING, _MOST_LASTING_SHARE * n):
+        marks[np.arange(len(KINDS)) != SPIKE] = True
+    # A peak that has come in each of the latest cycles.
+    spikes = dict(zip(steps[is_spike].tolist(), sizes[is_spike].tolist(), strict=True))
+    for season in seasons:
+        for step in (each for each in spikes if each + season >= n):
+            while 1 / _ALIKE < spikes.get(step - season, 0) / spikes[step] < _ALIKE:
+                marks[:, [step, step - season]] = True
+                step -= season
+    return marks.ravel()
