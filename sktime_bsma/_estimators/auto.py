@@ -192,11 +192,7 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         weighting = averaging.tempered(
             self.tempering, sample.observed[-(window or 0) :].sum(), forecast_prior.STATIONARY_ODDS
         )
-        log_prior = (
-            forecast_prior.log_model_prior
-            if len(transforms) > 1
-            else forecast_prior.log_order_prior
-        )
+        log_prior = forecast_prior.model_prior((1, *seasons), weigh_powers=len(transforms) > 1)
         search = Search(comparison, log_prior, weighting, progress)
         search.run(least_family_weight=self.pruning / 5)
         scored, weights = averaging.prune(search, self.pruning if average else np.inf)

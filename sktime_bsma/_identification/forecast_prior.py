@@ -3,6 +3,8 @@
 The figures are rounded from M3 and Tourism quarterly; docs/methods.md says how.
 """
 
+from collections.abc import Callable
+from functools import cache
 from math import log
 
 import numpy as np
@@ -20,6 +22,7 @@ _OTHER_SEASONAL_WEIGHT = 0.2
 # Weights of a differencing, without and with a drift, by its regular and seasonal differences. Most
 # series that need one difference also trend, and few have a trend whose slope wanders for good.
 _DIFFERENCING_WEIGHTS = {(1, 0): (1.0, 5.0), (0, 1): (3.0, 6.0), (1, 1): (0.7,), (2, 0): (0.4,)}
+_SHORT_STEP_DRIFT_WEIGHT = 0.1  # over weeks, days or hours, a trend is mostly part of a longer wave
 _NO_MA_WEIGHT = 0.5  # a differenced series nearly always has some noise around its level
 # Weights of each power, without and with a trend. A trend in logarithms is exponential growth,
 # which seldom lasts; the fourth root steadies the variance nearly as well, and grows more slowly.
@@ -52,22 +55,26 @@ def powers_for(distances: np.ndarray, zeros: bool, two_bounds: bool) -> tuple[fl
     return tuple(_POWER_WEIGHTS) if is_worthwhile else (None,)
 
 
-def log_order_prior(candidate: Candidate) -> float:
-    """Return the log prior weight of a candidate, whatever its transform."""
-    ar, differences, ma, drift, _ = candidate
-    kind = differences[0], min(sum(differences[1:]), 1)
-    weight = _DIFFERENCING_WEIGHTS.get(kind, (1.0, 1.0))[drift]
-    if any(differences) and not ma[0]:
-        weight *= _NO_MA_WEIGHT
-    for P, D, Q in zip(ar[1:], differences[1:], ma[1:], strict=True):
-        weight *= _SEASONAL_WEIGHTS[D > 0].get((P, Q), _OTHER_SEASONAL_WEIGHT)
-    return log(weight)
+@cache  # so that searches can share what they derive from it
+def model_prior(periods: tuple[int, ...], weigh_powers: bool) -> Callable[[Candidate], float]:
+    """Return the log prior weight of a candidate."""
+    has_short_steps = any(12 % period for period in periods)
 
+    def log_weight(candidate: Candidate) -> float:
+        ar, differences, ma, drift, power = candidate
+        kind = differences[0], min(sum(differences[1:]), 1)
+        weight = _DIFFERENCING_WEIGHTS.get(kind, (1.0, 1.0))[drift]
+        if drift and has_short_steps:
+            weight *= _SHORT_STEP_DRIFT_WEIGHT
+        if any(differences) and not ma[0]:
+            weight *= _NO_MA_WEIGHT
+        for P, D, Q in zip(ar[1:], differences[1:], ma[1:], strict=True):
+            weight *= _SEASONAL_WEIGHTS[D > 0].get((P, Q), _OTHER_SEASONAL_WEIGHT)
+        if weigh_powers:
+            weight *= _POWER_WEIGHTS[power][drift or sum(differences) > 1]
+        return log(weight)
 
-def log_model_prior(candidate: Candidate) -> float:
-    """Return the log prior weight of a candidate among several transforms."""
-    has_trend = candidate.drift or sum(candidate.differences) > 1
-    return log_order_prior(candidate) + log(_POWER_WEIGHTS[candidate.power][has_trend])
+    return log_weight
 
 
 def _coordinates(orders: Orders) -> tuple[np.ndarray, np.ndarray]:

@@ -17,6 +17,7 @@ from sktime_bsma._terms.family import (
 )
 
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_BANDS = (2, 6)  # the last harmonic of each band but the last
 _EASTER_DAYS = 8  # before Easter Sunday, as in X-13
 _EASTER_IN_MARCH = 0.382  # the share of those days, in the long run
 
@@ -38,17 +39,13 @@ class Year:
         """The sd falls as 1 / k within a band."""
         k = np.repeat(1 + np.arange(self.n_harmonics), 2)
         groups = np.searchsorted(_BANDS, k)
-        least = np.array(_YEAR_LEAST)[: groups[-1] + 1]
+        least = np.array([0.5, 0.1, 0.1])[: groups[-1] + 1]
         return FamilyPrior(np.diag(1 / k), groups, least, 30 / k**1.5)
 
     def columns(self, spans: Spans) -> np.ndarray:
         """Return the waves at the middle of each span."""
         start, end = ((times - np.datetime64("2000-01-01")) / DAY for times in spans)
         return waves((start + end) / 2 / YEAR_DAYS, self.n_harmonics)
-
-
-_BANDS = (2, 6, 12)
-_YEAR_LEAST = (0.5, 0.1, 0.1, 0.1)
 
 
 @dataclass(frozen=True)
@@ -68,7 +65,7 @@ class TradingDay:
         loadings = np.eye(8)
         loadings[:7, :7] -= 1 / 7
         groups = np.array([0] * 7 + [1])
-        return FamilyPrior(loadings, groups, np.array(_TD_LEAST), np.array([0.5] * 7 + [1.5]))
+        return FamilyPrior(loadings, groups, np.array([0.25, 1.0]), np.array([0.5] * 7 + [1.5]))
 
     def columns(self, spans: Spans) -> np.ndarray:
         """Return the surplus of each weekday, and the length of any February less its mean."""
@@ -79,9 +76,6 @@ class TradingDay:
         has_february = (march == following) & (march <= end)
         leap = march - _next_month(march - 40, 2) - 28.2425
         return np.column_stack([surplus, np.where(has_february, leap, 0)])
-
-
-_TD_LEAST = (0.25, 1.0)
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,7 @@ _DAILY_ROLES = (
 _COARSE_ROLES = (
     _DAY._replace(least_sd=0.1),
     _Role(" week before", tuple(range(-7, 0)), 0.0, 0.1, 5.0),
+    _Role(" two weeks before", tuple(range(-14, -7)), 0.0, 0.1, 5.0),
     _Role(" week after", tuple(range(1, 8)), 0.0, 0.1, 5.0),
 )
 
@@ -152,9 +153,7 @@ class Holidays:
         named, years = self.events.between(first - 1, last + 1), np.arange(first - 1, last + 2)
         implied, is_daily = {}, self.span_days <= 1
         if self._is_public and "Christmas Day" in self._known:
-            if _USE_EASTER and not any(
-                "Easter" in name or "Good Friday" in name for name in self.events.names
-            ):
+            if not any("Easter" in name or "Good Friday" in name for name in self.events.names):
                 implied[_EASTER] = easter_sundays(years)
             if is_daily:
                 ends = (years - 1969).astype("datetime64[Y]").astype("datetime64[D]").astype(int)
@@ -204,6 +203,3 @@ class Holidays:
         n = len(seen) + 5 * cycle * self._is_public
         counts = np.bincount(places[places >= 0], minlength=n)[:n]
         return self._is_public and bool((counts[cycle:] == counts[:-cycle]).all())
-
-
-_USE_EASTER = True

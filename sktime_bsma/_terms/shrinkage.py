@@ -9,6 +9,7 @@ from sktime_bsma._terms.calendar_terms import CalendarTerms
 
 PRIOR_PROBABILITY = 0.2  # that a series has an optional family
 _ITERATIONS, _SETTLED = 12, 0.15
+_PULL = 0.1
 _START = 3.0  # error sds
 
 
@@ -107,9 +108,6 @@ class CalendarPosterior:
             if np.abs(np.log(sds / old)).max() < _SETTLED:
                 break
         return sds
-
-
-_PULL = 0.1
 
 
 def _inverse_root(gram: np.ndarray) -> np.ndarray:

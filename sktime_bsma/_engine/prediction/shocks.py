@@ -20,7 +20,7 @@ DECAYS = (0.0, 1.0, 0.7)  # the share of a shock that is left a step later
 _PRIOR_EPISODES, _PRIOR_STEPS = (0.6, 0.0, 0.0), 200
 _PRIOR_SIZE = 3.0  # of a future shock, in error sds
 _PRIOR_SIGNS = 4  # imagined shocks in each direction
-_VOLATILITY_DOF = 40  # the doubt about the coming variance, as a number of values
+_VOLATILITY_DOF = 30  # the doubt about the coming variance, as a number of values
 _STRATA = 64
 
 
@@ -116,9 +116,10 @@ class Shocks:
 
 @cache
 def _doubt() -> np.ndarray:
-    """Return inverse chi-squared factors of mean one, stratified so that few draws suffice."""
-    factors = 1 / chdtri(_VOLATILITY_DOF, (np.arange(_STRATA) * 27 % _STRATA + 0.5) / _STRATA)
-    return factors / factors.mean()
+    """Return inverse chi-squared factors, stratified so that few draws suffice."""
+    return _VOLATILITY_DOF / chdtri(
+        _VOLATILITY_DOF, (np.arange(_STRATA) * 27 % _STRATA + 0.5) / _STRATA
+    )
 
 
 @dataclass(frozen=True, eq=False)

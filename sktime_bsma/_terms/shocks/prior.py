@@ -46,7 +46,12 @@ def log_odds(rates: np.ndarray, kinds: np.ndarray, precision: np.ndarray) -> np.
 
 
 def bonus(
-    kinds: np.ndarray, ranks: np.ndarray, lone: np.ndarray, last: int, may_run: np.ndarray
+    rates: np.ndarray,
+    kinds: np.ndarray,
+    ranks: np.ndarray,
+    lone: np.ndarray,
+    last: int,
+    may_run: np.ndarray,
 ) -> np.ndarray:
     """Return what each pair of shocks adds to their `lone` log odds. `ranks` count observed values.
 
@@ -56,7 +61,8 @@ def bonus(
     """
     lag = ranks[:, None] - ranks
     goes_on = np.log(_RUN_GOES_ON / _RUN_SIZE) - lone
-    goes_on += np.where(ranks == last, np.log(np.array(_OPEN_RUN)[kinds]), 0)
+    endings = _OPEN_RUN * rates / _RATES
+    goes_on += np.where(ranks == last, np.log(endings / endings.sum())[kinds], 0)
     in_run = ((kinds == SPIKE) | (ranks == last))[:, None] & (kinds == SPIKE)
     in_run &= may_run & may_run[:, None]
     after = (lag == 1) * np.where(in_run, goes_on[:, None], np.log(_AFTERSHOCK))

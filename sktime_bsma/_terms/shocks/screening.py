@@ -47,12 +47,13 @@ def shortlist(stretch: Stretch, floor: float, only_glaring: bool = False) -> Sho
             break
         stretch.allowed &= ~ruled_out
         greedy = _greedy(stretch, floor, least)
-    # The size of the shock found at each step. Negative: beside one, whose size a rival must match.
+    # The size of the shock at or beside each step, for rivals to match; negative beside a spike.
     heights = np.zeros(n)
-    for step, size in zip(greedy.found % n, np.abs(greedy.sizes), strict=True):
+    for i in np.argsort(np.abs(greedy.sizes)):
+        kind, step = divmod(greedy.found[i], n)
         near = slice(*stretch.ranks.searchsorted(np.add(stretch.ranks[step], (-1, 2))))
-        heights[near] = np.minimum(heights[near], -size)
-    heights[greedy.found % n] *= -1
+        heights[near] = abs(greedy.sizes[i]) * (-1 if kind == SPIKE else 1)
+    heights[greedy.found % n] = np.abs(heights[greedy.found % n])
     wanted = np.tile(heights != 0, len(KINDS))
     doubtful = np.flatnonzero(greedy.log_odds > _DOUBTFUL)
     wanted[doubtful[np.argsort(-greedy.log_odds[doubtful])[:_MOST_DOUBTFUL]]] = True
@@ -76,9 +77,8 @@ def listed(
     precision = prior.precisions(heights[steps])
     lone = prior.log_odds(rates, kinds, precision)
     # An ordinary value beside a huge spike makes no run with it.
-    bonus = prior.bonus(
-        kinds, stretch.ranks[steps], lone, stretch.ranks[-1], heights[steps] > -prior.HUGE
-    )
+    may_run = heights[steps] > -prior.HUGE
+    bonus = prior.bonus(rates, kinds, stretch.ranks[steps], lone, stretch.ranks[-1], may_run)
     gram = stretch.among(shocks) + np.diag(precision)
     return Shortlist(shocks, gram, lone, bonus, np.zeros(len(shocks), dtype=bool))
 
