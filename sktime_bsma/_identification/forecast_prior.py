@@ -21,9 +21,10 @@ _SEASONAL_WEIGHTS = ({(0, 0): 1.0, (1, 1): 0.5}, {(0, 1): 1.0})
 _OTHER_SEASONAL_WEIGHT = 0.2
 # Weights of a differencing, without and with a drift, by its regular and seasonal differences. Most
 # series that need one difference also trend, and few have a trend whose slope wanders for good.
-_DIFFERENCING_WEIGHTS = {(1, 0): (1.0, 5.0), (0, 1): (3.0, 6.0), (1, 1): (0.7,), (2, 0): (0.4,)}
-_SHORT_STEP_DRIFT_WEIGHT = 0.1  # over weeks, days or hours, a trend is mostly part of a longer wave
-_NO_MA_WEIGHT = 0.5  # a differenced series nearly always has some noise around its level
+_DIFFERENCING_WEIGHTS = {(1, 0): (1.0, 5.0), (0, 1): (3.0, 6.0), (1, 1): (0.7,), (2, 0): (0.2,)}
+_SHORT_STEP_DRIFT_WEIGHT = (
+    0.02  # over weeks, days or hours, a trend is mostly part of a longer wave
+)
 # Weights of each power, without and with a trend. A trend in logarithms is exponential growth,
 # which seldom lasts; the fourth root steadies the variance nearly as well, and grows more slowly.
 _POWER_WEIGHTS = {None: (1.0, 1.0), 0.5: (1.0, 2.0), 0.25: (1.0, 0.5), 0.0: (1.0, 0.01)}
@@ -66,8 +67,6 @@ def model_prior(periods: tuple[int, ...], weigh_powers: bool) -> Callable[[Candi
         weight = _DIFFERENCING_WEIGHTS.get(kind, (1.0, 1.0))[drift]
         if drift and has_short_steps:
             weight *= _SHORT_STEP_DRIFT_WEIGHT
-        if any(differences) and not ma[0]:
-            weight *= _NO_MA_WEIGHT
         for P, D, Q in zip(ar[1:], differences[1:], ma[1:], strict=True):
             weight *= _SEASONAL_WEIGHTS[D > 0].get((P, Q), _OTHER_SEASONAL_WEIGHT)
         if weigh_powers:

@@ -16,7 +16,8 @@ def patterned(found: np.ndarray, sizes: np.ndarray, n: int, seasons: tuple[int, 
     is_spike = kinds == SPIKE
 
     # A lasting rise in the variance, or a season that has changed throughout.
-    starts = np.sort(steps[~(is_spike & np.isin(steps - 1, steps[is_spike]))])
+    in_run = is_spike & np.isin(steps - 1, steps[is_spike])
+    starts = np.sort(steps[~in_run | (steps % 3 == 0)])  # a value inside a run counts a third
     for first, last in zip(starts, starts[_CROWD:], strict=False):
         if last - first < _CROWD_STEPS:
             marks[:, max(first - _CROWD, 0) : last + _CROWD] = True
