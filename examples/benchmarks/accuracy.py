@@ -28,8 +28,9 @@ from sktime_bsma import AutoBayesianSARMAForecaster
 
 
 def ours(case: Case, **params: object) -> np.ndarray:
-    """Forecast with the automatic forecaster."""
-    forecaster = AutoBayesianSARMAForecaster(random_state=0, **params).fit(case.train)
+    """Forecast with the automatic forecaster, which is told the country if there is one."""
+    forecaster = AutoBayesianSARMAForecaster(random_state=0, holidays=case.country, **params)
+    forecaster.fit(case.train)
     quantiles = forecaster.predict_quantiles(range(1, len(case.test) + 1), alpha=sorted(LEVELS))
     return quantiles.to_numpy().T[LEVELS.argsort().argsort()]
 

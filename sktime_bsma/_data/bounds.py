@@ -31,7 +31,8 @@ class Bounds:
             return cls(0.0, inferred=True, whole=bool(is_small)).given(y)
         if not isinstance(bounds, tuple | list) or len(bounds) != 2:
             raise ValueError(
-                f'bounds must be None, "auto" or (lower, upper), such as (0, None), but is {bounds!r}.'
+                'bounds must be None, "auto" or (lower, upper), such as (0, None), but is '
+                f"{bounds!r}."
             )
         lower, upper = (
             absent if value is None or value == absent else _checks.number("Each of bounds", value)
@@ -70,7 +71,7 @@ class Bounds:
             )
 
     def distances(self, y: np.ndarray) -> np.ndarray:
-        """Return how far each value lies inside the nearer limit, or above zero if there is none."""
+        """Return how far each value lies inside the nearer limit, or else above zero."""
         inside = np.minimum(y - self.lower, self.upper - y)
         return inside if self.are_given else y
 
@@ -92,7 +93,7 @@ class Bounds:
         return Transform.standardizing(y, power, centred, ends)
 
     def _margin(self, distances: np.ndarray) -> float:
-        """Return half the least step from a limit that is reached, and next to nothing otherwise."""
+        """Return half the least step from a limit that is reached, or else next to nothing."""
         inside = distances[distances > 0]
         if not len(inside):
             return 0.01 * min(self.upper - self.lower, 100)

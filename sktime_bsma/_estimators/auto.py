@@ -8,7 +8,6 @@ import numpy as np
 from sktime_bsma import _checks
 from sktime_bsma._data.bounds import Bounds
 from sktime_bsma._data.history import History, check_domain
-from sktime_bsma._data.timeline import Timeline
 from sktime_bsma._engine.design import Sample
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._estimators import arguments
@@ -16,19 +15,17 @@ from sktime_bsma._estimators.base import BaseBayesianForecaster
 from sktime_bsma._estimators.model_fit import ModelFit, ModelRecipe
 from sktime_bsma._estimators.model_table import model_table, with_counts
 from sktime_bsma._estimators.setting import Setting
-from sktime_bsma._identification import averaging, forecast_prior, zeros
+from sktime_bsma._explanation import Explanation, explanation
+from sktime_bsma._identification import averaging, forecast_prior
 from sktime_bsma._identification.count_evidence import weighed_counts
 from sktime_bsma._identification.evidence import Comparison
 from sktime_bsma._identification.search import Search
-from sktime_bsma._identification.space import Candidate
-from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.seasons import as_argument
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._progress import Progress
 from sktime_bsma._warnings import warn
 
 _LEAST_SHARE_OF_DRAWS = 0.1  # that an update without refit may leave to forecast from
-_COUNT_POWER = 0
 # Each draw filters the whole series. Where length times lag degree passes this, the parameters are
 # known so well that fewer draws describe them.
 _HEAVY_WORK, _HEAVY_THINNING = 1e6, 4
@@ -39,8 +36,9 @@ _NEGLIGIBLE_WEIGHT = 0.025  # less hardly reaches the end of a 95% interval
 class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     """Average of seasonal ARIMA models over orders, differencing, drift and transform.
 
-    Each model is weighted by its prior times its evidence. Models that the series is too short
-    for are left out, so it forecasts from three values up. ``predict`` is the median.
+    Each model is weighted by its prior times its evidence, after shocks and calendar effects are
+    taken out. Models that the series is too short for are left out, so it forecasts from three
+    values up. ``predict`` is the median, and `explain` tells what the average is made of.
 
     Parameters
     ----------
@@ -57,7 +55,8 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         Regular and seasonal differences; by default they are averaged over. `D` may have an
         entry per season.
     boxcox : "auto", float or None, default="auto"
-        "auto" averages over no transform and, if ``y`` is positive, the powers 0.5, 0.25 and 0.
+        "auto" averages over no transform and, if ``y`` is never negative, the powers 0.5, 0.25
+        and 0. Between two bounds it is the logit.
     average : bool, default=True
         If false, forecast from the best model alone.
     tempering : float, default=0.25
@@ -69,7 +68,8 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         The share of the weight, from the least likely models, that is left out. The search also
         skips a differencing or transform whose first model gets a fifth of that; 0 tries all.
     n_draws : int, default=1000
-        Draws, shared among the models by weight.
+        Draws, shared among the models by weight. A quarter are kept if the length times the lag
+        degree passes a million, as in a year of hours.
     random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
         As in scikit-learn. It affects the draws, not the weights.
     progress : bool, default=False
@@ -93,7 +93,12 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     ----------
     models_ : pandas.DataFrame
         A row per model, best first: p, d, q, P, D, Q, with_intercept, boxcox (NaN for no
-        transform) and probability.
+        transform) and probability. For small counts, the column negative_binomial marks the row of
+        that candidate.
+    outliers_ : pandas.DataFrame
+        The likely shocks.
+    failures_ : dict
+        On a panel, the message for each series that failed, by key.
     posterior_ : Posterior
         The posterior of the best model, which `summary` shows. It is sampled on first use.
     sp_ : int or tuple of int
@@ -170,10 +175,8 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         params = self.get_params(deep=False)
         n = len(Setting().sample(history, length).trimmed().y)
         space = arguments.search_space(params, history.calendar, n)
-        seasons, setting = (
-            space.periods[1:],
-            self._bounded_setting(history, length, space.periods[1:]),
-        )
+        seasons = space.periods[1:]
+        setting = Setting.from_values(history, length, self.bounds, seasons)
         setting = setting.with_calendar(history, length, self.calendar_effects, self.holidays)
         sample = setting.sample(history, length).trimmed()
         transforms = self._transforms(history, sample, setting.bounds)
@@ -204,31 +207,14 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         candidates = list(scored.candidates)
         best = candidates[0]
         _warn_of_unused(history.columns, comparison, scored.batch.group, weights)
-        self._best = _recipe(comparison, best, n_draws, self._seed, setting, history, length)
+        self._best = ModelRecipe.of(comparison, best, n_draws, self._seed, setting, history, length)
         self.sp_ = as_argument(seasons, if_none=1)
         self.models_ = model_table(candidates, weights, with_powers=True)
         self._calendar_probabilities = comparison.calendar_probabilities(scored.batch, weights)
         self._setting = setting
         if setting.bounds.whole and sample.observed.sum() >= _LEAST_FOR_COUNTS:
-            self._weigh_counts(
-                history,
-                length,
-                weights @ [c.n_coefficients + c.with_intercept + 1 for c in candidates],
-            )
-
-    def _bounded_setting(self, history: History, length: int, seasons: tuple[int, ...]) -> Setting:
-        """Read the bounds; if zero is the least value, find the zeros that are no part of the history."""
-        bounds = Bounds.of(self.bounds, history.y, may_count=False)
-        bounds.check(history)
-        if bounds.lower != 0:
-            return Setting(bounds=bounds)
-        timeline, y = Timeline(), Setting().sample(history, length).y
-        if (y == 0).any():
-            launch = zeros.launch(y, len(history.columns))
-            y[:launch] = np.nan
-            timeline = Timeline(history.calendar.labels[:1], launch, zeros.open_points(y, seasons))
-            y = Setting(timeline).sample(history, length).y
-        return Setting(timeline, Bounds.of(self.bounds, y, may_count=True), may_stop=True)
+            sizes = [each.n_coefficients + each.with_intercept + 1 for each in candidates]
+            self._weigh_counts(history, length, weights @ sizes + len(history.columns))
 
     def _transforms(
         self, history: History, sample: Sample, bounds: Bounds
@@ -246,11 +232,7 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         """Let the negative binomial compete with the average of the other models."""
         seen = history, length, np.arange(length), history.X[:length]
         in_sample = self._setting.predictive(self._models, *seen)
-        counts = weighed_counts(
-            in_sample[in_sample.zero < 1],
-            n_parameters + len(history.columns),
-            _COUNT_POWER or self.tempering,
-        )
+        counts = weighed_counts(in_sample[in_sample.zero < 1], n_parameters, self.tempering)
         share, least = counts.share, self.pruning if self.average else 0.5
         share = 0.0 if share <= least else 1.0 if share >= 1 - least else share
         if share:
@@ -260,7 +242,7 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     def _keep_models_for(self, history: History) -> None:
         """Drop the transforms that new values rule out, unless too few draws would be left."""
         setting, n = self._setting, len(history.y)
-        _warn_of_reopening(setting, self._history, history)
+        setting.warn_of_reopening(self._history, history)
         if setting.counts is not None and not setting.bounds.given(history.y).whole:
             raise ValueError(
                 "y was taken as counts, but now has values that are negative or not whole. Update "
@@ -292,28 +274,46 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         fit.check_mixing(self._history.columns)
         return fit
 
+    def explain(self) -> Explanation:
+        """Tell what the whole average believes: transforms, differencing, calendar and shocks.
+
+        Returns
+        -------
+        Explanation
+            A few sentences and a table of probabilities. `summary` shows the best model alone.
+        """
+        self._check_single()
+        setting = self._setting
+        return explanation(
+            self.models_,
+            self._calendar_probabilities,
+            None if setting.shocks is None else self.outliers_,
+            setting.facts(self._history, self._length()),
+            setting.bounds.has_both,
+        )
+
+    def _with_explanation(self, html: str) -> str:
+        is_single = self.is_fitted and not self._is_vectorized
+        return html + self.explain()._repr_html_() if is_single else html
+
+    def _repr_html_inner(self) -> str:
+        return self._with_explanation(super()._repr_html_inner())
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        bundle = super()._repr_mimebundle_(**kwargs)
+        if "text/html" in bundle:
+            bundle["text/html"] = self._with_explanation(bundle["text/html"])
+        return bundle
+
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return quick settings for sktime's checks."""
         quick = {"max_p": 0, "max_P": 0, "n_draws": 16, "random_state": 0}
+        plain = {"outliers": False, "calendar_effects": None, "bounds": None}
         return [
-            {**quick, "sp": 2, "max_q": 0, "d": 0, "boxcox": None},
+            {**quick, **plain, "sp": 2, "max_q": 0, "d": 0, "boxcox": None},
             {**quick, "sp": 1, "max_q": 1, "d": 1, "boxcox": None, "average": False},
         ]
-
-
-def _warn_of_reopening(setting: Setting, old: History, history: History) -> None:
-    """Tell of new values at points that the fit takes for closed, and so passes over."""
-    if setting.timeline.origin is not None:
-        before, now = (
-            np.flatnonzero(~setting.placement(each, len(each.y)).live & (np.abs(each.y) > 0))
-            for each in (old, history)
-        )
-        if len(now) > len(before):
-            warn(
-                f"y is not zero at {history.calendar.labels[now[-1]]}, where the fit took it for "
-                "closed. Forecasts stay zero at such points until an update with update_params=True."
-            )
 
 
 def _warn_of_unused(
@@ -336,32 +336,3 @@ def _warn_of_unused(
             f"with up to {share[partly].max():.0%} of the weight, which continue their past "
             "pattern whatever X says. If the future departs from it, set D=0, or d=0 for a trend."
         )
-
-
-def _recipe(
-    comparison: Comparison,
-    candidate: Candidate,
-    n_draws: int,
-    seed: int,
-    setting: Setting,
-    history: History,
-    length: int,
-) -> ModelRecipe:
-    batch = comparison.layout.batch([candidate])
-    group = comparison.group(batch.group[0], whole=True)
-    response, free = batch.response[0], batch.free[0]
-    sample, outliers = comparison.adjustment.sample, setting.shocks is not None
-    if response >= len(comparison.space.powers):
-        setting = replace(setting, terms=setting.terms.without({"year"}))
-    return ModelRecipe(
-        sample.y,
-        sample.X,
-        Orders(comparison.space.periods, candidate.ar, candidate.differences, candidate.ma),
-        group.design.transforms[response],
-        float(group.drift_sd[response]) if candidate.drift else None,
-        group.mean[free],
-        group.sd[free],
-        n_draws,
-        seed,
-        (replace(setting, shocks=None), history, length, outliers),
-    )

@@ -23,8 +23,8 @@ from sktime_bsma._posterior import Posterior
 from sktime_bsma._progress import Progress
 from sktime_bsma._warnings import warn
 
-# The latest distribution asked for, so that `predict` and then `predict_interval` filter once. It is
-# not kept on the forecaster, which predictions may not change, and of which a panel has thousands.
+# The latest distribution asked for, so that `predict` and then `predict_interval` filter once. It
+# is not kept on the forecaster, which predictions may not change, and a panel has thousands of.
 _LATEST: dict[tuple, Predictive] = {}
 
 
@@ -224,24 +224,16 @@ class BaseBayesianForecaster(KeepsHolidays, BroadcastingForecaster):
     def _in_sample(self) -> tuple[Predictive, pd.Index]:
         history, length = self._history, self._length()
         seen = history, length, np.arange(length), history.X[:length]
-        return self._setting.predictive(self._mixed_models(), *seen), history.calendar.labels[
-            :length
-        ]
+        labels = history.calendar.labels[:length]
+        return self._setting.predictive(self._mixed_models(), *seen), labels
 
     # Reading the fit
 
     def _effects(self, fh: Any, X: Any) -> pd.DataFrame:
         history, length = self._history, self._length()
-        predictive, labels = (
-            self._in_sample()
-            if fh is None and X is None
-            else self._single_predictive(
-                ForecastingHorizon(history.calendar.labels[:length], is_relative=False)
-                if fh is None
-                else fh,
-                X,
-            )
-        )
+        if fh is None and X is not None:
+            fh = ForecastingHorizon(history.calendar.labels[:length], is_relative=False)
+        predictive, labels = self._in_sample() if fh is None else self._single_predictive(fh, X)
         positions = np.minimum(history.calendar.offsets(labels, "fh"), length)
         totals = np.append(history.y[:length], np.nan)[positions]
         if (unseen := np.isnan(totals)).any():

@@ -16,6 +16,8 @@ class PredictiveDistribution(BaseDistribution):
     """The marginal posterior predictive distribution of each step, as `predict_proba` returns it.
 
     skpro's own mixtures are too slow or score the CRPS wrongly, and cannot undo a transform.
+    Counts, bounds and closed days put mass on single values. `pmf` gives it, and at such a value
+    `pdf` and `log_pdf` give it too, so that the log loss is a proper score.
 
     Parameters
     ----------
@@ -30,7 +32,7 @@ class PredictiveDistribution(BaseDistribution):
 
     _tags = {
         "capabilities:approx": ["pdfnorm"],
-        "capabilities:exact": ["mean", "var", "energy", "pdf", "log_pdf", "cdf", "ppf"],
+        "capabilities:exact": ["mean", "var", "energy", "pdf", "log_pdf", "pmf", "cdf", "ppf"],
         "distr:measuretype": "continuous",
         "distr:paramtype": "nonparametric",
     }
@@ -46,6 +48,8 @@ class PredictiveDistribution(BaseDistribution):
         self.random_state = random_state
         super().__init__(index=index, columns=columns)
         self._rng = _checks.generator(random_state)
+        if np.isfinite(predictive.limits).any():  # not "discrete": skpro would give no log loss
+            self.set_tags(**{"distr:measuretype": "mixed"})
 
     def _evaluate(self, method: Callable[..., np.ndarray], *values: Any) -> np.ndarray:
         per_step = (np.asarray(each, dtype=float).reshape(len(self.predictive)) for each in values)
@@ -65,6 +69,9 @@ class PredictiveDistribution(BaseDistribution):
 
     def _pdf(self, x: Any) -> np.ndarray:
         return np.exp(self._log_pdf(x))
+
+    def _pmf(self, x: Any) -> np.ndarray:
+        return self._evaluate(Marginals.mass, x)
 
     def _ppf(self, p: Any) -> np.ndarray:
         return self._evaluate(Marginals.quantile, p)

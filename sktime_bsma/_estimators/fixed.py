@@ -66,6 +66,7 @@ _SHARED_DOC = """\
 """
 
 _QUICK = {"sp": 2, "n_draws": 16, "n_chains": 2, "n_warmup": 2, "random_state": 0}
+_OPTIONS = {"outliers": True, "calendar_effects": "auto", "bounds": "auto"}
 
 
 def _with_shared_doc(cls: Any) -> Any:
@@ -132,7 +133,7 @@ class BayesianSMAForecaster(BaseFixedOrderForecaster):
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return quick settings for sktime's checks."""
-        return [{**_QUICK, "d": 1}, {**_QUICK, "Q": 0, "likelihood": "approximate"}]
+        return [{**_QUICK, **_OPTIONS, "d": 1}, {**_QUICK, "Q": 0, "likelihood": "approximate"}]
 
 
 @_with_shared_doc
@@ -206,7 +207,7 @@ class AugmentedSMAForecaster(BaseFixedOrderForecaster):
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return quick settings for sktime's checks."""
-        return [{**_QUICK, "q": 0, "d": 1}, _QUICK]
+        return [{**_QUICK, **_OPTIONS, "q": 0, "d": 1}, _QUICK]
 
 
 @_with_shared_doc
@@ -264,4 +265,4 @@ class BayesianSARMAForecaster(BaseFixedOrderForecaster):
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return quick settings for sktime's checks."""
-        return [{**_QUICK, "q": 0}, {**_QUICK, "p": 0, "q": 0, "P": 1, "Q": 0, "D": 1}]
+        return [{**_QUICK, **_OPTIONS, "q": 0}, {**_QUICK, "p": 0, "q": 0, "P": 1, "Q": 0, "D": 1}]

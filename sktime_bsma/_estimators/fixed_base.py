@@ -83,7 +83,7 @@ class BaseFixedOrderForecaster(BaseBayesianForecaster):
         if is_exact:
             self._model_fit = ModelFit.exact(design, prior, plan, rng, adjustment, progress)
         else:
-            _refuse_gaps(history, design)
+            _refuse_gaps(history, setting, length)
             draws = approximate.sample(design, prior, self.initial_fit, plan, rng, progress)
             _check_region(draws)
             self._model_fit = ModelFit(draws, plan.n_chains, design.terms)
@@ -157,10 +157,12 @@ def _refuse_terms(**given: Any) -> None:
             raise ValueError(f'likelihood="approximate" has no {name}. Use likelihood="exact".')
 
 
-def _refuse_gaps(history: History, design: Design) -> None:
+def _refuse_gaps(history: History, setting: Setting, length: int) -> None:
     """Refuse missing values, to which the papers' sampler has no answer."""
-    if not design.filter.observed.all():
-        first = np.argmax(~np.isnan(history.y)) + design.filter.observed.argmin()
+    sample = setting.sample(history, length)
+    if not (observed := sample.observed[sample.extent]).all():
+        gap = sample.extent.start + observed.argmin()
+        first = np.argmax(setting.placement(history, length).steps >= gap)
         raise ValueError(
             f'likelihood="approximate" cannot handle missing values, and y has one at '
             f'{history.calendar.labels[first]}. Use likelihood="exact".'

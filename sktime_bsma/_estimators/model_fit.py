@@ -15,6 +15,8 @@ from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.exact import sampler
 from sktime_bsma._engine.exact.target import Target
 from sktime_bsma._estimators.setting import Setting
+from sktime_bsma._identification.evidence import Comparison
+from sktime_bsma._identification.space import Candidate
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.priors import NormalPrior, Prior
 from sktime_bsma._model.transform import Transform
@@ -104,6 +106,37 @@ class ModelRecipe:
     # What it takes to estimate the terms again, under this model: the setting, the history and its
     # length at the fit, and `outliers`.
     terms: tuple[Setting, History, int, bool] | None = None
+
+    @classmethod
+    def of(
+        cls,
+        comparison: Comparison,
+        candidate: Candidate,
+        n_draws: int,
+        seed: int,
+        setting: Setting,
+        history: History,
+        length: int,
+    ) -> "ModelRecipe":
+        """Note down a candidate, with the priors that it was compared under."""
+        batch = comparison.layout.batch([candidate])
+        group = comparison.group(batch.group[0], whole=True)
+        response, free = batch.response[0], batch.free[0]
+        sample, outliers = comparison.adjustment.sample, setting.shocks is not None
+        if response >= len(comparison.space.powers):  # its seasonal factors carry the year
+            setting = replace(setting, terms=setting.terms.without({"year"}))
+        return cls(
+            sample.y,
+            sample.X,
+            Orders(comparison.space.periods, candidate.ar, candidate.differences, candidate.ma),
+            group.design.transforms[response],
+            float(group.drift_sd[response]) if candidate.drift else None,
+            group.mean[free],
+            group.sd[free],
+            n_draws,
+            seed,
+            (replace(setting, shocks=None), history, length, outliers),
+        )
 
     @cached_property
     def fit(self) -> ModelFit:

@@ -40,6 +40,8 @@ def _from_version_1(attributes: dict[str, Any]) -> dict[str, Any]:
         added |= {"bounds": None, "on_error": "raise"}
     if "_history" in attributes:
         added["_setting"] = _encode(Setting())
+    if "_models" in attributes:
+        added["_calendar_probabilities"] = {}
     return attributes | added
 
 

@@ -215,7 +215,10 @@ class BayesianOrderSelector(arguments.KeepsHolidays, VersionedState, BaseParamFi
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return quick settings for sktime's checks."""
         quick = {"max_q": 1, "max_Q": 1, "sp": 2}
-        return [quick, {**quick, "d": 1, "D": 0, "method": "bic"}]
+        return [
+            {**quick, "outliers": True, "calendar_effects": "auto"},
+            {**quick, "d": 1, "D": 0, "method": "bic"},
+        ]
 
 
 def _only_column(frame: pd.DataFrame) -> pd.Series:

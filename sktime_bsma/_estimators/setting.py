@@ -18,7 +18,9 @@ from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._terms.adjustment import Adjustment, adjust, updated_shocks
 from sktime_bsma._terms.calendar_terms import CalendarTerms
+from sktime_bsma._warnings import warn
 
+_NOTABLE = 0.25  # a probability that is worth a sentence
 _RECONSIDERED = 12  # an update draws again the shocks this many steps, and a season, before it
 
 
@@ -32,6 +34,23 @@ class Setting:
     shocks: Shocks | None = None
     counts: CountDraws | None = None
     may_stop: bool = False
+
+    @classmethod
+    def from_values(
+        cls, history: History, length: int, bounds: Any, seasons: tuple[int, ...]
+    ) -> "Setting":
+        """Read the argument `bounds`; above a bound of zero, set aside the zeros of no activity."""
+        limits = Bounds.of(bounds, history.y, may_count=False)
+        limits.check(history)
+        if limits.lower != 0:
+            return cls(bounds=limits)
+        timeline, y = Timeline(), cls().sample(history, length).y
+        if (y == 0).any():
+            launch = zeros.launch(y, len(history.columns))
+            y[:launch] = np.nan
+            timeline = Timeline(history.calendar.labels[:1], launch, zeros.open_points(y, seasons))
+            y = cls(timeline).sample(history, length).y
+        return cls(timeline, Bounds.of(bounds, y, may_count=True), may_stop=True)
 
     def placement(self, history: History, length: int) -> Placement:
         """Return the step of each of the first `length` positions."""
@@ -96,6 +115,35 @@ class Setting:
             setting, shocks=updated_shocks(shocks, sample.trimmed(), self.terms, columns)
         )
 
+    def warn_of_reopening(self, old: History, history: History) -> None:
+        """Tell of new values at points that the fit takes for closed, and so passes over."""
+        if self.timeline.origin is None:
+            return
+        before, now = (
+            np.flatnonzero(~self.placement(each, len(each.y)).live & (np.abs(each.y) > 0))
+            for each in (old, history)
+        )
+        if len(now) > len(before):
+            warn(
+                f"y is not zero at {history.calendar.labels[now[-1]]}, where the fit took it for "
+                "closed. Forecasts stay zero at such points until update(update_params=True)."
+            )
+
+    def facts(self, history: History, length: int) -> list[str]:
+        """Put into sentences what the fit takes for granted about the series."""
+        bounds, is_open, launch = self.bounds, self.timeline.open_points, self.timeline.launch
+        stopped = self._stop_probability(self.sample(history, length).y)
+        facts = {
+            "It allows for holidays.": "holidays" in self.terms.sources,
+            f"Values stay from {bounds.lower:g} to {bounds.upper:g}.": bounds.are_given,
+            "The series is taken as never negative.": bounds.inferred and not bounds.whole,
+            "The series is taken as counts.": bounds.whole,
+            f"The first {launch} values are taken as the time before a launch.": launch,
+            "Some points of the season are always zero.": is_open is not None,
+            f"It has stopped, with probability {stopped:.0%}.": stopped > _NOTABLE,
+        }
+        return [fact for fact, holds in facts.items() if holds]
+
     def predictive(
         self,
         models: tuple[Draws, ...],
@@ -110,7 +158,6 @@ class Setting:
         steps, live = self.timeline.place(history.calendar, positions)
         is_future = positions >= length
         steps = np.where(is_future, np.maximum(steps, len(y)), steps)  # an hour may come again
-        stopped = zeros.stop_probability(y) if self.may_stop and self.bounds.lower == 0 else 0.0
         if self.terms.families:
             rows = self.columns(history, np.append(np.arange(length), positions))
             by_step = self.placement(history, length).laid_out(rows[:length], 0.0)
@@ -120,7 +167,7 @@ class Setting:
             Sample(y, X_seen),
             steps,
             X,
-            np.where(live, stopped * is_future, 1.0),
+            np.where(live, self._stop_probability(y) * is_future, 1.0),
             self.shocks,
             seed,
             (self.bounds.lower, self.bounds.upper),
@@ -132,6 +179,9 @@ class Setting:
         """Return the calendar terms, a row per position."""
         spans = history.calendar.wall_times(positions) if self.terms.families else None
         return np.empty((len(positions), 0)) if spans is None else self.terms.columns(spans)
+
+    def _stop_probability(self, y: np.ndarray) -> float:
+        return zeros.stop_probability(y) if self.may_stop and self.bounds.lower == 0 else 0.0
 
     def _columns_by_step(self, history: History, length: int) -> np.ndarray:
         return self.placement(history, length).laid_out(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from functools import wraps
 from typing import Any, Self
 
@@ -159,6 +160,27 @@ class SktimeAdapter(VersionedState, BaseForecaster):
         """Do as any sktime forecaster does; a NumPy array is taken to follow the cutoff."""
         with restored_on_failure(self):
             return super().update_predict(self._labelled(y), *args, **kwargs)
+
+    def _predict_moving_cutoff(
+        self,
+        y: Any,
+        cv: Any,
+        X: Any = None,
+        update_params: bool = True,
+        reset_forecaster: bool = True,
+    ) -> Any:
+        """Roll through dates without a freq too, which sktime cannot step back from."""
+        index = getattr(y, "index", None)
+        if not isinstance(index, pd.DatetimeIndex) or index.freq or index.inferred_freq:
+            return super()._predict_moving_cutoff(y, cv, X, update_params, reset_forecaster)
+        own, fh = deepcopy(self) if reset_forecaster else self, cv.get_fh()
+        forecasts = {
+            index[rows[-1]]: own.update_predict_single(y.iloc[rows], fh, X, update_params)
+            for rows, _ in cv.split(pd.RangeIndex(len(y)))
+            if len(rows)
+        }
+        joined = pd.concat(forecasts.values()) if len(fh) == 1 else pd.concat(forecasts, axis=1)
+        return joined.sort_index()
 
     def _labelled(self, y: Any) -> Any:
         """Label an array as following the cutoff; sktime would count from 0, over old values."""

@@ -22,9 +22,8 @@ _OTHER_SEASONAL_WEIGHT = 0.2
 # Weights of a differencing, without and with a drift, by its regular and seasonal differences. Most
 # series that need one difference also trend, and few have a trend whose slope wanders for good.
 _DIFFERENCING_WEIGHTS = {(1, 0): (1.0, 5.0), (0, 1): (3.0, 6.0), (1, 1): (0.7,), (2, 0): (0.2,)}
-_SHORT_STEP_DRIFT_WEIGHT = (
-    0.02  # over weeks, days or hours, a trend is mostly part of a longer wave
-)
+# Over weeks, days or hours, a trend is mostly part of a longer wave.
+_SHORT_STEP_DRIFT_WEIGHT = 0.02
 # Weights of each power, without and with a trend. A trend in logarithms is exponential growth,
 # which seldom lasts; the fourth root steadies the variance nearly as well, and grows more slowly.
 _POWER_WEIGHTS = {None: (1.0, 1.0), 0.5: (1.0, 2.0), 0.25: (1.0, 0.5), 0.0: (1.0, 0.01)}
@@ -32,7 +31,7 @@ _POWER_WEIGHTS = {None: (1.0, 1.0), 0.5: (1.0, 2.0), 0.25: (1.0, 0.5), 0.0: (1.0
 # The mean and sd of a factor's first coordinate, by the differences at its own period. A
 # coordinate of 0.5 is a partial autocorrelation of 0.38, and one of 1 is 0.68.
 _FIRST_COORDINATE = {
-    "phi": ((1.0, 0.6), (0.3, 0.7), (-0.2, 0.6)),
+    "phi": ((1.0, 0.6), (0.0, 0.6), (-0.2, 0.6)),
     "theta": ((-0.2, 0.6), (-0.65, 0.65), (-1.1, 0.5)),
     "Phi": ((1.0, 0.7), (0.0, 0.55)),
     "Theta": ((-0.6, 0.55), (-0.9, 0.45)),
@@ -42,7 +41,7 @@ _DRIFT_SD_PER_STEP = 0.35  # in error sds
 
 
 def powers_for(distances: np.ndarray, zeros: bool, two_bounds: bool) -> tuple[float | None, ...]:
-    """Return the transforms worth trying on values so far inside their bounds, perhaps with `zeros`.
+    """Return the powers worth trying on values this far inside their bounds; `zeros` allows 0.
 
     Over a range of under 1% they are all the same, and a handful of values leaves tails so heavy
     that their back-transformed intervals are useless. Between two bounds only the logit levels off

@@ -32,9 +32,9 @@ def stop_probability(y: np.ndarray) -> float:
 
 
 def launch(y: np.ndarray, n_regressors: int) -> int:
-    """Count the steps before the series began: a stop, with time reversed."""
+    """Count the steps before the series began: a stop, with time reversed. One sale is no start."""
     running = np.flatnonzero(y > 0)
-    if not len(running) or stop_probability(y[running[-1] :: -1]) < _LAUNCH_PROBABILITY:
+    if len(running) < 2 or stop_probability(y[running[-1] :: -1]) < _LAUNCH_PROBABILITY:
         return 0
     seen = np.flatnonzero(~np.isnan(y))
     return int(min(running[0], seen[-(_SHORTEST_HISTORY + n_regressors) :][0]))

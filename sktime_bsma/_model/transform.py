@@ -20,7 +20,7 @@ class Transform:
     """A Box-Cox transform (none if `power` is None), zero at `centre` and divided by `unit`.
 
     The power applies to the distance above `origin`, to that below `ceiling`, or to the ratio of
-    the two. Centring before the power, not after, is what keeps precision at units of 1e-12 or 1e12.
+    the two. Centring before the power, not after, keeps precision at units of 1e-12 or 1e12.
     """
 
     power: float | None = None

@@ -75,7 +75,7 @@ class Adjustment:
 
     @property
     def typical_y(self) -> np.ndarray:
-        """The series with each shock undone at its first step, where it says nothing of the noise."""
+        """The series with each shock undone at its first step, for the Jacobians."""
         return _typical_y(self.sample, self._shocks_taken_out)
 
     def draw(self, responses: np.ndarray, ids: np.ndarray, rng: np.random.Generator) -> TermDraws:

@@ -193,7 +193,7 @@ class Holidays:
                     yield name, number, days, weights / (1 if is_daily else len(role.lags))
 
     def _is_seasonal(self, days: np.ndarray, first_days: np.ndarray) -> bool:
-        """Tell whether these days fill the months alike each year, in the series and a while after."""
+        """Tell whether these days fill the months alike each year, up to five years ahead."""
         months, seen = (
             each.astype("datetime64[D]").astype("datetime64[M]").astype(int)
             for each in (days, first_days)

@@ -1,4 +1,4 @@
-"""The posterior of the calendar terms under one model, with their shrinkage learnt from the data."""
+"""The posterior of the calendar terms under one model, with their shrinkage learnt too."""
 
 from itertools import product
 

@@ -150,7 +150,7 @@ def test_automatic_says_when_its_summary_is_of_a_dropped_model(airline):
 
 
 def test_automatic_refuses_to_forecast_from_a_few_leftover_draws(airline):
-    model = AutoBayesianSARMAForecaster(random_state=0).fit(airline[:140])
+    model = AutoBayesianSARMAForecaster(random_state=0, pruning=0).fit(airline[:140])
     assert model.models_["boxcox"].isna().any()
     before = model.predict_interval([1])
     with pytest.raises(ValueError, match="update_params=True"):

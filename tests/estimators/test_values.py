@@ -132,13 +132,14 @@ def test_numeric_types_and_containers(kind):
     expected = outcome(kind, y)
     for dtype in (int, np.uint8, np.float32, "Int64", "Float64", object):
         np.testing.assert_array_equal(outcome(kind, y.astype(dtype)), expected)
+    expected = outcome(kind, y, calendar_effects=None)  # arrays have no dates
     for other in (
         y.to_frame("sales"),
         y.map(Decimal),
         y.to_numpy(),
         y.to_numpy(dtype=int)[:, None],
     ):
-        np.testing.assert_array_equal(outcome(kind, other, sp=4), expected)
+        np.testing.assert_array_equal(outcome(kind, other, sp=4, calendar_effects=None), expected)
     gaps = y.mask(y.index == "2005Q1")
     np.testing.assert_array_equal(outcome(kind, gaps.astype("Int64")), outcome(kind, gaps))
 

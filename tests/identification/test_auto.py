@@ -36,7 +36,9 @@ def test_fixed_choices_hold(airline):
 
 def test_resampled_draws_agree_with_the_chains_of_the_same_model():
     y = simulate_sarma(60, theta=0.5, d=1, intercept=0.8, random_state=0)
-    model = fit(y, sp=1, d=1, max_p=0, max_q=1, boxcox=None, average=False, n_draws=20_000)
+    # The chains would draw shocks of their own, under this model and not the general pilot.
+    plain = {"boxcox": None, "outliers": False}
+    model = fit(y, sp=1, d=1, max_p=0, max_q=1, average=False, n_draws=20_000, **plain)
     assert model.models_.loc[0, ["q", "with_intercept"]].tolist() == [1, True]
     draws, summary = model._models[0], model.summary()
     regression, sigma2 = draws.in_user_units()

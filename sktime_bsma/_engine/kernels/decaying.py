@@ -10,7 +10,7 @@ _VANISHED = 1e-40  # left to decay, a value turns denormal and slow
 
 
 class Impulses(NamedTuple):
-    """Shocks in order of owner and step. Those of owner i run from `firsts[i]` to `firsts[i + 1]`."""
+    """Shocks in order of owner and step. Those of owner i start at `firsts[i]`."""
 
     firsts: np.ndarray
     steps: np.ndarray

@@ -9,13 +9,13 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betainc, gammaincinv, gammaln, logsumexp
+from scipy.special import betainc, gammaincinv, gammaln, logsumexp, softmax
 from scipy.stats import nbinom
 
 from sktime_bsma._model.polynomials import decayed
 
 _DISCOUNTS = (0.7, 0.8, 0.87, 0.92, 0.96)
-_DISPERSIONS = (1.05, 1.3, 1.7, 2.3, 3.2, 5.0, 8.0, 14.0)  # the variance over the mean
+_DISPERSIONS = (1.05, 1.3, 1.7, 2.3, 3.2, 5.0, 8.0, 14.0, 30.0, 70.0)  # the variance over the mean
 _PRIOR_ORDERS, _PRIOR_STEPS = 0.1, 0.1
 _N_COMPONENTS = 120
 
@@ -69,12 +69,14 @@ def fit_counts(y: np.ndarray, scored: np.ndarray, least: float) -> tuple[CountDr
     discounts, dispersions = np.array(list(product(_DISCOUNTS, _DISPERSIONS))).T
     totals, steps = _discounted_sums(y, discounts, dispersions, scored)
     one_step = NegativeBinomials(totals / steps, dispersions * (1 + 1 / steps))
-    log_likelihoods = np.logaddexp(one_step.log_pmf(y[scored]), np.log(least)).sum(axis=0)
-    total = logsumexp(log_likelihoods)
+    logs = one_step.log_pmf(y[scored])
+    evidence = logsumexp(np.logaddexp(logs, np.log(least)).sum(axis=0)) - np.log(len(discounts))
+    # A huge value stays in the level, so it must have its say in the dispersion.
+    weights = softmax(logs.sum(axis=0))
     ticks = (np.arange(_N_COMPONENTS) + 0.5) / _N_COMPONENTS
-    picks = np.exp(log_likelihoods - total).cumsum()[:-1].searchsorted(ticks)
+    picks = weights.cumsum()[:-1].searchsorted(ticks)
     places = ticks[np.arange(_N_COMPONENTS) * 49 % _N_COMPONENTS]  # a lattice, with the ticks
-    return CountDraws(discounts[picks], dispersions[picks], places), total - np.log(len(discounts))
+    return CountDraws(discounts[picks], dispersions[picks], places), evidence
 
 
 def _discounted_sums(

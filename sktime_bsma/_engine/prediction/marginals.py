@@ -1,4 +1,4 @@
-"""The predictive distribution of each step: the mixture, rounded for counts, with a mass at zero."""
+"""The distribution of each step: the mixture, rounded for counts, with a mass at zero."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

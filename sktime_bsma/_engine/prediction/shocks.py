@@ -174,8 +174,8 @@ class Outlook:
     def _expectations(self) -> tuple[np.ndarray, float, float]:
         """Learn the rates, the size and the share that go up from the episodes so far.
 
-        Shocks at consecutive steps count once. The size is a low quantile of theirs, so that it takes repetition to raise it. One typo or
-        one pandemic says little about the size of the next.
+        Shocks at consecutive steps count once. The size is a low quantile of theirs, so that it
+        takes repetition to raise it: one typo or one pandemic says little about the next.
         """
         past, n = self._past, self.shocks.n_scenarios
         keys = past.owners.astype(np.int64) * (self.n_seen + 1) + past.steps

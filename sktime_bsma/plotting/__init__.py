@@ -1,0 +1,19 @@
+"""Pictures of a fit. Each function returns the figure, and needs the ``plot`` extra."""
+
+from sktime_bsma.plotting._forecasts import plot_effects, plot_forecast, plot_predictive_densities
+from sktime_bsma.plotting._posterior import (
+    plot_interaction,
+    plot_order_probabilities,
+    plot_residuals,
+    plot_trace,
+)
+
+__all__ = [
+    "plot_effects",
+    "plot_forecast",
+    "plot_interaction",
+    "plot_order_probabilities",
+    "plot_predictive_densities",
+    "plot_residuals",
+    "plot_trace",
+]

@@ -1,0 +1,58 @@
+"""The figures, colours and axes that all the pictures share."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_bsma import _checks
+
+BLUE, INK, RED, ORANGE = "#1f5f9f", "#222222", "#b5361f", "#d9820a"
+
+
+def pyplot() -> Any:
+    """Import it, or name the extra that has it."""
+    return _checks.optional_module("matplotlib.pyplot", "plot")
+
+
+def canvas(
+    axes: Any, n_rows: int, n_columns: int, size: tuple[float, float], count: int | None = None
+) -> tuple[Any, list[Any]]:
+    """Return the figure and a flat list of `count` axes, the caller's if it gave any."""
+    count = count or n_rows * n_columns
+    if axes is not None:
+        given = list(np.ravel(axes))
+        if len(given) != count:
+            raise ValueError(f"This plot needs {count} axes, but got {len(given)}.")
+        return given[0].figure, given
+    figure = pyplot().figure(figsize=size, layout="constrained")
+    made = [figure.add_subplot(n_rows, n_columns, i + 1) for i in range(count)]
+    for ax in made:
+        ax.spines[["top", "right"]].set_visible(False)
+    return figure, made
+
+
+def on_axis(labels: pd.Index) -> pd.Index:
+    """Return labels that matplotlib can place."""
+    return labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels
+
+
+def tidy_dates(ax: Any, labels: pd.Index) -> None:
+    """Use few, short date labels; the default ones overlap on a narrow axis."""
+    if isinstance(labels, pd.PeriodIndex | pd.DatetimeIndex):
+        dates, zone = (
+            _checks.optional_module("matplotlib.dates", "plot"),
+            getattr(labels, "tz", None),
+        )
+        locator = dates.AutoDateLocator(zone, minticks=3, maxticks=8)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
+
+
+def shaded_density(ax: Any, x: np.ndarray, density: np.ndarray, lower: float, upper: float) -> None:
+    """Draw a density, shaded between two values."""
+    ax.plot(x, density, color=BLUE)
+    ax.fill_between(x, density, where=(lower <= x) & (x <= upper), color=BLUE, alpha=0.2, lw=0)
+    ax.set(yticks=[], ylim=(0, None))
+    ax.locator_params(axis="x", nbins=5)
+    ax.spines["left"].set_visible(False)
