@@ -30,6 +30,41 @@ def test_densities_integrate_to_one(airline):
     np.testing.assert_allclose(areas, [0.998] * 5, atol=1e-4)
 
 
+def test_the_fan_marks_the_outliers(airline):
+    y = airline.mask(airline.index == "1955-03", 900)
+    (ax,) = plotting.plot_forecast(AutoBayesianSARMAForecaster(random_state=0).fit(y), [1]).axes
+    assert 900 in next(line for line in ax.lines if line.get_label() == "spike").get_ydata()
+
+
+def test_effects_get_a_panel_each(airline):
+    model = AutoBayesianSARMAForecaster(random_state=0).fit(airline)
+    table, (top, *below) = (
+        model.effects(range(-30, 7)),
+        plotting.plot_effects(model, range(-30, 7)).axes,
+    )
+    assert [ax.get_title("left") for ax in below] == ["Trading days", "Easter", "Shocks"]
+    np.testing.assert_allclose(top.lines[0].get_ydata()[:31], airline[-31:])
+    heights = [segment[1, 1] for segment in below[0].collections[0].get_segments()]
+    np.testing.assert_allclose(heights, table["trading_day"])
+
+
+def test_effects_of_a_plain_model_are_the_baseline_alone(airline, airline_fit):
+    (ax,) = plotting.plot_effects(airline_fit).axes
+    np.testing.assert_allclose(ax.lines[1].get_ydata(), airline)
+
+
+def test_counts_get_bars_and_a_bound_its_mass():
+    y = np.random.default_rng(0).poisson(1.0, 60)
+    counts, floored = (
+        plotting.plot_predictive_densities(
+            AutoBayesianSARMAForecaster(sp=1, bounds=bounds, random_state=0).fit(y), [1]
+        ).axes[0]
+        for bounds in ("auto", (0, None))
+    )
+    assert sum(bar.get_height() for bar in counts.patches) == pytest.approx(1, abs=0.002)
+    assert floored.texts[0].get_text().endswith("%")
+
+
 def test_traces_have_a_line_per_chain(airline_fit):
     figure = plotting.plot_trace(airline_fit.posterior_, ["sigma2"])
     lines = np.ravel([line.get_ydata() for line in figure.axes[0].lines])

@@ -17,7 +17,7 @@ _NEEDS = {
     "easter": "monthly or quarterly data",
 }
 _LEAST_YEARS = 1.05  # within one year, a wave cannot be told from a trend
-_HARMONICS = 12  # the shortest wave is a month long
+_HARMONICS, _WAVE_STEPS = 12, 5  # the shortest wave is a month long, and at least five steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class CalendarTerms:
         n_years = (spans[1][-1] - spans[0][0]) / DAY / YEAR_DAYS
         allowed: list[Family] = []
         if span_days <= 16 and n_years >= _LEAST_YEARS:
-            allowed = [Year(min(_HARMONICS, int(0.45 * YEAR_DAYS / span_days)))]
+            allowed = [Year(min(_HARMONICS, int(YEAR_DAYS / span_days / _WAVE_STEPS)))]
         elif 27 <= span_days <= 93:
             allowed = [TradingDay(), Easter()]
         for source in asked:

@@ -187,3 +187,13 @@ def test_update_predict_continues_an_array():
     np.testing.assert_allclose(
         rolled, np.ravel(model.update(Y[44:].to_numpy(), update_params=False).predict([-2, -1, 0]))
     )
+
+
+@pytest.mark.parametrize("fh", [[1], [1, 2]])
+def test_update_predict_through_dates_with_gaps(fh):
+    y = Y.set_axis(Y.index.to_timestamp()).drop(pd.Timestamp("2011-04-01"))
+    model, cv = make(BayesianSMAForecaster).fit(y[:42]), ExpandingWindowSplitter(fh, 1)
+    rolled = model.update_predict(y[42:], cv, update_params=False)
+    expected = model.update(y[42:44], update_params=False).predict(fh)
+    own = rolled if len(fh) == 1 else rolled[y.index[43]]
+    np.testing.assert_array_equal(own[expected.index], expected)

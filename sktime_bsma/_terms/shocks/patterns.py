@@ -6,6 +6,7 @@ from sktime_bsma._engine.prediction.shocks import KINDS, SPIKE
 
 _CROWD, _CROWD_STEPS = 12, 48
 _MOST_LASTING, _MOST_LASTING_SHARE = 10, 0.03
+_SAME_EPISODE, _LATEST_CYCLES, _RETURNS = 2, 2, 4
 _ALIKE = 2.0  # the ratio of sizes within which a spike repeats another
 
 
@@ -32,3 +33,21 @@ def patterned(found: np.ndarray, sizes: np.ndarray, n: int, seasons: tuple[int, 
                 marks[:, [step, step - season]] = True
                 step -= season
     return marks.ravel()
+
+
+def recurring(found: np.ndarray, n: int, seasons: tuple[int, ...]) -> np.ndarray:
+    """Mark all shocks from the time on at which episodes begin to return in every cycle.
+
+    That is a season that is changing its shape, and its latest cycles are the ones to follow.
+    """
+    episode = np.zeros(n, dtype=int)
+    steps = np.unique(found % n)
+    episode[steps] = np.cumsum(np.diff(steps, prepend=-n) > _SAME_EPISODE)
+    first = n
+    for season in seasons:
+        for step in steps[steps >= n - _LATEST_CYCLES * season].tolist():
+            chain = episode[step::-season]
+            length = int(np.append(chain, 0).astype(bool).argmin())
+            if len(set(chain[:length])) >= _RETURNS:
+                first = min(first, step - length * season)
+    return np.tile(np.arange(n) >= first, len(KINDS))

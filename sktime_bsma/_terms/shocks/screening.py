@@ -6,7 +6,7 @@ import numpy as np
 
 from sktime_bsma._engine.prediction.shocks import KINDS, SPIKE
 from sktime_bsma._terms.shocks import prior
-from sktime_bsma._terms.shocks.patterns import patterned
+from sktime_bsma._terms.shocks.patterns import patterned, recurring
 from sktime_bsma._terms.shocks.stretch import Stretch
 
 _DOUBTFUL, _LIKELY, _GLARING = -4.5, 0.0, 5.0  # log odds
@@ -65,6 +65,10 @@ def shortlist(stretch: Stretch, floor: float, only_glaring: bool = False) -> Sho
             start[episode], start[run] = False, True
             covered = slice(run[0], min(run[-1] + 3, n))
             heights[covered], wanted[covered] = heights[episode % n].max(), True
+    changing = recurring(np.flatnonzero(start), n, stretch.seasons)
+    if (changing & stretch.allowed).any():
+        stretch.allowed &= ~changing
+        return shortlist(stretch, floor, only_glaring)
     shocks = np.flatnonzero(start if only_glaring else wanted & stretch.allowed)
     return listed(stretch, shocks, heights, greedy.rates)._replace(start=start[shocks])
 
