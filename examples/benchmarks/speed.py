@@ -2,6 +2,7 @@
 
     python examples/benchmarks/speed.py                    # every row
     python examples/benchmarks/speed.py airline update     # some of them
+    python examples/benchmarks/speed.py hourly daily --field DIR
 
 The row `workers` is the exception: it compares one worker process or thread with two.
 """
@@ -21,10 +22,13 @@ import tracemalloc
 import warnings
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from competitions import load_set, parser
+from competitions import LEVELS, Case, load_set, parser
+from field import load_field_set
+from peers import statsforecast
 from sktime.datasets import load_airline
 
 from sktime_bsma import AutoBayesianSARMAForecaster, BayesianSMAForecaster, simulate_sarma
@@ -110,6 +114,22 @@ def automatic() -> None:
         report(f"Automatic on M3 monthly, {name}", us, "AutoARIMA", them)
 
 
+def against_mstl(name: str, folder: Path) -> None:
+    """Race the automatic forecaster, with the country's holidays, on a field set."""
+
+    def auto(case: Case) -> None:
+        model = AutoBayesianSARMAForecaster(random_state=0, holidays=case.country).fit(case.train)
+        model.predict_quantiles(range(1, len(case.test) + 1), alpha=sorted(LEVELS))
+
+    races = [
+        [partial(auto, case), partial(statsforecast, case, "MSTL")]
+        for case in load_field_set(folder, name)
+    ]
+    race(races[0], 1, warm_up=False)
+    us, them = np.median([race(each, 3, warm_up=False) for each in races], axis=0)
+    report(f"Automatic on the set {name}", us, "MSTL", them)
+
+
 def update() -> None:
     """Race an update without refit against a refit."""
     model = ours(AIRLINE[:100])
@@ -184,6 +204,26 @@ def scaling() -> None:
     report("Fit with 30% of 500 missing", us, "with none", them)
 
 
+def shocks() -> None:
+    """Take ten times the length, with a shock in every hundred values."""
+
+    def fit(n: int) -> Callable[[], object]:
+        y, steps = simulated(n, 12), np.arange(n)
+        y += 8 * (steps % 200 == 50) + 8 * ((steps + 50) % 400 >= 200)  # spikes and shifts
+        return partial(ours, y, sp=12, outliers=True)
+
+    for n in (300, 1500):
+        fits, peaks = [fit(10 * n), fit(n)], []
+        long, short = race(fits, 5)
+        report(f"With shocks, n = {10 * n:,}", long, f"n = {n:,}", short)
+        for each in fits:
+            tracemalloc.start()
+            each()
+            peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
+            tracemalloc.stop()
+        print("Peak memory: {:.0f} MB and {:.0f} MB".format(*peaks))
+
+
 def papers() -> None:
     """Race Ismail's example: 12,000 sweeps on 250 values."""
     y = simulate_sarma(250, theta=0.7, Theta=0.4, sp=4, random_state=0)
@@ -203,10 +243,12 @@ def papers() -> None:
 
 
 def start_up() -> None:
-    """Time a new process to its first forecast, with an empty and a filled compile cache."""
+    """Time a new process to its first automatic forecast, with an empty and a filled compile cache."""
     first = (
-        "import numpy as np; from sktime_bsma import BayesianSMAForecaster as F; "
-        "F(sp=12, d=1, D=1).fit(np.random.rand(144)).predict_interval(range(1, 13))"
+        "import numpy as np, pandas as pd; from sktime_bsma import AutoBayesianSARMAForecaster; "
+        "t = np.arange(144); y = 100 + t + 9 * np.sin(t / 1.91) + np.sin(t**2); "
+        "y = pd.Series(y + 30 * (t == 70), pd.period_range('2000-01', periods=144, freq='M')); "
+        "AutoBayesianSARMAForecaster().fit(y).predict_interval(range(1, 13))"
     )
 
     def run(code: str, cache: str) -> None:
@@ -261,15 +303,19 @@ def memory() -> None:
         print(f"{len(fitted.forecasters_)} series: {kept:.0f} kB each, {peak:.0f} kB at peak")
 
 
-_ROWS = (airline, automatic, update, weekly, yearly, scaling, papers, start_up, workers, memory)
-ROWS = {row.__name__: row for row in _ROWS}
+_ROWS = (airline, automatic, update, weekly, yearly, scaling, shocks, papers, start_up)
+ROWS = {row.__name__: row for row in (*_ROWS, workers, memory)}
+FIELD_ROWS = ("hourly", "daily")
 
 if __name__ == "__main__":
     arguments = parser(__doc__)
-    arguments.add_argument("rows", nargs="*", help=f"any of {', '.join(ROWS)}")
-    chosen = arguments.parse_args().rows or list(ROWS)
-    if unknown := set(chosen) - set(ROWS):
-        arguments.error(f"unknown rows {sorted(unknown)}")
+    arguments.add_argument("rows", nargs="*", help=f"any of {', '.join([*ROWS, *FIELD_ROWS])}")
+    arguments.add_argument("--field", type=Path, help=f"the folder for the rows {FIELD_ROWS}")
+    args = arguments.parse_args()
+    if args.field:
+        ROWS |= {name: partial(against_mstl, name, args.field) for name in FIELD_ROWS}
+    if unknown := set(args.rows) - set(ROWS):
+        arguments.error(f"the rows {sorted(unknown)} are unknown, or need --field")
     warnings.simplefilter("ignore")  # the peers' optimizers are talkative
-    for name in chosen:
+    for name in args.rows or ROWS:
         ROWS[name]()

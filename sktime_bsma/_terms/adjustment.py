@@ -15,7 +15,7 @@ from sktime_bsma._engine.prediction.shocks import Shocks
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._terms.calendar_terms import CalendarTerms
-from sktime_bsma._terms.pilot import Pilot, general_orders
+from sktime_bsma._terms.pilot import Pilot, general_orders, once_differenced
 from sktime_bsma._terms.shocks.sampling import ShockSampler
 from sktime_bsma._terms.shrinkage import CalendarPosterior
 
@@ -163,12 +163,13 @@ def adjust(
         calendar = estimator.calendar(pilot, shocks, absent)
 
     variants = [calendar]
-    if yearly:
+    if "year" in terms.sources and not own_orders:
         shorter = tuple(season for season in seasons if season not in yearly)
-        smooth = Pilot.typical(general_orders(shorter, int(sample.observed.sum())))
-        smooth = estimator.fitted(smooth, shocks, estimator.calendar(smooth, shocks), False)
-        variants.insert(0, estimator.calendar(smooth, shocks))
-    elif unsupported := _unsupported(calendar):
+        smooth = general_orders(shorter, int(sample.observed.sum()))
+        pilot = Pilot.typical(once_differenced(smooth))
+        pilot = estimator.fitted(pilot, shocks, estimator.calendar(pilot, shocks), False)
+        variants = [estimator.calendar(pilot, shocks), *variants * bool(yearly)]
+    if not yearly and (unsupported := _unsupported(variants[0])):
         estimator.use(estimator.terms, estimator.columns, without=unsupported)
         variants = [estimator.calendar(pilot, shocks)]
     calendars = tuple(each for each in variants if each is not None)

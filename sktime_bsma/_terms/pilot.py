@@ -30,6 +30,17 @@ def general_orders(seasons: tuple[int, ...], n: int) -> Orders:
     return Orders(periods, (1, *(0 for _ in periods[1:])), ones, ones)
 
 
+def once_differenced(orders: Orders) -> Orders:
+    """Keep the difference at the longest period, and put AR factors in place of the others.
+
+    Each further difference would hide a wave as long as a year among the wanderings of a trend.
+    """
+    shorter = len(orders.periods) - 1
+    if not shorter:
+        return orders
+    return replace(orders, ar=(1,) * shorter + (0,), differences=(0,) * shorter + (1,))
+
+
 class Pilot(NamedTuple):
     """Orders, and one point in their coordinates."""
 
