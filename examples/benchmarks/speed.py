@@ -243,7 +243,7 @@ def papers() -> None:
 
 
 def start_up() -> None:
-    """Time a new process to its first automatic forecast, with an empty and a filled compile cache."""
+    """Time a new process to its first automatic forecast, on a cold and a warm compile cache."""
     first = (
         "import numpy as np, pandas as pd; from sktime_bsma import AutoBayesianSARMAForecaster; "
         "t = np.arange(144); y = 100 + t + 9 * np.sin(t / 1.91) + np.sin(t**2); "

@@ -147,15 +147,14 @@ class BaseBayesianForecaster(KeepsHolidays, BroadcastingForecaster):
         self, fh: ForecastingHorizon, X: Any, alpha: list[float]
     ) -> pd.DataFrame:
         predictive, labels = self._predictive(fh, X)
-        columns = self._get_columns(method="predict_quantiles", alpha=alpha)
-        return pd.DataFrame(predictive.quantiles(alpha), labels, columns)
+        return pd.DataFrame(predictive.quantiles(alpha), labels, self._columns(alpha))
 
     def _predict_interval(
         self, fh: ForecastingHorizon, X: Any, coverage: list[float]
     ) -> pd.DataFrame:
         predictive, labels = self._predictive(fh, X)
         alpha = [0.5 + sign * each / 2 for each in coverage for sign in (-1, 1)]
-        columns = self._get_columns(method="predict_interval", coverage=coverage)
+        columns = self._columns(coverage, ("lower", "upper"))
         return pd.DataFrame(predictive.quantiles(alpha), labels, columns)
 
     def _predict_var(

@@ -1,9 +1,9 @@
 """Where sktime's base class must be steered: its tags, input checks, updates and failures."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
-from functools import wraps
+from functools import lru_cache, wraps
 from typing import Any, Self
 
 import numpy as np
@@ -54,6 +54,11 @@ def _explaining_X(method: Callable[..., Any]) -> Callable[..., Any]:
             return method(self, fh, X, *args, **kwargs)
 
     return explaining
+
+
+@lru_cache(maxsize=64, typed=True)  # pandas takes a twentieth of a quick fit to build one
+def _product(name: Any, *levels: tuple[Any, ...]) -> pd.MultiIndex:
+    return pd.MultiIndex.from_product([[name], *levels])
 
 
 class SktimeAdapter(VersionedState, BaseForecaster):
@@ -218,7 +223,15 @@ class SktimeAdapter(VersionedState, BaseForecaster):
         return tuple(checked)
 
     def _set_cutoff_from_y(self, y: Any) -> None:
-        super()._set_cutoff_from_y(presentable(y))
+        if isinstance(y, pd.Series) and isinstance(y.index, pd.PeriodIndex) and len(y):
+            self._cutoff = y.index[-1:]  # sktime would first work out the type of y again
+        else:
+            super()._set_cutoff_from_y(presentable(y))
+
+    def _columns(self, *levels: Sequence[Any]) -> pd.MultiIndex:
+        """Label quantiles or intervals as sktime does, by the variable and then these levels."""
+        (name,) = self._get_varnames()
+        return _product(name, *map(tuple, levels)).copy()
 
     def __sklearn_clone__(self) -> Self:
         """Keep the config, which scikit-learn's clone in some composites would drop."""
