@@ -149,7 +149,7 @@ class Filter:
         return kalman.Room(
             aligned(k + 1, 1 << (size - 1).bit_length()),
             aligned(self.max_rank + 1, size),
-            aligned(4, max(size, k) + 1),
+            aligned(5, max(size, k) + 2),
         )
 
     @cached_property

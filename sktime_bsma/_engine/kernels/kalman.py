@@ -6,6 +6,9 @@ column, up to r, to a triangular factor of the extra covariance, and costs O(r) 
 
 The series is filtered in levels. Row t + j of `state` holds what the past contributes to the
 value j steps ahead, so moving on a step moves no data. docs/methods.md derives the recursion.
+
+Writing to memory is what takes the time. So ordinary steps go in pairs: the first only notes its
+weight and its reflection, and the second makes the updates of both in one pass.
 """
 
 from typing import NamedTuple
@@ -27,7 +30,7 @@ from sktime_bsma._engine.kernels.lanes import (
 # What the filter does at a step.
 MISSING, SCORED, UNSCORED = 0, 1, 2
 
-_TIDY_EVERY = 16
+_TIDY_EVERY = 16  # even, so that it never parts a pair
 _DEAD = 1e-8  # enters the likelihood squared, so it is as small as rounding error
 _FLUSHED = 1e-40  # left to decay, values turn denormal and slow the loop several-fold
 
@@ -68,10 +71,8 @@ class Room(NamedTuple):
     """Vectors to work in: each array has the shape (vectors, length, WIDTH)."""
 
     states: np.ndarray  # one per regressor and one for the response; the length is a power of two
-    gaps: (
-        np.ndarray
-    )  # one more than the gap factor can have columns, as long as the longest polynomial
-    others: np.ndarray  # four, longer than that and than the regressors are many
+    gaps: np.ndarray  # one more than the gap factor's columns, as long as the longest polynomial
+    others: np.ndarray  # five, two longer than that and than the regressors are many
 
 
 @helper
@@ -108,6 +109,30 @@ def _flush(vector: np.ndarray) -> bool:
     return alive
 
 
+@helper
+def _reflect(gain: np.ndarray, decay: np.ndarray, size: int) -> None:
+    """Move the generators on by a step."""
+    reflection = decay[1, 0] / gain[0, 0]
+    for j in range(size):
+        old_gain, old_decay = gain[at(j), 0], decay[at(j + 1), 0]
+        gain[at(j), 0] = old_gain - reflection * old_decay
+        decay[at(j), 0] = old_decay - reflection * old_gain
+
+
+@helper
+def _reflect_twice(gain: np.ndarray, decay: np.ndarray, size: int) -> None:
+    """Do as two calls of `_reflect`, without writing down the generators between them."""
+    first = decay[1, 0] / gain[0, 0]
+    mid_gain = gain[0, 0] - first * decay[1, 0]
+    second = (decay[2, 0] - first * gain[1, 0]) / mid_gain
+    for j in range(size):
+        old_gain, old_decay = gain[at(j + 1), 0], decay[at(j + 2), 0]
+        mid_decay = old_decay - first * old_gain
+        gain[at(j), 0] = mid_gain - second * mid_decay
+        decay[at(j), 0] = mid_decay - second * mid_gain
+        mid_gain = old_gain - first * old_decay
+
+
 @kernel
 def run_filter(models: Models, series: Series, room: Room, out: Filtered) -> None:
     """Filter the series under each model."""
@@ -123,7 +148,7 @@ def run_filter(models: Models, series: Series, room: Room, out: Filtered) -> Non
     states, gaps, scratch = as_lanes(room.states), as_lanes(room.gaps), as_lanes(room.others)
     size, ring = gaps.shape[1], states.shape[1]
     wrap = ring - 1
-    gain, decay, work, errors = scratch[0], scratch[1], scratch[2], scratch[3]
+    gain, decay, work, errors, noted = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
 
     for block in range(log_det.shape[0]):
         for column in range(last + 1):
@@ -133,13 +158,20 @@ def run_filter(models: Models, series: Series, room: Room, out: Filtered) -> Non
             gain[j, 0] = generators[0, j, block] if j < n_gain else lanes(0.0)
             decay[j, 0] = generators[1, j, block] if j < n_gain else lanes(0.0)
         rank, settled, determinant = 0, False, lanes(1.0)
+        opens_pair, reflection = False, lanes(0.0)
 
         for t in range(n + paths.shape[0]):
             step = steps[t] if t < n else UNSCORED
+            closes_pair = opens_pair
+            opens_pair = t % 2 == 0 and n_start <= t < n - 1 and rank == 0 and not settled
+            opens_pair = opens_pair and step != MISSING and steps[t + 1] != MISSING
 
             # Find how this step's innovation moves the future: by direction[j] / direction[0].
             direction, reach, variance = gain, n_gain, gain[0, 0]
-            if t < n_start:
+            if closes_pair:
+                reflection = decay[1, 0] / variance
+                variance -= reflection * decay[1, 0]
+            elif t < n_start:
                 direction, reach, variance = work, ar.shape[0], lanes(diffuse_sd * diffuse_sd)
                 for j in range(reach):
                     work[j, 0] = variance * ar[j, block]
@@ -172,8 +204,17 @@ def run_filter(models: Models, series: Series, room: Room, out: Filtered) -> Non
                         value += responses[t, i] * mix[i, block]
                 errors[column, 0] = value - expected
                 weight = (value - expected) * precision
-                for j in range(1, reach):
-                    states[at(column), at((t + j) & wrap), 0] += direction[at(j), 0] * weight
+                if opens_pair:
+                    noted[column, 0] = weight
+                    states[column, (t + 1) & wrap, 0] += gain[1, 0] * weight
+                elif closes_pair:
+                    earlier, reflected = noted[column, 0], reflection * weight
+                    for j in range(1, reach):
+                        owed = gain[at(j + 1), 0] * earlier - decay[at(j + 1), 0] * reflected
+                        states[at(column), at((t + j) & wrap), 0] += owed + gain[at(j), 0] * weight
+                else:
+                    for j in range(1, reach):
+                        states[at(column), at((t + j) & wrap), 0] += direction[at(j), 0] * weight
                 for i in range(1, len(full_ar_lags)):
                     lag = full_ar_lags[i]
                     states[column, (t + lag) & wrap, 0] -= full_ar[lag, block] * value
@@ -192,14 +233,12 @@ def run_filter(models: Models, series: Series, room: Room, out: Filtered) -> Non
                     work[j, 0] = work[j + 1, 0] * inverse_sd
                 rank = _absorb(gaps, rank, t + 1, work, size - 1)
 
-            if t >= n_start and not settled:
-                reflection = decay[1, 0] / gain[0, 0]
-                for j in range(n_gain):
-                    old_gain, old_decay = gain[at(j), 0], decay[at(j + 1), 0]
-                    gain[at(j), 0] = old_gain - reflection * old_decay
-                    decay[at(j), 0] = old_decay - reflection * old_gain
-                # No prediction beats the error variance, unless rounding has taken over.
-                gain[0, 0] = nan_below(gain[0, 0], 0.99)
+            if closes_pair:
+                _reflect_twice(gain, decay, n_gain)
+            elif t >= n_start and not settled and not opens_pair:
+                _reflect(gain, decay, n_gain)
+            # No prediction beats the error variance, unless rounding has taken over.
+            gain[0, 0] = nan_below(gain[0, 0], 0.99)
 
             if t % _TIDY_EVERY == _TIDY_EVERY - 1:
                 if any_above(determinant, 1e50):
