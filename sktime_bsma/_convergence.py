@@ -1,5 +1,7 @@
 """R-hat and effective sample size, and the warning that they trigger."""
 
+from functools import lru_cache
+
 import numpy as np
 from arviz_stats.base import array_stats
 from scipy.special import ndtri
@@ -11,26 +13,35 @@ from sktime_bsma._warnings import warn
 def r_hat_and_ess(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return rank-normalized split R-hat and bulk ESS of (parameter, chain, draw) values.
 
-    ArviZ would rank each parameter three times over, which takes a fifth of a quick fit.
+    These are the figures of ArviZ (Vehtari and others, 2021), which would rank each parameter three
+    times over, and go through them one by one: a fifth of a quick fit.
     """
     half = chains.shape[2] // 2
     halves = np.concatenate([chains[..., :half], chains[..., -half:]], axis=1)
     flat = halves.reshape(len(chains), -1)
     folded = np.abs(flat - np.median(flat, axis=1, keepdims=True))
-    bulk, tails = _normal_scores(np.vstack([flat, folded])).reshape(2, *halves.shape)
+    scores = _normal_scores(np.vstack([flat, folded])).reshape(2, *halves.shape)
+    within = scores.var(axis=-1, ddof=1).mean(axis=-1)
+    between = scores.mean(axis=-1).var(axis=-1, ddof=1)
     with np.errstate(invalid="ignore", divide="ignore"):
-        r_hat = np.maximum(*array_stats.rhat(np.array([bulk, tails]), method="identity"))
-    return r_hat, array_stats.ess(bulk, method="identity")
+        r_hat = np.sqrt((half - 1) / half + between / within).max(axis=0)
+    return r_hat, array_stats.ess(scores[0], method="identity")
 
 
 def _normal_scores(rows: np.ndarray) -> np.ndarray:
     """Replace each value by the normal quantile of its rank in its row; ties share a rank."""
-    scores = np.empty(rows.shape)
+    scores, table = np.empty(rows.shape), _quantiles_of_half_ranks(rows.shape[1])
     for row, out in zip(rows, scores, strict=True):
-        _, which, counts = np.unique(row, return_inverse=True, return_counts=True)
-        ranks = counts.cumsum() - (counts - 1) / 2
-        out[:] = ndtri((ranks - 3 / 8) / (len(row) + 1 / 4))[which]
+        order = row.argsort()
+        ordered = row[order]
+        edges = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
+        out[order] = table[edges[:-1] + edges[1:]].repeat(edges[1:] - edges[:-1])
     return scores
+
+
+@lru_cache(maxsize=1)
+def _quantiles_of_half_ranks(n: int) -> np.ndarray:
+    return ndtri(((np.arange(2 * n) + 1) / 2 - 3 / 8) / (n + 1 / 4))
 
 
 def warn_unless_mixed(names: list[str], chains: np.ndarray) -> None:

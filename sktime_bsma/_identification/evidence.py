@@ -25,6 +25,7 @@ from sktime_bsma._model.orders import Orders
 from sktime_bsma._terms.adjustment import Adjustment
 
 _FINE, _ROUGH = 0.05, 1.0  # the gain in log density that is worth another Newton step
+_ROUGH_PER_STEP = 0.002  # on a long series, whose evidence is tempered harder
 _NO_DRIFT = 1e30  # a prior precision that holds the drift at zero
 
 
@@ -94,6 +95,7 @@ class Group:
         self._floors = floors + self._dof * VARIANCE_FLOOR
         self._units = np.eye(len(floors))
         full, end = design.filter, np.flatnonzero(anchors)[-1] + 1
+        self._without_drift = replace(full, regressors=full.regressors[:, self._has_drift :])
         self._n_rest = full.observed.sum() - anchors.sum()
         self._on_anchors = Filter(
             self.orders, anchors[:end], full.responses[:end], full.regressors[:end]
@@ -106,7 +108,8 @@ class Group:
         deviance = np.empty(len(response))
         for rows in self.design.filter.batches(len(deviance)):
             arguments = coefficients[:, rows], response[rows], drift[rows]
-            fit = self._regress(self.design.filter, *arguments)
+            full = self.design.filter if drift[rows].any() else self._without_drift
+            fit = self._regress(full, *arguments)
             variance = (fit.sum_of_squares + self._floors[arguments[1]]) / self._dof
             count = self._n_rest if given_anchors else self._dof
             deviance[rows] = count * np.log(variance) + fit.log_det
@@ -145,10 +148,12 @@ class Group:
     ) -> Regression:
         """Integrate out the regression; `log_det` also gets the filter's."""
         filtered = filter.run(coefficients, self._units[:, response], own=added)
-        if self._has_drift:
+        log_det = filtered.log_det
+        if self._has_drift and len(filtered.gram) > len(self.design.terms):
             filtered.gram[0, 0] += np.where(drift, self.drift_sd[response] ** -2, _NO_DRIFT)
+            log_det = log_det - np.log(_NO_DRIFT) * ~drift
         fit = regress(filtered.gram)
-        return fit._replace(log_det=fit.log_det + filtered.log_det)
+        return fit._replace(log_det=fit.log_det + log_det)
 
 
 class Comparison:
@@ -162,6 +167,7 @@ class Comparison:
         self.layout, self.lead = Layout(space, adjustment.yearly_periods), adjustment.lead
         n = len(adjustment.sample.y)
         self._first = 0 if window is None else n - window
+        self._rough = max(_ROUGH, (n - self._first) * _ROUGH_PER_STEP)
         self._anchors = _anchors(self._design(space.envelope, False, self._first))
         self._log_constants = -adjustment.penalties / 2 * (1 - self._first / n)
         if len(space.powers) > 1:  # else the Jacobian is common to all, and infinite at a zero
@@ -209,7 +215,7 @@ class Comparison:
             lambda points, rows: self.log_density(points, batch.take(rows)),
             starts * batch.free,
             batch.free,
-            _ROUGH if rough else _FINE,
+            self._rough if rough else _FINE,
             leap=rough,
         )
         return modes.points, modes.curvatures

@@ -89,10 +89,13 @@ class ShockSampler:
         longest, n_removed = max(self.pilot.orders.periods), 1
         length, context = (max(steps, cycles * longest) for steps, cycles in (_STRETCH, _CONTEXT))
         edges = np.linspace(settled, n, max(round((n - settled) / length), 1) + 1).astype(int)
+        # One size for all, so that they share their `Precision`.
+        size = min(max(int(np.diff(edges).max()) + context, length) + context // 3, n)
         for start, end in pairwise(edges.tolist()):
             if len(parts) > n_removed:
                 cleaned, n_removed = cleaned - parts[-1].total(n) / n_scenarios, len(parts)
-            rows = slice(max(min(start - context, end - length), 0), min(end + context // 3, n))
+            first = min(max(end + context // 3 - size, 0), n - size)
+            rows = slice(first, first + size)
             stretch = self._stretch(cleaned, rows, start)
             if stretch and (found := find(stretch, self.floors + stretch.rounding)):
                 found = replace(found, steps=found.steps + rows.start)

@@ -69,23 +69,46 @@ def with_sizes(
     floors: np.ndarray,
     rng: np.random.Generator | None = None,
 ) -> Events:
-    """Draw each scenario's sizes under every transform, from the same normal noise, if any."""
-    counts = included.sum(axis=1)
-    width = max(counts.max(), 1)
-    picks = np.argsort(~included, axis=1, kind="stable")[:, :width]
-    real = np.arange(width) < counts[:, None]
-    k = len(listed.shocks)
-    padded = np.eye(k + width)  # scenarios with fewer shocks are filled up with dummies
-    padded[:k, :k] = listed.gram
-    places = np.where(real, picks, k + np.arange(width))
-    grams = padded.take(places[:, :, None] * len(padded) + places[:, None, :])
-    scores = stretch.scores.T[listed.shocks[picks]] * real[:, :, None]
+    """Draw each scenario's sizes under every transform, from the same normal noise, if any.
+
+    Most shocks are in every scenario. Those are solved for once, and the others given them.
+    """
+    sure, gram, scores = included.all(axis=0), listed.gram, stretch.scores.T[listed.shocks]
     # Each pair of scenarios has opposite noise, so that little of it is left in the mean.
-    noise = np.zeros((*picks.shape, 1)) if rng is None else rng.normal(size=(*picks.shape, 1))
+    noise = np.zeros(included.shape) if rng is None else rng.normal(size=included.shape)
     noise[1::2] = -noise[:-1:2]
-    solved = np.linalg.solve(grams, np.dstack([scores, np.linalg.cholesky(grams) @ noise]))
+    root = np.linalg.inv(np.linalg.cholesky(gram[sure][:, sure]))
+    across, explained = root @ gram[sure][:, ~sure], root @ scores[sure]
+    left = scores[~sure] - across.T @ explained
+
+    # The last axis has the mean under each transform, and then the departure at unit variance.
+    solved = np.empty((*included.shape, scores.shape[1] + 1))
+    solved[:, ~sure] = others = _solve_subsets(
+        gram[~sure][:, ~sure] - across.T @ across, left, included[:, ~sure], noise[:, ~sure]
+    )
+    own = np.dstack([np.broadcast_to(explained, (len(noise), *explained.shape)), noise[:, sure]])
+    solved[:, sure] = root.T @ (own - across @ others)
     means, spreads = solved[..., :-1], solved[..., -1:]
     squares = np.maximum(stretch.squares - (means * scores).sum(axis=1), 0) + floors
     sizes = means + spreads * np.sqrt(squares / stretch.dof)[:, None, :]
-    kinds, steps = np.divmod(listed.shocks[picks[real]].astype(np.int32), stretch.n)
-    return Events(np.nonzero(real)[0].astype(np.int32), steps, kinds, sizes[real].T)
+    owners, places = np.nonzero(included)
+    kinds, steps = np.divmod(listed.shocks[places].astype(np.int32), stretch.n)
+    return Events(owners.astype(np.int32), steps, kinds, sizes[included].T)
+
+
+def _solve_subsets(
+    gram: np.ndarray, scores: np.ndarray, included: np.ndarray, noise: np.ndarray
+) -> np.ndarray:
+    """Regress on each row's included columns, and add a normal departure; the rest get zeros."""
+    counts, k = included.sum(axis=1), len(gram)
+    width = counts.max()
+    picks = np.argsort(~included, axis=1, kind="stable")[:, :width]
+    real, rows = np.arange(width) < counts[:, None], np.arange(len(picks))[:, None]
+    padded = np.eye(k + width)  # rows with fewer columns are filled up with dummies
+    padded[:k, :k] = gram
+    places = np.where(real, picks, k + np.arange(width))
+    grams = padded.take(places[:, :, None] * len(padded) + places[:, None, :])
+    sides = np.dstack([scores[picks], np.linalg.cholesky(grams) @ noise[rows, picks, None]])
+    solved = np.zeros((*included.shape, sides.shape[-1]))
+    solved[rows, picks] = np.linalg.solve(grams, sides * real[:, :, None])
+    return solved

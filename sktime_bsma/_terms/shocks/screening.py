@@ -61,6 +61,9 @@ def shortlist(stretch: Stretch, floor: float, only_glaring: bool = False) -> Sho
     start = np.zeros(len(wanted), dtype=bool)
     start[greedy.found] = True
     for episode in _episodes(greedy.found, n):
+        step = episode[0] % n
+        if len(episode) == 1 and heights[step] < prior.HUGE and step < n - _LONGEST_RUN:
+            continue  # a run would have left more of a trace
         if len(run := _as_run(stretch, floor, greedy, episode, heights)):
             start[episode], start[run] = False, True
             covered = slice(run[0], min(run[-1] + 3, n))

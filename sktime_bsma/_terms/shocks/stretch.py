@@ -1,5 +1,7 @@
 """The regression of one stretch of a series on every shock that it might have."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import lapack, solve_triangular
@@ -30,7 +32,7 @@ class Stretch:
         """Take a column of `z` per transform, NaN at gaps. No shock starts before `first`."""
         self.n, observed = len(z), ~np.isnan(z[:, 0])
         self.ranks, self.seasons = observed.cumsum(), orders.seasons_in_use
-        self._precision = Precision(orders, coefficients, self.n)
+        self._precision = _precision(orders, tuple(coefficients), self.n)
         halves = np.array([self._precision.halves(decay) for decay in DECAYS])
         delayed = np.concatenate([np.zeros(halves.shape), halves], axis=-1)
         self._shifted = sliding_window_view(delayed, self.n, axis=-1)
@@ -87,6 +89,11 @@ class Stretch:
         return solve_triangular(
             factor[:rank, :rank], weighted[kept], lower=True, check_finite=False
         )
+
+
+@lru_cache(maxsize=1)
+def _precision(orders: Orders, coefficients: tuple[float, ...], n: int) -> Precision:
+    return Precision(orders, np.array(coefficients), n)
 
 
 def _against_shocks(rows: np.ndarray) -> np.ndarray:

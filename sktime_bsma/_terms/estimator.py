@@ -1,0 +1,151 @@
+"""The shocks, the calendar terms and the pilot model, each estimated in turn given the others."""
+
+import numpy as np
+
+from sktime_bsma._engine.design import VARIANCE_FLOOR, Sample
+from sktime_bsma._engine.prediction.shocks import Shocks
+from sktime_bsma._model.orders import Orders
+from sktime_bsma._model.transform import Transform
+from sktime_bsma._terms.calendar_terms import CalendarTerms
+from sktime_bsma._terms.pilot import Pilot
+from sktime_bsma._terms.shocks.sampling import ShockSampler
+from sktime_bsma._terms.shrinkage import CalendarPosterior
+
+_MOVED = 0.3  # the change in a coordinate of the pilot that calls for new shocks
+_FIRST_POWER = 0.25  # between the others, so least wrong before the series is clean
+_UNSUPPORTED = 0.25  # the probability, little above the prior one, below which a family is dropped
+
+
+class TermEstimator:
+    """A series with its terms. Fitting the pilot also picks `lead`, the transform that decides.
+
+    The sources `without` are left out. The pilot is fitted to the last `window` steps.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        transforms: tuple[Transform, ...],
+        floors: np.ndarray,
+        terms: CalendarTerms,
+        columns: np.ndarray,
+        window: int | None = None,
+    ) -> None:
+        self._sample, self._transforms, self._window = sample, transforms, window
+        self._terms, self._columns = terms, columns
+        self._floors = floors + len(sample.y) * VARIANCE_FLOOR
+        self._z = np.column_stack([each.forward(sample.y) for each in transforms])
+        powers = [each.power for each in transforms]
+        self.lead = powers.index(_FIRST_POWER) if _FIRST_POWER in powers else 0
+        self.without: set[str] = set()
+
+    @property
+    def terms(self) -> CalendarTerms:
+        """The calendar terms in use."""
+        return self._terms.without(self.without)
+
+    @property
+    def columns(self) -> np.ndarray:
+        """Their columns."""
+        return self._columns[:, [each not in self.without for each in self._terms.column_sources]]
+
+    def settle(
+        self, general: Orders, orders: Orders, outliers: bool, absent: tuple[str, ...]
+    ) -> tuple[Pilot, Shocks | None]:
+        """Go from a guess of the `general` orders to a pilot with `orders`, and its shocks."""
+        own = self
+        if self._window:
+            sample, columns = self._recent(), self._columns[-self._window :]
+            own = TermEstimator(sample, self._transforms, self._floors, self._terms, columns)
+        pilot, glaring = own._first_round(Pilot.typical(general), orders, outliers, absent)
+        shocks, is_stale = own.sampler(pilot).draw() if outliers else None, own is not self
+        if _likely(shocks) != _likely(glaring):
+            rough, pilot = pilot, own.fitted(pilot, shocks, own.calendar(pilot, shocks, absent))
+            is_stale |= np.abs(pilot.point - rough.point).max(initial=0) > _MOVED
+        self.lead, self.without = own.lead, own.without
+        return pilot, self.sampler(pilot).draw() if outliers and is_stale else shocks
+
+    def sampler(self, pilot: Pilot) -> ShockSampler:
+        """Return the sampler of the shocks, with the calendar terms integrated out."""
+        order = sorted(range(len(self._transforms)), key=lambda i: i != self.lead)
+        transforms, sds = tuple(self._transforms[i] for i in order), self.terms.widest_sds
+        return ShockSampler(self._sample, transforms, self._floors[order], self.columns, sds, pilot)
+
+    def calendar(
+        self, pilot: Pilot, shocks: Shocks | None, absent: tuple[str, ...] = ()
+    ) -> CalendarPosterior | None:
+        """Return the posterior of the calendar terms, given the shocks' mean effect."""
+        if not self.terms.families:
+            return None
+        errors, dof = pilot.whitened(self._sample, np.hstack([self.columns, self._less(shocks)]))
+        columns, z = np.split(errors, [-len(self._transforms)], axis=1)
+        return CalendarPosterior(self.terms, columns, z, dof, self._floors, self.lead, absent)
+
+    def fitted(
+        self,
+        start: Pilot,
+        shocks: Shocks | None,
+        calendar: CalendarPosterior | None,
+        picks_lead: bool = True,
+    ) -> Pilot:
+        """Fit the pilot to the series less the mean effect of all terms."""
+        z = self._less(shocks) - (0 if calendar is None else self.columns @ calendar.mean)
+        sample = self._recent()
+        recent = slice(-len(sample.y), None)
+        pilot, deviances = start.fitted(sample, z[recent], self.lead, self._floors)
+        if picks_lead and len(self._transforms) > 1:
+            y = typical_y(self._sample, shocks)[recent][sample.observed][start.orders.n_start :]
+            jacobians = np.array([each.log_derivative(y).sum() for each in self._transforms])
+            self.lead = int(np.argmin((deviances - 2 * jacobians).round(6)))
+        return pilot
+
+    def _first_round(
+        self, guess: Pilot, orders: Orders, outliers: bool, absent: tuple[str, ...]
+    ) -> tuple[Pilot, Shocks | None]:
+        """Fit the pilot given the glaring shocks, then see which small effects are worth having."""
+        self.without = doubtful = set(self._terms.optional) - {"year"}  # most series lack them
+        shocks = self.sampler(guess).glaring() if outliers else None
+        pilot = self.fitted(Pilot.typical(orders), shocks, self.calendar(guess, shocks, absent))
+        if doubtful:
+            self.without = set()
+            sources = unsupported(calendar := self.calendar(pilot, shocks))
+            if _likely(shocks):  # they may be the effect itself
+                sources &= unsupported(self.calendar(pilot, None))
+            if doubtful - sources:
+                pilot = self.fitted(pilot, shocks, calendar)
+            self.without = sources
+        return pilot, shocks
+
+    def _recent(self) -> Sample:
+        return Sample(*(rows[-(self._window or 0) :] for rows in self._sample))
+
+    def _less(self, shocks: Shocks | None) -> np.ndarray:
+        return self._z - mean_effect(shocks, self._transforms, len(self._z))
+
+
+def mean_effect(shocks: Shocks | None, transforms: tuple[Transform, ...], n: int) -> np.ndarray:
+    """Return the shocks' mean effect at each step, a column per transform."""
+    return np.zeros((n, len(transforms))) if shocks is None else shocks.under(transforms).mean(n)
+
+
+def typical_y(sample: Sample, shocks: Shocks | None) -> np.ndarray:
+    """Undo each shock at its first step, where the value says nothing of the noise."""
+    if shocks is None:
+        return sample.y
+    events, transform = shocks.events, shocks.transforms[0]
+    onsets = np.bincount(events.steps, events.sizes[0], len(sample.y)) / shocks.n_scenarios
+    undone = transform.inverse(transform.forward(sample.y) - onsets)
+    return np.clip(undone, np.nanmin(sample.y), np.nanmax(sample.y))
+
+
+def unsupported(calendar: CalendarPosterior | None) -> set[str]:
+    """Name the optional sources that the series gives no reason to keep."""
+    probabilities = {} if calendar is None else calendar.probabilities
+    return {source for source, each in probabilities.items() if each.max() < _UNSUPPORTED}
+
+
+def _likely(shocks: Shocks | None) -> set[int]:
+    """Return the steps at which a shock is all but certain."""
+    if shocks is None:
+        return set()
+    return set(np.flatnonzero(np.bincount(shocks.events.steps) > 0.8 * shocks.n_scenarios).tolist())
