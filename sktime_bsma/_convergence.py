@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from arviz_stats.base import array_stats
+from scipy import fft
 from scipy.special import ndtri
 from sklearn.exceptions import ConvergenceWarning
 
@@ -22,10 +22,25 @@ def r_hat_and_ess(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     folded = np.abs(flat - np.median(flat, axis=1, keepdims=True))
     scores = _normal_scores(np.vstack([flat, folded])).reshape(2, *halves.shape)
     within = scores.var(axis=-1, ddof=1).mean(axis=-1)
-    between = scores.mean(axis=-1).var(axis=-1, ddof=1)
+    total = within * (half - 1) / half + scores.mean(axis=-1).var(axis=-1, ddof=1)
     with np.errstate(invalid="ignore", divide="ignore"):
-        r_hat = np.sqrt((half - 1) / half + between / within).max(axis=0)
-    return r_hat, array_stats.ess(scores[0], method="identity")
+        return np.sqrt(total / within).max(axis=0), _ess(scores[0], within[0], total[0])
+
+
+def _ess(chains: np.ndarray, within: np.ndarray, total: np.ndarray) -> np.ndarray:
+    """Sum pairs of autocorrelations while they are positive and falling (Geyer, 1992)."""
+    n, size = chains.shape[2], chains[0].size
+    spectra = fft.rfft(chains - chains.mean(axis=2, keepdims=True), 2 * n)
+    covariances = fft.irfft((spectra.real**2 + spectra.imag**2).mean(axis=1))[:, :n] / n
+    correlations = 1 - (within[:, None] - covariances) / total[:, None]
+    correlations[:, 0] = 1
+    n_pairs = max((n - 1) // 2, 1)
+    even, odd = (correlations[:, first : 2 * n_pairs : 2] for first in (0, 1))
+    pairs, rows = even + odd, np.arange(len(chains))
+    ends = np.where((pairs <= 0).any(axis=1), (pairs <= 0).argmax(axis=1), n_pairs - 1)
+    sums = (np.minimum.accumulate(pairs, axis=1) * (np.arange(n_pairs) < ends[:, None])).sum(axis=1)
+    last = np.maximum(even[rows, ends], np.where(pairs[rows, ends] >= 0, -np.inf, 0))
+    return np.where(total > 0, size / np.maximum(2 * sums + last - 1, 1 / np.log10(size)), size)
 
 
 def _normal_scores(rows: np.ndarray) -> np.ndarray:

@@ -101,7 +101,10 @@ class BaseBayesianForecaster(KeepsHolidays, BroadcastingForecaster):
 
     def _length(self) -> int:
         """Count the steps up to the cutoff. Later ones are kept, but no prediction sees them."""
-        return int(self._history.calendar.positions(self._cutoff, "The cutoff")[0]) + 1
+        calendar = self._history.calendar
+        if self._cutoff[0] == calendar.labels[-1]:
+            return len(calendar)
+        return int(calendar.positions(self._cutoff, "The cutoff")[0]) + 1
 
     # Predicting
 

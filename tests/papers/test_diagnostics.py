@@ -6,6 +6,7 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.stattools import acf
 
 from sktime_bsma import BayesianSMAForecaster, diagnostics
+from sktime_bsma._convergence import r_hat_and_ess
 from tests.reference import Z, assert_share
 
 
@@ -103,3 +104,12 @@ def test_r_hat_and_ess_equal_arviz(airline, n_draws):
     chains = model.posterior_.draws.to_numpy().T.reshape(3, 4, -1)
     expected = np.transpose([array_stats.ess(chains), array_stats.rhat(chains)])
     np.testing.assert_allclose(model.summary()[["ess", "r_hat"]], expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("length", [4, 5, 7, 12, 51, 400])
+def test_r_hat_and_ess_equal_arviz_on_poor_chains(length):
+    noise = np.random.default_rng(0).normal(size=(10, 3, length))
+    chains = np.vstack([noise, noise.cumsum(axis=2), np.diff(noise, prepend=0), noise.round()])
+    r_hat, ess = r_hat_and_ess(chains)
+    np.testing.assert_allclose(ess, array_stats.ess(chains), rtol=1e-9)
+    np.testing.assert_allclose(r_hat, array_stats.rhat(chains), rtol=1e-9)

@@ -59,18 +59,18 @@ def _run_chains(
     """Return the kept states, and the first batch of proposals."""
     n_chains = plan.n_chains
     # Chains start wider than the posterior, or at white noise if that leaves its support.
-    starts = np.column_stack(
-        [proposal.widened(2).sample(n_chains, rng), np.zeros(target.dimension)]
-    )
-    starts = _states(target, proposal, starts)
-    current = np.where(np.isfinite(starts[_LOG_RATIO, :-1]), starts[:, :-1], starts[:, -1:])
+    wide = np.column_stack([proposal.widened(2).sample(n_chains, rng), np.zeros(target.dimension)])
 
-    kept = np.empty((len(current), n_chains, plan.length))
+    kept = np.empty((2 + target.dimension, n_chains, plan.length))
     sweeps_per_batch = max(_PROPOSALS_PER_BATCH // (n_chains * stride), 1)
     for first in range(0, plan.n_sweeps, sweeps_per_batch):
         sweeps = np.arange(first, min(first + sweeps_per_batch, plan.n_sweeps))
-        proposed = _states(target, proposal, proposal.sample(n_chains * len(sweeps) * stride, rng))
+        points = proposal.sample(n_chains * len(sweeps) * stride, rng)
+        starts, proposed = np.hsplit(
+            _states(target, proposal, np.hstack([wide, points])), [n_chains + 1]
+        )
         if first == 0:
+            current = np.where(np.isfinite(starts[_LOG_RATIO, :-1]), starts[:, :-1], starts[:, -1:])
             trial = Trial(proposed[_POINT], proposed[_LOG_RATIO])
         pool = np.hstack([current, proposed])
         visited = _scan(pool[_LOG_RATIO], n_chains, rng)[:, stride - 1 :: stride]

@@ -11,7 +11,7 @@ Writing to memory is what takes the time. So ordinary steps go in pairs: the fir
 weight and its reflection, and the second makes the updates of both in one pass.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -120,11 +120,9 @@ def _reflect(gain: np.ndarray, decay: np.ndarray, size: int) -> None:
 
 
 @helper
-def _reflect_twice(gain: np.ndarray, decay: np.ndarray, size: int) -> None:
-    """Do as two calls of `_reflect`, without writing down the generators between them."""
-    first = decay[1, 0] / gain[0, 0]
+def _reflect_twice(gain: np.ndarray, decay: np.ndarray, size: int, first: Any, second: Any) -> None:
+    """Do as two calls of `_reflect`, whose reflections are known, in one pass."""
     mid_gain = gain[0, 0] - first * decay[1, 0]
-    second = (decay[2, 0] - first * gain[1, 0]) / mid_gain
     for j in range(size):
         old_gain, old_decay = gain[at(j + 1), 0], decay[at(j + 2), 0]
         mid_decay = old_decay - first * old_gain
@@ -169,7 +167,6 @@ def run_filter(models: Models, series: Series, room: Room, out: Filtered) -> Non
             # Find how this step's innovation moves the future: by direction[j] / direction[0].
             direction, reach, variance = gain, n_gain, gain[0, 0]
             if closes_pair:
-                reflection = decay[1, 0] / variance
                 variance -= reflection * decay[1, 0]
             elif t < n_start:
                 direction, reach, variance = work, ar.shape[0], lanes(diffuse_sd * diffuse_sd)
@@ -233,9 +230,12 @@ def run_filter(models: Models, series: Series, room: Room, out: Filtered) -> Non
                     work[j, 0] = work[j + 1, 0] * inverse_sd
                 rank = _absorb(gaps, rank, t + 1, work, size - 1)
 
-            if closes_pair:
-                _reflect_twice(gain, decay, n_gain)
-            elif t >= n_start and not settled and not opens_pair:
+            if opens_pair:
+                reflection = decay[1, 0] * precision
+            elif closes_pair:
+                second = (decay[2, 0] - reflection * gain[1, 0]) * precision
+                _reflect_twice(gain, decay, n_gain, reflection, second)
+            elif t >= n_start and not settled:
                 _reflect(gain, decay, n_gain)
             # No prediction beats the error variance, unless rounding has taken over.
             gain[0, 0] = nan_below(gain[0, 0], 0.99)
