@@ -77,6 +77,8 @@ def test_the_api_page_is_complete():
         ("papers/shaarawy.py --series 1 --lengths 200", "n = 200"),
         ("papers/coverage_study.py --series 1", "Future values"),
         ("benchmarks/accuracy.py --subset 2 --only ours", "tourism-quarterly: 2 series"),
+        ("benchmarks/planted.py --series 2", "Kolmogorov"),
+        ("pictures.py .", "Saved bounds.png"),
         ("benchmarks/mixing.py --subset 1", "warned"),
         ("benchmarks/speed.py update papers", "Ismail"),
         pytest.param("benchmarks/accuracy.py --subset 1 --cache .", "AutoETS", marks=needs_peer),

@@ -23,19 +23,44 @@ pytestmark = few_draws
 ROOT = Path(__file__).parents[2]
 
 
-@every_estimator
-@pytest.mark.parametrize("version", range(1, persistence.FORMAT_VERSION + 1))
-def test_every_released_format_loads_whole(kind, version):
-    saved = pickle.loads(
-        (ROOT / f"tests/fixtures/format_{version}/{kind.__name__}.pkl").read_bytes()
-    )
+def fixtures(version):
+    return sorted((ROOT / f"tests/fixtures/format_{version}").glob("*.pkl"))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("version", "path"),
+    [(v, path) for v in range(1, persistence.FORMAT_VERSION + 1) for path in fixtures(v)],
+    ids=lambda each: getattr(each, "stem", each),
+)
+def test_every_released_format_loads_whole(version, path):
+    saved = pickle.loads(path.read_bytes())
     estimator = pickle.loads(saved["estimator"])
     for now, then in zip(
-        observe(estimator, saved["news"], saved["X"]), saved["observed"], strict=True
+        observe(estimator, saved["news"], saved["X"], version), saved["observed"], strict=True
     ):
         np.testing.assert_allclose(now, then, rtol=1e-7, atol=1e-9)
-    assert estimator.update(saved["news"], saved["X"]).get_fitted_params()["sp"] == estimator.sp_
+    refitted = estimator.update(saved["news"], saved["X"])
+    assert path.stem == "panel" or refitted.get_fitted_params()["sp"] == estimator.sp_
     assert estimator.clone().get_params() == estimator.get_params()
+
+
+def test_the_fixtures_have_every_estimator_and_record():
+    for version in range(1, persistence.FORMAT_VERSION + 1):
+        assert {kind.__name__ for kind in ALL} <= {path.stem for path in fixtures(version)}
+    states = (pickle.loads(path.read_bytes())["estimator"] for path in fixtures(version))
+    texts = {text for state in states for _, text, _ in pickletools.genops(state)}
+    assert set(persistence._RECORDS) <= texts
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("path", fixtures(1), ids=lambda path: path.stem)
+def test_a_fit_of_version_1_has_the_later_members_with_their_options_off(path):
+    estimator = pickle.loads(pickle.loads(path.read_bytes())["estimator"])
+    assert (estimator.outliers, estimator.calendar_effects) == (False, None)
+    assert estimator.outliers_.empty
+    assert not hasattr(estimator, "effects") or list(estimator.effects()) == ["x", "baseline"]
+    assert not hasattr(estimator, "explain") or "ARIMA" in estimator.explain().text
 
 
 @every_estimator

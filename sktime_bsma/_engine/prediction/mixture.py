@@ -139,9 +139,8 @@ class Mixture:
                 ends = np.arcsinh((np.array([low[rows], high[rows]]) - centre) / spread[rows])
                 middle = centre + spread[rows] * np.sinh(ends.mean(axis=0))
                 y[rows] = np.where(safe, halley, np.clip(middle, low[rows], high[rows]))
-                # That last step cubed the error, or better if the normal guess was already close.
-                is_close = np.abs(miss) < (2e-3 if iteration else 1e-2)
-                converged = safe & is_close & (np.abs(correction) < 3e-4)
+                # That last step cubed the error.
+                converged = safe & (np.abs(miss) < 2e-3) & (np.abs(correction) < 3e-4)
                 rows = rows[~converged & (ends[1] - ends[0] > 1e-11)]
         return y.reshape(scores.shape)
 
