@@ -9,7 +9,7 @@ from sktime_bsma._terms.calendar_terms import CalendarTerms
 
 PRIOR_PROBABILITY = 0.2  # that a series has an optional family
 _ITERATIONS, _SETTLED = 12, 0.15
-_PULL = 0.1
+_PULL, _CAUTION = 0.1, 6.0  # both in numbers of effects
 _START = 3.0  # error sds
 
 
@@ -107,7 +107,8 @@ class CalendarPosterior:
             old, sds = sds, np.clip(new, least, 1e4)
             if np.abs(np.log(sds / old)).max() < _SETTLED:
                 break
-        return sds
+        # The mode understates an sd that few effects determine, and would make them too sure.
+        return least + (sds - least) * np.sqrt(1 + _CAUTION / (1 + np.maximum(determined, 0)))
 
 
 def _inverse_root(gram: np.ndarray) -> np.ndarray:
