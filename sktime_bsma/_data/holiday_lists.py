@@ -76,7 +76,8 @@ def _entries(holidays: Any) -> list[Any]:
                 f"holidays must be {_FORMS}, not a DataFrame. For a table like Prophet's, pass "
                 'table.set_index("ds")["holiday"].'
             )
-        if not isinstance(entry, str | Mapping | pd.Series | SimpleNamespace):
+        is_date = isinstance(entry, str) and entry[:1].isdigit()
+        if is_date or not isinstance(entry, str | Mapping | pd.Series | SimpleNamespace):
             raise TypeError(
                 f"holidays must be {_FORMS}, but has {entry!r:.60}. To name some dates, pass "
                 'dict.fromkeys(dates, "sale").'

@@ -23,6 +23,7 @@ from sktime_bsma._identification.search import Search
 from sktime_bsma._model.seasons import as_argument
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._progress import Progress
+from sktime_bsma._terms.shocks.patterns import LEAST_ORDERS
 from sktime_bsma._warnings import warn
 
 _LEAST_SHARE_OF_DRAWS = 0.1  # that an update without refit may leave to forecast from
@@ -184,8 +185,9 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
             space, powers=tuple(each.power for each in transforms), max_regular=max_order
         )
         space = space.at_periods(setting.timeline.periods(seasons)).suited_to(sample)
-        # Where most values are zero, the others are the demand and no shocks.
-        outliers &= not (setting.may_stop and np.mean(sample.y[sample.observed] == 0) > 0.5)
+        # A few orders among zeros are the demand, and too few to tell a gross one by.
+        n_orders = np.sum(sample.y > 0)
+        outliers &= not (setting.may_stop and n_orders < min(LEAST_ORDERS, np.sum(sample.y == 0)))
         window = space.window(sample)
         setting, adjustment = setting.adjusted(
             history, length, transforms, outliers, space.seasons_in_use, window=window

@@ -64,8 +64,10 @@ def effect_table(
             if predictive.shocks is not None:
                 in_units[:, -1] = totals - transform.inverse(z)
         table += weight * np.where(np.isfinite(in_units), in_units, 0)
-    without_terms = setting.counts.share if setting.counts else 0
-    table *= (1 - predictive.zero[:, None]) * (1 - without_terms)
+    shares = np.full(table.shape, 1 - setting.counts.share if setting.counts else 1.0)
+    if predictive.shocks is not None:  # past spikes are out of the negative binomial too
+        shares[predictive.positions < len(predictive.sample.y), -1] = 1
+    table *= shares * (1 - predictive.zero[:, None])
     table[np.isnan(totals)] = np.nan
     values = np.column_stack([table, totals - table.sum(axis=1)])
     return pd.DataFrame(values, labels, pd.Index([*sources, "baseline"], tupleize_cols=False))

@@ -48,7 +48,8 @@ class Setting:
         if (y == 0).any():
             launch = zeros.launch(y, len(history.columns))
             y[:launch] = np.nan
-            timeline = Timeline(history.calendar.labels[:1], launch, zeros.open_points(y, seasons))
+            is_open = zeros.open_points(y, seasons, len(history.columns))
+            timeline = Timeline(history.calendar.labels[:1], launch, is_open)
             y = cls(timeline).sample(history, length).y
         return cls(timeline, Bounds.of(bounds, y, may_count=True), may_stop=True)
 

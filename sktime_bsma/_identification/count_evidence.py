@@ -18,7 +18,7 @@ def weighed_counts(in_sample: Predictive, n_parameters: float, power: float) -> 
 
     The ARIMA models have seen those values, so they pay Schwarz's penalty for their parameters.
     """
-    y, stride = in_sample.sample.y, max(in_sample.n_draws // _DRAWS, 1)
+    y, stride = in_sample.without_spikes, max(in_sample.n_draws // _DRAWS, 1)
     recent = in_sample[np.flatnonzero(~np.isnan(y[in_sample.positions]))[-_RECENT_VALUES:]]
     recent = replace(recent, models=tuple(draws[::stride] for draws in recent.models))
     masses = recent.evaluate(Marginals.mass, y[recent.positions])

@@ -12,7 +12,6 @@ _RUN_PRIOR = (1.0, 3.0)  # the beta prior on the chance that a run of zeros goes
 _CLOSED_ODDS, _CLOSED_PROBABILITY = 0.05, 0.9
 _LAUNCH_PROBABILITY = 0.6
 _SHORTEST_HISTORY = 3  # that the automatic forecaster takes
-_LEAST_OPEN_VALUES = 8
 
 
 def stop_probability(y: np.ndarray) -> float:
@@ -40,7 +39,7 @@ def launch(y: np.ndarray, n_regressors: int) -> int:
     return int(min(running[0], seen[-(_SHORTEST_HISTORY + n_regressors) :][0]))
 
 
-def open_points(y: np.ndarray, seasons: tuple[int, ...]) -> np.ndarray | None:
+def open_points(y: np.ndarray, seasons: tuple[int, ...], n_regressors: int) -> np.ndarray | None:
     """Mark the points of the longest season that are not always zero; None if all are."""
     running = np.flatnonzero(y > 0)
     if not seasons or not len(running):
@@ -58,4 +57,5 @@ def open_points(y: np.ndarray, seasons: tuple[int, ...]) -> np.ndarray | None:
         closed = ~ever & (seen > 1) & (probability > _CLOSED_PROBABILITY)
         is_open &= ~np.resize(closed, cycle)
         y[np.resize(closed, len(y))] = np.nan
-    return None if is_open.all() or np.sum(~np.isnan(y)) < _LEAST_OPEN_VALUES else is_open
+    has_enough = np.sum(~np.isnan(y)) > _SHORTEST_HISTORY + n_regressors
+    return is_open if has_enough and not is_open.all() else None

@@ -135,13 +135,15 @@ def adjust(
 
     estimator = TermEstimator(sample, transforms, floors, terms, columns, window)
     pilot, shocks = estimator.settle(general, own_orders or general, outliers, absent)
-    variants = [estimator.calendar(pilot, shocks, absent)] if yearly else []
+    seasonal = pilot
     if "year" in terms.sources and not own_orders:
         shorter = tuple(season for season in seasons if season not in yearly)
         pilot = Pilot.typical(once_differenced(general_orders(shorter, n)))
         pilot = estimator.fitted(pilot, shocks, estimator.calendar(pilot, shocks), False)
-    variants.insert(0, estimator.calendar(pilot, shocks))
-    if not yearly and (sources := unsupported(variants[0])):
+    variants = [estimator.calendar(pilot, shocks)]
+    if yearly:  # a difference at 52 weeks hides a holiday until the first year in which it slips
+        variants.append(estimator.calendar(seasonal, shocks, absent, like=variants[0]))
+    elif sources := unsupported(variants[0]):
         estimator.without |= sources
         variants = [estimator.calendar(pilot, shocks)]
     return Adjustment(

@@ -12,6 +12,7 @@ from sktime_bsma._terms.shocks.sampling import ShockSampler
 from sktime_bsma._terms.shrinkage import CalendarPosterior
 
 _MOVED = 0.3  # the change in a coordinate of the pilot that calls for new shocks
+_IN_PROPORTION = 8.0  # the logarithm's head start in deviance: most shocks scale with the level
 _FIRST_POWER = 0.25  # between the others, so least wrong before the series is clean
 _UNSUPPORTED = 0.25  # the probability, little above the prior one, below which a family is dropped
 
@@ -72,14 +73,24 @@ class TermEstimator:
         return ShockSampler(self._sample, transforms, self._floors[order], self.columns, sds, pilot)
 
     def calendar(
-        self, pilot: Pilot, shocks: Shocks | None, absent: tuple[str, ...] = ()
+        self,
+        pilot: Pilot,
+        shocks: Shocks | None,
+        absent: tuple[str, ...] = (),
+        like: CalendarPosterior | None = None,
     ) -> CalendarPosterior | None:
-        """Return the posterior of the calendar terms, given the shocks' mean effect."""
+        """Return the posterior of the calendar terms, given the shocks' mean effect.
+
+        The sources that are not `absent` are expected to be `like` those of another posterior.
+        """
         if not self.terms.families:
             return None
         errors, dof = pilot.whitened(self._sample, np.hstack([self.columns, self._less(shocks)]))
         columns, z = np.split(errors, [-len(self._transforms)], axis=1)
-        return CalendarPosterior(self.terms, columns, z, dof, self._floors, self.lead, absent)
+        centre = like and like.large * ~np.isin(self.terms.column_sources, absent)[:, None]
+        return CalendarPosterior(
+            self.terms, columns, z, dof, self._floors, self.lead, absent, centre
+        )
 
     def fitted(
         self,
@@ -96,7 +107,12 @@ class TermEstimator:
         if picks_lead and len(self._transforms) > 1:
             y = typical_y(self._sample, shocks)[recent][sample.observed][start.orders.n_start :]
             jacobians = np.array([each.log_derivative(y).sum() for each in self._transforms])
-            self.lead = int(np.argmin((deviances - 2 * jacobians).round(6)))
+            deviances -= 2 * jacobians
+            if _likely(shocks):
+                deviances -= _IN_PROPORTION * np.array(
+                    [each.power == 0 for each in self._transforms]
+                )
+            self.lead = int(np.argmin(deviances.round(6)))
         return pilot
 
     def _first_round(

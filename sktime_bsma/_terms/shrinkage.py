@@ -10,7 +10,7 @@ from sktime_bsma._terms.calendar_terms import CalendarTerms
 PRIOR_PROBABILITY = 0.2  # that a series has an optional family
 _ITERATIONS, _SETTLED = 12, 0.15
 _PULL, _CAUTION = 0.1, 6.0  # both in numbers of effects
-_START = 3.0  # error sds
+_START, _LARGE = 3.0, 3.0  # error sds
 
 
 class CalendarPosterior:
@@ -25,9 +25,15 @@ class CalendarPosterior:
         floors: np.ndarray,
         lead: int,
         absent: tuple[str, ...] = (),
+        centre: np.ndarray | None = None,
     ) -> None:
-        """Take whitened columns and responses. The response `lead` sets the shrinkage."""
+        """Take whitened columns and responses. The response `lead` sets the shrinkage.
+
+        The prior means are zero, or else `centre`.
+        """
         self.absent = absent
+        self._centre = np.zeros((columns.shape[1], z.shape[1])) if centre is None else centre
+        z = z - columns @ self._centre
         priors = [family.prior for family in terms.families]
         offsets = np.cumsum([0, *(len(prior.least_sds) for prior in priors)])
         groups = np.concatenate(
@@ -66,6 +72,7 @@ class CalendarPosterior:
 
         self.mean = self._loadings @ (self._means * self._weights[:, None]).sum(axis=0)
         plugged_in = ((z - columns @ self.mean) ** 2).sum(axis=0) + floors
+        self.mean += self._centre
         # What a model's deviance lacks if it is scored on the series less the mean effect.
         self.penalty = -2 * log_evidence - self._dof * np.log(plugged_in)
 
@@ -73,6 +80,12 @@ class CalendarPosterior:
     def probabilities(self) -> dict[str, np.ndarray]:
         """The probability of each optional source, by transform."""
         return dict(zip(self.optional, self._sets.T @ self._weights, strict=True))
+
+    @property
+    def large(self) -> np.ndarray:
+        """The mean of the effects that stand well out of the noise, and zero for the rest."""
+        sds = np.sqrt((self._squares * self._weights).sum(axis=0) / self._dof)
+        return self.mean * (np.abs(self.mean) > _LARGE * sds).all(axis=1, keepdims=True)
 
     def draw(self, response: int, n: int, rng: np.random.Generator) -> np.ndarray:
         """Return the coefficients of the columns, a column per draw."""
@@ -82,7 +95,7 @@ class CalendarPosterior:
         for i in np.unique(picks):
             own = picks == i
             effects[:, own] = self._roots[i].T @ effects[:, own] + self._means[i, :, [response]].T
-        return self._loadings @ effects
+        return self._loadings @ effects + self._centre[:, [response]]
 
     def _group_sds(
         self,

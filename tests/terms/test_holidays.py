@@ -67,13 +67,18 @@ def test_own_events_beside_a_code(kind):
     assert model.effects([11])["holidays"].item() == pytest.approx(40, abs=4)
 
 
-@pytest.mark.parametrize("freq", ["W-SUN", "W-FRI"])
-def test_the_week_that_holds_christmas(freq):
-    weeks = pd.date_range("2012-01-01", "2023-12-31", freq=freq)
+@pytest.mark.parametrize(
+    ("freq", "first", "last"),
+    [("W-SUN", "2012", "2018"), ("W-FRI", "2012", "2018"), ("W-SUN", "2020", "2022")],
+    ids=["Sundays", "Fridays", "it has never slipped before"],
+)
+def test_the_week_that_holds_christmas(freq, first, last):
+    weeks = pd.date_range(first, "2023-12-31", freq=freq)
     has_it = np.array([(week - pd.Timedelta(days=6)).strftime("%m%d") for week in weeks])
     truth = pd.Series(100.0 + 60 * ((has_it >= "1219") & (has_it <= "1225")), weeks)
-    model = auto(holidays="US", n_draws=200).fit((truth + noise(len(weeks)))[:"2018"])
-    assert np.abs(model.predict(truth["2019":].index) - truth["2019":]).max() < 8
+    model = auto(holidays="US", n_draws=200).fit((truth + noise(len(weeks)))[:last])
+    future = truth[str(int(last) + 1) :]
+    assert np.abs(model.predict(future.index) - future).max() < 8
 
 
 def test_a_moving_holiday_in_monthly_data():
@@ -132,7 +137,7 @@ def test_a_code_reaches_far_beyond_the_years_kept():
         ("us", "US"),
         ("Germany", "DE"),
         ("AU-VIK", "AU-VIC"),
-        (["2020-01-01"], "unknown code"),
+        (["2020-01-01"], "dict.fromkeys"),
         ({"sale": "2020-01-01"}, "from date to name"),
         (pd.DataFrame({"ds": DAYS[:1], "holiday": "sale"}), "set_index"),
     ],

@@ -45,6 +45,25 @@ def test_a_typo_is_as_good_as_missing(airline, position, factor):
     assert row["effect"] == pytest.approx((factor - 1) * airline.iloc[position], rel=0.15)
 
 
+@pytest.mark.parametrize("factor", [10, 0.1])
+@pytest.mark.parametrize("position", [8, 20])
+def test_of_two_values_at_a_point_of_the_season_the_odd_one_is_the_typo(position, factor):
+    model = auto().fit(changed(sales(30), position, factor))
+    assert model.outliers_.index.tolist() == [sales().index[position]]
+    assert model.predict([3]).item() == pytest.approx(950, rel=0.15)
+
+
+@pytest.mark.parametrize("rate", [0.3, 3])
+@pytest.mark.parametrize("update_params", [False, True])
+def test_a_typo_among_counts_does_not_come_back(rate, update_params):
+    y = monthly(np.random.default_rng(0).poisson(rate, 64))
+    y.iloc[60] = 500
+    model = auto().fit(y[:60]).update(y[60:], update_params=update_params)
+    assert np.abs(bands(model) - bands(auto().fit(y.mask(y == 500)))).max() <= 1
+    assert model.outliers_.index.tolist() == [y.index[60]]
+    assert model.effects()["outliers"].max() == pytest.approx(500, abs=10)
+
+
 def test_without_outliers_the_typo_comes_back(airline):
     model = auto(outliers=False).fit(changed(airline[:132], 120, 10))
     assert width(model) > 3 * width(auto().fit(airline[:132]))
@@ -61,7 +80,7 @@ def test_a_collapse_and_recovery_is_as_good_as_masked(start, depth, stay, recove
     assert_close(auto().fit(changed(sales(), episode, 1 - loss)), masked, wider=2)
 
 
-@pytest.mark.parametrize(("start", "factor"), [(84, 1.6), (30, 0.5), (108, 1.4)])
+@pytest.mark.parametrize(("start", "factor"), [(84, 1.6), (30, 0.5), (108, 1.4), (114, 10)])
 def test_a_step_gives_the_new_level_and_the_usual_intervals(start, factor):
     model = auto().fit(changed(sales(), slice(start, None), factor))
     assert_close(model, auto().fit(factor * sales()), wider=1.9 if start > 100 else 1.5)

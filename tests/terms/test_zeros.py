@@ -50,6 +50,13 @@ def test_closed_days_stay_zero_and_the_others_are_unharmed(closed):
     assert np.mean(forecast[2] - forecast[0], where=~shut) < 60
 
 
+def test_a_shop_that_opens_only_in_december():
+    y = sales(72).where(lambda y: y.index.month == 12, 0)
+    forecast = bands(auto().fit(y))
+    assert not forecast[:, :11].any()
+    assert forecast[1, 11] == pytest.approx(1350, rel=0.05)
+
+
 def test_an_opening_on_a_closed_day_is_announced():
     y = daily(np.random.default_rng(0).normal(100, size=147))
     model = auto().fit(y.mask(y.index.weekday == 6, 0)[:140])

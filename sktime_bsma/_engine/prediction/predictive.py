@@ -16,7 +16,7 @@ from sktime_bsma._engine.prediction.counts import CountDraws
 from sktime_bsma._engine.prediction.marginals import Marginals
 from sktime_bsma._engine.prediction.mixture import Mixture
 from sktime_bsma._engine.prediction.normals import UNBOUNDED, Limits, Normals
-from sktime_bsma._engine.prediction.shocks import Outlook, Shocks
+from sktime_bsma._engine.prediction.shocks import SPIKE, Outlook, Shocks
 
 _CELLS_PER_CHUNK = 2**20  # steps times draws held at once
 _HERMITE_DEGREE = 16
@@ -52,6 +52,16 @@ class Predictive:
         """The number of draws over all models."""
         return sum(len(draws) for draws in self.models)
 
+    @property
+    def without_spikes(self) -> np.ndarray:
+        """The series with its likely spikes missing, for the candidate that has no terms."""
+        y = self.sample.y.copy()
+        if self.shocks is not None and self.sample.observed.any():
+            events, seen = self.shocks.events, y[self.sample.extent]
+            votes = np.bincount(events.steps[events.kinds == SPIKE], minlength=len(seen))
+            seen[votes[: len(seen)] > self.shocks.n_scenarios / 2] = np.nan
+        return y
+
     def evaluate(self, function: Callable[..., np.ndarray], *per_step: np.ndarray) -> np.ndarray:
         """Call `function(marginals, *per_step)` on chunks of steps, and join the results.
 
@@ -76,7 +86,7 @@ class Predictive:
         _limits.COVARIANCE_STEPS.check(len(self))
         mean, total = self._normal_moments()
         if self.counts is not None:
-            own, share = self.counts.at(self.sample.y, self.positions), self.counts.share
+            own, share = self.counts.at(self.without_spikes, self.positions), self.counts.share
             variances = np.diag((own.means * own.dispersions).mean(axis=1))
             apart = own.means.mean(axis=1) - mean
             blend = (1 - share) * (total + share * np.outer(apart, apart)) if share < 1 else 0
@@ -118,7 +128,7 @@ class Predictive:
         has_stopped = rng.random(n_paths) < self.zero[:, None] if self.zero.any() else False
         if self.counts is not None:
             own = rng.random(n_paths) < self.counts.share
-            components = self.counts.at(self.sample.y, self.positions)
+            components = self.counts.at(self.without_spikes, self.positions)
             picks = rng.integers(components.means.shape[1], size=own.sum())
             noise = rng.normal(size=(last + 1 - n, n_paths)) if noise is None else noise
             paths[:, own] = components.quantiles(picks, ndtr(noise[self.positions - n][:, own]))
@@ -158,7 +168,7 @@ class Predictive:
         mixture = Mixture(tuple(normals), self.limits)
         if self.counts is None:
             return Marginals(mixture, self.zero, self.whole)
-        counts = self.counts.at(self.sample.y, self.positions)
+        counts = self.counts.at(self.without_spikes, self.positions)
         return Marginals(mixture, self.zero, self.whole, counts, self.counts.share)
 
     def _normal_moments(self) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ from sktime_bsma._engine.prediction.shocks import KINDS, SPIKE
 _CROWD, _CROWD_STEPS = 12, 48
 _MOST_LASTING, _MOST_LASTING_SHARE = 10, 0.03
 _SAME_EPISODE, _LATEST_CYCLES, _RETURNS = 2, 2, 4
+LEAST_ORDERS, _GROSS = 5, 6.0
 _ALIKE = 2.0  # the ratio of sizes within which a spike repeats another
 
 
@@ -32,6 +33,15 @@ def patterned(found: np.ndarray, sizes: np.ndarray, n: int, seasons: tuple[int, 
             while 1 / _ALIKE < spikes.get(step - season, 0) / spikes[step] < _ALIKE:
                 marks[:, [step, step - season]] = True
                 step -= season
+    return marks.ravel()
+
+
+def ordinary_demand(y: np.ndarray) -> np.ndarray:
+    """Mark the shocks that a series of mostly zeros cannot have: all but its gross values."""
+    marks, orders = np.zeros((len(KINDS), len(y)), dtype=bool), y[y > 0]
+    if len(orders) >= LEAST_ORDERS and np.sum(y == 0) > len(orders) and not (y < 0).any():
+        marks[:] = True
+        marks[SPIKE] = ~(y > _GROSS * np.quantile(orders, 0.7))
     return marks.ravel()
 
 

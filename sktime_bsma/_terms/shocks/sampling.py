@@ -12,6 +12,7 @@ from sktime_bsma._engine.filtering import Filter
 from sktime_bsma._engine.prediction.shocks import Events, Shocks
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._terms.pilot import Pilot
+from sktime_bsma._terms.shocks.patterns import ordinary_demand
 from sktime_bsma._terms.shocks.scenarios import draw_inclusion, with_sizes
 from sktime_bsma._terms.shocks.screening import shortlist
 from sktime_bsma._terms.shocks.stretch import Stretch
@@ -115,6 +116,7 @@ class ShockSampler:
             np.append(np.zeros(flat.shape[1]), self.column_sds[seen] ** -2),
             start - rows.start,
         )
+        stretch.allowed &= ~ordinary_demand(sample.y)
         return stretch if stretch.dof >= _LEAST_DOF else None
 
     def _noise(

@@ -55,6 +55,8 @@ def shortlist(stretch: Stretch, floor: float, only_glaring: bool = False) -> Sho
         heights[near] = abs(greedy.sizes[i]) * (-1 if kind == SPIKE else 1)
     heights[greedy.found % n] = np.abs(heights[greedy.found % n])
     wanted = np.tile(heights != 0, len(KINDS))
+    spikes = greedy.found[greedy.found < n]
+    heights[stretch.twins[spikes]], wanted[stretch.twins[spikes]] = heights[spikes], True
     doubtful = np.flatnonzero(greedy.log_odds > _DOUBTFUL)
     wanted[doubtful[np.argsort(-greedy.log_odds[doubtful])[:_MOST_DOUBTFUL]]] = True
 
@@ -82,7 +84,7 @@ def listed(
     """Pose the regression on these shocks, whose sizes at each step are about `heights`."""
     kinds, steps = np.divmod(shocks, stretch.n)
     precision = prior.precisions(heights[steps])
-    lone = prior.log_odds(rates, kinds, precision)
+    lone = prior.log_odds(rates, kinds, precision) + stretch.tilts[shocks]
     # An ordinary value beside a huge spike makes no run with it.
     may_run = heights[steps] > -prior.HUGE
     bonus = prior.bonus(rates, kinds, stretch.ranks[steps], lone, stretch.ranks[-1], may_run)
@@ -101,7 +103,7 @@ def _greedy(stretch: Stretch, floor: float, least_log_odds: float) -> _Greedy:
         own = information[shocks]
         precision = prior.precisions(np.sqrt(ratios[shocks] / own / variance))
         evidence = scores[shocks] ** 2 / (own + precision) / variance - np.log(own + precision)
-        return prior.log_odds(rates, shocks // n, precision) + evidence / 2
+        return prior.log_odds(rates, shocks // n, precision) + stretch.tilts[shocks] + evidence / 2
 
     while True:
         k, ratios = len(found), scores**2 / information
@@ -110,6 +112,7 @@ def _greedy(stretch: Stretch, floor: float, least_log_odds: float) -> _Greedy:
         variance = min(robust, max(squares, 0) / (stretch.dof - k)) + floor / stretch.dof
         rates = prior.rates(*np.divmod(found, n), stretch.dof)
         leaders = ratios.reshape(-1, n).argmax(axis=1) + n * np.arange(len(KINDS))
+        leaders = np.append(leaders, stretch.twins[leaders[SPIKE]])
         odds = log_odds(leaders)
         if odds.max() < least_log_odds or k == len(rows):
             break

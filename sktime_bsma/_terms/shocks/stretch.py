@@ -10,6 +10,7 @@ from sktime_bsma._engine.precision import Precision
 from sktime_bsma._engine.prediction.shocks import DECAYS, SHIFT
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.polynomials import decayed
+from sktime_bsma._terms.shocks.twins import twins
 
 _LEAST_INFORMATION = 0.02  # with less, a size is unknown within 7 sds: something else explains it
 
@@ -46,6 +47,8 @@ class Stretch:
         filled = z.T.copy()
         for row in filled if len(gaps) else ():
             row[gaps] = np.interp(gaps, np.flatnonzero(observed), row[observed])
+        self.twins, spikes = twins(filled[0], observed, max(orders.difference_lags, default=1))
+        self.tilts = np.append(spikes, np.zeros((len(DECAYS) - 1) * self.n))  # of the log odds
         weighted = self._times(filled)
         self.squares = (filled * weighted).sum(axis=1)
         self.rounding = 1e-13 * np.abs(filled * weighted).sum(axis=1)
