@@ -9,7 +9,7 @@ from pandas import offsets
 from sktime_bsma._data.clock import wall_clock
 from sktime_bsma._data.frequency import duration, months_in
 
-Spans = tuple[np.ndarray, np.ndarray]
+Spans = tuple[np.ndarray, np.ndarray]  # the local times from and until which each value counts
 
 _UNIT = "datetime64[us]"  # nanoseconds end in 2262
 _DAY = np.timedelta64(1, "D")

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from dateutil.easter import easter
 
+from sktime_bsma._data.spans import Spans
 from sktime_bsma._terms.family import (
     DAY,
     YEAR_DAYS,
     FamilyPrior,
-    Spans,
     in_days,
     wave_names,
     waves,

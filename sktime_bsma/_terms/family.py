@@ -4,7 +4,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-Spans = tuple[np.ndarray, np.ndarray]  # the local times from and until which each value counts
+from sktime_bsma._data.spans import Spans
+
 DAY = np.timedelta64(1, "D")
 YEAR_DAYS = 365.2425
 

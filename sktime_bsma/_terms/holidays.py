@@ -13,12 +13,12 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from sktime_bsma._data.holiday_lists import HolidayList, NamedDays
+from sktime_bsma._data.spans import Spans
 from sktime_bsma._terms.calendar_effects import easter_sundays
 from sktime_bsma._terms.family import (
     DAY,
     YEAR_DAYS,
     FamilyPrior,
-    Spans,
     in_days,
     wave_names,
     waves,

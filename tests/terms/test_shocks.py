@@ -83,7 +83,9 @@ def test_a_collapse_and_recovery_is_as_good_as_masked(start, depth, stay, recove
 @pytest.mark.parametrize(("start", "factor"), [(84, 1.6), (30, 0.5), (108, 1.4), (114, 10)])
 def test_a_step_gives_the_new_level_and_the_usual_intervals(start, factor):
     model = auto().fit(changed(sales(), slice(start, None), factor))
-    assert_close(model, auto().fit(factor * sales()), wider=1.9 if start > 100 else 1.5)
+    truth = 1000 * factor * PATTERN
+    assert model.predict(YEAR).to_numpy() == pytest.approx(truth, rel=0.06)  # two sds of the noise
+    assert width(model) < (1.9 if start > 100 else 1.5) * width(auto().fit(factor * sales()))
     assert model.outliers_["kind"].to_dict() == {sales().index[start]: "shift"}
 
 
