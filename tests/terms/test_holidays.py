@@ -25,12 +25,12 @@ def noise(n, seed=0):
 
 
 def named(name):
-    return DAYS.isin(US.index[US == name])
+    return DAYS.isin(US.index[US.str.startswith(name)])
 
 
 def traffic():
     """Holidays take 30 off a weekday and 5 off a weekend; Thanksgiving's neighbours differ too."""
-    thanksgiving, weekend = named("Thanksgiving Day"), DAYS.weekday > 4
+    thanksgiving, weekend = named("Thanksgiving"), DAYS.weekday > 4
     effect = -np.where(weekend, 5, 30) * DAYS.isin(US.index) - 20 * thanksgiving
     effect += 15 * np.roll(thanksgiving, -1) - 25 * np.roll(thanksgiving, 1)
     truth = daily(100 - 20 * weekend + effect)
