@@ -1,5 +1,6 @@
 """From columns of coefficients to the polynomials that the compiled filter starts from."""
 
+from ctypes import addressof, c_double
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -35,7 +36,7 @@ def padded(array: np.ndarray, width: int) -> np.ndarray:
 def aligned(count: int, length: int) -> np.ndarray:
     """Return room for vectors of lanes, none of which straddles two cache lines."""
     room = np.empty(count * length * WIDTH + 8)
-    first = -(room.__array_interface__["data"][0] // 8) % 8
+    first = -(addressof(c_double.from_buffer(room)) // 8) % 8
     return room[first : first - 8].reshape(count, length, WIDTH)
 
 

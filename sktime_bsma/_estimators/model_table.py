@@ -1,5 +1,6 @@
 """Candidates as the table that the selector and the automatic forecaster show."""
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -28,17 +29,15 @@ def model_table(
     candidates: list[Candidate], probabilities: np.ndarray, with_powers: bool = False
 ) -> pd.DataFrame:
     """Return a row per candidate, with its orders and its probability."""
-    n_seasons = len(candidates[0].ar) - 1
-    sides = dict(
-        zip(("p", "d", "q"), zip(*(each[:3] for each in candidates), strict=True), strict=True)
-    )
-    columns: dict[str, Any] = {name: [orders[0] for orders in side] for name, side in sides.items()}
-    for name, side in sides.items():
-        own = [orders[1:] if n_seasons > 1 else sum(orders[1:]) for orders in side]
-        columns[name.upper()] = own
-    columns["with_intercept"] = [each.with_intercept for each in candidates]
+    *sides, drifts, powers = zip(*candidates, strict=True)
+    orders = np.fromiter(chain.from_iterable(chain(*sides)), int).reshape(3, len(candidates), -1)
+    columns: dict[str, Any] = dict(zip("pdq", orders[..., 0], strict=True))
+    for name, seasonal in zip("PDQ", orders[..., 1:], strict=True):
+        has_several = seasonal.shape[1] > 1
+        columns[name] = list(map(tuple, seasonal.tolist())) if has_several else seasonal.sum(axis=1)
+    columns["with_intercept"] = np.array(drifts) | ~orders[1].any(axis=1)
     if with_powers:
-        columns["boxcox"] = np.array([each.power for each in candidates], dtype=float)
+        columns["boxcox"] = np.array(powers, dtype=float)
     return pd.DataFrame(columns | {"probability": probabilities})
 
 

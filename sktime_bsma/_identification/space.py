@@ -164,8 +164,13 @@ class Space:
             has_cycles = all(n >= 2 * period for period, count, floor in pairs if count > floor)
             if has_values and has_cycles and wider._identified(sample):
                 space = wider
-        space.widest(space.envelope.differences).check_limits()
-        return replace(space, max_coefficients=n_observed - space._n_anchors(sample) - 2)
+        widest, room = (
+            space.widest(space.envelope.differences),
+            n_observed - space._n_anchors(sample),
+        )
+        widest.check_limits()
+        # Series of all lengths that can carry everything get equal spaces, and so share one grid.
+        return replace(space, max_coefficients=min(room - 2, widest.n_coefficients))
 
     def window(self, sample: Sample) -> int | None:
         """Return how many of the last steps are enough to compare models on; None for all."""
