@@ -136,7 +136,9 @@ def adjust(
     estimator = TermEstimator(sample, transforms, floors, terms, columns, window)
     pilot, shocks = estimator.settle(general, own_orders or general, outliers, absent)
     seasonal = pilot
-    if "year" in terms.sources and not own_orders:
+    if own_orders and terms.families:  # so far it has seen the calendar through general orders
+        pilot = estimator.fitted(pilot, shocks, estimator.calendar(pilot, shocks))
+    elif "year" in terms.sources:
         shorter = tuple(season for season in seasons if season not in yearly)
         pilot = Pilot.typical(once_differenced(general_orders(shorter, n)))
         pilot = estimator.fitted(pilot, shocks, estimator.calendar(pilot, shocks), False)
