@@ -13,7 +13,6 @@ LogDensity = Callable[[np.ndarray], np.ndarray]
 
 GOOD_AUTOCORRELATION_TIME = 1.4  # keeps R-hat below 1.01 at the default number of draws
 MAX_STRIDE = 24
-_NEAR_MODE = 0.5  # in log density; a last Newton step covers that
 _MAX_ROUNDS = 10
 _MAX_COMPONENTS = 16
 _FIT_POINTS = 3000
@@ -93,9 +92,7 @@ class Tuner:
         k = self._dimension
         starts = self._rng.normal(size=(min(4 * k - 2, 24), k))
         starts[0] = 0
-        modes = maximize(
-            lambda points, _: self._log_density(points), starts, tolerance=_NEAR_MODE, leap=True
-        )
+        modes = maximize(lambda points, _: self._log_density(points), starts)
         log_masses = modes.values - 0.5 * np.linalg.slogdet(modes.curvatures)[1]
         if not np.isfinite(log_masses.max()):
             return self._prior
