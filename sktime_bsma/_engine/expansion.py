@@ -36,7 +36,7 @@ def padded(array: np.ndarray, width: int) -> np.ndarray:
 def aligned(count: int, length: int) -> np.ndarray:
     """Return room for vectors of lanes, none of which straddles two cache lines."""
     room = np.empty(count * length * WIDTH + 8)
-    first = -(addressof(c_double.from_buffer(room)) // 8) % 8
+    first = -(addressof(c_double.from_buffer(room.data)) // 8) % 8
     return room[first : first - 8].reshape(count, length, WIDTH)
 
 
