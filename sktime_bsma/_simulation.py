@@ -83,8 +83,7 @@ def simulate_sarma(
     if not is_stable(orders.polynomials(coefficients)[0])[0]:
         raise ValueError("phi and Phi must be stationary. For unit roots, use d and D.")
 
-    stationary = Orders(orders.periods, ar_orders, (0,) * len(ar), ma_orders, orders.augmented)
-    no_past = Filter.of(stationary, np.empty(0, bool), np.empty((0, 1)))
+    no_past = Filter.of(orders.without_differences(), np.empty(0, bool), np.empty((0, 1)))
     noise = _checks.generator(random_state).normal(scale=np.sqrt(sigma2), size=(n, 1))
     w = no_past.run(coefficients, np.ones((1, 1)), noise=noise).paths[:, 0]
     if not np.isfinite(w).all():

@@ -37,7 +37,7 @@ def aligned(count: int, length: int) -> np.ndarray:
     """Return room for vectors of lanes, none of which straddles two cache lines."""
     room = np.empty(count * length * WIDTH + 8)
     first = -(addressof(c_double.from_buffer(room.data)) // 8) % 8
-    return room[first : first - 8].reshape(count, length, WIDTH)
+    return room[first : first - 8].reshape(count, length * WIDTH)
 
 
 def expanded(orders: Orders, coefficients: np.ndarray, width: int, diffuse_sd: float) -> Models:
@@ -48,7 +48,7 @@ def expanded(orders: Orders, coefficients: np.ndarray, width: int, diffuse_sd: f
     table[len(coefficients)] = 1
     recursions.expand(table, products)
     generators = np.empty((2, max(ar.lags[-1], ma.lags[-1]) + 1, width))
-    room = np.empty((4, generators.shape[1] + ma.lags[-1], WIDTH))
+    room = aligned(4, generators.shape[1] + ma.lags[-1])
     recursions.start_generators(table[ar.rows], ar.lags, table[ma.rows], ma.lags, room, generators)
     return Models(
         generators, table[ar.rows], table[full_ar.rows], full_ar.lags, orders.n_start, diffuse_sd

@@ -108,7 +108,19 @@ class Filter:
         continuations, and `horizon` is the length of `future`, which is carried forward by the AR
         recursion. `own` has a column to add to each model's response.
         """
+        if record is None and noise is None and not horizon and (plain := self._differenced):
+            own = None if own is None else difference(own, self.orders.difference_lags)
+            return plain._run(coefficients, mix, plain._steps, _DIFFUSE_SD, own=own)
         return self._run(coefficients, mix, self._steps, _DIFFUSE_SD, record, noise, horizon, own)
+
+    @cached_property
+    def _differenced(self) -> "Filter | None":
+        """Without gaps, the differences have the same likelihood, and fewer lags and steps."""
+        lags = self.orders.difference_lags
+        if not (lags and self.observed.all()):
+            return None
+        columns = (difference(each, lags) for each in (self.responses, self.regressors))
+        return Filter(self.orders.without_differences(), self.observed[sum(lags) :], *columns)
 
     def _run(
         self,

@@ -136,3 +136,7 @@ class Orders:
         """Return the model with the same differencing and white noise behind it."""
         zeros = (0,) * len(self.periods)
         return Orders(self.periods, zeros, self.differences, zeros)
+
+    def without_differences(self) -> "Orders":
+        """Return the stationary model of the differenced series."""
+        return Orders(self.periods, self.ar, (0,) * len(self.periods), self.ma, self.augmented)

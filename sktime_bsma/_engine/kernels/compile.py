@@ -37,7 +37,9 @@ def _refuse(*arguments: Any, **keywords: Any) -> NoReturn:
     )
 
 
-def kernel(function: Callable[..., Any], allocates: bool = False) -> Callable[..., Any]:
+def kernel(
+    function: Callable[..., Any], allocates: bool = False, **options: Any
+) -> Callable[..., Any]:
     """Compile on first use, without the GIL, cached on disk if anywhere is writable.
 
     A kernel may use only code and constants of this folder: the cache notices no other change.
@@ -48,9 +50,9 @@ def kernel(function: Callable[..., Any], allocates: bool = False) -> Callable[..
     # Numba watches only the kernel's own file, but names its cache files after the function.
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        return _njit(function, cache=True, _nrt=allocates, **_OPTIONS)
+        return _njit(function, cache=True, _nrt=allocates, **_OPTIONS, **options)
     except RuntimeError:
-        return _njit(function, _nrt=allocates, **_OPTIONS)
+        return _njit(function, _nrt=allocates, **_OPTIONS, **options)
 
 
 def allocating_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -58,6 +60,11 @@ def allocating_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return kernel(function, allocates=True)
 
 
+def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a kernel whose sums may be taken in any order, so that they can be vectorised."""
+    return kernel(function, fastmath={"reassoc", "contract", "nsz"})
+
+
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that only kernels call; it is cached as part of them."""
-    return _njit(function, **_OPTIONS, **_NO_WRAPPERS)
+    """Compile a function that only kernels call; it is inlined, and cached as part of them."""
+    return _njit(function, forceinline=True, **_OPTIONS, **_NO_WRAPPERS)

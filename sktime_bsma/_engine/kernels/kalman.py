@@ -7,8 +7,8 @@ column, up to r, to a triangular factor of the extra covariance, and costs O(r) 
 The series is filtered in levels. Row t + j of `state` holds what the past contributes to the
 value j steps ahead, so moving on a step moves no data. docs/methods.md derives the recursion.
 
-Writing to memory is what takes the time. So ordinary steps go in pairs: the first only notes its
-weight and its reflection, and the second makes the updates of both in one pass.
+Writing to memory is what takes the time. So steps that no gap touches go in pairs, which make the
+updates of both in one pass.
 """
 
 from typing import Any, NamedTuple
@@ -30,7 +30,8 @@ from sktime_bsma._engine.kernels.lanes import (
 # What the filter does at a step.
 MISSING, SCORED, UNSCORED = 0, 1, 2
 
-_TIDY_EVERY = 16  # even, so that it never parts a pair
+_TIDY_EVERY = 16
+_LEAST_VARIANCE = 0.99  # no prediction beats the error variance, unless rounding has taken over
 _DEAD = 1e-8  # enters the likelihood squared, so it is as small as rounding error
 _FLUSHED = 1e-40  # left to decay, values turn denormal and slow the loop several-fold
 
@@ -68,7 +69,7 @@ class Filtered(NamedTuple):
 
 
 class Room(NamedTuple):
-    """Vectors to work in: each array has the shape (vectors, length, WIDTH)."""
+    """Vectors to work in: each array has the shape (vectors, length * WIDTH)."""
 
     states: np.ndarray  # one per regressor and one for the response; the length is a power of two
     gaps: np.ndarray  # one more than the gap factor's columns, as long as the longest polynomial
@@ -84,18 +85,18 @@ def _absorb(gaps: np.ndarray, rank: int, t: int, vector: np.ndarray, size: int) 
     slots = gaps.shape[0]
     for i in range(rank):
         slot = (t + i) % slots
-        diagonal, entry = unless_below(gaps[slot, 0, 0], _FLUSHED, _FLUSHED), vector[i, 0]
+        diagonal, entry = unless_below(gaps[slot, 0], _FLUSHED, _FLUSHED), vector[i]
         inverse = 1.0 / sqrt(diagonal * diagonal + entry * entry)
         cosine, sine = diagonal * inverse, entry * inverse
         for j in range(size - i):
-            kept, added = gaps[slot, j, 0], vector[i + j, 0]
-            gaps[slot, j, 0] = cosine * kept + sine * added
-            vector[i + j, 0] = cosine * added - sine * kept
+            kept, added = gaps[slot, j], vector[i + j]
+            gaps[slot, j] = cosine * kept + sine * added
+            vector[i + j] = cosine * added - sine * kept
     if rank == size:
         return rank
     slot = (t + rank) % slots
     for j in range(gaps.shape[1]):
-        gaps[slot, j, 0] = vector[rank + j, 0] if rank + j < size else lanes(0.0)
+        gaps[slot, j] = vector[rank + j] if rank + j < size else lanes(0.0)
     return rank + 1
 
 
@@ -104,31 +105,104 @@ def _flush(vector: np.ndarray) -> bool:
     """Zero the vanishing entries, and tell whether any that matter remain."""
     alive = False
     for j in range(vector.shape[0]):
-        vector[j, 0] = unless_below(vector[j, 0], _FLUSHED, 0.0)
-        alive |= any_above(vector[j, 0], _DEAD)
+        vector[j] = unless_below(vector[j], _FLUSHED, 0.0)
+        alive |= any_above(vector[j], _DEAD)
     return alive
 
 
 @helper
 def _reflect(gain: np.ndarray, decay: np.ndarray, size: int) -> None:
     """Move the generators on by a step."""
-    reflection = decay[1, 0] / gain[0, 0]
+    reflection = decay[1] / gain[0]
     for j in range(size):
-        old_gain, old_decay = gain[at(j), 0], decay[at(j + 1), 0]
-        gain[at(j), 0] = old_gain - reflection * old_decay
-        decay[at(j), 0] = old_decay - reflection * old_gain
+        old_gain, old_decay = gain[at(j)], decay[at(j + 1)]
+        gain[at(j)] = old_gain - reflection * old_decay
+        decay[at(j)] = old_decay - reflection * old_gain
+    gain[0] = nan_below(gain[0], _LEAST_VARIANCE)
 
 
 @helper
-def _reflect_twice(gain: np.ndarray, decay: np.ndarray, size: int, first: Any, second: Any) -> None:
-    """Do as two calls of `_reflect`, whose reflections are known, in one pass."""
-    mid_gain = gain[0, 0] - first * decay[1, 0]
-    for j in range(size):
-        old_gain, old_decay = gain[at(j + 1), 0], decay[at(j + 2), 0]
-        mid_decay = old_decay - first * old_gain
-        gain[at(j), 0] = mid_gain - second * mid_decay
-        decay[at(j), 0] = mid_decay - second * mid_gain
-        mid_gain = old_gain - first * old_decay
+def _value(series: Series, t: int, column: int, block: int) -> Any:
+    """Return a regressor or, for the column after them, the response."""
+    if column < series.regressors.shape[1]:
+        return lanes(series.regressors[at(t), at(column)])
+    value = as_lanes(series.own)[at(t), at(block)] if series.own.shape[0] > 0 else lanes(0.0)
+    for i in range(series.responses.shape[1]):
+        value += series.responses[at(t), at(i)] * as_lanes(series.mix)[at(i), at(block)]
+    return value
+
+
+@helper
+def _advance(state: np.ndarray, models: Models, t: int, value: Any, block: int) -> Any:
+    """Return what the past expects of this step, and pass its value on by the AR lags."""
+    full_ar, lags, wrap = as_lanes(models.full_ar), models.full_ar_lags, len(state) - 1
+    expected = state[at(t & wrap)]
+    state[at(t & wrap)] = 0.0
+    for i in range(1, len(lags)):
+        state[at((t + lags[at(i)]) & wrap)] -= full_ar[at(lags[at(i)]), at(block)] * value
+    return expected
+
+
+@helper
+def _pairs(
+    models: Models, series: Series, room: Room, out: Filtered, block: int, steps: range, moves: bool
+) -> Any:
+    """Take scored steps two at a time, and return the product of their variances.
+
+    The generators stay as they are unless it `moves` them.
+    """
+    gram, moments = as_lanes(out.gram), as_lanes(out.moments)
+    states, scratch = as_lanes(room.states), as_lanes(room.others)
+    gain, decay, errors_1, errors_2 = scratch[0], scratch[1], scratch[3], scratch[4]
+    last, reach, wrap = len(states) - 1, models.generators.shape[1], states.shape[1] - 1
+    product = lanes(1.0)
+
+    for t in steps:
+        variance_1 = gain[0]
+        precision_1 = 1.0 / variance_1
+        reflection_1 = decay[1] * precision_1
+        variance_2 = variance_1 - reflection_1 * decay[1]
+        precision_2 = 1.0 / variance_2
+        reflection_2 = (decay[2] - reflection_1 * gain[1]) * precision_2
+        product *= variance_1 * variance_2
+
+        for column in range(last + 1):
+            state = states[at(column)]
+            value = _value(series, t, column, block)
+            expected_1 = _advance(state, models, t, value, block)
+            errors_1[at(column)] = value - expected_1
+            weight_1 = (value - expected_1) * precision_1
+            value = _value(series, t + 1, column, block)
+            expected_2 = _advance(state, models, t + 1, value, block) + gain[1] * weight_1
+            errors_2[at(column)] = value - expected_2
+            weight_2 = (value - expected_2) * precision_2
+            for other in range(column + 1):
+                added = errors_1[at(other)] * weight_1 + errors_2[at(other)] * weight_2
+                gram[at(column), at(other), at(block)] += added
+            if column == last and len(moments[0]) > 0:
+                row_1, row_2 = series.record_rows[at(t)], series.record_rows[at(t + 1)]
+                if row_1 >= 0:
+                    moments[0, row_1, block], moments[1, row_1, block] = expected_1, variance_1
+                if row_2 >= 0:
+                    moments[0, row_2, block], moments[1, row_2, block] = expected_2, variance_2
+
+            if column < last or not moves:
+                reflected = reflection_1 * weight_2
+                for j in range(1, reach):
+                    added = gain[at(j + 1)] * weight_1 - decay[at(j + 1)] * reflected
+                    state[at((t + 1 + j) & wrap)] += added + gain[at(j)] * weight_2
+                continue
+            mid_gain = variance_2  # the last pass over the generators also reflects them, twice
+            for j in range(reach):
+                old_gain, old_decay = gain[at(j + 1)], decay[at(j + 2)]
+                mid_decay = old_decay - reflection_1 * old_gain
+                gain[at(j)] = mid_gain - reflection_2 * mid_decay
+                decay[at(j)] = mid_decay - reflection_2 * mid_gain
+                if j > 0:
+                    state[at((t + 1 + j) & wrap)] += old_gain * weight_1 + mid_gain * weight_2
+                mid_gain = old_gain - reflection_1 * old_decay
+            gain[0] = nan_below(gain[0], _LEAST_VARIANCE)
+    return product
 
 
 @kernel
@@ -138,109 +212,25 @@ def run_filter(models: Models, series: Series, room: Room, out: Filtered) -> Non
     full_ar, full_ar_lags = as_lanes(models.full_ar), models.full_ar_lags
     n_start, diffuse_sd = models.n_start, models.diffuse_sd
     steps, record_rows = series.steps, series.record_rows
-    regressors, responses = series.regressors, series.responses
-    mix, own = as_lanes(series.mix), as_lanes(series.own)
     gram, log_det, moments = as_lanes(out.gram), as_lanes(out.log_det), as_lanes(out.moments)
     paths, final = as_lanes(out.paths), as_lanes(out.future)
-    n, last, n_gain = len(steps), regressors.shape[1], generators.shape[1]
+    n, last, n_gain = len(steps), series.regressors.shape[1], generators.shape[1]
     states, gaps, scratch = as_lanes(room.states), as_lanes(room.gaps), as_lanes(room.others)
     size, ring = gaps.shape[1], states.shape[1]
     wrap = ring - 1
-    gain, decay, work, errors, noted = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
+    gain, decay, work, errors = scratch[0], scratch[1], scratch[2], scratch[3]
 
     for block in range(log_det.shape[0]):
         for column in range(last + 1):
             for j in range(ring):
-                states[column, j, 0] = 0.0
+                states[column, j] = 0.0
         for j in range(gain.shape[0]):
-            gain[j, 0] = generators[0, j, block] if j < n_gain else lanes(0.0)
-            decay[j, 0] = generators[1, j, block] if j < n_gain else lanes(0.0)
-        rank, settled, determinant = 0, False, lanes(1.0)
-        opens_pair, reflection = False, lanes(0.0)
+            gain[j] = generators[0, j, block] if j < n_gain else lanes(0.0)
+            decay[j] = generators[1, j, block] if j < n_gain else lanes(0.0)
+        t, rank, settled, determinant = 0, 0, False, lanes(1.0)
 
-        for t in range(n + paths.shape[0]):
-            step = steps[t] if t < n else UNSCORED
-            closes_pair = opens_pair
-            opens_pair = t % 2 == 0 and n_start <= t < n - 1 and rank == 0 and not settled
-            opens_pair = opens_pair and step != MISSING and steps[t + 1] != MISSING
-
-            # Find how this step's innovation moves the future: by direction[j] / direction[0].
-            direction, reach, variance = gain, n_gain, gain[0, 0]
-            if closes_pair:
-                variance -= reflection * decay[1, 0]
-            elif t < n_start:
-                direction, reach, variance = work, ar.shape[0], lanes(diffuse_sd * diffuse_sd)
-                for j in range(reach):
-                    work[j, 0] = variance * ar[j, block]
-            if rank > 0 or step == MISSING:
-                inverse_sd = 1.0 / sqrt(variance)
-                for j in range(size):
-                    work[j, 0] = direction[j, 0] * inverse_sd if j < reach else lanes(0.0)
-                rank = _absorb(gaps, rank, t, work, size) - 1
-                slot = t % gaps.shape[0]
-                for j in range(size):
-                    work[j, 0] = gaps[slot, j, 0] * gaps[slot, 0, 0]
-                direction, reach, variance = work, size, work[0, 0]
-            precision = 1.0 / variance
-
-            if t < n and record_rows[t] >= 0:
-                moments[0, record_rows[t], block] = states[last, t & wrap, 0]
-                moments[1, record_rows[t], block] = variance
-
-            for column in range(last + 1):
-                value = expected = states[column, t & wrap, 0]
-                states[column, t & wrap, 0] = 0.0
-                if t >= n:
-                    value += sqrt(variance) * paths[t - n, block]
-                    paths[t - n, block] = value
-                elif step != MISSING and column < last:
-                    value = lanes(regressors[t, column])
-                elif step != MISSING:
-                    value = own[t, block] if own.shape[0] > 0 else lanes(0.0)
-                    for i in range(responses.shape[1]):
-                        value += responses[t, i] * mix[i, block]
-                errors[column, 0] = value - expected
-                weight = (value - expected) * precision
-                if opens_pair:
-                    noted[column, 0] = weight
-                    states[column, (t + 1) & wrap, 0] += gain[1, 0] * weight
-                elif closes_pair:
-                    earlier, reflected = noted[column, 0], reflection * weight
-                    for j in range(1, reach):
-                        owed = gain[at(j + 1), 0] * earlier - decay[at(j + 1), 0] * reflected
-                        states[at(column), at((t + j) & wrap), 0] += owed + gain[at(j), 0] * weight
-                else:
-                    for j in range(1, reach):
-                        states[at(column), at((t + j) & wrap), 0] += direction[at(j), 0] * weight
-                for i in range(1, len(full_ar_lags)):
-                    lag = full_ar_lags[i]
-                    states[column, (t + lag) & wrap, 0] -= full_ar[lag, block] * value
-                if step == SCORED:
-                    for other in range(column + 1):
-                        gram[column, other, block] += errors[other, 0] * weight
-
-            if step == SCORED:
-                determinant *= variance
-            elif step == MISSING:
-                # The unseen value stays uncertain, and reaches the future by the AR lags too.
-                for i in range(1, len(full_ar_lags)):
-                    work[full_ar_lags[i], 0] -= full_ar[full_ar_lags[i], block] * variance
-                inverse_sd = sqrt(precision)
-                for j in range(size - 1):
-                    work[j, 0] = work[j + 1, 0] * inverse_sd
-                rank = _absorb(gaps, rank, t + 1, work, size - 1)
-
-            if opens_pair:
-                reflection = decay[1, 0] * precision
-            elif closes_pair:
-                second = (decay[2, 0] - reflection * gain[1, 0]) * precision
-                _reflect_twice(gain, decay, n_gain, reflection, second)
-            elif t >= n_start and not settled:
-                _reflect(gain, decay, n_gain)
-            # No prediction beats the error variance, unless rounding has taken over.
-            gain[0, 0] = nan_below(gain[0, 0], 0.99)
-
-            if t % _TIDY_EVERY == _TIDY_EVERY - 1:
+        while t < n + paths.shape[0]:
+            if t > 0 and t % _TIDY_EVERY == 0:
                 if any_above(determinant, 1e50):
                     log_det[block] += log(determinant)
                     determinant = lanes(1.0)
@@ -249,15 +239,75 @@ def run_filter(models: Models, series: Series, room: Room, out: Filtered) -> Non
                     _flush(states[column])
                 alive = False
                 for i in range(rank):
-                    alive |= _flush(gaps[(t + 1 + i) % gaps.shape[0]])
+                    alive |= _flush(gaps[(t + i) % gaps.shape[0]])
                 rank = rank if alive else 0
+
+            end, next_tidy = t, min(t - t % _TIDY_EVERY + _TIDY_EVERY, n)
+            while rank == 0 and end + 1 < next_tidy and steps[end] == steps[end + 1] == SCORED:
+                end += 2
+            if end > t:
+                pairs, t = range(t, end, 2), end
+                determinant *= _pairs(models, series, room, out, block, pairs, not settled)
+                continue
+
+            # Find how this step's innovation moves the future: by direction[j] / direction[0].
+            step = steps[t] if t < n else UNSCORED
+            direction, reach, variance = gain, n_gain, gain[0]
+            if t < n_start:
+                direction, reach, variance = work, ar.shape[0], lanes(diffuse_sd * diffuse_sd)
+                for j in range(reach):
+                    work[j] = variance * ar[j, block]
+            if rank > 0 or step == MISSING:
+                inverse_sd = 1.0 / sqrt(variance)
+                for j in range(size):
+                    work[j] = direction[j] * inverse_sd if j < reach else lanes(0.0)
+                rank = _absorb(gaps, rank, t, work, size) - 1
+                slot = t % gaps.shape[0]
+                for j in range(size):
+                    work[j] = gaps[slot, j] * gaps[slot, 0]
+                direction, reach, variance = work, size, work[0]
+            precision = 1.0 / variance
+
+            if t < n and record_rows[t] >= 0:
+                moments[0, record_rows[t], block] = states[last, t & wrap]
+                moments[1, record_rows[t], block] = variance
+
+            for column in range(last + 1):
+                value = states[column, t & wrap]
+                if t >= n:
+                    value += sqrt(variance) * paths[t - n, block]
+                    paths[t - n, block] = value
+                elif step != MISSING:
+                    value = _value(series, t, column, block)
+                errors[column] = value - _advance(states[column], models, t, value, block)
+                weight = errors[column] * precision
+                for j in range(1, reach):
+                    states[at(column), at((t + j) & wrap)] += direction[at(j)] * weight
+                if step == SCORED:
+                    for other in range(column + 1):
+                        gram[column, other, block] += errors[other] * weight
+
+            if step == SCORED:
+                determinant *= variance
+            elif step == MISSING:
+                # The unseen value stays uncertain, and reaches the future by the AR lags too.
+                for i in range(1, len(full_ar_lags)):
+                    work[full_ar_lags[i]] -= full_ar[full_ar_lags[i], block] * variance
+                inverse_sd = sqrt(precision)
+                for j in range(size - 1):
+                    work[j] = work[j + 1] * inverse_sd
+                rank = _absorb(gaps, rank, t + 1, work, size - 1)
+
+            if t >= n_start and not settled:
+                _reflect(gain, decay, n_gain)
+            t += 1
 
         log_det[block] += log(determinant)
         if final.shape[0] > 0:
-            inverse_sd = 1.0 / sqrt(gain[0, 0])
+            inverse_sd = 1.0 / sqrt(gain[0])
             for j in range(min(size, final.shape[1])):
-                final[0, j, block] = states[last, (n + j) & wrap, 0]
-                final[1, j, block] = gain[j, 0] * inverse_sd
-                final[2, j, block] = decay[j, 0] * inverse_sd
+                final[0, j, block] = states[last, (n + j) & wrap]
+                final[1, j, block] = gain[j] * inverse_sd
+                final[2, j, block] = decay[j] * inverse_sd
                 for i in range(min(rank, j + 1)):
-                    final[3 + i, j, block] = gaps[(n + i) % gaps.shape[0], j - i, 0]
+                    final[3 + i, j, block] = gaps[(n + i) % gaps.shape[0], j - i]

@@ -45,52 +45,52 @@ def start_generators(
     for block in range(ar.shape[1]):
         # Step down, which leaves the reflection coefficient of order m in levinson[m].
         for j in range(p + 1):
-            levinson[j, 0] = ar[j, block]
+            levinson[j] = ar[j, block]
         error_share = lanes(1.0)
         for m in range(p, 0, -1):
-            reflection = levinson[m, 0]
+            reflection = levinson[m]
             shrinkage = (1.0 - reflection) * (1.0 + reflection)
             error_share = nan_below(error_share * shrinkage, _LEAST_ERROR_SHARE)
             growth = 1.0 / shrinkage
             for j in range(1, m // 2 + 1):
-                low, high = levinson[j, 0], levinson[m - j, 0]
-                levinson[j, 0] = (low - reflection * high) * growth
-                levinson[m - j, 0] = (high - reflection * low) * growth
+                low, high = levinson[j], levinson[m - j]
+                levinson[j] = (low - reflection * high) * growth
+                levinson[m - j] = (high - reflection * low) * growth
 
         # Step up again, for the autocovariances of the pure autoregression.
-        pure[0, 0] = 1.0 / error_share
+        pure[0] = 1.0 / error_share
         for m in range(1, size + q):
             total = lanes(0.0)
             if m <= p:
-                reflection = levinson[m, 0]
+                reflection = levinson[m]
                 for j in range(1, m // 2 + 1):
-                    low, high = levinson[j, 0], levinson[m - j, 0]
-                    levinson[j, 0] = low + reflection * high
-                    levinson[m - j, 0] = high + reflection * low
+                    low, high = levinson[j], levinson[m - j]
+                    levinson[j] = low + reflection * high
+                    levinson[m - j] = high + reflection * low
                 for j in range(1, m + 1):
-                    total -= levinson[j, 0] * pure[m - j, 0]
+                    total -= levinson[j] * pure[m - j]
             else:
                 for i in range(1, len(ar_lags)):
-                    total -= ar[ar_lags[i], block] * pure[m - ar_lags[i], 0]
-            pure[m, 0] = total
+                    total -= ar[ar_lags[i], block] * pure[m - ar_lags[i]]
+            pure[m] = total
 
         # Apply the MA polynomial forwards (from lag -q), then backwards, then the AR one.
         for m in range(size + q):
             total = lanes(0.0)
             for lag in ma_lags:
-                total += ma[lag, block] * pure[abs(m - q + lag), 0]
-            half[m, 0] = total
+                total += ma[lag, block] * pure[abs(m - q + lag)]
+            half[m] = total
         for m in range(size):
             total = lanes(0.0)
             for lag in ma_lags:
-                total += ma[lag, block] * half[m + q - lag, 0]
-            mixed[m, 0] = total
+                total += ma[lag, block] * half[m + q - lag]
+            mixed[m] = total
             total = lanes(0.0)
             for lag in ar_lags:
                 if lag < m:
-                    total += ar[lag, block] * mixed[m - lag, 0]
+                    total += ar[lag, block] * mixed[m - lag]
             generators[1, m, block] = total
-            generators[0, m, block] = total + ar[m, block] * mixed[0, 0] if m <= p else total
+            generators[0, m, block] = total + ar[m, block] * mixed[0] if m <= p else total
 
 
 @kernel
