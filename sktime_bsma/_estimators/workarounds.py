@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import sktime
 from sktime.datatypes import VectorizedDF, convert_to
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
@@ -15,6 +16,8 @@ from sktime_bsma import _checks
 from sktime_bsma._data.intake import UNLABELLED, prepared, split_unlabelled
 from sktime_bsma._data.panel import Table, is_panel, presentable, without_unused_keys
 from sktime_bsma._estimators.persistence import VersionedState, restored_on_failure
+
+_SKTIME_VERSION = tuple(map(int, sktime.__version__.split(".")[:2]))
 
 
 def unpacked(data: Any) -> tuple[Table | None, Any]:
@@ -84,10 +87,9 @@ class SktimeAdapter(VersionedState, BaseForecaster):
         "property:randomness": "derandomized",
     }
 
-    _config = {
-        "remember_data": False,  # History does; left unset, sktime 1.2 warns of its default
-        "fill_start": False,
-    }
+    # History remembers the data. Left unset, sktime 1.2 warns of its default; before that, sktime's
+    # own checks of an estimator demand its copy.
+    _config = {"remember_data": _SKTIME_VERSION < (1, 2), "fill_start": False}
 
     _y_metadata: Any  # set by sktime
     on_error: str

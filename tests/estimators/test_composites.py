@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import sktime
 from sktime.forecasting.base import BaseForecaster
 from sktime.forecasting.residual_booster import ResidualBoostingForecaster
 from sktime.forecasting.trend import TrendForecaster
@@ -62,6 +63,7 @@ def test_an_array_in_a_pipeline_is_told_the_cause(method, dated):
         getattr(pipeline, method)([1, 2], X[48:50])
 
 
+@pytest.mark.skipif(sktime.__version__.startswith(("1.0.", "1.1.")), reason="its checks need one")
 def test_no_second_copy_of_the_data_is_kept_whatever_sktime_prefers(monkeypatch):
     # The default of sktime 1.2, which warns of it in every constructor.
     monkeypatch.setitem(BaseForecaster._config, "remember_data", True)
