@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 from pandas import offsets
 
-from sktime_bsma._data.frequency import duration
-
-_HOUR = pd.Timedelta(hours=1)
+from sktime_bsma._data.frequency import ONE_HOUR, duration
 
 
 def wall_clock(stamps: pd.DatetimeIndex) -> np.ndarray:
@@ -39,7 +37,7 @@ def is_absolute(step: Any) -> bool:
 
 def on_the_wall(length: pd.Timedelta) -> Any:
     """Return the step of this length, under a day, on the wall clock."""
-    hours, rest = divmod(length, _HOUR)
+    hours, rest = divmod(length, ONE_HOUR)
     return pd.DateOffset(seconds=length.seconds) if rest else pd.DateOffset(hours=hours)
 
 

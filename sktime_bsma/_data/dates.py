@@ -9,14 +9,12 @@ from pandas import offsets
 from pandas.tseries.frequencies import to_offset
 
 from sktime_bsma import _limits
-from sktime_bsma._data.clock import in_zone, is_absolute, on_the_wall
-from sktime_bsma._data.frequency import business_days, duration
+from sktime_bsma._data.clock import in_zone, instants, is_absolute, on_the_wall
+from sktime_bsma._data.frequency import ONE_DAY, ONE_HOUR, business_days, duration
 from sktime_bsma._data.labels import check_mostly_present, irregular_remedy, is_mostly_present
-from sktime_bsma._data.loose import plausible_slots
+from sktime_bsma._data.loose import commonest, plausible_slots
 from sktime_bsma._data.slots import Slots
 from sktime_bsma._warnings import warn
-
-_DAY, _HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 
 
 def date_grid(
@@ -90,7 +88,7 @@ def _would_drift(stamps: pd.DatetimeIndex, step: Any) -> bool:
 
 
 def _warn_of_closed_times(stamps: pd.DatetimeIndex, grid: pd.DatetimeIndex) -> None:
-    if len(grid) > len(stamps) and grid[-1] - grid[0] > 6 * _DAY:
+    if len(grid) > len(stamps) and grid[-1] - grid[0] > 6 * ONE_DAY:
         seen, laid = (np.unique(each.hour * 60 + each.minute) for each in (stamps, grid))
         if len(seen) < 0.9 * len(laid):
             warn(
@@ -99,45 +97,42 @@ def _warn_of_closed_times(stamps: pd.DatetimeIndex, grid: pd.DatetimeIndex) -> N
             )
 
 
-def _mode(values: Any) -> Any:
-    return pd.Series(values).mode().iloc[0]
-
-
 def _plausible_steps(stamps: pd.DatetimeIndex) -> Iterator[Any]:
     """Yield steps to try, coarsest first: dates may be absent, so pandas' guess is not enough."""
     wall = stamps.tz_localize(None)
-    usual = _mode(np.diff(stamps.tz_convert(None) if stamps.tz else stamps))
+    usual = pd.Timedelta(commonest(np.diff(instants(stamps))))
+    on_wall = pd.Timedelta(commonest(np.diff(wall)))
     _limits.LENGTH.check((stamps[-1] - stamps[0]) / usual)
     inferred = pd.DatetimeIndex(stamps, freq="infer").freq
     # A few months or years can happen to be of equal length, which is no reason to count days.
-    if inferred and (usual < 26 * _DAY or not isinstance(inferred, offsets.Day | offsets.Week)):
+    if inferred and (usual < 26 * ONE_DAY or not isinstance(inferred, offsets.Day | offsets.Week)):
         yield inferred
-    if usual >= 26 * _DAY and (months := int(_mode(np.diff(12 * wall.year + wall.month)))):
+    if usual >= 26 * ONE_DAY and (months := int(commonest(np.diff(12 * wall.year + wall.month)))):
         yield from (offsets.MonthBegin(months), offsets.MonthEnd(months))
         yield from (offsets.BMonthBegin(months), offsets.BMonthEnd(months))
         yield pd.DateOffset(months=months)
-    if 12 * _DAY < usual < 18 * _DAY and np.mean(wall.day == 15) > 0.3:
+    if 12 * ONE_DAY < usual < 18 * ONE_DAY and np.mean(wall.day == 15) > 0.3:
         yield from (offsets.SemiMonthBegin(), offsets.SemiMonthEnd())
 
     span, counts = wall[-1] - wall[0], np.bincount(wall.day_of_week, minlength=7)
     seen, weekmask = counts > 0, counts > 0
     # A weekday can be absent a few times by chance.
-    if span < 28 * _DAY and (usual < _DAY or counts[seen].min() < 3):
-        weekmask[: 7 if seen[5:].any() or span < 7 * _DAY else 5] = True
+    if span < 28 * ONE_DAY and (usual < ONE_DAY or counts[seen].min() < 3):
+        weekmask[: 7 if seen[5:].any() or span < 7 * ONE_DAY else 5] = True
     open_days = business_days(weekmask)
 
-    days, rest = divmod(_mode(np.diff(wall)), _DAY)
+    days, rest = divmod(on_wall, ONE_DAY)
     if days and not rest:
         if days % 7 == 0:
-            yield offsets.Week(days // 7, weekday=int(_mode(wall.day_of_week)))
+            yield offsets.Week(days // 7, weekday=int(commonest(wall.day_of_week)))
         if days == 1 and not weekmask.all():
             yield open_days
         yield offsets.Day(days)
         # The last condition leaves out one stamp a week, on a day that varies.
-        if 1 < seen.sum() < 7 and len(wall) >= 2 * seen.sum() and span / len(wall) < 5 * _DAY:
+        if 1 < seen.sum() < 7 and len(wall) >= 2 * seen.sum() and span / len(wall) < 5 * ONE_DAY:
             yield business_days(seen)
     hours = np.unique(wall.hour)
-    if usual == _HOUR and span > 2 * _DAY and np.ptp(hours) + 1 == len(hours) < 22:
+    if usual == ONE_HOUR and span > 2 * ONE_DAY and np.ptp(hours) + 1 == len(hours) < 22:
         opening = {
             "start": f"{hours[0]}:{wall[0].minute}",
             "end": f"{(hours[-1] + 1) % 24}:{wall[0].minute}",
@@ -147,6 +142,6 @@ def _plausible_steps(stamps: pd.DatetimeIndex) -> Iterator[Any]:
             if isinstance(open_days, offsets.CustomBusinessDay)
             else offsets.BusinessHour(**opening)
         )
-    yield offsets.Hour(usual // _HOUR) if not usual % _DAY else to_offset(usual)
-    if stamps.tz and _HOUR < (on_wall := pd.Timedelta(_mode(np.diff(wall)))) < _DAY:
+    yield offsets.Hour(usual // ONE_HOUR) if not usual % ONE_DAY else to_offset(usual)
+    if stamps.tz and ONE_HOUR < on_wall < ONE_DAY:
         yield on_the_wall(on_wall)

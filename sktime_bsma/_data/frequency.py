@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 from pandas import offsets
 
-_DAY = pd.Timedelta(days=1)
+from sktime_bsma._data.days import WEEKDAY_NAMES
+
+ONE_DAY, ONE_HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 _STEPS_PER_YEAR = (
     ((offsets.YearBegin, offsets.YearEnd, offsets.BYearBegin, offsets.BYearEnd), 1),
     ((offsets.QuarterBegin, offsets.QuarterEnd, offsets.BQuarterBegin, offsets.BQuarterEnd), 4),
@@ -19,7 +21,6 @@ _STEPS_PER_YEAR = (
     ((offsets.SemiMonthBegin, offsets.SemiMonthEnd), 24),
     ((offsets.Week,), 52),
 )
-_WEEKDAYS = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
 _FIXED_UNITS = {"weeks", "days", "hours", "minutes", "seconds"}
 # Longer seasons than these (5-minute days, 15-minute weeks) are too costly to assume unasked.
 _LONGEST_FIRST_SEASON, _LONGEST_SECOND_SEASON = 288, 672
@@ -59,9 +60,9 @@ def duration(step: Any) -> pd.Timedelta | None:
     if isinstance(step, offsets.Day | offsets.Tick):
         return pd.Timedelta(step.nanos)
     if isinstance(step, offsets.Week):
-        return 7 * step.n * _DAY
+        return 7 * step.n * ONE_DAY
     if type(step) is pd.DateOffset and set(step.kwds) <= _FIXED_UNITS:
-        return step.n * (pd.Timedelta(**step.kwds) if step.kwds else _DAY)
+        return step.n * (pd.Timedelta(**step.kwds) if step.kwds else ONE_DAY)
     return None
 
 
@@ -69,7 +70,7 @@ def business_days(weekmask: np.ndarray) -> Any:
     """Return the step through the days of the week that `weekmask` marks, with no holidays."""
     if weekmask.tolist() == [True] * 5 + [False] * 2:
         return offsets.BusinessDay()
-    return offsets.CustomBusinessDay(weekmask=" ".join(_WEEKDAYS[weekmask]))
+    return offsets.CustomBusinessDay(weekmask=" ".join(np.array(WEEKDAY_NAMES)[weekmask]))
 
 
 def open_days(step: Any) -> int:
@@ -87,11 +88,11 @@ def _cycle(steps: float) -> tuple[int, ...] | None:
 
 
 def _seasons_of_duration(step: pd.Timedelta) -> tuple[int, ...] | None:
-    if step >= _DAY:
-        return _cycle((7 if step == _DAY else 364) * _DAY / step)
-    for cycle in (_DAY, pd.Timedelta(hours=1), pd.Timedelta(minutes=1)):
+    if step >= ONE_DAY:
+        return _cycle((7 if step == ONE_DAY else 364) * ONE_DAY / step)
+    for cycle in (ONE_DAY, ONE_HOUR, pd.Timedelta(minutes=1)):
         if cycle / step <= _LONGEST_FIRST_SEASON:
             season = _cycle(cycle / step)
-            has_week = season and cycle == _DAY and 7 * season[0] <= _LONGEST_SECOND_SEASON
+            has_week = season and cycle == ONE_DAY and 7 * season[0] <= _LONGEST_SECOND_SEASON
             return (season[0], 7 * season[0]) if season and has_week else season
     return None

@@ -114,7 +114,7 @@ def split_unlabelled(X: Any, y: Any) -> tuple[Any, Any]:
     return seen if len(seen) else None, future if len(future) else None
 
 
-def mark_unlabelled(X: Any) -> Any:
+def _mark_unlabelled(X: Any) -> Any:
     """Wrap a NumPy `X` so that its rows are later matched by position, not by 0, 1, 2, ..."""
     if not _is_array_of_rows(X):
         return X
@@ -127,4 +127,4 @@ def prepared(y: Any, X: Any, name: str = "y") -> tuple[Any, Any]:
     """Return a series and its regressors, either perhaps None, in forms that sktime takes."""
     if _is_array_of_rows(X) and y is not None:
         slips.check_oldest_first(y)
-    return as_floats(y, name), _regressors(mark_unlabelled(X))
+    return as_floats(y, name), _regressors(_mark_unlabelled(X))

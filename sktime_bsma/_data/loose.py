@@ -10,14 +10,15 @@ from pandas import offsets
 from pandas.tseries.frequencies import to_offset
 
 from sktime_bsma._data.clock import instants, on_the_wall, wall_clock
+from sktime_bsma._data.days import DAY, YEAR_DAYS, weekdays_of
 from sktime_bsma._data.frequency import business_days, duration, months_in, natural_seasons
 from sktime_bsma._data.slots import EVERY_DAY, EvenSlots, FiscalSlots, MonthSlots, Slots, days_of
 from sktime_bsma._data.slotted import joined
 
 Found = Iterator[tuple[Slots, Any]]
 
-_DAY, _SECOND = np.timedelta64(1, "D"), np.timedelta64(1, "s")
-_MONTH_DAYS = 365.2425 / 12
+_SECOND = np.timedelta64(1, "s")
+_MONTH_DAYS = YEAR_DAYS / 12
 _ROUND_SECONDS = np.array(
     [unit * count for unit in (1, 60) for count in (1, 2, 3, 5, 6, 10, 15, 20, 30)]
     + [3600 * count for count in (1, 2, 3, 4, 6, 8, 12, 24)]
@@ -35,7 +36,7 @@ def plausible_slots(stamps: pd.DatetimeIndex) -> Found:
     """Yield slots that hold the increasing stamps one each, with the step that they amount to."""
     if len(stamps) < 3:
         return
-    days = float(np.median(np.diff(instants(stamps)) / _DAY))
+    days = float(np.median(np.diff(instants(stamps)) / DAY))
     find = _with_jitter if days < 5 else _weeks if days < 10 else _months
     for slots, step in find(stamps, days):
         numbers, inside = slots.numbers(stamps)
@@ -74,13 +75,10 @@ def round_length(days: float) -> pd.Timedelta:
     return pd.Timedelta(seconds=int(_ROUND_SECONDS[distances.argmin()]))
 
 
-def _mode(values: np.ndarray) -> Any:
+def commonest(values: np.ndarray | pd.Index) -> Any:
+    """Return the value that occurs most, or the least of those that tie."""
     distinct, counts = np.unique(values, return_counts=True)
     return distinct[counts.argmax()]
-
-
-def _weekdays(days: np.ndarray) -> np.ndarray:
-    return (days.astype(np.int64) + 3) % 7
 
 
 def _weekmask(weekdays: Any) -> str:
@@ -90,7 +88,7 @@ def _weekmask(weekdays: Any) -> str:
 def _usual_time(stamps: pd.DatetimeIndex) -> np.timedelta64:
     """Return the commonest time of day, or midnight if there is none."""
     times = (wall_clock(stamps) - days_of(stamps)).astype("timedelta64[us]")
-    usual = _mode(times)
+    usual = commonest(times)
     return usual if np.mean(times == usual) >= 0.5 else 0 * usual
 
 
@@ -111,7 +109,7 @@ def _with_jitter(stamps: pd.DatetimeIndex, days: float) -> Found:
             if not step.days:
                 yield slots, on_the_wall(step) if on_wall else to_offset(step)
                 continue
-            seen = _weekdays((wall + slack).astype("datetime64[D]"))
+            seen = weekdays_of((wall + slack).astype("datetime64[D]"))
             if len(stamps) >= 3 * len(set(seen)) and len(set(seen)) < 7:
                 open_days = business_days(np.isin(np.arange(7), seen))
                 yield replace(slots, weekmask=_weekmask(seen)), open_days
@@ -120,13 +118,13 @@ def _with_jitter(stamps: pd.DatetimeIndex, days: float) -> Found:
 
 def _weeks(stamps: pd.DatetimeIndex, _: float) -> Found:
     days = days_of(stamps)
-    weekdays, time = _weekdays(days), _usual_time(stamps)
-    usual = int(_mode(weekdays))
+    weekdays, time = weekdays_of(days), _usual_time(stamps)
+    usual = int(commonest(weekdays))
     origin = days[np.argmax(weekdays == usual)] + time
     # Weeks from Monday, unless the usual day is at the weekend and others stray across it.
     leads = dict.fromkeys([usual if usual < 5 else 3, usual, (usual + 1) % 7, *range(7)])
     choices = [
-        EvenSlots(origin, 7 * _DAY, lead * _DAY + time, (7 - lead) * _DAY - time, on_wall=True)
+        EvenSlots(origin, 7 * DAY, lead * DAY + time, (7 - lead) * DAY - time, on_wall=True)
         for lead in leads
     ]
     for slots in _fewest_gaps_first(choices, stamps):
@@ -165,15 +163,17 @@ def _with_usual_day(slots: MonthSlots, stamps: pd.DatetimeIndex) -> MonthSlots:
     days, numbers = days_of(stamps), slots.numbers(stamps)[0]
     months = days.astype("datetime64[M]").astype(np.int64) - slots.phase - slots.count * numbers
     slots = replace(slots, within=int(np.sort(months)[len(months) // 2]), time=_usual_time(stamps))
-    weekdays = _weekdays(days)
-    masks = dict.fromkeys([EVERY_DAY, "1111100", _weekmask(weekdays), _weekmask([_mode(weekdays)])])
+    weekdays = weekdays_of(days)
+    masks = dict.fromkeys(
+        [EVERY_DAY, "1111100", _weekmask(weekdays), _weekmask([commonest(weekdays)])]
+    )
     rules = [
         replace(slots, day=day, weekmask=mask, roll=roll)
         for mask in masks
         for roll in ("backward", "forward")[: 1 + (mask != EVERY_DAY)]
         for day in ((31, *range(1, 31)) if roll == "backward" else range(1, 29))
     ]
-    errors = np.abs([(rule.days(numbers) - days) // _DAY for rule in rules])
+    errors = np.abs([(rule.days(numbers) - days) // DAY for rule in rules])
     hits = (errors == 0).mean(axis=1)
     if hits.max() > 0.5:
         return rules[hits.argmax()]
@@ -185,12 +185,12 @@ def _with_usual_day(slots: MonthSlots, stamps: pd.DatetimeIndex) -> MonthSlots:
 def _fiscal(stamps: pd.DatetimeIndex, count: int) -> Found:
     """Yield a fiscal calendar that gives every stamp; if several do, the most usual kind."""
     days, time = days_of(stamps), _usual_time(stamps)
-    if np.ptp(_weekdays(days)):
+    if np.ptp(weekdays_of(days)):
         return
     fits = []
     for weeks in _FISCAL_WEEKS.get(count, ()):
         periods = len(weeks)
-        steps = np.rint(np.diff(days) / _DAY * periods / 364).astype(np.int64)
+        steps = np.rint(np.diff(days) / DAY * periods / 364).astype(np.int64)
         numbers = np.append(0, steps.cumsum())
         for period in range(periods):  # of the first stamp
             origin = days[0] - 7 * sum(weeks[:period])
@@ -206,9 +206,9 @@ def _fiscal(stamps: pd.DatetimeIndex, count: int) -> Found:
 def _anchors(origin: np.datetime64) -> Iterator[tuple[int, Any]]:
     """Yield the rules by which a year could end on `origin`, each with its rank of rarity."""
     yield 2, None
-    month = (origin + 15 * _DAY).astype("datetime64[M]")
+    month = (origin + 15 * DAY).astype("datetime64[M]")
     is_new_year = month.astype(np.int64) % 12 < 2  # years mostly end with December or January
     for later in range(7):
-        days = int((origin + later * _DAY - month) // _DAY)
+        days = int((origin + later * DAY - month) // DAY)
         # The month's last such weekday, or the nearest to its end; or the day after either.
         yield (1 - is_new_year if days in (-1, 2, 0, 3) else 3), (month, days)

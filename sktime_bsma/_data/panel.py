@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sktime.datatypes import convert_to
 
-from sktime_bsma._data.slips import is_time
+from sktime_bsma._data.labels import is_time
 
 
 def is_panel(data: Any) -> bool:

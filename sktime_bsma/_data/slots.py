@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma._data.clock import instants, localized, wall_clock
+from sktime_bsma._data.days import DAY, YEAR_DAYS
 
 EVERY_DAY = "1111111"
-_DAY = np.timedelta64(1, "D")
 
 
 def days_of(stamps: pd.DatetimeIndex) -> np.ndarray:
@@ -22,7 +22,7 @@ def days_of(stamps: pd.DatetimeIndex) -> np.ndarray:
 def day_of_months(months: np.ndarray, day: int, weekmask: str, roll: str) -> np.ndarray:
     """Return that day of each month (or its last), rolled to an open day of the week."""
     starts = months.astype("datetime64[M]")
-    days = np.minimum(starts + (day - 1) * _DAY, (starts + 1) - _DAY)
+    days = np.minimum(starts + (day - 1) * DAY, (starts + 1) - DAY)
     return np.busday_offset(days, 0, roll, weekmask)  # type: ignore[call-overload]
 
 
@@ -56,7 +56,7 @@ class EvenSlots:
         """Return the usual stamps of these slots, in the zone of `like`."""
         if self.weekmask != EVERY_DAY:
             first = self.origin.astype("datetime64[D]")
-            numbers = (np.busday_offset(first, numbers, "forward", self.weekmask) - first) // _DAY
+            numbers = (np.busday_offset(first, numbers, "forward", self.weekmask) - first) // DAY
         times = self.origin + numbers * self.length
         if self.on_wall or like.tz is None:
             return localized(times, like)
@@ -88,11 +88,10 @@ class MonthSlots:
         """Return the usual dates of these slots."""
         months = self.phase + self.count * numbers
         first, end = (
-            each.astype("datetime64[M]") + self.late * _DAY
-            for each in (months, months + self.count)
+            each.astype("datetime64[M]") + self.late * DAY for each in (months, months + self.count)
         )
         days = day_of_months(months + self.within, self.day, self.weekmask, self.roll)
-        return np.clip(days, first, end - _DAY)
+        return np.clip(days, first, end - DAY)
 
     def stamps(self, numbers: np.ndarray, like: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """Return the usual stamps of these slots, in the zone of `like`."""
@@ -114,11 +113,11 @@ class FiscalSlots:
 
     def numbers(self, stamps: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
         """Return the slot of each stamp, and whether it is within ten days of that slot's end."""
-        days, year = days_of(stamps), 364 if self.anchor is None else 365.2425
-        numbers = np.rint((days - self.origin) / _DAY * len(self.weeks) / year).astype(np.int64)
+        days, year = days_of(stamps), 364 if self.anchor is None else YEAR_DAYS
+        numbers = np.rint((days - self.origin) / DAY * len(self.weeks) / year).astype(np.int64)
         near = numbers + np.array([[-1], [0], [1]])
         distances = np.abs(self.days(near) - days)
-        return numbers - 1 + distances.argmin(axis=0), distances.min(axis=0) <= 10 * _DAY
+        return numbers - 1 + distances.argmin(axis=0), distances.min(axis=0) <= 10 * DAY
 
     def days(self, numbers: np.ndarray) -> np.ndarray:
         """Return the last days of these slots."""
@@ -126,7 +125,7 @@ class FiscalSlots:
         weeks = 52 * years
         if self.anchor is not None:
             month, days = self.anchor
-            weeks = ((month + 12 * years) + days * _DAY - self.origin) // (7 * _DAY)
+            weeks = ((month + 12 * years) + days * DAY - self.origin) // (7 * DAY)
         return self.origin + 7 * (weeks + np.cumsum((0, *self.weeks))[periods])
 
     def stamps(self, numbers: np.ndarray, like: pd.DatetimeIndex) -> pd.DatetimeIndex:

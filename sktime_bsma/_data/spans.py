@@ -7,12 +7,12 @@ import pandas as pd
 from pandas import offsets
 
 from sktime_bsma._data.clock import wall_clock
+from sktime_bsma._data.days import DAY
 from sktime_bsma._data.frequency import duration, months_in
 
 Spans = tuple[np.ndarray, np.ndarray]  # the local times from and until which each value counts
 
 _UNIT = "datetime64[us]"  # nanoseconds end in 2262
-_DAY = np.timedelta64(1, "D")
 
 
 def period_spans(periods: pd.PeriodIndex) -> Spans:
@@ -29,7 +29,7 @@ def stamp_spans(stamps: pd.DatetimeIndex, step: Any) -> Spans:
 
 def weeks_up_to(previous: np.ndarray, last: np.ndarray) -> Spans:
     """Return the spans of fiscal periods, from their last days and those of the periods before."""
-    return (previous + _DAY).astype(_UNIT), (last + _DAY).astype(_UNIT)
+    return (previous + DAY).astype(_UNIT), (last + DAY).astype(_UNIT)
 
 
 def _spans(wall: np.ndarray, step: Any) -> Spans:
@@ -40,17 +40,17 @@ def _spans(wall: np.ndarray, step: Any) -> Spans:
         return wall, wall + np.timedelta64(step.n, "h")
     length, days = duration(step), wall.astype("datetime64[D]")
     if isinstance(step, offsets.BusinessDay):
-        return days, days + _DAY
+        return days, days + DAY
     if length is None:  # half months and fiscal periods
         day_index = pd.DatetimeIndex(days.astype(_UNIT))
         if is_fiscal or isinstance(step, offsets.SemiMonthEnd):
-            return np.array([day - step for day in day_index], _UNIT) + _DAY, days + _DAY
+            return np.array([day - step for day in day_index], _UNIT) + DAY, days + DAY
         return days, np.array([day + step for day in day_index], _UNIT)
     if length.value % pd.Timedelta(days=1).value:
         return wall, wall + length.to_timedelta64().astype("timedelta64[us]")
     if length.days % 7:
-        return days, days + length.days * _DAY
-    return days - (length.days - 1) * _DAY, days + _DAY
+        return days, days + length.days * DAY
+    return days - (length.days - 1) * DAY, days + DAY
 
 
 def _month_spans(wall: np.ndarray, step: Any, count: int) -> Spans:
@@ -58,7 +58,7 @@ def _month_spans(wall: np.ndarray, step: Any, count: int) -> Spans:
     kind = type(step).__name__
     is_plain = not kind.endswith(("Begin", "End"))
     days = wall.astype("datetime64[D]")
-    if kind.endswith("End") or (is_plain and (days + _DAY == months + 1).all()):
+    if kind.endswith("End") or (is_plain and (days + DAY == months + 1).all()):
         months = months + 1 - count
     elif is_plain and 12 % count == 0 and not (days == months).all():
         months = months - months.astype(np.int64) % count  # the quarter or year that holds it

@@ -23,7 +23,7 @@ from sktime_bsma._identification.search import Search
 from sktime_bsma._model.seasons import as_argument
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._progress import Progress
-from sktime_bsma._terms.shocks.patterns import LEAST_ORDERS
+from sktime_bsma._terms.shocks.patterns import has_too_few_orders
 from sktime_bsma._warnings import warn
 
 _LEAST_SHARE_OF_DRAWS = 0.1  # that an update without refit may leave to forecast from
@@ -185,9 +185,7 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
             space, powers=tuple(each.power for each in transforms), max_regular=max_order
         )
         space = space.at_periods(setting.timeline.periods(seasons)).suited_to(sample)
-        # A few orders among zeros are the demand, and too few to tell a gross one by.
-        n_orders = np.sum(sample.y > 0)
-        outliers &= not (setting.may_stop and n_orders < min(LEAST_ORDERS, np.sum(sample.y == 0)))
+        outliers &= not (setting.may_stop and has_too_few_orders(sample.y))
         window = space.window(sample)
         setting, adjustment = setting.adjusted(
             history, length, transforms, outliers, space.seasons_in_use, window=window
@@ -232,8 +230,7 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
 
     def _weigh_counts(self, history: History, length: int, n_parameters: float) -> None:
         """Let the negative binomial compete with the average of the other models."""
-        seen = history, length, np.arange(length), history.X[:length]
-        in_sample = self._setting.predictive(self._models, *seen)
+        in_sample = self._setting.in_sample(self._models, history, length)
         counts = weighed_counts(in_sample[in_sample.zero < 1], n_parameters, self.tempering)
         share, least = counts.share, self.pruning if self.average else 0.5
         share = 0.0 if share <= least else 1.0 if share >= 1 - least else share

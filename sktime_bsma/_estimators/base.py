@@ -225,9 +225,8 @@ class BaseBayesianForecaster(KeepsHolidays, BroadcastingForecaster):
 
     def _in_sample(self) -> tuple[Predictive, pd.Index]:
         history, length = self._history, self._length()
-        seen = history, length, np.arange(length), history.X[:length]
         labels = history.calendar.labels[:length]
-        return self._setting.predictive(self._mixed_models(), *seen), labels
+        return self._setting.in_sample(self._mixed_models(), history, length), labels
 
     # Reading the fit
 

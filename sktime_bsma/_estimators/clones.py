@@ -9,6 +9,7 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_bsma._data.intake import UNLABELLED
+from sktime_bsma._estimators.persistence import snapshot
 from sktime_bsma._warnings import warn
 
 # The y and X that a failed series has not taken in. A plain tuple, since it is saved.
@@ -49,7 +50,7 @@ def updated(clone: Any, y: pd.DataFrame, X: Any, refit: bool, backlog: Backlog |
 def _twin(clone: Any) -> Any:
     """Copy cheaply, so that a thread that outlives a failed update cannot change the panel."""
     twin = object.__new__(type(clone))
-    vars(twin).update({k: dict(v) if type(v) is dict else v for k, v in vars(clone).items()})
+    vars(twin).update(snapshot(clone))
     return twin
 
 

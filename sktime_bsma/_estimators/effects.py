@@ -22,7 +22,7 @@ def outlier_table(setting: Setting, history: History, length: int) -> pd.DataFra
     if shocks is not None and sample.observed.any():
         events, transform, seen = shocks.events, shocks.transforms[0], sample.extent
         at = setting.placement(history, length).laid_out(np.arange(length), -1)[seen]
-        probabilities = np.bincount(events.steps, minlength=len(at))[: len(at)] / shocks.n_scenarios
+        probabilities = shocks.probabilities(len(at))
         order = np.argsort(events.steps, kind="stable")
         for step in np.flatnonzero(probabilities > _LIKELY):
             first, end = events.steps[order].searchsorted([step, step + 1])

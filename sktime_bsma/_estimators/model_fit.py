@@ -81,8 +81,7 @@ class ModelFit:
         setting = replace(
             setting, terms=self.calendar, shocks=setting.shocks if has_shocks else None
         )
-        positions, models = np.arange(length), (self.draws.filterable(),)
-        in_sample = setting.predictive(models, history, length, positions, history.X[:length])
+        in_sample = setting.in_sample((self.draws.filterable(),), history, length)
         return Posterior(
             pd.DataFrame(values.T, index, names),
             pd.Series(in_sample.standardized_residuals(), history.calendar.labels[:length]),

@@ -112,15 +112,16 @@ class VersionedState:
         vars(self).update({name: _decode(value) for name, value in attributes.items()})
 
 
+def snapshot(estimator: Any) -> dict[str, Any]:
+    """Copy the attributes cheaply. Dicts alone need copies: sktime clears some in place."""
+    return {k: dict(v) if type(v) is dict else v for k, v in vars(estimator).items()}
+
+
 @contextmanager
 def restored_on_failure(estimator: Any) -> Iterator[None]:
     """Undo a failed or interrupted change, in the estimator and in its clones for a panel."""
     clones = vars(estimator).get("forecasters_", pd.DataFrame()).to_numpy().ravel()
-    before = [
-        # sktime clears some dicts in place.
-        (each, {k: dict(v) if type(v) is dict else v for k, v in vars(each).items()})
-        for each in (estimator, *clones)
-    ]
+    before = [(each, snapshot(each)) for each in (estimator, *clones)]
     try:
         yield
     except BaseException:

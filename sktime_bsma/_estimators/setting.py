@@ -160,7 +160,7 @@ class Setting:
         is_future = positions >= length
         steps = np.where(is_future, np.maximum(steps, len(y)), steps)  # an hour may come again
         if self.terms.families:
-            rows = self.columns(history, np.append(np.arange(length), positions))
+            rows = self._columns(history, np.append(np.arange(length), positions))
             by_step = self.placement(history, length).laid_out(rows[:length], 0.0)
             X_seen, X = np.hstack([X_seen, by_step]), np.hstack([X, rows[length:]])
         return Predictive(
@@ -176,7 +176,11 @@ class Setting:
             self.counts,
         )
 
-    def columns(self, history: History, positions: np.ndarray) -> np.ndarray:
+    def in_sample(self, models: tuple[Draws, ...], history: History, length: int) -> Predictive:
+        """Return the one-step distributions of the first `length` positions."""
+        return self.predictive(models, history, length, np.arange(length), history.X[:length])
+
+    def _columns(self, history: History, positions: np.ndarray) -> np.ndarray:
         """Return the calendar terms, a row per position."""
         spans = history.calendar.wall_times(positions) if self.terms.families else None
         return np.empty((len(positions), 0)) if spans is None else self.terms.columns(spans)
@@ -186,5 +190,5 @@ class Setting:
 
     def _columns_by_step(self, history: History, length: int) -> np.ndarray:
         return self.placement(history, length).laid_out(
-            self.columns(history, np.arange(length)), 0.0
+            self._columns(history, np.arange(length)), 0.0
         )

@@ -146,7 +146,7 @@ def adjust(
     if yearly:  # a difference at 52 weeks hides a holiday until the first year in which it slips
         variants.append(estimator.calendar(seasonal, shocks, absent, like=variants[0]))
     elif sources := unsupported(variants[0]):
-        estimator.without |= sources
+        estimator.leave_out(estimator.left_out | sources)
         variants = [estimator.calendar(pilot, shocks)]
     return Adjustment(
         sample,

@@ -5,18 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from dateutil.easter import easter
 
+from sktime_bsma._data.days import DAY, WEEKDAY_NAMES, YEAR_DAYS, weekdays_of
 from sktime_bsma._data.spans import Spans
-from sktime_bsma._terms.family import (
-    DAY,
-    YEAR_DAYS,
-    FamilyPrior,
-    in_days,
-    wave_names,
-    waves,
-    weekdays,
-)
+from sktime_bsma._terms.family import FamilyPrior, in_days, wave_names, waves
 
-_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _BANDS = (2, 6)  # the last harmonic of each band but the last
 _EASTER_DAYS = 8  # before Easter Sunday, as in X-13
 _EASTER_IN_MARCH = 0.382  # the share of those days, in the long run
@@ -57,7 +49,7 @@ class TradingDay:
     @property
     def names(self) -> list[str]:
         """The name of each term."""
-        return [*_WEEKDAYS, "leap year"]
+        return [*WEEKDAY_NAMES, "leap year"]
 
     @property
     def prior(self) -> FamilyPrior:
@@ -71,7 +63,7 @@ class TradingDay:
         """Return the surplus of each weekday, and the length of any February less its mean."""
         first, end = in_days(spans)
         rest = ((end - first) % 7)[:, None]
-        surplus = ((np.arange(7) - weekdays(first)[:, None]) % 7 < rest) - rest / 7
+        surplus = ((np.arange(7) - weekdays_of(first)[:, None]) % 7 < rest) - rest / 7
         march, following = _next_month(first, 3), _next_month(first + 10, 3)
         has_february = (march == following) & (march <= end)
         leap = march - _next_month(march - 40, 2) - 28.2425

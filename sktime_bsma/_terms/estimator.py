@@ -14,13 +14,14 @@ from sktime_bsma._terms.shrinkage import CalendarPosterior
 _MOVED = 0.3  # the change in a coordinate of the pilot that calls for new shocks
 _IN_PROPORTION = 8.0  # the logarithm's head start in deviance: most shocks scale with the level
 _FIRST_POWER = 0.25  # between the others, so least wrong before the series is clean
+_SURE = 0.8
 _UNSUPPORTED = 0.25  # the probability, little above the prior one, below which a family is dropped
 
 
 class TermEstimator:
     """A series with its terms. Fitting the pilot also picks `lead`, the transform that decides.
 
-    The sources `without` are left out. The pilot is fitted to the last `window` steps.
+    `terms` and `columns` are those in use. The pilot is fitted to the last `window` steps.
     """
 
     def __init__(
@@ -33,22 +34,19 @@ class TermEstimator:
         window: int | None = None,
     ) -> None:
         self._sample, self._transforms, self._window = sample, transforms, window
-        self._terms, self._columns = terms, columns
-        self._floors = floors + len(sample.y) * VARIANCE_FLOOR
+        self._all_terms, self._all_columns = terms, columns
+        self.terms, self.columns = terms, columns
+        self._resolution, self._floors = floors, floors + len(sample.y) * VARIANCE_FLOOR
         self._z = np.column_stack([each.forward(sample.y) for each in transforms])
         powers = [each.power for each in transforms]
         self.lead = powers.index(_FIRST_POWER) if _FIRST_POWER in powers else 0
-        self.without: set[str] = set()
+        self.left_out: set[str] = set()
 
-    @property
-    def terms(self) -> CalendarTerms:
-        """The calendar terms in use."""
-        return self._terms.without(self.without)
-
-    @property
-    def columns(self) -> np.ndarray:
-        """Their columns."""
-        return self._columns[:, [each not in self.without for each in self._terms.column_sources]]
+    def leave_out(self, sources: set[str]) -> None:
+        """Use all the calendar terms but those of these sources."""
+        used = [each not in sources for each in self._all_terms.column_sources]
+        self.terms, self.columns = self._all_terms.without(sources), self._all_columns[:, used]
+        self.left_out = sources
 
     def settle(
         self, general: Orders, orders: Orders, outliers: bool, absent: tuple[str, ...]
@@ -56,14 +54,15 @@ class TermEstimator:
         """Go from a guess of the `general` orders to a pilot with `orders`, and its shocks."""
         own = self
         if self._window:
-            sample, columns = self._recent(), self._columns[-self._window :]
-            own = TermEstimator(sample, self._transforms, self._floors, self._terms, columns)
+            sample, columns = self._recent(), self.columns[-self._window :]
+            own = TermEstimator(sample, self._transforms, self._resolution, self.terms, columns)
         pilot, glaring = own._first_round(Pilot.typical(general), orders, outliers, absent)
         shocks, is_stale = own.sampler(pilot).draw() if outliers else None, own is not self
-        if _likely(shocks) != _likely(glaring):
+        if self._sure(shocks) != self._sure(glaring):
             rough, pilot = pilot, own.fitted(pilot, shocks, own.calendar(pilot, shocks, absent))
             is_stale |= np.abs(pilot.point - rough.point).max(initial=0) > _MOVED
-        self.lead, self.without = own.lead, own.without
+        self.lead = own.lead
+        self.leave_out(own.left_out)
         return pilot, self.sampler(pilot).draw() if outliers and is_stale else shocks
 
     def sampler(self, pilot: Pilot) -> ShockSampler:
@@ -109,7 +108,7 @@ class TermEstimator:
             y = typical_y(self._sample, shocks)[recent][sample.observed][start.orders.n_start :]
             jacobians = np.array([each.log_derivative(y).sum() for each in self._transforms])
             deviances -= 2 * jacobians
-            if _likely(shocks):
+            if self._sure(shocks):
                 deviances -= _IN_PROPORTION * np.array(
                     [each.power == 0 for each in self._transforms]
                 )
@@ -120,18 +119,24 @@ class TermEstimator:
         self, guess: Pilot, orders: Orders, outliers: bool, absent: tuple[str, ...]
     ) -> tuple[Pilot, Shocks | None]:
         """Fit the pilot given the glaring shocks, then see which small effects are worth having."""
-        self.without = doubtful = set(self._terms.optional) - {"year"}  # most series lack them
+        self.leave_out(doubtful := set(self.terms.optional) - {"year"})  # most series lack them
         shocks = self.sampler(guess).glaring() if outliers else None
         pilot = self.fitted(Pilot.typical(orders), shocks, self.calendar(guess, shocks, absent))
         if doubtful:
-            self.without = set()
+            self.leave_out(set())
             sources = unsupported(calendar := self.calendar(pilot, shocks))
-            if _likely(shocks):  # they may be the effect itself
+            if self._sure(shocks):  # they may be the effect itself
                 sources &= unsupported(self.calendar(pilot, None))
             if doubtful - sources:
                 pilot = self.fitted(pilot, shocks, calendar)
-            self.without = sources
+            self.leave_out(sources)
         return pilot, shocks
+
+    def _sure(self, shocks: Shocks | None) -> list[int]:
+        """Return the steps at which a shock is all but certain."""
+        if shocks is None:
+            return []
+        return np.flatnonzero(shocks.probabilities(len(self._z)) > _SURE).tolist()
 
     def _recent(self) -> Sample:
         return Sample(*(rows[-(self._window or 0) :] for rows in self._sample))
@@ -159,10 +164,3 @@ def unsupported(calendar: CalendarPosterior | None) -> set[str]:
     """Name the optional sources that the series gives no reason to keep."""
     probabilities = {} if calendar is None else calendar.probabilities
     return {source for source, each in probabilities.items() if each.max() < _UNSUPPORTED}
-
-
-def _likely(shocks: Shocks | None) -> set[int]:
-    """Return the steps at which a shock is all but certain."""
-    if shocks is None:
-        return set()
-    return set(np.flatnonzero(np.bincount(shocks.events.steps) > 0.8 * shocks.n_scenarios).tolist())

@@ -6,9 +6,6 @@ import numpy as np
 
 from sktime_bsma._data.spans import Spans
 
-DAY = np.timedelta64(1, "D")
-YEAR_DAYS = 365.2425
-
 
 class FamilyPrior(NamedTuple):
     """The coefficients are `loadings` times independent normal effects. Sizes are in error sds.
@@ -56,8 +53,3 @@ def waves(phases: np.ndarray, n_harmonics: int) -> np.ndarray:
 def wave_names(n_harmonics: int) -> list[str]:
     """Name the columns of `waves`."""
     return [f"{wave} {k + 1}" for k in range(n_harmonics) for wave in ("sin", "cos")]
-
-
-def weekdays(days: np.ndarray) -> np.ndarray:
-    """Return the day of the week of numbered days; Monday is 0."""
-    return (days + 3) % 7

@@ -12,18 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
+from sktime_bsma._data.days import DAY, YEAR_DAYS, weekdays_of
 from sktime_bsma._data.holiday_lists import HolidayList, NamedDays
 from sktime_bsma._data.spans import Spans
 from sktime_bsma._terms.calendar_effects import easter_sundays
-from sktime_bsma._terms.family import (
-    DAY,
-    YEAR_DAYS,
-    FamilyPrior,
-    in_days,
-    wave_names,
-    waves,
-    weekdays,
-)
+from sktime_bsma._terms.family import FamilyPrior, in_days, wave_names, waves
 
 _OTHER = "other holiday"  # stands for the names that a calendar uses only after the years read
 _YEAR_END, _EASTER = "last days of the year", "Easter Sunday"
@@ -42,11 +35,11 @@ class _Role(NamedTuple):
     widest_sd: float
 
 
-_DAY = _Role("", (0,), 1.0, 0.3, 50.0)
+_THE_DAY = _Role("", (0,), 1.0, 0.3, 50.0)
 _WEEKEND = _Role(" at a weekend", (0,), 0.4, 0.2, 20.0)
 _OBSERVED = _Role(" observed", (0,), 0.6, 0.2, 20.0)
 _DAILY_ROLES = (
-    _DAY,
+    _THE_DAY,
     _WEEKEND,
     _OBSERVED,
     _Role(" -1 day", (-1,), 0.0, 0.1, 10.0),
@@ -55,7 +48,7 @@ _DAILY_ROLES = (
     _Role(" +2 to +3 days", (2, 3), 0.0, 0.05, 3.0),
 )
 _COARSE_ROLES = (
-    _DAY._replace(least_sd=0.1),
+    _THE_DAY._replace(least_sd=0.1),
     _Role(" week before", tuple(range(-7, 0)), 0.0, 0.1, 5.0),
     _Role(" two weeks before", tuple(range(-14, -7)), 0.0, 0.1, 5.0),
     _Role(" week after", tuple(range(1, 8)), 0.0, 0.1, 5.0),
@@ -170,7 +163,7 @@ class Holidays:
 
     def _at_weekend(self, days: np.ndarray) -> np.ndarray:
         is_weekend = [day in self.events.weekend for day in range(7)]
-        return np.array(is_weekend)[weekdays(days)] & (self._is_public and self.span_days <= 1)
+        return np.array(is_weekend)[weekdays_of(days)] & (self._is_public and self.span_days <= 1)
 
     def _touched(self, named: NamedDays) -> Iterator[tuple[str, int, np.ndarray, np.ndarray]]:
         """Yield the days of each name and role, with weights. No holiday is another's neighbour."""

@@ -57,9 +57,8 @@ class Predictive:
         """The series with its likely spikes missing, for the candidate that has no terms."""
         y = self.sample.y.copy()
         if self.shocks is not None and self.sample.observed.any():
-            events, seen = self.shocks.events, y[self.sample.extent]
-            votes = np.bincount(events.steps[events.kinds == SPIKE], minlength=len(seen))
-            seen[votes[: len(seen)] > self.shocks.n_scenarios / 2] = np.nan
+            seen = y[self.sample.extent]
+            seen[self.shocks.probabilities(len(seen), SPIKE) > 0.5] = np.nan
         return y
 
     def evaluate(self, function: Callable[..., np.ndarray], *per_step: np.ndarray) -> np.ndarray:

@@ -102,6 +102,11 @@ class Shocks:
         """Return the mean effect at each step, a column per transform."""
         return self.events.total(length) / self.n_scenarios
 
+    def probabilities(self, length: int, kind: int | None = None) -> np.ndarray:
+        """Return for each step the chance that a shock, of any or of one kind, starts there."""
+        steps = self.events.steps if kind is None else self.events.steps[self.events.kinds == kind]
+        return np.bincount(steps, minlength=length)[:length] / self.n_scenarios
+
     def under(self, transforms: tuple[Transform, ...]) -> "Shocks":
         """Keep the sizes under these transforms alone."""
         rows = [self.transforms.index(each) for each in transforms]

@@ -5,9 +5,10 @@ import numpy as np
 from sktime_bsma._engine.prediction.shocks import KINDS, SPIKE
 
 _CROWD, _CROWD_STEPS = 12, 48
+_RUN_VALUES_PER_SHOCK = 3  # in a crowd
 _MOST_LASTING, _MOST_LASTING_SHARE = 10, 0.03
 _SAME_EPISODE, _LATEST_CYCLES, _RETURNS = 2, 2, 4
-LEAST_ORDERS, _GROSS = 5, 6.0
+_LEAST_ORDERS, _GROSS = 5, 6.0
 _ALIKE = 2.0  # the ratio of sizes within which a spike repeats another
 
 
@@ -18,8 +19,9 @@ def patterned(found: np.ndarray, sizes: np.ndarray, n: int, seasons: tuple[int, 
     is_spike = kinds == SPIKE
 
     # A lasting rise in the variance, or a season that has changed throughout.
-    in_run = is_spike & np.isin(steps - 1, steps[is_spike])
-    starts = np.sort(steps[~in_run | (steps % 3 == 0)])  # a value inside a run counts a third
+    at = np.sort(steps[is_spike])
+    into_run = at - np.maximum.accumulate(np.where(np.diff(at, prepend=-2) > 1, at, 0))
+    starts = np.sort(np.append(steps[~is_spike], at[into_run % _RUN_VALUES_PER_SHOCK == 0]))
     for first, last in zip(starts, starts[_CROWD:], strict=False):
         if last - first < _CROWD_STEPS:
             marks[:, max(first - _CROWD, 0) : last + _CROWD] = True
@@ -36,10 +38,15 @@ def patterned(found: np.ndarray, sizes: np.ndarray, n: int, seasons: tuple[int, 
     return marks.ravel()
 
 
+def has_too_few_orders(y: np.ndarray) -> bool:
+    """Tell whether a few orders among zeros are all the demand: too few to tell a gross one by."""
+    return bool(np.sum(y > 0) < min(_LEAST_ORDERS, np.sum(y == 0)))
+
+
 def ordinary_demand(y: np.ndarray) -> np.ndarray:
     """Mark the shocks that a series of mostly zeros cannot have: all but its gross values."""
     marks, orders = np.zeros((len(KINDS), len(y)), dtype=bool), y[y > 0]
-    if len(orders) >= LEAST_ORDERS and np.sum(y == 0) > len(orders) and not (y < 0).any():
+    if len(orders) >= _LEAST_ORDERS and np.sum(y == 0) > len(orders) and not (y < 0).any():
         marks[:] = True
         marks[SPIKE] = ~(y > _GROSS * np.quantile(orders, 0.7))
     return marks.ravel()
