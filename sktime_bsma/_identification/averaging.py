@@ -3,8 +3,8 @@
 import numpy as np
 
 from sktime_bsma._engine.draws import Draws
-from sktime_bsma._identification.evidence import Comparison
-from sktime_bsma._identification.search import Scored, Search, Weighting
+from sktime_bsma._identification.evidence import Comparison, Scored
+from sktime_bsma._identification.search import Search, Weighting
 
 _TEMPERING_LENGTH = 120
 _DOF = 6.0  # of the Student t proposal around each mode

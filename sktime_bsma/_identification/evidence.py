@@ -26,6 +26,7 @@ from sktime_bsma._terms.adjustment import Adjustment
 
 _FINE, _ROUGH = 0.05, 1.0  # the gain in log density that is worth another Newton step
 _ROUGH_PER_STEP = 0.002  # on a long series, whose evidence is tempered harder
+_ROUGH_ITERATIONS = 30
 _NO_DRIFT = 1e30  # a prior precision that holds the drift at zero
 
 
@@ -52,6 +53,27 @@ class Batch(NamedTuple):
     def take(self, rows: np.ndarray | slice) -> "Batch":
         """Select, and perhaps repeat, rows."""
         return Batch(self.group[rows], self.response[rows], self.drift[rows], self.free[rows])
+
+
+class Scored(NamedTuple):
+    """Candidates with their evidence, and their posteriors' modes and curvatures."""
+
+    candidates: np.ndarray
+    batch: Batch
+    log_prior: np.ndarray
+    log_evidence: np.ndarray
+    modes: np.ndarray
+    curvatures: np.ndarray
+
+    def take(self, rows: np.ndarray | slice) -> "Scored":
+        """Select rows."""
+        return Scored(self.candidates[rows], self.batch.take(rows), *(f[rows] for f in self[2:]))
+
+    def joined(self, other: "Scored") -> "Scored":
+        """Append rows."""
+        batch = Batch(*map(np.concatenate, zip(self.batch, other.batch, strict=True)))
+        rest = map(np.concatenate, zip(self[2:], other[2:], strict=True))
+        return Scored(np.concatenate([self.candidates, other.candidates]), batch, *rest)
 
 
 class Layout(NamedTuple):
@@ -209,13 +231,16 @@ class Comparison:
         values = np.where(np.isfinite(deviance), -deviance / 2, -np.inf)
         return values + self._log_constants[batch.response] if given_anchors else values
 
-    def modes(self, batch: Batch, starts: np.ndarray, rough: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Return each candidate's posterior mode, and the curvature there."""
+    def modes(
+        self, batch: Batch, starts: np.ndarray, rough: bool, moving: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return each candidate's mode, in all or the `moving` coordinates, and its curvature."""
         modes = maximize(
             lambda points, rows: self.log_density(points, batch.take(rows)),
             starts * batch.free,
-            batch.free,
+            batch.free if moving is None else moving,
             self._rough if rough else _FINE,
+            _ROUGH_ITERATIONS if rough else 30,
             leap=rough,
         )
         return modes.points, modes.curvatures

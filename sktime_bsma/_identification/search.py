@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import log_softmax
 
 from sktime_bsma import _limits
-from sktime_bsma._identification.evidence import Batch, Comparison, Layout
+from sktime_bsma._identification.evidence import Batch, Comparison, Layout, Scored
+from sktime_bsma._identification.nearby import modes_near
 from sktime_bsma._identification.space import Candidate
 from sktime_bsma._progress import SILENT, Progress
 
@@ -42,27 +43,6 @@ class Listing(NamedTuple):
         return Listing(*own)
 
 
-class Scored(NamedTuple):
-    """Candidates with their evidence, and their posteriors' modes and curvatures."""
-
-    candidates: np.ndarray
-    batch: Batch
-    log_prior: np.ndarray
-    log_evidence: np.ndarray
-    modes: np.ndarray
-    curvatures: np.ndarray
-
-    def take(self, rows: np.ndarray | slice) -> "Scored":
-        """Select rows."""
-        return Scored(self.candidates[rows], self.batch.take(rows), *(f[rows] for f in self[2:]))
-
-    def joined(self, other: "Scored") -> "Scored":
-        """Append rows."""
-        batch = Batch(*map(np.concatenate, zip(self.batch, other.batch, strict=True)))
-        rest = map(np.concatenate, zip(self[2:], other[2:], strict=True))
-        return Scored(np.concatenate([self.candidates, other.candidates]), batch, *rest)
-
-
 class Search:
     """Explores a space. `scored` and `log_weights` hold every candidate so far, best first."""
 
@@ -84,8 +64,8 @@ class Search:
         """Score the grid, then walk from its best through any further seasons.
 
         A `least_family_weight` makes the search quick. Each family is then probed with one model,
-        and its grid is skipped if that gets less; modes are found roughly, and once for all the
-        transforms of a model, since a transform hardly moves them.
+        and its grid is skipped if that gets less. Modes are found roughly, from that of the probe,
+        and once for all the transforms of a model, since a transform hardly moves them.
         """
         grid, probe_of = _grid(self.comparison.layout, self._log_prior)
         if not len(probe_of):
@@ -102,8 +82,10 @@ class Search:
             ranks = np.full(len(probe_of), n_kept)
             ranks[probes[:n_kept]] = np.arange(n_kept)
             rows = np.flatnonzero((ranks[probe_of] < n_kept) & ~is_probe)
-            grid = grid.take(rows[np.argsort(ranks[probe_of[rows]], kind="stable")])
-        self._score(grid, is_quick)
+            rows = rows[np.argsort(ranks[probe_of[rows]], kind="stable")]
+            self._score(grid.take(rows), is_quick, near=ranks[probe_of[rows]])
+        else:
+            self._score(grid, is_quick)
 
         expanded: set[Candidate] = set()
         while len(self._space.periods) > 2:
@@ -128,8 +110,11 @@ class Search:
             self._progress.advance(1)
         self._rank(self.scored)
 
-    def _score(self, new: Listing, is_quick: bool) -> np.ndarray:
-        """Fit new candidates, and return the order in which all now stand."""
+    def _score(self, new: Listing, is_quick: bool, near: np.ndarray | None = None) -> np.ndarray:
+        """Fit new candidates, and return the order in which all now stand.
+
+        `near` has for each the row of a scored model that differs from it only in its orders.
+        """
         comparison, n = self.comparison, len(new.candidates)
         if not n:
             return np.arange(self._n_scored)
@@ -139,8 +124,11 @@ class Search:
         )
         parts = []
         for first in range(0, len(leaders), _CANDIDATES_PER_BATCH):
-            batch = new.batch.take(leaders[first : first + _CANDIDATES_PER_BATCH])
-            parts.append(comparison.modes(batch, self._starts(batch.group), is_quick))
+            batch = new.batch.take(rows := leaders[first : first + _CANDIDATES_PER_BATCH])
+            if near is None:
+                parts.append(comparison.modes(batch, self._starts(batch.group), is_quick))
+            else:
+                parts.append(modes_near(comparison, batch, self.scored, near[rows]))
             self._progress.advance(len(batch.group))
         modes, curvatures = (np.concatenate(each) for each in zip(*parts, strict=True))
         log_volumes = -np.linalg.slogdet(curvatures)[1][leader_of] / 2

@@ -70,6 +70,12 @@ class Space:
         return np.concatenate(list(map(np.arange, sizes))) < np.repeat(orders, sizes, axis=1)
 
     @property
+    def at_each_period(self) -> np.ndarray:
+        """Marks, in a row per period, the coefficients of the widest orders that belong to it."""
+        sizes = [orders[-1] for orders in self.ar + self.ma]
+        return np.repeat(self.periods * 2, sizes) == np.array(self.periods)[:, None]
+
+    @property
     def envelope(self) -> Orders:
         """The least differencing that removes whatever any of the differencings does."""
         seasonal = tuple(map(max, zip(*self.differencings, strict=True)))[1:]
