@@ -2,14 +2,15 @@
 
 import threading
 from collections.abc import Callable, Iterator
+from ctypes import addressof, c_double
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from sktime_bsma import _limits
-from sktime_bsma._engine.expansion import aligned, expanded, padded
-from sktime_bsma._engine.kernels import kalman, recursions
+from sktime_bsma._engine.expansion import plan_for
+from sktime_bsma._engine.kernels import kalman
 from sktime_bsma._engine.kernels.kalman import Filtered
 from sktime_bsma._engine.kernels.lanes import WIDTH
 from sktime_bsma._model.orders import Orders
@@ -133,36 +134,41 @@ class Filter:
         horizon: int = 0,
         own: np.ndarray | None = None,
     ) -> Filtered:
-        n_models = coefficients.shape[1]
-        width = n_models + -n_models % WIDTH
-        models = expanded(self.orders, coefficients, width, diffuse_sd)
-        record_rows = np.full(len(steps), -1)
-        if record is not None:
-            record_rows[record] = np.arange(len(record))
-        columns = self.regressors.shape[1] + 1
+        n_models, n_recorded = coefficients.shape[1], 0 if record is None else len(record)
+        width, columns = n_models + -n_models % WIDTH, self.regressors.shape[1] + 1
         out = Filtered(
             gram=np.zeros((columns, columns, width)),
             log_det=np.zeros(width),
-            moments=np.zeros((2, 0 if record is None else len(record), width)),
-            paths=np.empty((0, width)) if noise is None else padded(noise, width),
+            moments=np.zeros((2, n_recorded, width)),
+            paths=_padded(noise, width),
             future=np.zeros((3 + self.max_rank if horizon else 0, horizon, width)),
         )
-        own = np.empty((0, width)) if own is None else padded(own, width)
-        regressors, responses = self._arrays
-        series = kalman.Series(steps, regressors, responses, padded(mix, width), own, record_rows)
-        is_slow = self._work_per_model * width > 2 * _WORK_PER_CALL
-        _call(kalman.run_filter, (models, series, self._room(models), out), is_slow)
-        if horizon:
-            recursions.divide(out.future, models.full_ar, models.full_ar_lags)
+        record_rows = np.full(len(steps), -1)
+        if n_recorded:
+            record_rows[record] = np.arange(n_recorded)
+        series = kalman.Series(
+            steps, *self._arrays, _padded(mix, width), _padded(own, width), record_rows, diffuse_sd
+        )
+        plan = plan_for(self.orders, coefficients)
+        arguments = _padded(coefficients, width), plan, series, self._room(plan), out
+        _call(kalman.run_filter, arguments, self._work_per_model * width > 2 * _WORK_PER_CALL)
         return Filtered(*[array[..., :n_models] for array in out])
 
-    def _room(self, models: kalman.Models) -> kalman.Room:
-        size, k = max(models.generators.shape[1], len(models.full_ar)), self.regressors.shape[1]
-        return kalman.Room(
-            aligned(k + 1, 1 << (size - 1).bit_length()),
-            aligned(self.max_rank + 1, size),
-            aligned(5, max(size, k) + 2),
+    def _room(self, plan: kalman.Plan) -> kalman.Room:
+        """Make room in one piece, in which no vector of lanes straddles two cache lines."""
+        ar_degree, ma_degree = int(plan.full_ar.lags[-1]), int(plan.ma.lags[-1])
+        size, columns = max(ar_degree, ma_degree) + 1, self.regressors.shape[1] + 1
+        shapes = (
+            (columns, 1 << (size - 1).bit_length()),
+            (self.max_rank + 1, size),
+            (6, max(size + ma_degree + 2, columns)),
+            (1, plan.full_ar.first + ar_degree + 1),
         )
+        room = np.empty(sum([count * length for count, length in shapes]) * WIDTH + 8)
+        first, parts = -(addressof(c_double.from_buffer(room.data)) // 8) % 8, []
+        for count, length in shapes:
+            parts.append(room[first : (first := first + count * length * WIDTH)].reshape(count, -1))
+        return kalman.Room(*parts)
 
     @cached_property
     def _arrays(self) -> tuple[np.ndarray, ...]:
@@ -191,6 +197,15 @@ def innovations(
     each = np.repeat(coefficients[:, None], count, axis=1)
     mean, variance = bare.run(each, np.empty((0, count)), record=rows, own=columns).moments
     return (columns[rows] - mean) / np.sqrt(variance)
+
+
+def _padded(array: np.ndarray | None, width: int) -> np.ndarray:
+    """Copy an array, adding columns of zeros up to `width`; None has no rows."""
+    if array is None:
+        return np.empty((0, width))
+    wide = np.zeros((len(array), width))
+    wide[:, : array.shape[1]] = array
+    return wide
 
 
 def _call(kernel: Callable[..., None], arguments: tuple[object, ...], is_slow: bool) -> None:

@@ -8,9 +8,7 @@ import numpy as np
 from scipy import fft
 from scipy.linalg import solve_toeplitz
 
-from sktime_bsma._engine.expansion import expanded
-from sktime_bsma._engine.kernels import recursions
-from sktime_bsma._engine.kernels.lanes import WIDTH
+from sktime_bsma._engine.filtering import Filter
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.polynomials import decayed, difference
 
@@ -51,8 +49,7 @@ class Precision:
 
 
 def _autocovariances(orders: Orders, coefficients: np.ndarray, n: int) -> np.ndarray:
-    models = expanded(orders, coefficients[:, None], WIDTH, 0.0)
-    series = np.zeros((1, n, WIDTH))
-    series[0, : models.generators.shape[1]] = models.generators[0, :n]
-    recursions.divide(series, models.ar, np.flatnonzero(models.ar[:, 0]).copy())
-    return series[0, :, 0]
+    """Return the first column of the differences' covariance: the gain before any value is seen."""
+    no_past = Filter.of(orders.without_differences(), np.empty(0, bool), np.empty((0, 1)))
+    gain = no_past.run(coefficients[:, None], np.ones((1, 1)), horizon=n).future[1, :, 0]
+    return gain * gain[0]

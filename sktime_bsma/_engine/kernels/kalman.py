@@ -26,6 +26,7 @@ from sktime_bsma._engine.kernels.lanes import (
     sqrt,
     unless_below,
 )
+from sktime_bsma._engine.kernels.recursions import divide, expand, start_generators
 
 # What the filter does at a step.
 MISSING, SCORED, UNSCORED = 0, 1, 2
@@ -36,15 +37,21 @@ _DEAD = 1e-8  # enters the likelihood squared, so it is as small as rounding err
 _FLUSHED = 1e-40  # left to decay, values turn denormal and slow the loop several-fold
 
 
-class Models(NamedTuple):
-    """Lag polynomials, a column per model."""
+class Polynomial(NamedTuple):
+    """Where a lag polynomial starts in the table, and its lags that are not zero."""
 
-    generators: np.ndarray  # as `recursions.start_generators` writes them
-    ar: np.ndarray
-    full_ar: np.ndarray  # with the differencing
-    full_ar_lags: np.ndarray  # its rows that are not zero
+    first: int
+    lags: np.ndarray
+
+
+class Plan(NamedTuple):
+    """How a model's coefficients multiply out, in a table that `recursions.expand` fills."""
+
+    products: np.ndarray
+    ar: Polynomial
+    ma: Polynomial
+    full_ar: Polynomial  # with the differencing
     n_start: int  # the starting values that the differencing needs
-    diffuse_sd: float  # of their prior
 
 
 class Series(NamedTuple):
@@ -56,6 +63,7 @@ class Series(NamedTuple):
     mix: np.ndarray  # a column per model
     own: np.ndarray  # a column per model, and no rows if there is nothing to add
     record_rows: np.ndarray  # the row of `Filtered.moments` for each step, or -1
+    diffuse_sd: float  # of the prior on the starting values
 
 
 class Filtered(NamedTuple):
@@ -65,7 +73,9 @@ class Filtered(NamedTuple):
     log_det: np.ndarray  # the sum of their log variances
     moments: np.ndarray  # the response's one-step mean and variance at the recorded steps
     paths: np.ndarray  # standard normal noise on entry, the simulated continuation on exit
-    future: np.ndarray  # unless empty: the last state, both generators and the gap factor
+    future: (
+        np.ndarray
+    )  # unless empty: the last state, both generators and the gap factor, carried on
 
 
 class Room(NamedTuple):
@@ -73,7 +83,8 @@ class Room(NamedTuple):
 
     states: np.ndarray  # one per regressor and one for the response; the length is a power of two
     gaps: np.ndarray  # one more than the gap factor's columns, as long as the longest polynomial
-    others: np.ndarray  # five, two longer than that and than the regressors are many
+    others: np.ndarray  # six, longer than that plus the MA degree, and than `states` are many
+    table: np.ndarray  # one, for the `Plan`
 
 
 @helper
@@ -133,19 +144,19 @@ def _value(series: Series, t: int, column: int, block: int) -> Any:
 
 
 @helper
-def _advance(state: np.ndarray, models: Models, t: int, value: Any, block: int) -> Any:
+def _advance(state: np.ndarray, t: int, value: Any, full_ar: np.ndarray, lags: np.ndarray) -> Any:
     """Return what the past expects of this step, and pass its value on by the AR lags."""
-    full_ar, lags, wrap = as_lanes(models.full_ar), models.full_ar_lags, len(state) - 1
+    wrap = len(state) - 1
     expected = state[at(t & wrap)]
     state[at(t & wrap)] = 0.0
     for i in range(1, len(lags)):
-        state[at((t + lags[at(i)]) & wrap)] -= full_ar[at(lags[at(i)]), at(block)] * value
+        state[at((t + lags[at(i)]) & wrap)] -= full_ar[at(lags[at(i)])] * value
     return expected
 
 
 @helper
 def _pairs(
-    models: Models, series: Series, room: Room, out: Filtered, block: int, steps: range, moves: bool
+    plan: Plan, series: Series, room: Room, out: Filtered, block: int, steps: range, moves: bool
 ) -> Any:
     """Take scored steps two at a time, and return the product of their variances.
 
@@ -154,8 +165,9 @@ def _pairs(
     gram, moments = as_lanes(out.gram), as_lanes(out.moments)
     states, scratch = as_lanes(room.states), as_lanes(room.others)
     gain, decay, errors_1, errors_2 = scratch[0], scratch[1], scratch[3], scratch[4]
-    last, reach, wrap = len(states) - 1, models.generators.shape[1], states.shape[1] - 1
-    product = lanes(1.0)
+    full_ar, lags = as_lanes(room.table)[0][plan.full_ar.first :], plan.full_ar.lags
+    last, wrap, product = len(states) - 1, states.shape[1] - 1, lanes(1.0)
+    reach = max(plan.ar.lags[-1], plan.ma.lags[-1]) + 1
 
     for t in steps:
         variance_1 = gain[0]
@@ -169,11 +181,11 @@ def _pairs(
         for column in range(last + 1):
             state = states[at(column)]
             value = _value(series, t, column, block)
-            expected_1 = _advance(state, models, t, value, block)
+            expected_1 = _advance(state, t, value, full_ar, lags)
             errors_1[at(column)] = value - expected_1
             weight_1 = (value - expected_1) * precision_1
             value = _value(series, t + 1, column, block)
-            expected_2 = _advance(state, models, t + 1, value, block) + gain[1] * weight_1
+            expected_2 = _advance(state, t + 1, value, full_ar, lags) + gain[1] * weight_1
             errors_2[at(column)] = value - expected_2
             weight_2 = (value - expected_2) * precision_2
             for other in range(column + 1):
@@ -206,35 +218,35 @@ def _pairs(
 
 
 @kernel
-def run_filter(models: Models, series: Series, room: Room, out: Filtered) -> None:
-    """Filter the series under each model."""
-    generators, ar = as_lanes(models.generators), as_lanes(models.ar)
-    full_ar, full_ar_lags = as_lanes(models.full_ar), models.full_ar_lags
-    n_start, diffuse_sd = models.n_start, models.diffuse_sd
-    steps, record_rows = series.steps, series.record_rows
+def run_filter(
+    coefficients: np.ndarray, plan: Plan, series: Series, room: Room, out: Filtered
+) -> None:
+    """Filter the series under each column of coefficients."""
+    table, lags, n_start = as_lanes(room.table)[0], plan.full_ar.lags, plan.n_start
+    ar, ma = table[plan.ar.first : plan.ma.first], table[plan.ma.first : plan.full_ar.first]
+    full_ar, n_gain = table[plan.full_ar.first :], max(len(ar), len(ma))
+    steps, record_rows, diffuse_sd = series.steps, series.record_rows, series.diffuse_sd
     gram, log_det, moments = as_lanes(out.gram), as_lanes(out.log_det), as_lanes(out.moments)
     paths, final = as_lanes(out.paths), as_lanes(out.future)
-    n, last, n_gain = len(steps), series.regressors.shape[1], generators.shape[1]
     states, gaps, scratch = as_lanes(room.states), as_lanes(room.gaps), as_lanes(room.others)
-    size, ring = gaps.shape[1], states.shape[1]
-    wrap = ring - 1
+    n, last, size, wrap = len(steps), len(states) - 1, gaps.shape[1], states.shape[1] - 1
     gain, decay, work, errors = scratch[0], scratch[1], scratch[2], scratch[3]
 
     for block in range(log_det.shape[0]):
+        expand(table, as_lanes(coefficients)[:, block], plan.products)
+        start_generators(ar, plan.ar.lags, ma, plan.ma.lags, scratch)
         for column in range(last + 1):
-            for j in range(ring):
+            for j in range(wrap + 1):
                 states[column, j] = 0.0
-        for j in range(gain.shape[0]):
-            gain[j] = generators[0, j, block] if j < n_gain else lanes(0.0)
-            decay[j] = generators[1, j, block] if j < n_gain else lanes(0.0)
-        t, rank, settled, determinant = 0, 0, False, lanes(1.0)
+        t = rank = np.int64(0)  # Numba would compile each helper again for a literal
+        settled, determinant = False, lanes(1.0)
 
         while t < n + paths.shape[0]:
             if t > 0 and t % _TIDY_EVERY == 0:
                 if any_above(determinant, 1e50):
                     log_det[block] += log(determinant)
                     determinant = lanes(1.0)
-                settled = settled or not _flush(decay)
+                settled = settled or not _flush(decay[:n_gain])
                 for column in range(last):
                     _flush(states[column])
                 alive = False
@@ -247,16 +259,16 @@ def run_filter(models: Models, series: Series, room: Room, out: Filtered) -> Non
                 end += 2
             if end > t:
                 pairs, t = range(t, end, 2), end
-                determinant *= _pairs(models, series, room, out, block, pairs, not settled)
+                determinant *= _pairs(plan, series, room, out, block, pairs, not settled)
                 continue
 
             # Find how this step's innovation moves the future: by direction[j] / direction[0].
             step = steps[t] if t < n else UNSCORED
             direction, reach, variance = gain, n_gain, gain[0]
             if t < n_start:
-                direction, reach, variance = work, ar.shape[0], lanes(diffuse_sd * diffuse_sd)
+                direction, reach, variance = work, len(ar), lanes(diffuse_sd * diffuse_sd)
                 for j in range(reach):
-                    work[j] = variance * ar[j, block]
+                    work[j] = variance * ar[j]
             if rank > 0 or step == MISSING:
                 inverse_sd = 1.0 / sqrt(variance)
                 for j in range(size):
@@ -279,7 +291,7 @@ def run_filter(models: Models, series: Series, room: Room, out: Filtered) -> Non
                     paths[t - n, block] = value
                 elif step != MISSING:
                     value = _value(series, t, column, block)
-                errors[column] = value - _advance(states[column], models, t, value, block)
+                errors[column] = value - _advance(states[column], t, value, full_ar, lags)
                 weight = errors[column] * precision
                 for j in range(1, reach):
                     states[at(column), at((t + j) & wrap)] += direction[at(j)] * weight
@@ -291,8 +303,8 @@ def run_filter(models: Models, series: Series, room: Room, out: Filtered) -> Non
                 determinant *= variance
             elif step == MISSING:
                 # The unseen value stays uncertain, and reaches the future by the AR lags too.
-                for i in range(1, len(full_ar_lags)):
-                    work[full_ar_lags[i]] -= full_ar[full_ar_lags[i], block] * variance
+                for i in range(1, len(lags)):
+                    work[lags[i]] -= full_ar[lags[i]] * variance
                 inverse_sd = sqrt(precision)
                 for j in range(size - 1):
                     work[j] = work[j + 1] * inverse_sd
@@ -311,3 +323,5 @@ def run_filter(models: Models, series: Series, room: Room, out: Filtered) -> Non
                 final[2, j, block] = decay[j] * inverse_sd
                 for i in range(min(rank, j + 1)):
                     final[3 + i, j, block] = gaps[(n + i) % gaps.shape[0], j - i]
+            for row in range(len(final)):
+                divide(final[row, :, block], full_ar, lags)
