@@ -144,7 +144,7 @@ class Filter:
             future=np.zeros((3 + self.max_rank if horizon else 0, horizon, width)),
         )
         record_rows = np.full(len(steps), -1)
-        if n_recorded:
+        if record is not None:
             record_rows[record] = np.arange(n_recorded)
         series = kalman.Series(
             steps, *self._arrays, _padded(mix, width), _padded(own, width), record_rows, diffuse_sd
@@ -171,11 +171,10 @@ class Filter:
         return kalman.Room(*parts)
 
     @cached_property
-    def _arrays(self) -> tuple[np.ndarray, ...]:
+    def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
         # Any other layout, or a read-only array, would make Numba compile the kernel again.
-        return tuple(
-            np.require(array, float, ["C", "W"]) for array in (self.regressors, self.responses)
-        )
+        regressors = np.require(self.regressors, float, ["C", "W"])
+        return regressors, np.require(self.responses, float, ["C", "W"])
 
 
 def innovations(

@@ -8,8 +8,7 @@ from sktime_bsma._identification.search import Search, Weighting
 
 _TEMPERING_LENGTH = 120
 _DOF = 6.0  # of the Student t proposal around each mode
-_PROPOSALS_PER_DRAW = 2
-_SPARE_PROPOSALS = 3
+_SPARE_PROPOSALS = 3  # for each model, beyond one per draw
 _log_total = np.logaddexp.reduce
 
 
@@ -56,17 +55,15 @@ def draw(
     ticks = (np.arange(n_draws) + rng.random()) / n_draws
     drawn, counts = np.unique(weights.cumsum()[:-1].searchsorted(ticks), return_counts=True)
     scored = scored.take(drawn)
-    sizes = _PROPOSALS_PER_DRAW * counts + _SPARE_PROPOSALS
+    sizes = counts + _SPARE_PROPOSALS
     owner, firsts = np.repeat(np.arange(len(sizes)), sizes), sizes.cumsum() - sizes
     batch, modes, curvatures = scored.batch.take(owner), scored.modes, scored.curvatures
 
     white = rng.normal(size=batch.free.shape) * batch.free
     white *= np.sqrt(_DOF / rng.chisquare(_DOF, (len(white), 1)))
     log_proposal = -(_DOF + batch.free.sum(axis=1)) / 2 * np.log1p((white**2).sum(axis=1) / _DOF)
-    points = modes[owner]
-    for j, column in enumerate(np.linalg.cholesky(np.linalg.inv(curvatures)).transpose(2, 0, 1)):
-        points += column[owner] * white[:, [j]]
-    points = (points * batch.free).T
+    roots = np.linalg.cholesky(np.linalg.inv(curvatures)).repeat(sizes, axis=0)
+    points = ((modes.repeat(sizes, axis=0) + np.einsum("pij,pj->pi", roots, white)) * batch.free).T
     log_ratios = comparison.log_density(points, batch) - log_proposal
 
     # A model none of whose proposals can be evaluated, next to unit roots, stays at its mode.

@@ -24,9 +24,8 @@ from sktime_bsma._identification.space import Candidate, Space
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._terms.adjustment import Adjustment
 
-_FINE, _ROUGH = 0.05, 1.0  # the gain in log density that is worth another Newton step
+_FINE, _ROUGH = 0.05, 2.0  # the gain in log density that is worth another Newton step
 _ROUGH_PER_STEP = 0.002  # on a long series, whose evidence is tempered harder
-_ROUGH_ITERATIONS = 30
 _NO_DRIFT = 1e30  # a prior precision that holds the drift at zero
 
 
@@ -240,7 +239,6 @@ class Comparison:
             starts * batch.free,
             batch.free if moving is None else moving,
             self._rough if rough else _FINE,
-            _ROUGH_ITERATIONS if rough else 30,
             leap=rough,
         )
         return modes.points, modes.curvatures

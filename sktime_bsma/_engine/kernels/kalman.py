@@ -238,7 +238,7 @@ def run_filter(
         for column in range(last + 1):
             for j in range(wrap + 1):
                 states[column, j] = 0.0
-        t = rank = np.int64(0)  # Numba would compile each helper again for a literal
+        t = rank = 0
         settled, determinant = False, lanes(1.0)
 
         while t < n + paths.shape[0]:
