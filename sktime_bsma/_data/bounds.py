@@ -27,8 +27,8 @@ class Bounds:
         if bounds is None:
             return cls()
         if isinstance(bounds, str) and bounds == "auto":
-            is_small = may_count and np.nanquantile(y, 0.9) <= _SMALL_COUNT
-            return cls(0.0, inferred=True, whole=bool(is_small)).given(y)
+            is_small = may_count and bool(np.mean(y[~np.isnan(y)] <= _SMALL_COUNT) >= 0.9)
+            return cls(0.0, inferred=True, whole=is_small).given(y)
         if not isinstance(bounds, tuple | list) or len(bounds) != 2:
             raise ValueError(
                 'bounds must be None, "auto" or (lower, upper), such as (0, None), but is '

@@ -120,8 +120,7 @@ class Calendar:
         if before <= 0 and after <= 0:
             return self
         if isinstance(own, pd.PeriodIndex):
-            ordinals = own.asi8[0] + self.step.n * np.arange(-before, len(own) + after)
-            grid = pd.PeriodIndex(pd.arrays.PeriodArray(ordinals, dtype=own.dtype))
+            grid = self._periods_at(np.arange(-before, len(own) + after))
         elif self.slots is not None:
             grid = Slotted(own, self.slots).extended(before, after)
         elif isinstance(own, pd.DatetimeIndex):
@@ -133,6 +132,11 @@ class Calendar:
             first, last = int(own[0]) - before * self.step, int(own[-1]) + after * self.step
             grid = pd.RangeIndex(first, last + 1, self.step)
         return replace(self, labels=grid.rename(own.name))
+
+    def _periods_at(self, positions: np.ndarray) -> pd.PeriodIndex:
+        own = self.labels
+        periods = pd.arrays.PeriodArray(own.asi8[0] + self.step.n * positions, dtype=own.dtype)
+        return pd.PeriodIndex(periods, name=own.name)
 
     def _extended_dates(self, own: pd.DatetimeIndex, before: int, after: int) -> pd.DatetimeIndex:
         known = 1 + self._shifted_at_end()
@@ -187,6 +191,8 @@ class Calendar:
 
         If they are the `offsets` of labels that were `asked` for, those replace slots' usual ones.
         """
+        if isinstance(self.labels, pd.PeriodIndex):
+            return self._periods_at(positions)
         labels = self.extended(0, max(positions[-1] + 1 - len(self), 0)).labels[positions]
         if isinstance(asked, pd.DatetimeIndex) and (asked != labels).any():
             return self._comparable(asked).rename(labels.name)
@@ -217,6 +223,8 @@ class Calendar:
         if not isinstance(self.labels, pd.DatetimeIndex | pd.PeriodIndex):
             return None
         positions = np.asarray(positions, dtype=np.int64)
+        if isinstance(self.labels, pd.PeriodIndex):
+            return period_spans(self._periods_at(positions))
         if isinstance(self.slots, FiscalSlots):
             numbers = Slotted(self.labels, self.slots).first + positions
             return weeks_up_to(self.slots.days(numbers - 1), self.slots.days(numbers))
@@ -227,8 +235,6 @@ class Calendar:
             labels = Slotted(self.labels, slots).usual(np.arange(count))
         else:
             labels = self.extended(0, count - len(self)).labels
-        if isinstance(labels, pd.PeriodIndex):
-            return period_spans(labels[positions])
         if not months_in(self.step):
             return stamp_spans(labels[positions], self.step)
         # Only a run of stamps shows whether they keep to the end of a month.

@@ -39,11 +39,11 @@ def regress(gram: np.ndarray) -> Regression:
     """
     factor, k = gram.copy(), len(gram) - 1
     log_det = np.zeros(gram.shape[-1])
-    with np.errstate(invalid="ignore", divide="ignore"):
-        for j in range(k + 1):
-            if j:
-                factor[j:, j] -= np.einsum("ikm,km->im", factor[j:, :j], factor[j, :j])
-            if j < k:
-                log_det += np.log(factor[j, j])
-                factor[j:, j] /= np.sqrt(factor[j, j])
+    for j in range(k):
+        pivot = np.where(factor[j, j] > 0, factor[j, j], np.nan)
+        log_det += np.log(pivot)
+        factor[j:, j] /= np.sqrt(pivot)
+        factor[j + 1 :, j + 1] -= np.einsum(
+            "ikm,km->im", factor[j + 1 :, : j + 1], factor[j + 1, : j + 1]
+        )
     return Regression(factor, log_det, np.maximum(factor[k, k], 0))

@@ -23,6 +23,7 @@ _DIFFUSE_SD = 1e6
 # noticed and memory does not grow with the number of models.
 _WORK_PER_CALL = 5e8
 _FLOATS_PER_CALL = 2**20
+_FLOATS_PER_MODEL = 100  # about, for its coefficients and what callers derive from them
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,9 @@ class Filter:
     @cached_property
     def max_rank(self) -> int:
         """The most columns that the gap factor can need."""
-        rank = min(int((~self.observed).sum()), self.orders.lag_degree)
+        rank = min(
+            len(self.observed) - int(np.count_nonzero(self.observed)), self.orders.lag_degree
+        )
         _limits.GAP_STATE.check(rank * self.orders.lag_degree)
         return rank
 
@@ -87,10 +90,9 @@ class Filter:
 
         With `own_rows`, each model holds a series of its own.
         """
-        size = self.orders.lag_degree + 1
-        floats = 6 * size + (self.regressors.shape[1] + 1) ** 2 + extra_floats
+        floats = (self.regressors.shape[1] + 1) ** 2 + extra_floats + _FLOATS_PER_MODEL
         floats += own_rows * len(self.observed)
-        work = self._work_per_model + extra_floats * size
+        work = self._work_per_model + extra_floats * (self.orders.lag_degree + 1)
         batch = max(int(min(_WORK_PER_CALL / work, _FLOATS_PER_CALL / floats)) // WIDTH, 1) * WIDTH
         return (slice(start, min(start + batch, n_models)) for start in range(0, n_models, batch))
 

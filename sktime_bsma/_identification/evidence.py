@@ -8,6 +8,7 @@ Otherwise no model would answer for what happened in the first season.
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from math import log
 from typing import NamedTuple
 
 import numpy as np
@@ -172,9 +173,9 @@ class Group:
         log_det = filtered.log_det
         if self._has_drift and len(filtered.gram) > len(self.design.terms):
             filtered.gram[0, 0] += np.where(drift, self.drift_sd[response] ** -2, _NO_DRIFT)
-            log_det = log_det - np.log(_NO_DRIFT) * ~drift
+            log_det = log_det - log(_NO_DRIFT) * ~drift
         fit = regress(filtered.gram)
-        return fit._replace(log_det=fit.log_det + log_det)
+        return Regression(fit.factor, fit.log_det + log_det, fit.sum_of_squares)
 
 
 class Comparison:
@@ -197,7 +198,8 @@ class Comparison:
             self._log_constants += [t.log_derivative(rest).sum() for t in adjustment.responses]
         self._groups: dict[tuple[int, int], Group] = {}
         priors = [prior.coordinates(space.widest(each)) for each in space.differencings]
-        self._means, self._sds = np.array(priors).transpose(1, 0, 2)
+        means, sds = np.array(priors).transpose(1, 2, 0)
+        self._priors = np.array([means, sds, np.log(2 * np.pi * sds**2)])
         self._widest = space.widest(space.differencings[0])
 
     def group(self, index: int, whole: bool = False) -> Group:
@@ -219,9 +221,8 @@ class Comparison:
         self, points: np.ndarray, batch: Batch, given_anchors: bool = False
     ) -> np.ndarray:
         """Return log prior plus log likelihood of each column, under that row of `batch`."""
-        scores = (points.T - self._means[batch.group]) / self._sds[batch.group]
-        terms = scores**2 + np.log(2 * np.pi * self._sds**2)[batch.group]
-        deviance = np.einsum("ij,ij->i", terms, batch.free)
+        means, sds, log_norms = self._priors.take(batch.group, axis=2)
+        deviance = ((((points - means) / sds) ** 2 + log_norms) * batch.free.T).sum(axis=0)
         coefficients = to_coefficients(self._widest, points)
         for index in np.flatnonzero(np.bincount(batch.group)).tolist():
             own = np.flatnonzero(batch.group == index)

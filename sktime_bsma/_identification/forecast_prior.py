@@ -4,7 +4,7 @@ The figures are rounded from M3 and Tourism quarterly; docs/methods.md says how.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from math import log
 
 import numpy as np
@@ -75,6 +75,7 @@ def model_prior(periods: tuple[int, ...], weigh_powers: bool) -> Callable[[Candi
     return log_weight
 
 
+@lru_cache(maxsize=64)
 def _coordinates(orders: Orders) -> tuple[np.ndarray, np.ndarray]:
     """Shrink towards what differenced series are like. Stationary ones keep the uniform prior."""
     means, sds = uniform_prior(orders)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from math import prod
 from typing import NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 from sktime_bsma import _limits
 from sktime_bsma._engine.design import Sample
 from sktime_bsma._engine.filtering import Filter
-from sktime_bsma._model.orders import Orders
+from sktime_bsma._model.orders import Orders, shared_orders
 
 PerPeriod = tuple[int, ...]
 
@@ -60,7 +61,7 @@ class Space:
     def widest(self, differences: PerPeriod) -> Orders:
         """Return the orders that hold every candidate's coefficients, the absent ones as zeros."""
         ar, ma = (tuple(orders[-1] for orders in side) for side in (self.ar, self.ma))
-        return Orders(self.periods, ar, differences, ma)
+        return shared_orders(self.periods, ar, differences, ma)
 
     def free(self, candidates: Sequence[Candidate]) -> np.ndarray:
         """Mark, in a row per candidate, the coefficients of the widest orders that it has."""
@@ -75,7 +76,7 @@ class Space:
         sizes = [orders[-1] for orders in self.ar + self.ma]
         return np.repeat(self.periods * 2, sizes) == np.array(self.periods)[:, None]
 
-    @property
+    @cached_property
     def envelope(self) -> Orders:
         """The least differencing that removes whatever any of the differencings does."""
         seasonal = tuple(map(max, zip(*self.differencings, strict=True)))[1:]
@@ -197,6 +198,8 @@ class Space:
     def _identified(self, sample: Sample) -> bool:
         """Tell whether the gaps leave every starting value of the envelope determined."""
         self.envelope.check_limits()
+        if sample.observed[: self.envelope.n_start].sum() == self.envelope.n_start:
+            return True
         plain = Filter.of(self.envelope, sample.observed, np.zeros((len(sample.y), 1)))
         return bool(np.sum(plain.diffuse & sample.observed) == self.envelope.n_start)
 

@@ -1,7 +1,7 @@
 """The orders of a seasonal ARIMA model, and the layout of its coefficients."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +67,7 @@ class Orders:
         """The rows that hold the lambdas."""
         return slice(sum(self.ar) + sum(self.ma), self.n_coefficients)
 
-    @property
+    @cached_property
     def n_coefficients(self) -> int:
         """The number of AR, MA and lambda coefficients."""
         return sum(self.ar) + sum(self.ma) + len(self.lambda_pairs)
@@ -135,8 +135,13 @@ class Orders:
     def without_coefficients(self) -> "Orders":
         """Return the model with the same differencing and white noise behind it."""
         zeros = (0,) * len(self.periods)
-        return Orders(self.periods, zeros, self.differences, zeros)
+        return shared_orders(self.periods, zeros, self.differences, zeros)
 
     def without_differences(self) -> "Orders":
         """Return the stationary model of the differenced series."""
-        return Orders(self.periods, self.ar, (0,) * len(self.periods), self.ma, self.augmented)
+        zeros = (0,) * len(self.periods)
+        return shared_orders(self.periods, self.ar, zeros, self.ma, self.augmented)
+
+
+# Every search meets the same few orders, and what is derived from them stays on the instance.
+shared_orders = lru_cache(maxsize=256)(Orders)

@@ -4,7 +4,7 @@ A polynomial is an array whose row j is the coefficient of B**j, with one column
 """
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.linalg import lapack
 
 
 def times_factor(polynomial: np.ndarray, period: int, coefficients: np.ndarray) -> np.ndarray:
@@ -28,7 +28,11 @@ def decayed(impulses: np.ndarray, decay: float) -> np.ndarray:
     """Divide the rows by 1 - decay * B."""
     if decay in (0, 1):
         return impulses.cumsum(axis=0) if decay else impulses
-    return lfilter([1.0], [1.0, -decay], impulses, axis=0)
+    if not impulses.size:
+        return impulses
+    band = np.full((2, len(impulses)), -decay, order="F")  # its unit diagonal is not read
+    solution = lapack.dtbtrs(band, impulses.reshape(len(impulses), -1), uplo="L", diag="U")[0]
+    return solution.reshape(impulses.shape)
 
 
 def integrate(values: np.ndarray, lags: tuple[int, ...]) -> np.ndarray:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -15,6 +16,27 @@ from sktime_bsma._model.transform import Transform
 _PANEL_NODES, _PANEL_WEIGHTS = legendre.leggauss(8)
 _PANEL_EDGES = ndtr(np.array([-6.5, -5, -4, -3, -2, -1, 0, 1, 2, 3, 4, 5, 6.5]))
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+
+
+class _Outline(NamedTuple):
+    """What a search for quantiles needs to know of some components, by step."""
+
+    transform: Transform
+    means: np.ndarray  # the least and the greatest
+    sds: np.ndarray  # likewise
+    centre: np.ndarray  # the mean of the components together
+    sd: np.ndarray
+    unit: np.ndarray  # of y, per unit of the transformed scale at its zero
+
+    @classmethod
+    def of(cls, normals: Normals) -> "_Outline":
+        transform, means, sds = normals
+        centre = means.mean(axis=1)
+        deviations = means - centre[:, None]
+        squares = np.einsum("td,td->t", deviations, deviations) + np.einsum("td,td->t", sds, sds)
+        ends = (np.array([each.min(axis=1), each.max(axis=1)]) for each in (means, sds))
+        unit = np.exp(-transform.log_derivative(transform.inverse(np.zeros(1))))
+        return cls(transform, next(ends), next(ends), centre, np.sqrt(squares / len(sds.T)), unit)
 
 
 @dataclass(frozen=True)
@@ -37,6 +59,10 @@ class Mixture:
             _, means, sds = zip(*(p for p in self.parts if p.transform == transform), strict=True)
             pooled.append(Normals(transform, np.hstack(means), np.hstack(sds)))
         return pooled
+
+    @cached_property
+    def _outlines(self) -> list[_Outline]:
+        return [_Outline.of(part) for part in self._pooled]
 
     def _average(self, of: Callable[[Normals], np.ndarray]) -> np.ndarray:
         return np.sum([of(part).sum(axis=1) for part in self._pooled], axis=0) / self.n_components
@@ -146,35 +172,37 @@ class Mixture:
 
     def _bracket(self, score: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return values below and above every component's own quantile."""
-        lows, highs = [], []
-        for transform, means, sds in self._pooled:
-            reaches = score * np.array([sds.min(axis=1), sds.max(axis=1)])[:, steps]
-            lows.append(transform.inverse(means.min(axis=1)[steps] + reaches.min(axis=0)))
-            highs.append(transform.inverse(means.max(axis=1)[steps] + reaches.max(axis=0)))
-        low, high = np.min(lows, axis=0), np.max(highs, axis=0)
+        ends = []
+        for transform, means, sds, *_ in self._outlines:
+            reaches = np.sort(score * sds[:, steps], axis=0)
+            ends.append(transform.inverse(means[:, steps] + reaches))
+        lows, highs = np.array(ends).transpose(1, 0, 2)
+        low, high = lows.min(axis=0), highs.max(axis=0)
         # A root piles its lower tail up at zero, as a bound does. Slopes cannot find a jump.
         floor = self.limits[0]
         floor = 0.0 if floor < 0 and any(part.transform.power for part in self.parts) else floor
         if (low <= floor).any():
-            at = np.full(steps.max() + 1, floor)
-            up_to = ndtri(self.cdf(at))[steps]
-            under = -np.inf if floor == self.limits[0] else ndtri(self.cdf(at - 1e-300))[steps]
+            at = np.full(len(steps), floor)
+            up_to = ndtri(self._cdf_and_slopes(at, steps)[0])
+            under = np.full(len(steps), -np.inf)
+            if floor > self.limits[0]:
+                under = ndtri(self._cdf_and_slopes(at - 1e-300, steps)[0])
             high = np.where((low <= floor) & (score <= up_to), np.minimum(high, floor), high)
             low = np.where(under < score, np.maximum(low, floor), low)
         return low, high
 
     def _rough_quantile(self, score: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return a quantile and a spread from normals that match each transform's moments."""
-        guesses, spreads = [], []
-        for transform, means, sds in self._pooled:
-            sd = np.sqrt(means.var(axis=1) + (sds**2).mean(axis=1))[steps]
-            guesses.append(transform.inverse(means.mean(axis=1)[steps] + score * sd))
-            spreads.append(sd / np.exp(transform.log_derivative(transform.inverse(np.zeros(1)))))
+        outlines = self._outlines
+        guesses = np.array(
+            [o.transform.inverse(o.centre[steps] + score * o.sd[steps]) for o in outlines]
+        )
+        spread = np.array([o.sd * o.unit for o in outlines]).min(axis=0)[steps]
         # The weighted median, which a transform that explodes cannot carry off.
-        order = np.argsort(guesses, axis=0)
+        order, columns = guesses.argsort(axis=0), np.arange(len(steps))
         sizes = np.array([part.means.shape[1] for part in self._pooled])[order].cumsum(axis=0)
-        middle = np.take_along_axis(order, np.argmax(2 * sizes >= sizes[-1], axis=0)[None], axis=0)
-        return np.take_along_axis(np.array(guesses), middle, axis=0)[0], np.min(spreads, axis=0)
+        middle = order[(2 * sizes >= sizes[-1]).argmax(axis=0), columns]
+        return guesses[middle, columns], spread
 
     def _cdf_and_slopes(self, y: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """Return the distribution function and its first two derivatives."""
