@@ -19,7 +19,8 @@ def r_hat_and_ess(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     half = chains.shape[2] // 2
     halves = np.concatenate([chains[..., :half], chains[..., -half:]], axis=1)
     flat = halves.reshape(len(chains), -1)
-    folded = np.abs(flat - np.median(flat, axis=1, keepdims=True))
+    middle = np.sort(flat)[:, flat.shape[1] // 2 - 1 :][:, :2]  # their number is even
+    folded = np.abs(flat - middle.mean(axis=1, keepdims=True))
     scores = _normal_scores(np.vstack([flat, folded])).reshape(2, *halves.shape)
     within = scores.var(axis=-1, ddof=1).mean(axis=-1)
     total = within * (half - 1) / half + scores.mean(axis=-1).var(axis=-1, ddof=1)

@@ -41,9 +41,11 @@ def maximize(
     slopes = np.zeros((n_problems, k))  # the gradient, in the basis of the eigenvectors
     eigenvalues, eigenvectors = np.ones((n_problems, k)), np.tile(np.eye(k), (n_problems, 1, 1))
     radius, active, steps = np.ones(n_problems), np.arange(n_problems), np.zeros((n_problems, k))
+    _, i, j, _ = _stencil(k)
+    needed = np.hstack([np.ones((n_problems, 1), bool), free, free, free[:, i] & free[:, j]])
 
     for _ in range(max_iterations):
-        value, gradient, hessian = _derivatives(objective, points[active] + steps, free, active)
+        value, gradient, hessian = _derivatives(objective, points[active] + steps, needed, active)
         better = (value > values[active]) & np.isfinite(hessian).all(axis=(1, 2))
         length = np.sqrt((steps**2).sum(axis=1))
         radius[active] = np.where(better, np.maximum(radius[active], 1.5 * length), length / 3)
@@ -83,12 +85,11 @@ def _stencil(k: int) -> tuple[np.ndarray, ...]:
 
 
 def _derivatives(
-    objective: Objective, centres: np.ndarray, free: np.ndarray, problems: np.ndarray
+    objective: Objective, centres: np.ndarray, needed: np.ndarray, problems: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the value, gradient and Hessian at each centre, from one call to the objective."""
-    k, free = centres.shape[1], free[problems]
-    unit, i, j, offsets = _stencil(k)
-    needed = np.hstack([np.ones((len(free), 1), bool), free, free, free[:, i] & free[:, j]])
+    """Return each centre's value, gradient and Hessian, from the `needed` points of the stencil."""
+    k, needed = centres.shape[1], needed[problems]
+    (unit, i, j, offsets), free = _stencil(k), needed[:, 1 : k + 1]
     row, offset = np.nonzero(needed)
     table = np.zeros(needed.shape)
     table[row, offset] = objective((centres[row] + offsets[offset]).T, problems[row])

@@ -10,7 +10,7 @@ from sktime_bsma._data.days import DAY, YEAR_DAYS
 from sktime_bsma._data.holiday_lists import holiday_lists
 from sktime_bsma._data.spans import Spans
 from sktime_bsma._terms.calendar_effects import Easter, TradingDay, Year
-from sktime_bsma._terms.family import Family
+from sktime_bsma._terms.family import Family, joint_prior
 from sktime_bsma._terms.holidays import Holidays
 
 _NEEDS = {
@@ -77,7 +77,7 @@ class CalendarTerms:
     @property
     def widest_sds(self) -> np.ndarray:
         """What each column may explain before a shock is called for."""
-        return np.concatenate([[], *(each.prior.widest_sds for each in self.families)])
+        return joint_prior(self.families)[0].widest_sds if self.families else np.empty(0)
 
     def columns(self, spans: Spans) -> np.ndarray:
         """Return a row per span."""

@@ -86,8 +86,9 @@ class TermEstimator:
             return None
         errors, dof = pilot.whitened(self._sample, np.hstack([self.columns, self._less(shocks)]))
         columns, z = np.split(errors, [-len(self._transforms)], axis=1)
-        is_present = ~np.isin(self.terms.column_sources, absent)[:, None]
-        centre = None if like is None else like.large * is_present
+        centre = None
+        if like is not None:
+            centre = like.large * ~np.isin(self.terms.column_sources, absent)[:, None]
         return CalendarPosterior(
             self.terms, columns, z, dof, self._floors, self.lead, absent, centre
         )

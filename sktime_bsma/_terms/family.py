@@ -1,8 +1,11 @@
 """What every kind of calendar term has: names, a column at any date, and a prior."""
 
+from collections.abc import Hashable
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from sktime_bsma._data.spans import Spans
 
@@ -19,7 +22,7 @@ class FamilyPrior(NamedTuple):
     widest_sds: np.ndarray  # by column: what the term may explain before a shock is called for
 
 
-class Family(Protocol):
+class Family(Hashable, Protocol):
     """Terms that come and go together, and make one column of `effects`."""
 
     @property
@@ -36,6 +39,16 @@ class Family(Protocol):
 
     def columns(self, spans: Spans) -> np.ndarray:
         """Return a row per span and a column per term."""
+
+
+@lru_cache(maxsize=8)  # most fits have the same families
+def joint_prior(families: tuple[Family, ...]) -> tuple[FamilyPrior, np.ndarray]:
+    """Return the prior of several families as one, and the source of each of its effects."""
+    loadings, groups, least, widest = zip(*(family.prior for family in families), strict=True)
+    firsts = np.cumsum([0, *map(len, least)])
+    numbered = [own + first for own, first in zip(groups, firsts, strict=False)]
+    prior = FamilyPrior(block_diag(*loadings), *map(np.concatenate, (numbered, least, widest)))
+    return prior, np.repeat([family.source for family in families], list(map(len, groups)))
 
 
 def in_days(spans: Spans) -> tuple[np.ndarray, np.ndarray]:

@@ -1,11 +1,12 @@
 """The posterior of the calendar terms under one model, with their shrinkage learnt too."""
 
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
-from scipy.linalg import block_diag, lapack
+from scipy.linalg import lapack
 
 from sktime_bsma._terms.calendar_terms import CalendarTerms
+from sktime_bsma._terms.family import joint_prior
 
 PRIOR_PROBABILITY = 0.2  # that a series has an optional family
 _ITERATIONS, _SETTLED = 12, 0.15
@@ -34,20 +35,14 @@ class CalendarPosterior:
         self.absent = absent
         self._centre = np.zeros((columns.shape[1], z.shape[1])) if centre is None else centre
         z = z - columns @ self._centre
-        priors = [family.prior for family in terms.families]
-        offsets = np.cumsum([0, *(len(prior.least_sds) for prior in priors)])
-        groups = np.concatenate(
-            [p.groups + first for p, first in zip(priors, offsets, strict=False)]
-        )
-        sources = np.repeat([f.source for f in terms.families], [len(p.groups) for p in priors])
-        used = ~np.isin(sources, absent)
-        loadings = block_diag(*(prior.loadings for prior in priors))[:, used]
-        groups, sources = groups[used], sources[used]
+        prior, sources = joint_prior(terms.families)
+        used = _outside(sources, absent)
+        loadings, groups, sources = prior.loadings[:, used], prior.groups[used], sources[used]
         gram, scores = loadings.T @ (columns.T @ columns) @ loadings, loadings.T @ (columns.T @ z)
         squares, self._dof = (z**2).sum(axis=0), max(dof, 1)
         floors = floors + 1e-13 * squares
 
-        least = np.concatenate([prior.least_sds for prior in priors])
+        least = prior.least_sds
         sds = self._group_sds(gram, scores[:, lead], squares[lead], floors[lead], groups, least)
         sds = sds[groups]
         self._loadings = loadings * sds
@@ -57,7 +52,7 @@ class CalendarPosterior:
         self._sets = np.array(list(product((True, False), repeat=len(self.optional))), dtype=bool)
         roots, means, deviances, left = [], [], [], []
         for present in self._sets:
-            inside = ~np.isin(sources, np.array(self.optional, dtype=str)[~present])
+            inside = _outside(sources, tuple(compress(self.optional, ~present)))
             root = _inverse_root(gram * inside * inside[:, None])
             half = root @ (scores * inside[:, None])
             left.append(np.maximum(squares - (half**2).sum(axis=0), 0) + floors)
@@ -122,6 +117,10 @@ class CalendarPosterior:
                 break
         # The mode understates an sd that few effects determine, and would make them too sure.
         return least + (sds - least) * np.sqrt(1 + _CAUTION / (1 + np.maximum(determined, 0)))
+
+
+def _outside(sources: np.ndarray, names: tuple[str, ...]) -> np.ndarray:
+    return np.array([source not in names for source in sources.tolist()], dtype=bool)
 
 
 def _inverse_root(gram: np.ndarray) -> np.ndarray:

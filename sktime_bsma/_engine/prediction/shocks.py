@@ -71,10 +71,13 @@ class Events:
 
     def total(self, length: int) -> np.ndarray:
         """Return the effect summed over the owners, a column per transform."""
-        impulses = np.zeros((len(DECAYS), length, len(self.sizes)))
-        inside = self.steps < length
-        np.add.at(impulses, (self.kinds[inside], self.steps[inside]), self.sizes.T[inside])
-        return np.sum([decayed(*pair) for pair in zip(impulses, DECAYS, strict=True)], axis=0)
+        total, inside = np.zeros((length, len(self.sizes))), self.steps < length
+        for kind, decay in enumerate(DECAYS):
+            if (own := inside & (self.kinds == kind)).any():
+                impulses = np.zeros(total.shape)
+                np.add.at(impulses, self.steps[own], self.sizes.T[own])
+                total += decayed(impulses, decay)
+        return total
 
 
 @dataclass(frozen=True, eq=False)

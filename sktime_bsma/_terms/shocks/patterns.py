@@ -57,6 +57,8 @@ def recurring(found: np.ndarray, n: int, seasons: tuple[int, ...]) -> np.ndarray
 
     That is a season that is changing its shape, and its latest cycles are the ones to follow.
     """
+    if len(found) < _RETURNS:
+        return np.zeros(len(KINDS) * n, dtype=bool)
     episode = np.zeros(n, dtype=int)
     steps = np.unique(found % n)
     episode[steps] = np.cumsum(np.diff(steps, prepend=-n) > _SAME_EPISODE)

@@ -45,8 +45,7 @@ class ShockSampler:
         n_scenarios = N_SCENARIOS if earlier is None else earlier.n_scenarios
 
         def scenarios(stretch: Stretch, floors: np.ndarray) -> Events | None:
-            listed = shortlist(stretch, floors[0])
-            if not len(listed.shocks):
+            if (listed := shortlist(stretch, floors[0])) is None:
                 return None
             included = draw_inclusion(stretch, listed, floors[0], n_scenarios, rng)
             return with_sizes(stretch, listed, included, floors, rng)
@@ -57,18 +56,16 @@ class ShockSampler:
         settled = n if earlier is None else earlier.settled
         return Shocks(events, n_scenarios, self.transforms, sigmas, recent, *self.pilot, settled)
 
-    def glaring(self) -> Shocks:
-        """Return as one scenario the shocks that a rough pilot can be sure of; no volatility."""
+    def glaring(self) -> Shocks | None:
+        """Return as one scenario any shocks that a rough pilot can be sure of; no volatility."""
 
         def scenario(stretch: Stretch, floors: np.ndarray) -> Events | None:
             listed = shortlist(stretch, floors[0], only_glaring=True)
-            return (
-                with_sizes(stretch, listed, listed.start[None], floors)
-                if listed.start.any()
-                else None
-            )
+            return listed and with_sizes(stretch, listed, listed.start[None], floors)
 
         events, ones = self._by_stretch(scenario, 1), np.ones(len(self.transforms))
+        if not len(events.steps):
+            return None
         return Shocks(events, 1, self.transforms, ones, ones[:, None], *self.pilot, 0)
 
     @cached_property

@@ -37,8 +37,8 @@ class _Greedy(NamedTuple):
     log_odds: np.ndarray  # of every other shock, given those
 
 
-def shortlist(stretch: Stretch, floor: float, only_glaring: bool = False) -> Shortlist:
-    """Return the clear shocks, their rivals and neighbours, and the doubtful ones."""
+def shortlist(stretch: Stretch, floor: float, only_glaring: bool = False) -> Shortlist | None:
+    """Return the clear shocks, their rivals and neighbours, and the doubtful ones; or None."""
     n, least = stretch.n, _GLARING if only_glaring else _LIKELY
     greedy = _greedy(stretch, floor, least)
     for _ in range(_MOST_RETRIES if len(greedy.found) > 1 else 0):
@@ -47,6 +47,8 @@ def shortlist(stretch: Stretch, floor: float, only_glaring: bool = False) -> Sho
             break
         stretch.allowed &= ~ruled_out
         greedy = _greedy(stretch, floor, least)
+    if not len(greedy.found) and (only_glaring or greedy.log_odds.max() <= _DOUBTFUL):
+        return None
     # The size of the shock at or beside each step, for rivals to match; negative beside a spike.
     heights = np.zeros(n)
     for i in np.argsort(np.abs(greedy.sizes)):
@@ -75,6 +77,8 @@ def shortlist(stretch: Stretch, floor: float, only_glaring: bool = False) -> Sho
         stretch.allowed &= ~changing
         return shortlist(stretch, floor, only_glaring)
     shocks = np.flatnonzero(start if only_glaring else wanted & stretch.allowed)
+    if not len(shocks):
+        return None
     return listed(stretch, shocks, heights, greedy.rates)._replace(start=start[shocks])
 
 

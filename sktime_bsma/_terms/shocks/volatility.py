@@ -40,14 +40,15 @@ def _jolts(events: Events, n: int, sigma: float) -> np.ndarray:
     """Sum the squared surprises at each step. Inside a run, only its changes are surprises."""
     events = events[np.lexsort((events.steps, events.owners))]
     adjacent = (np.diff(events.steps) == 1) & (np.diff(events.owners) == 0)
-    follows, is_followed = (
-        np.pad(adjacent, ends)[: len(events.steps)] for ends in ((1, 0), (0, 1))
-    )
+    follows, is_followed = np.zeros((2, len(events.steps)), dtype=bool)
+    follows[1:] = is_followed[:-1] = adjacent
     sizes, is_spike = events.sizes[0] / sigma, events.kinds == SPIKE
-    is_large = np.abs(sizes) > _LARGE
-    in_crisis = (follows & np.roll(is_large, 1)) | (is_followed & np.roll(is_large, -1))
+    is_large, in_crisis = np.abs(sizes) > _LARGE, np.zeros(len(sizes), dtype=bool)
+    in_crisis[1:] = adjacent & is_large[:-1]
+    in_crisis[:-1] |= adjacent & is_large[1:]
     caps = np.where(in_crisis, _CRISIS_CAP, np.where(is_spike, _SPIKE_CAP, _LONE_CAP))
-    changes = sizes - follows * np.roll(sizes * is_spike, 1)
+    changes = sizes.copy()
+    changes[1:] -= adjacent * (sizes * is_spike)[:-1]
     returns = sizes * (is_spike & follows & ~is_followed)
     arriving, leaving = (
         np.bincount(events.steps + delay, np.minimum(each**2, caps), n + 1)[:n]
