@@ -189,7 +189,8 @@ class Comparison:
         self.layout, self.lead = Layout(space, adjustment.yearly_periods), adjustment.lead
         n = len(adjustment.sample.y)
         self._first = 0 if window is None else n - window
-        self._rough = max(_ROUGH, (n - self._first) * _ROUGH_PER_STEP)
+        self.length = n - self._first
+        self._rough = max(_ROUGH, self.length * _ROUGH_PER_STEP)
         self._anchors = _anchors(self._design(space.envelope, False, self._first))
         self._log_constants = -adjustment.penalties / 2 * (1 - self._first / n)
         if len(space.powers) > 1:  # else the Jacobian is common to all, and infinite at a zero

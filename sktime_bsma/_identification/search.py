@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import log_softmax
 
 from sktime_bsma import _limits
+from sktime_bsma._identification import nearby
 from sktime_bsma._identification.evidence import Batch, Comparison, Layout, Scored
-from sktime_bsma._identification.nearby import modes_near
 from sktime_bsma._identification.space import Candidate
 from sktime_bsma._progress import SILENT, Progress
 
@@ -64,8 +64,8 @@ class Search:
         """Score the grid, then walk from its best through any further seasons.
 
         A `least_family_weight` makes the search quick. Each family is then probed with one model,
-        and its grid is skipped if that gets less. Modes are found roughly, from that of the probe,
-        and once for all the transforms of a model, since a transform hardly moves them.
+        and its grid is skipped if that gets less. Modes are found roughly, on a short series from
+        the probe's, and once for all the transforms of a model, since those hardly move them.
         """
         grid, probe_of = _grid(self.comparison.layout, self._log_prior)
         if not len(probe_of):
@@ -83,7 +83,8 @@ class Search:
             ranks[probes[:n_kept]] = np.arange(n_kept)
             rows = np.flatnonzero((ranks[probe_of] < n_kept) & ~is_probe)
             rows = rows[np.argsort(ranks[probe_of[rows]], kind="stable")]
-            self._score(grid.take(rows), is_quick, near=ranks[probe_of[rows]])
+            is_short = self.comparison.length <= nearby.LONGEST
+            self._score(grid.take(rows), is_quick, ranks[probe_of[rows]] if is_short else None)
         else:
             self._score(grid, is_quick)
 
@@ -128,7 +129,7 @@ class Search:
             if near is None:
                 parts.append(comparison.modes(batch, self._starts(batch.group), is_quick))
             else:
-                parts.append(modes_near(comparison, batch, self.scored, near[rows]))
+                parts.append(nearby.modes_near(comparison, batch, self.scored, near[rows]))
             self._progress.advance(len(batch.group))
         modes, curvatures = (np.concatenate(each) for each in zip(*parts, strict=True))
         log_volumes = -np.linalg.slogdet(curvatures)[1][leader_of] / 2

@@ -136,6 +136,16 @@ def test_gaps_and_forecasts_equal_statsmodels(gaps, d, D):
     np.testing.assert_allclose(variance, expected.var_pred_mean[steps], rtol=1e-8)
 
 
+def test_differences_give_what_levels_give():
+    orders, rng = Orders((1, 4), (1, 0), (1, 1), (1, 1)), np.random.default_rng(0)
+    series = Filter(orders, np.ones(41, bool), rng.normal(size=(41, 2)), rng.normal(size=(41, 1)))
+    arguments = rng.uniform(-0.9, 0.9, (3, 20)), rng.normal(size=(2, 20))
+    own = rng.normal(size=(41, 20))
+    differences, levels = (series.run(*arguments, horizon=steps, own=own) for steps in (0, 1))
+    np.testing.assert_allclose(differences.gram, levels.gram, atol=1e-7)
+    np.testing.assert_allclose(differences.log_det, levels.log_det, atol=1e-7)
+
+
 def test_long_series_is_exact_after_the_gains_settle():
     orders, coefficients = Orders((1, 4), (1, 0), (0, 0), (1, 1)), np.array([0.5, 0.2, -0.3])
     y = np.random.default_rng(0).normal(size=1500)

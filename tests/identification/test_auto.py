@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from sktime_bsma import AutoBayesianSARMAForecaster, simulate_sarma
+from sktime_bsma._identification import nearby
 from tests.reference import assert_share
 
 
@@ -26,6 +27,23 @@ def test_tempering_and_pruning(airline):
     assert weights(tempering=1)[0] > weights(tempering=0.2)[0]
     assert len(weights(pruning=0.5)) < len(weights()) / 2
     assert len(weights(pruning=0)) > len(weights()) > len(weights(average=False)) == 1
+
+
+def test_the_quick_search_weighs_nearly_as_the_full_one(airline, monkeypatch):
+    def weights(**arguments):
+        models = fit(airline, boxcox=0, **arguments).models_
+        return models.set_index([*"pdqPDQ", "with_intercept"])["probability"]
+
+    def misplaced():
+        return weights().sub(full, fill_value=0).abs().sum() / 2
+
+    def unmoved(comparison, batch, known, rows):
+        return known.modes[rows] * batch.free, known.curvatures[rows]
+
+    full = weights(pruning=0)
+    assert misplaced() < 0.05
+    monkeypatch.setattr(nearby, "modes_near", unmoved)
+    assert misplaced() > 0.1
 
 
 def test_fixed_choices_hold(airline):

@@ -64,6 +64,19 @@ def test_a_typo_among_counts_does_not_come_back(rate, update_params):
     assert model.effects()["outliers"].max() == pytest.approx(500, abs=10)
 
 
+@pytest.mark.parametrize(("decay", "kind"), [(0.91, "transient"), (1.0, "shift")])
+def test_in_hourly_data_a_transient_takes_longer_to_pass(decay, kind):
+    t = np.arange(724)
+    truth = 100 + 20 * np.sin(2 * np.pi * t / 24) + 15 * (t >= 685) * decay ** np.abs(t - 685)
+    values = truth + np.random.default_rng(0).normal(size=len(t))
+    y = pd.Series(values, pd.date_range("2024-01-01", periods=len(t), freq="h"))[:700]
+    model = auto().fit(y)
+    assert model.outliers_["kind"].to_dict() == {y.index[685]: kind}
+    lower, _, upper = bands(model, range(1, 25))
+    assert ((lower < truth[700:]) & (truth[700:] < upper)).all()
+    assert (upper - lower).mean() < 10
+
+
 def test_without_outliers_the_typo_comes_back(airline):
     model = auto(outliers=False).fit(changed(airline[:132], 120, 10))
     assert width(model) > 3 * width(auto().fit(airline[:132]))

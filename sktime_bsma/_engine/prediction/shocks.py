@@ -13,7 +13,7 @@ from sktime_bsma._model.transform import Transform
 
 KINDS = ("spike", "shift", "transient")
 SPIKE, SHIFT, TRANSIENT = range(3)
-DECAYS = (0.0, 1.0, 0.7)  # the share of a shock that is left a step later
+MONTHLY_DECAYS = (0.0, 1.0, 0.7)  # the share of each kind that is left a step later, as in X-13
 
 # The future rate of each kind is (episodes seen + these) / (steps seen + _PRIOR_STEPS). Only spikes
 # are expected unseen, so that a stationary series keeps bounded intervals.
@@ -32,20 +32,18 @@ class Events:
     steps: np.ndarray  # counted from the first observed value
     kinds: np.ndarray
     sizes: np.ndarray  # a row per transform
+    decays: tuple[float, ...] = MONTHLY_DECAYS
 
     def __getitem__(self, which: np.ndarray) -> "Events":
-        return Events(
-            self.owners[which], self.steps[which], self.kinds[which], self.sizes[:, which]
-        )
+        own = self.owners[which], self.steps[which], self.kinds[which], self.sizes[:, which]
+        return Events(*own, self.decays)
 
     @classmethod
     def joined(cls, parts: list["Events"]) -> "Events":
         """Put several lists together."""
-        return cls(
-            *map(
-                np.hstack, zip(*((p.owners, p.steps, p.kinds, p.sizes) for p in parts), strict=True)
-            )
-        )
+        fields = zip(*((p.owners, p.steps, p.kinds, p.sizes) for p in parts), strict=True)
+        owners, steps, kinds, sizes = map(np.hstack, fields)
+        return cls(owners, steps, kinds, sizes, parts[0].decays)
 
     def add_to(
         self, out: np.ndarray, owners: np.ndarray, rows: np.ndarray, onsets: bool = False
@@ -67,12 +65,12 @@ class Events:
         own = self[np.lexsort((self.steps, self.owners))]
         firsts = own.owners.searchsorted(np.arange(own.owners.max(initial=0) + 3))
         sizes = np.ascontiguousarray(own.sizes)
-        return Impulses(firsts, own.steps.astype(np.int64), np.array(DECAYS)[own.kinds], sizes)
+        return Impulses(firsts, own.steps.astype(np.int64), np.array(own.decays)[own.kinds], sizes)
 
     def total(self, length: int) -> np.ndarray:
         """Return the effect summed over the owners, a column per transform."""
         total, inside = np.zeros((length, len(self.sizes))), self.steps < length
-        for kind, decay in enumerate(DECAYS):
+        for kind, decay in enumerate(self.decays):
             if (own := inside & (self.kinds == kind)).any():
                 impulses = np.zeros(total.shape)
                 np.add.at(impulses, self.steps[own], self.sizes.T[own])
@@ -175,7 +173,8 @@ class Outlook:
             kind, sign, height = rng.random((3, n))[:, due]
             kinds = rates.cumsum()[:-1].searchsorted(kind * rates.sum())
             sizes = size * np.where(sign < upward, 1, -1) * ndtri(0.5 + height / 2)
-            rounds.append(Events(due, steps[due], kinds, np.outer(self.shocks.sigmas, sizes)))
+            sizes = np.outer(self.shocks.sigmas, sizes)
+            rounds.append(Events(due, steps[due], kinds, sizes, self._past.decays))
             if not len(due):
                 return Events.joined(rounds)
 

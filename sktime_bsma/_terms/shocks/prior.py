@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sktime_bsma._engine.prediction.shocks import SPIKE
+from sktime_bsma._engine.prediction.shocks import MONTHLY_DECAYS, SPIKE
+from sktime_bsma._model.orders import Orders
 
 _RATES = np.array([0.004, 0.003, 0.001])  # the odds per step of a spike, a shift and a transient
 _PRIOR_STEPS = 300  # the weight of those against the series' own rates
@@ -15,6 +16,20 @@ _AFTERSHOCK = 20.0  # a shock multiplies the odds of another at the next value b
 _NEVER = -50.0
 
 
+def pace(orders: Orders) -> float:
+    """Return the steps that count as one month does: more than 1 under a season beyond 12.
+
+    An hour seldom starts a lasting change, and a holiday takes many to pass. The square root stops
+    short of a transient so slow that no series could tell it from a shift.
+    """
+    return max(max(orders.periods) / 12, 1) ** 0.5
+
+
+def decays(pace: float) -> tuple[float, ...]:
+    """Return the share of each kind of shock that is left a step later."""
+    return tuple(decay ** (1 / pace) for decay in MONTHLY_DECAYS)
+
+
 def precisions(estimates: np.ndarray) -> np.ndarray:
     """Return the prior precision of sizes that are estimated so.
 
@@ -24,7 +39,7 @@ def precisions(estimates: np.ndarray) -> np.ndarray:
     return 1 / (_SIZE**2 + estimates**2)
 
 
-def rates(kinds: np.ndarray, steps: np.ndarray, n: int) -> np.ndarray:
+def rates(kinds: np.ndarray, steps: np.ndarray, n: int, pace: float) -> np.ndarray:
     """Return the odds per step of each kind, given the clear shocks of `n` values.
 
     A series that has had many spikes will have more, and a long one without a shift is slow to
@@ -36,7 +51,8 @@ def rates(kinds: np.ndarray, steps: np.ndarray, n: int) -> np.ndarray:
     episodes = np.bincount(
         keys[1:][(gaps > _SAME_EPISODE) & (gaps < 2**39)] >> 40, minlength=len(_RATES)
     )
-    return (_PRIOR_STEPS * _RATES + episodes) / (_PRIOR_STEPS + max(n - _PRIOR_STEPS / 2, 0))
+    expected = _PRIOR_STEPS * _RATES / (1, pace, 1)
+    return (expected + episodes) / (_PRIOR_STEPS + max(n - _PRIOR_STEPS / 2, 0))
 
 
 def log_odds(rates: np.ndarray, kinds: np.ndarray, precision: np.ndarray) -> np.ndarray:

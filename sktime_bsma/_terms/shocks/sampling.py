@@ -12,6 +12,7 @@ from sktime_bsma._engine.filtering import Filter
 from sktime_bsma._engine.prediction.shocks import Events, Shocks
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._terms.pilot import Pilot
+from sktime_bsma._terms.shocks import prior
 from sktime_bsma._terms.shocks.patterns import ordinary_demand
 from sktime_bsma._terms.shocks.scenarios import draw_inclusion, with_sizes
 from sktime_bsma._terms.shocks.screening import shortlist
@@ -81,7 +82,8 @@ class ShockSampler:
         """Search each stretch, given the mean effect of the shocks before it."""
         cleaned, no_rows = self._z, np.empty(0, np.int32)
         n, settled = len(cleaned), 0 if earlier is None else earlier.settled
-        parts = [Events(no_rows, no_rows, no_rows, np.empty((len(self.transforms), 0)))]
+        no_sizes, pace = np.empty((len(self.transforms), 0)), prior.pace(self.pilot.orders)
+        parts = [Events(no_rows, no_rows, no_rows, no_sizes, prior.decays(pace))]
         if earlier is not None:
             parts.append(earlier.events[earlier.events.steps < settled])
         longest, n_removed = max(self.pilot.orders.periods), 1

@@ -93,7 +93,7 @@ def with_sizes(
     sizes = means + spreads * np.sqrt(squares / stretch.dof)[:, None, :]
     owners, places = np.nonzero(included)
     kinds, steps = np.divmod(listed.shocks[places].astype(np.int32), stretch.n)
-    return Events(owners.astype(np.int32), steps, kinds, sizes[included].T)
+    return Events(owners.astype(np.int32), steps, kinds, sizes[included].T, stretch.decays)
 
 
 def _solve_subsets(

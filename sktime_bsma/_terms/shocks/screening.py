@@ -114,7 +114,7 @@ def _greedy(stretch: Stretch, floor: float, least_log_odds: float) -> _Greedy:
         spikes = np.append(ratios[:n][free[:n]], np.inf)
         robust = _VARIANCE_PER_MEDIAN * np.partition(spikes, len(spikes) // 2)[len(spikes) // 2]
         variance = min(robust, max(squares, 0) / (stretch.dof - k)) + floor / stretch.dof
-        rates = prior.rates(*np.divmod(found, n), stretch.dof)
+        rates = prior.rates(*np.divmod(found, n), stretch.dof, stretch.pace)
         leaders = ratios.reshape(-1, n).argmax(axis=1) + n * np.arange(len(KINDS))
         leaders = np.append(leaders, stretch.twins[leaders[SPIKE]])
         odds = log_odds(leaders)

@@ -7,9 +7,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import lapack, solve_triangular
 
 from sktime_bsma._engine.precision import Precision
-from sktime_bsma._engine.prediction.shocks import DECAYS, SHIFT
+from sktime_bsma._engine.prediction.shocks import KINDS, SHIFT
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.polynomials import decayed
+from sktime_bsma._terms.shocks import prior
 from sktime_bsma._terms.shocks.twins import twins
 
 _LEAST_INFORMATION = 0.02  # with less, a size is unknown within 7 sds: something else explains it
@@ -33,8 +34,10 @@ class Stretch:
         """Take a column of `z` per transform, NaN at gaps. No shock starts before `first`."""
         self.n, observed = len(z), ~np.isnan(z[:, 0])
         self.ranks, self.seasons = observed.cumsum(), orders.seasons_in_use
+        self.pace = prior.pace(orders)
+        self.decays = prior.decays(self.pace)
         self._precision = _precision(orders, tuple(coefficients), self.n)
-        halves = np.array([self._precision.halves(decay) for decay in DECAYS])
+        halves = np.array([self._precision.halves(decay) for decay in self.decays])
         delayed = np.concatenate([np.zeros(halves.shape), halves], axis=-1)
         self._shifted = sliding_window_view(delayed, self.n, axis=-1)
         gaps = np.flatnonzero(~observed)
@@ -48,16 +51,16 @@ class Stretch:
         for row in filled if len(gaps) else ():
             row[gaps] = np.interp(gaps, np.flatnonzero(observed), row[observed])
         self.twins, spikes = twins(filled[0], observed, max(orders.difference_lags, default=1))
-        self.tilts = np.append(spikes, np.zeros((len(DECAYS) - 1) * self.n))  # of the log odds
+        self.tilts = np.append(spikes, np.zeros((len(KINDS) - 1) * self.n))  # of the log odds
         weighted = self._times(filled)
         self.squares = (filled * weighted).sum(axis=1)
         self.rounding = 1e-13 * np.abs(filled * weighted).sum(axis=1)
-        self.scores = _against_shocks(weighted)
-        self._lost = _against_shocks(self._explained)
+        self.scores = self._against(weighted)
+        self._lost = self._against(self._explained)
         own = np.cumsum((halves[:, 0] - halves[:, 1]) * halves.sum(axis=1), axis=1)[:, ::-1]
         self.information = own.ravel() - (self._lost**2).sum(axis=0)
 
-        allowed = np.tile(observed & (np.arange(self.n) >= first), (len(DECAYS), 1))
+        allowed = np.tile(observed & (np.arange(self.n) >= first), (len(KINDS), 1))
         allowed[SHIFT, self.ranks <= 2] = False  # the level, or a spike at the first value
         self.allowed = allowed.ravel() & (self.information > _LEAST_INFORMATION)
 
@@ -65,7 +68,7 @@ class Stretch:
         """Return those of one shock with all."""
         kind, step = divmod(shock, self.n)
         weighted = self._precision.from_halves(self._shifted[kind, :, self.n - step][:, None])
-        return _against_shocks(weighted - self._lost[:, shock] @ self._explained)[0]
+        return self._against(weighted - self._lost[:, shock] @ self._explained)[0]
 
     def among(self, shocks: np.ndarray) -> np.ndarray:
         """Return the cross-products of these shocks."""
@@ -73,6 +76,10 @@ class Stretch:
         first, lost = steps.min(initial=self.n), self._lost[:, shocks]
         plus, minus = (self._shifted[kinds, half, self.n - steps, first:] for half in (0, 1))
         return plus @ plus.T - minus @ minus.T - lost.T @ lost
+
+    def _against(self, rows: np.ndarray) -> np.ndarray:
+        """Return the product of each row with the shape of every shock."""
+        return np.hstack([decayed(rows.T[::-1], decay)[::-1].T for decay in self.decays])
 
     def _times(self, rows: np.ndarray) -> np.ndarray:
         return self._precision.times(rows) - rows @ self._explained.T @ self._explained
@@ -97,8 +104,3 @@ class Stretch:
 @lru_cache(maxsize=1)
 def _precision(orders: Orders, coefficients: tuple[float, ...], n: int) -> Precision:
     return Precision(orders, np.array(coefficients), n)
-
-
-def _against_shocks(rows: np.ndarray) -> np.ndarray:
-    """Return the product of each row with the shape of every shock."""
-    return np.hstack([decayed(rows.T[::-1], decay)[::-1].T for decay in DECAYS])
