@@ -1,9 +1,7 @@
 """The evidence of candidate models under the exact likelihood.
 
 Differencing and flat priors leave a model's density undefined for some observations. Those are
-set aside as *anchors*, the same for all candidates, and each is scored on p(rest | anchors). The
-error variance in that score comes from all of a model's errors, those among the anchors too.
-Otherwise no model would answer for what happened in the first season.
+set aside as *anchors*, the same for all candidates, and each is scored on p(rest | anchors).
 """
 
 from collections.abc import Callable, Sequence
@@ -36,10 +34,15 @@ def uniform_prior(orders: Orders) -> tuple[np.ndarray, np.ndarray]:
 
 
 class ParameterPrior(NamedTuple):
-    """Proper priors within a model: normal on coordinates, and N(0, sigma2 sd**2) on the drift."""
+    """Proper priors within a model: normal on coordinates, and N(0, sigma2 sd**2) on the drift.
+
+    With `pools_variance`, the errors among the anchors inform sigma2 too, so that a model answers
+    for what happened in the first season.
+    """
 
     coordinates: Callable[[Orders], tuple[np.ndarray, np.ndarray]] = uniform_prior
     drift_sd: float = 0.25  # per step, so a seasonal difference multiplies it by the period
+    pools_variance: bool = False
 
 
 class Batch(NamedTuple):
@@ -116,6 +119,8 @@ class Group:
         self._dof = design.n_scored - len(design.terms) + self._has_drift
         self._floors = floors + self._dof * VARIANCE_FLOOR
         self._units = np.eye(len(floors))
+        # In a series that moves in steps, the anchors may hold the only move.
+        self._pools_variance = prior.pools_variance or bool(floors.any())
         full, end = design.filter, np.flatnonzero(anchors)[-1] + 1
         self._without_drift = replace(full, regressors=full.regressors[:, self._has_drift :])
         self._n_rest = full.observed.sum() - anchors.sum()
@@ -132,11 +137,14 @@ class Group:
             arguments = coefficients[:, rows], response[rows], drift[rows]
             full = self.design.filter if drift[rows].any() else self._without_drift
             fit = self._regress(full, *arguments)
-            variance = (fit.sum_of_squares + self._floors[arguments[1]]) / self._dof
-            count = self._n_rest if given_anchors else self._dof
-            deviance[rows] = count * np.log(variance) + fit.log_det
+            squares, log_det, dof = fit.sum_of_squares, fit.log_det, self._dof
             if given_anchors:
-                deviance[rows] -= self._regress(self._on_anchors, *arguments).log_det
+                start = self._regress(self._on_anchors, *arguments)
+                log_det = log_det - start.log_det
+                if not self._pools_variance:
+                    squares, dof = np.maximum(squares - start.sum_of_squares, 0), self._n_rest
+            variance = (squares + self._floors[arguments[1]]) / dof
+            deviance[rows] = (self._n_rest if given_anchors else dof) * np.log(variance) + log_det
         return deviance
 
     def complete(

@@ -88,4 +88,4 @@ def _coordinates(orders: Orders) -> tuple[np.ndarray, np.ndarray]:
     return means, sds
 
 
-PARAMETER_PRIOR = ParameterPrior(_coordinates, _DRIFT_SD_PER_STEP)
+PARAMETER_PRIOR = ParameterPrior(_coordinates, _DRIFT_SD_PER_STEP, pools_variance=True)

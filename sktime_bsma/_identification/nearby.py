@@ -8,8 +8,6 @@ import numpy as np
 
 from sktime_bsma._identification.evidence import Batch, Comparison, Scored
 
-LONGEST = 500  # steps; on more, a posterior is so narrow that those small moves matter
-
 
 def modes_near(
     comparison: Comparison, batch: Batch, known: Scored, rows: np.ndarray

@@ -22,6 +22,9 @@ _QUICK_BEAM = 1
 _CONTENDERS = 12
 _CONTENDER_WINDOW = 7.0
 _CANDIDATES_PER_BATCH = 500
+# A probe is no guide to the modes of other models on a series of more steps than this, whose
+# posteriors are narrow, or if some model beats all probes by this much log evidence.
+_SHORT, _FAR_BETTER = 500, 4.0
 
 
 def bayes_rule(_: np.ndarray, log_prior: np.ndarray, log_evidence: np.ndarray) -> np.ndarray:
@@ -64,8 +67,8 @@ class Search:
         """Score the grid, then walk from its best through any further seasons.
 
         A `least_family_weight` makes the search quick. Each family is then probed with one model,
-        and its grid is skipped if that gets less. Modes are found roughly, on a short series from
-        the probe's, and once for all the transforms of a model, since those hardly move them.
+        and its grid is skipped if that gets less. Modes are found roughly, if possible from the
+        probe's, and once for all the transforms of a model, since a transform hardly moves them.
         """
         grid, probe_of = _grid(self.comparison.layout, self._log_prior)
         if not len(probe_of):
@@ -83,7 +86,7 @@ class Search:
             ranks[probes[:n_kept]] = np.arange(n_kept)
             rows = np.flatnonzero((ranks[probe_of] < n_kept) & ~is_probe)
             rows = rows[np.argsort(ranks[probe_of[rows]], kind="stable")]
-            is_short = self.comparison.length <= nearby.LONGEST
+            is_short = self.comparison.length <= _SHORT
             self._score(grid.take(rows), is_quick, ranks[probe_of[rows]] if is_short else None)
         else:
             self._score(grid, is_quick)
@@ -116,10 +119,17 @@ class Search:
 
         `near` has for each the row of a scored model that differs from it only in its orders.
         """
-        comparison, n = self.comparison, len(new.candidates)
-        if not n:
+        if not len(new.candidates):
             return np.arange(self._n_scored)
-        _limits.CANDIDATES.check(self._n_scored + n)
+        _limits.CANDIDATES.check(self._n_scored + len(new.candidates))
+        scored = self._fitted(new, is_quick, near)
+        if near is not None:
+            gain = scored.log_evidence.max() - self.scored.log_evidence.max()
+            scored = self._fitted(new, is_quick) if gain > _FAR_BETTER else scored
+        return self._rank(self.scored.joined(scored) if self._n_scored else scored)
+
+    def _fitted(self, new: Listing, is_quick: bool, near: np.ndarray | None = None) -> Scored:
+        comparison, n = self.comparison, len(new.candidates)
         _, leaders, leader_of = np.unique(
             new.models if is_quick else np.arange(n), return_index=True, return_inverse=True
         )
@@ -134,8 +144,7 @@ class Search:
         modes, curvatures = (np.concatenate(each) for each in zip(*parts, strict=True))
         log_volumes = -np.linalg.slogdet(curvatures)[1][leader_of] / 2
         log_evidence = comparison.laplace(new.batch, modes[leader_of], log_volumes)
-        scored = Scored(*new[:3], log_evidence, modes[leader_of], curvatures[leader_of])
-        return self._rank(self.scored.joined(scored) if self._n_scored else scored)
+        return Scored(*new[:3], log_evidence, modes[leader_of], curvatures[leader_of])
 
     def _starts(self, groups: np.ndarray) -> np.ndarray:
         """Start from the mode of the best model so far with the same differencing."""

@@ -15,8 +15,8 @@ from sktime_bsma._terms.adjustment import Adjustment
 from tests.reference import integrated_deviance, lag_polynomial, midpoints
 
 
-def log_evidence(y, X, lags, orders, n_anchors):
-    """Integrate p(y[m:] | y[:m]) over uniform coefficients, at the variance of all the errors."""
+def log_evidence(y, X, lags, orders, n_anchors, pooled=False):
+    """Integrate p(y[m:] | y[:m]) over uniform coefficients; `pooled` takes sigma2 from all."""
     grids = np.meshgrid(*(midpoints(-1, 1, 24 if order else 1) for order in orders))
     logs = []
     for phi, theta, Theta in zip(*map(np.ravel, grids), strict=True):
@@ -26,8 +26,8 @@ def log_evidence(y, X, lags, orders, n_anchors):
         start = integrated_deviance(
             ar, ma, lags, np.where(np.arange(len(y)) < n_anchors, y, np.nan), X
         )
-        _, log_det, dof = np.subtract(whole, start)
-        logs.append(-(dof * np.log(whole[0] / whole[2]) + log_det) / 2)
+        squares, log_det, dof = np.subtract(whole, start)
+        logs.append(-(dof * np.log(whole[0] / whole[2] if pooled else squares) + log_det) / 2)
     return special.logsumexp(logs) - np.log(len(logs))
 
 
@@ -44,14 +44,17 @@ def test_probabilities_of_orders_match_quadrature():
     np.testing.assert_allclose(table["probability"], special.softmax(logs), rtol=0.04)
 
 
-def test_differencings_and_transforms_are_scored_on_the_same_values():
+@pytest.mark.parametrize("pooled", [False, True])
+def test_differencings_and_transforms_are_scored_on_the_same_values(pooled):
     X = np.random.default_rng(1).normal(size=(30, 1))
     y = np.exp(0.1 * simulate_sarma(30, phi=0.7, random_state=0).to_numpy() + 0.1 * X[:, 0])
     one = (range(2), range(1))
     space = Space((1, 4), one, one, ((0, 0), (1, 0), (0, 1), (1, 1)), (None, 0.0))
     transforms = tuple(Transform.standardizing(y, power, True) for power in space.powers)
     comparison = Comparison(
-        Adjustment(Sample(y, X), transforms, np.zeros(2)), space, ParameterPrior()
+        Adjustment(Sample(y, X), transforms, np.zeros(2)),
+        space,
+        ParameterPrior(pools_variance=pooled),
     )
     ours, expected = [], []
     for differences, p, q, power in [
@@ -65,7 +68,7 @@ def test_differencings_and_transforms_are_scored_on_the_same_values():
         lags = (1,) * differences[0] + (4,) * differences[1]
         z, jacobian = (y, 0) if power is None else (np.log(y), -np.log(y[6:]).sum())
         terms = X if lags else np.column_stack([np.ones(30), X])
-        expected.append(log_evidence(z, terms, lags, (p, q, 0), 6) + jacobian)
+        expected.append(log_evidence(z, terms, lags, (p, q, 0), 6, pooled) + jacobian)
     np.testing.assert_allclose(np.diff(ours), np.diff(expected), atol=0.06)
 
 

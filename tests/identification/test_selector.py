@@ -70,6 +70,11 @@ def test_order_priors(airline, method):
     assert probabilities({(2, 2): 1})[2, 2] == 1
 
 
+def test_a_lone_event_in_the_first_season_calls_for_no_difference():
+    selector = BayesianOrderSelector(sp=52).fit(pd.Series(20.0 * (np.arange(139) == 4)))
+    assert (selector.d_, selector.D_) == (0, 0)
+
+
 def test_finds_the_day_and_the_week_in_hourly_data():
     index = pd.date_range("2024-01-01", periods=900, freq="h")
     both = simulate_sarma(900, theta=0.5, Theta=(-0.5, -0.5), sp=(24, 168), D=1, random_state=0)
