@@ -45,25 +45,25 @@ def maximize(
     needed = np.hstack([np.ones((n_problems, 1), bool), free, free, free[:, i] & free[:, j]])
 
     for _ in range(max_iterations):
-        value, gradient, hessian = _derivatives(objective, points[active] + steps, needed, active)
+        trials = points[active] + steps
+        value, gradient, hessian = _derivatives(objective, trials, needed, active)
         better = (value > values[active]) & np.isfinite(hessian).all(axis=(1, 2))
         length = np.sqrt((steps**2).sum(axis=1))
         radius[active] = np.where(better, np.maximum(radius[active], 1.5 * length), length / 3)
 
         moved = active[better]
-        points[moved] += steps[better]
-        values[moved] = value[better]
-        raw, eigenvectors[moved] = np.linalg.eigh(-hessian[better])
-        eigenvalues[moved] = np.maximum(np.abs(raw), min_curvature)
-        slopes[moved] = np.einsum("pij,pi->pj", eigenvectors[moved], gradient[better])
+        points[moved], values[moved] = trials[better], value[better]
+        raw, vectors = np.linalg.eigh(-hessian[better])
+        eigenvalues[moved], eigenvectors[moved] = np.maximum(np.abs(raw), min_curvature), vectors
+        slopes[moved] = (gradient[better, None] @ vectors)[:, 0]
 
-        moves = _within(radius[active], slopes[active], eigenvalues[active])
-        gain = (moves * (slopes[active] - 0.5 * eigenvalues[active] * moves)).sum(axis=1)
-        steps = np.einsum("pij,pj->pi", eigenvectors[active], moves) * free[active]
+        own_slopes, own_eigenvalues = slopes[active], eigenvalues[active]
+        moves = _within(radius[active], own_slopes, own_eigenvalues)
+        goes_on = (moves * (own_slopes - 0.5 * own_eigenvalues * moves)).sum(axis=1) > tolerance
+        steps = (eigenvectors[active] @ moves[..., None])[..., 0] * free[active]
         if leap:
-            done = (gain <= tolerance) & better
-            points[active[done]] += steps[done]
-        active, steps = active[gain > tolerance], steps[gain > tolerance]
+            points[active] += steps * (better & ~goes_on)[:, None]
+        active, steps = active[goes_on], steps[goes_on]
         if not len(active):
             break
     curvatures = (eigenvectors * eigenvalues[:, None, :]) @ eigenvectors.transpose(0, 2, 1)

@@ -23,7 +23,7 @@ from sktime_bsma._identification.space import Candidate, Space
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._terms.adjustment import Adjustment
 
-_FINE, _ROUGH = 0.05, 2.0  # the gain in log density that is worth another Newton step
+_FINE, _ROUGH = 0.05, 1.0  # the gain in log density that is worth another Newton step
 _ROUGH_PER_STEP = 0.002  # on a long series, whose evidence is tempered harder
 _NO_DRIFT = 1e30  # a prior precision that holds the drift at zero
 

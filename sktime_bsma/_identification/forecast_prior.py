@@ -22,7 +22,8 @@ _OTHER_SEASONAL_WEIGHT = 0.2
 # Weights of a differencing, without and with a drift, by its regular and seasonal differences. Most
 # series that need one difference also trend, and few have a trend whose slope wanders for good.
 _DIFFERENCING_WEIGHTS = {(1, 0): (1.0, 4.0), (0, 1): (3.0, 6.0), (1, 1): (0.7,), (2, 0): (0.1,)}
-# Over weeks, days or hours, a trend is mostly part of a longer wave.
+# Under a season that does not divide 12, steps are weeks, days or hours. There a trend
+# is mostly part of a longer wave.
 _SHORT_STEP_DRIFT_WEIGHT = 0.02
 # Weights of each power, without and with a trend. A trend in logarithms is exponential growth,
 # which seldom lasts; the fourth root steadies the variance nearly as well, and grows more slowly.

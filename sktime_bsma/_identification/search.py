@@ -22,9 +22,8 @@ _QUICK_BEAM = 1
 _CONTENDERS = 12
 _CONTENDER_WINDOW = 7.0
 _CANDIDATES_PER_BATCH = 500
-# A probe is no guide to the modes of other models on a series of more steps than this, whose
-# posteriors are narrow, or if some model beats all probes by this much log evidence.
-_SHORT, _FAR_BETTER = 500, 4.0
+_SHORT = 500  # steps; beyond, posteriors are too narrow for a probe's mode to guide others
+_FAR_BETTER = 4.0  # in log evidence; probes that a model beats by this much miss something: a cycle
 
 
 def bayes_rule(_: np.ndarray, log_prior: np.ndarray, log_evidence: np.ndarray) -> np.ndarray:
@@ -76,18 +75,7 @@ class Search:
         self._progress.start("comparing models")
         is_quick = least_family_weight > 0
         if is_quick:
-            is_probe = probe_of == np.arange(len(probe_of))
-            probes = np.flatnonzero(is_probe)
-            is_lead = grid.batch.response[probes] % len(self._space.powers) == self.comparison.lead
-            probes = probes[np.argsort(~is_lead, kind="stable")]
-            probes = probes[self._score(grid.take(probes), is_quick)]
-            n_kept = max(np.sum(self.log_weights >= np.log(least_family_weight)), 1)
-            ranks = np.full(len(probe_of), n_kept)
-            ranks[probes[:n_kept]] = np.arange(n_kept)
-            rows = np.flatnonzero((ranks[probe_of] < n_kept) & ~is_probe)
-            rows = rows[np.argsort(ranks[probe_of[rows]], kind="stable")]
-            is_short = self.comparison.length <= _SHORT
-            self._score(grid.take(rows), is_quick, ranks[probe_of[rows]] if is_short else None)
+            self._score_by_probes(grid, probe_of, least_family_weight)
         else:
             self._score(grid, is_quick)
 
@@ -114,22 +102,37 @@ class Search:
             self._progress.advance(1)
         self._rank(self.scored)
 
-    def _score(self, new: Listing, is_quick: bool, near: np.ndarray | None = None) -> np.ndarray:
-        """Fit new candidates, and return the order in which all now stand.
+    def _score_by_probes(self, grid: Listing, probe_of: np.ndarray, least_weight: float) -> None:
+        """Score the probes, and then the rest of the families whose probes get enough weight."""
+        is_probe = probe_of == np.arange(len(probe_of))
+        probes = np.flatnonzero(is_probe)
+        is_lead = grid.batch.response[probes] % len(self._space.powers) == self.comparison.lead
+        probes = probes[np.argsort(~is_lead, kind="stable")]
+        ranks = np.empty(len(probe_of), dtype=int)
+        ranks[probes[self._score(grid.take(probes), True)]] = np.arange(len(probes))
+        ranks = ranks[probe_of]
+        rest = np.flatnonzero(~is_probe)
+        rest = rest[np.argsort(ranks[rest], kind="stable")]
+        kept = rest[ranks[rest] < max(np.sum(self.log_weights >= np.log(least_weight)), 1)]
+        if self.comparison.length > _SHORT or not len(kept):
+            self._score(grid.take(kept), True)
+            return
+        scored = self._fitted(grid.take(kept), True, near=ranks[kept])
+        if scored.log_evidence.max() > self.scored.log_evidence.max() + _FAR_BETTER:
+            scored = self._fitted(grid.take(rest), True)
+        self._rank(self.scored.joined(scored))
 
-        `near` has for each the row of a scored model that differs from it only in its orders.
-        """
+    def _score(self, new: Listing, is_quick: bool) -> np.ndarray:
+        """Fit new candidates, and return the order in which all now stand."""
         if not len(new.candidates):
             return np.arange(self._n_scored)
-        _limits.CANDIDATES.check(self._n_scored + len(new.candidates))
-        scored = self._fitted(new, is_quick, near)
-        if near is not None:
-            gain = scored.log_evidence.max() - self.scored.log_evidence.max()
-            scored = self._fitted(new, is_quick) if gain > _FAR_BETTER else scored
+        scored = self._fitted(new, is_quick)
         return self._rank(self.scored.joined(scored) if self._n_scored else scored)
 
     def _fitted(self, new: Listing, is_quick: bool, near: np.ndarray | None = None) -> Scored:
+        """Find modes and evidence; `near` has for each the row of its probe among the scored."""
         comparison, n = self.comparison, len(new.candidates)
+        _limits.CANDIDATES.check(self._n_scored + n)
         _, leaders, leader_of = np.unique(
             new.models if is_quick else np.arange(n), return_index=True, return_inverse=True
         )

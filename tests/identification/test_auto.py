@@ -46,6 +46,18 @@ def test_the_quick_search_weighs_nearly_as_the_full_one(airline, monkeypatch):
     assert misplaced() > 0.1
 
 
+@pytest.mark.parametrize("period", [5, 7, 12])
+def test_a_cycle_that_no_probe_can_follow_is_found(period):
+    rng, t = np.random.default_rng(period), np.arange(120)
+    y = 50 + 8 * np.sin(2 * np.pi * t / period) + rng.normal(0, 0.5, 120).cumsum()
+    quick, full = (
+        fit(pd.Series(y), sp=1, pruning=pruning).predict_quantiles(range(1, 13), alpha=[0.16, 0.5])
+        for pruning in (0.01, 0)
+    )
+    sds = full.iloc[:, 1] - full.iloc[:, 0]
+    assert (np.abs(quick.iloc[:, 1] - full.iloc[:, 1]) < 0.3 * sds).all()
+
+
 def test_fixed_choices_hold(airline):
     models = fit(airline, d=0, D=1, boxcox=0.25, max_P=0, max_order=1, pruning=0).models_
     assert (models[["d", "D", "P", "boxcox"]] == [0, 1, 0, 0.25]).all(axis=None)

@@ -7,7 +7,7 @@ from sktime_bsma._engine.prediction.shocks import KINDS, SPIKE
 _CROWD, _CROWD_STEPS = 12, 48
 _RUN_VALUES_PER_SHOCK = 3  # in a crowd
 _MOST_LASTING, _MOST_LASTING_SHARE = 10, 0.03
-_SAME_EPISODE, _LATEST_CYCLES, _RETURNS = 2, 2, 4
+_ADJOINING, _LATEST_CYCLES, _RETURNS = 2, 2, 4
 _LEAST_ORDERS, _GROSS = 5, 6.0
 _ALIKE = 2.0  # the ratio of sizes within which a spike repeats another
 
@@ -61,7 +61,7 @@ def recurring(found: np.ndarray, n: int, seasons: tuple[int, ...]) -> np.ndarray
         return np.zeros(len(KINDS) * n, dtype=bool)
     episode = np.zeros(n, dtype=int)
     steps = np.unique(found % n)
-    episode[steps] = np.cumsum(np.diff(steps, prepend=-n) > _SAME_EPISODE)
+    episode[steps] = np.cumsum(np.diff(steps, prepend=-n) > _ADJOINING)
     first = n
     for season in seasons:
         for step in steps[steps >= n - _LATEST_CYCLES * season].tolist():
