@@ -238,7 +238,7 @@ def run_filter(
         for column in range(last + 1):
             for j in range(wrap + 1):
                 states[column, j] = 0.0
-        t = rank = 0
+        t = rank = int(np.int64(0))  # for a literal, Numba would compile the helpers again
         settled, determinant = False, lanes(1.0)
 
         while t < n + paths.shape[0]:
