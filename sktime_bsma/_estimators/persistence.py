@@ -10,8 +10,6 @@ from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-import pandas as pd
-
 from sktime_bsma._data.bounds import Bounds
 from sktime_bsma._data.calendar import Calendar
 from sktime_bsma._data.history import History
@@ -120,7 +118,8 @@ def snapshot(estimator: Any) -> dict[str, Any]:
 @contextmanager
 def restored_on_failure(estimator: Any) -> Iterator[None]:
     """Undo a failed or interrupted change, in the estimator and in its clones for a panel."""
-    clones = vars(estimator).get("forecasters_", pd.DataFrame()).to_numpy().ravel()
+    table = vars(estimator).get("forecasters_")
+    clones = () if table is None else table.to_numpy().ravel()
     before = [(each, snapshot(each)) for each in (estimator, *clones)]
     try:
         yield

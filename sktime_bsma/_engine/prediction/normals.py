@@ -1,11 +1,11 @@
 """Back-transformed normals, which may stop at bounds, and their moments."""
 
 from collections.abc import Iterator
+from math import factorial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import hermite_e, legendre
-from scipy.special import factorial
 
 from sktime_bsma._model.transform import Transform
 
@@ -38,7 +38,8 @@ class Normals(NamedTuple):
 
         Two steps with correlation rho have covariance sum_k rho**k a_k b_k over k >= 1 (Mehler).
         """
-        terms, norms = np.zeros((degree + 1, *self.means.shape)), factorial(np.arange(degree + 1))
+        terms = np.zeros((degree + 1, *self.means.shape))
+        norms = np.array([factorial(k) for k in range(degree + 1)], dtype=float)
         if self.transform.power is None:
             terms[:2] = [self.at(0.0), self.sds * self.transform.unit][: degree + 1]
         else:
