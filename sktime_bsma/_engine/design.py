@@ -39,6 +39,10 @@ class Sample(NamedTuple):
         first, last = np.flatnonzero(self.observed)[[0, -1]].tolist()
         return slice(first, last + 1)
 
+    def transformed(self, transforms: tuple[Transform, ...]) -> np.ndarray:
+        """Return the series under each transform, a column each."""
+        return np.column_stack([transform.forward(self.y) for transform in transforms])
+
     def trimmed(self) -> "Sample":
         """Drop the gaps at both ends, which say nothing about the parameters."""
         rows = self.extent
@@ -109,7 +113,7 @@ class Design:
         the least squares, and makes no column redundant. `removed` is taken out of the responses.
         """
         observed, n = sample.observed, len(sample.y)
-        z = np.column_stack([transform.forward(sample.y) for transform in transforms]) - removed
+        z = sample.transformed(transforms) - removed
         seen = sample.X[observed]
         x_centre = seen[0] if with_intercept or orders.n_start else np.zeros(seen.shape[1])
         x_scale = np.abs(seen - x_centre).max(axis=0)

@@ -47,9 +47,7 @@ class Filter:
     @cached_property
     def max_rank(self) -> int:
         """The most columns that the gap factor can need."""
-        rank = min(
-            len(self.observed) - int(np.count_nonzero(self.observed)), self.orders.lag_degree
-        )
+        rank = min(int((~self.observed).sum()), self.orders.lag_degree)
         _limits.GAP_STATE.check(rank * self.orders.lag_degree)
         return rank
 

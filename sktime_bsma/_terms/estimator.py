@@ -37,7 +37,7 @@ class TermEstimator:
         self._all_terms, self._all_columns = terms, columns
         self.terms, self.columns = terms, columns
         self._resolution, self._floors = floors, floors + len(sample.y) * VARIANCE_FLOOR
-        self._z = np.column_stack([each.forward(sample.y) for each in transforms])
+        self._z = sample.transformed(transforms)
         powers = [each.power for each in transforms]
         self.lead = powers.index(_FIRST_POWER) if _FIRST_POWER in powers else 0
         self.left_out: set[str] = set()

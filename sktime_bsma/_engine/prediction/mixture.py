@@ -34,9 +34,9 @@ class _Outline(NamedTuple):
         centre = means.mean(axis=1)
         deviations = means - centre[:, None]
         squares = np.einsum("td,td->t", deviations, deviations) + np.einsum("td,td->t", sds, sds)
-        ends = (np.array([each.min(axis=1), each.max(axis=1)]) for each in (means, sds))
+        mean_ends, sd_ends = (np.array([a.min(axis=1), a.max(axis=1)]) for a in (means, sds))
         unit = np.exp(-transform.log_derivative(transform.inverse(np.zeros(1))))
-        return cls(transform, next(ends), next(ends), centre, np.sqrt(squares / len(sds.T)), unit)
+        return cls(transform, mean_ends, sd_ends, centre, np.sqrt(squares / sds.shape[1]), unit)
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,7 @@ class ShockSampler:
 
     @cached_property
     def _z(self) -> np.ndarray:
-        return np.column_stack([each.forward(self.sample.y) for each in self.transforms])
+        return self.sample.transformed(self.transforms)
 
     def _by_stretch(
         self,
