@@ -12,10 +12,10 @@ from sktime_bsma._estimators.fixed import (
     BayesianSMAForecaster,
 )
 from sktime_bsma._estimators.selector import BayesianOrderSelector
-from sktime_bsma._explanation import Explanation
 from sktime_bsma._interaction import MultiplicativityTest
 from sktime_bsma._model.priors import InverseGammaPrior, NormalPrior, Prior
 from sktime_bsma._posterior import Posterior
+from sktime_bsma._reports.explanation import Explanation
 from sktime_bsma._simulation import simulate_sarma
 
 __version__ = "0.2.0"

@@ -1,1 +1,1 @@
-"""Pandas in, arrays out: history, calendars, panels, and every message about bad input."""
+"""Checking what the user passes, and the messages about it."""

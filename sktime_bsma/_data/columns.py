@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
+from sktime_bsma._calendar.labels import is_dated, is_time
+from sktime_bsma._calendar.text_dates import as_dates, parsing_call, strays
 from sktime_bsma._data.categories import listed
-from sktime_bsma._data.labels import is_dated, is_time
-from sktime_bsma._data.text_dates import as_dates, parsing_call, strays
 from sktime_bsma._warnings import warn
 
 _TIME_NAMES = ("ds", "date", "time", "timestamp", "period", "year")

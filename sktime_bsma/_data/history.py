@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma import _limits
+from sktime_bsma._calendar.calendar import Calendar
+from sktime_bsma._calendar.labels import check_order
 from sktime_bsma._data import categories
-from sktime_bsma._data.calendar import Calendar
 from sktime_bsma._data.categories import Levels, listed
-from sktime_bsma._data.intake import UNLABELLED
-from sktime_bsma._data.labels import check_order
 from sktime_bsma._engine.design import Sample
 from sktime_bsma._model.transform import outside_domain
 from sktime_bsma._warnings import warn
+
+UNLABELLED = "sktime_bsma.unlabelled"  # marks, in `attrs`, an X that was an array
 
 
 def _refuse_infinity(values: np.ndarray, labels: pd.Index, name: str) -> None:
@@ -28,19 +29,17 @@ class History:
     """Every value seen so far, NaN at gaps, with the regressors. It owns its arrays.
 
     `columns` names the numeric columns of `X`, and `sources` the user's column behind each.
-    `levels` pairs each of the user's categorical columns with its categories.
+    `levels` pairs each of the user's categorical columns with its categories. `length` counts the
+    steps up to the cutoff: later ones are kept, but no fit or prediction sees them.
     """
 
     calendar: Calendar
     y: np.ndarray
     X: np.ndarray
     columns: tuple[Any, ...]
-    sources: tuple[Any, ...] = ()
-    levels: tuple[tuple[Any, Levels], ...] = ()
-
-    def __post_init__(self) -> None:
-        if not self.sources:
-            object.__setattr__(self, "sources", self.columns)
+    sources: tuple[Any, ...]
+    levels: tuple[tuple[Any, Levels], ...]
+    length: int
 
     @classmethod
     def of(cls, y: pd.Series, X: pd.DataFrame | None) -> "History":
@@ -56,14 +55,15 @@ class History:
         kinds = [] if X is None else X.dtypes.items()
         levels = tuple((name, ()) for name, dtype in kinds if dtype.kind not in "biuf")
         blank = np.full(n, np.nan), np.full((n, len(columns)), np.nan)
-        return cls(calendar, *blank, columns, columns, levels).merged(y, X)
+        return cls(calendar, *blank, columns, columns, levels, n).merged(y, X).whole()
 
     def merged(
         self, y: pd.Series, X: pd.DataFrame | None, new_categories: bool = True
     ) -> "History":
-        """Add new values and revise old ones. A NaN never erases a value.
+        """Add new values and revise old ones, and move the cutoff to the last label of `y`.
 
-        Categories not seen before add columns, or are refused without `new_categories`.
+        A NaN never erases a value. Categories not seen before add columns, or are refused without
+        `new_categories`.
         """
         check_order(y.index, "y")
         old = self._on(self.calendar.covering(y.index))
@@ -72,7 +72,7 @@ class History:
         _refuse_infinity(values, y.index, "y")
         all_y = old.y.copy()
         all_y[positions] = np.where(np.isnan(values), all_y[positions], values)
-        new = replace(old, y=all_y)
+        new = replace(old, y=all_y, length=int(positions[-1]) + 1)
         if X is None and not self.columns:
             return new
 
@@ -85,24 +85,51 @@ class History:
         given, all_X = new._encoded(table), new.X.copy()
         all_X[rows] = np.where(np.isnan(given), all_X[rows], given)
         new = replace(new, X=all_X)
-        if not (is_given & is_new[rows]).any() or np.isnan(new.sample().y).all():
+        if not (is_given & is_new[rows]).any() or np.isnan(new._usable).all():
             new._refuse_gaps(all_X, labels, is_new, _mismatch(X, labels))
         new._warn_of_gaps(is_new)
         return new
 
-    def sample(self, length: int | None = None) -> Sample:
-        """Return the first `length` steps as arrays. A value without its regressors is missing."""
-        y, X = self.y[:length], self.X[:length]
-        return Sample(np.where(np.isnan(X).any(axis=1), np.nan, y) if self.columns else y, X)
+    def until(self, cutoff: pd.Index) -> "History":
+        """Move the cutoff to the one label given."""
+        if cutoff[0] == self.calendar.labels[self.length - 1]:
+            return self
+        return replace(self, length=int(self.calendar.positions(cutoff, "The cutoff")[0]) + 1)
 
-    def following(self, length: int, count: int) -> pd.Index:
-        """Return the labels of the `count` steps after the first `length`."""
-        return self.calendar.take(self.calendar.stepped(length - 1, 1 + np.arange(count)))
+    def whole(self) -> "History":
+        """Move the cutoff to the last label."""
+        return self if self.length == len(self.y) else replace(self, length=len(self.y))
+
+    @property
+    def labels(self) -> pd.Index:
+        """The labels up to the cutoff."""
+        return self.calendar.labels[: self.length]
+
+    @property
+    def cutoff(self) -> pd.Index:
+        """The last of those labels, with the calendar's frequency."""
+        return self.calendar.take(np.array([self.length - 1]))
+
+    @property
+    def values(self) -> pd.Series:
+        """The series up to the cutoff."""
+        return pd.Series(self.y[: self.length], self.labels)
+
+    @property
+    def sample(self) -> Sample:
+        """The arrays up to the cutoff."""
+        return Sample(self._usable[: self.length], self.X[: self.length])
+
+    def following(self, count: int, first: int | None = None) -> pd.Index:
+        """Return the labels of `count` steps from the position `first`, or after the cutoff."""
+        origin = (self.length if first is None else first) - 1
+        return self.calendar.take(self.calendar.stepped(origin, 1 + np.arange(count)))
 
     def regressors(
-        self, X: pd.DataFrame | None, labels: pd.Index, positions: np.ndarray, length: int
+        self, X: pd.DataFrame | None, labels: pd.Index, positions: np.ndarray
     ) -> np.ndarray:
-        """Return the regressors for a prediction: from `X`, or else as seen in the first steps."""
+        """Return the regressors for a prediction: from `X`, or else as seen up to the cutoff."""
+        length = self.length
         if X is None and not self.columns:
             return np.empty((len(labels), 0))
         if X is not None and X.attrs.get(UNLABELLED) and len(X) == positions.max() + 1 - length:
@@ -110,7 +137,7 @@ class History:
         inside = positions < length
         table, _ = self._rows_of(X, labels, needed=~inside)
         needed = ~inside
-        needed[inside] = ~np.isnan(self.sample().y[positions[inside]])
+        needed[inside] = ~np.isnan(self._usable[positions[inside]])
         self._refuse_unseen(table[needed], "Use a category that the model was fitted with")
         values = self._encoded(table)
         values[inside] = np.where(
@@ -119,12 +146,17 @@ class History:
         self._refuse_gaps(values, labels, ~inside, _mismatch(X, labels))
         return values
 
+    @property
+    def _usable(self) -> np.ndarray:
+        """All of y, but a value without its regressors is missing."""
+        return np.where(np.isnan(self.X).any(axis=1), np.nan, self.y) if self.columns else self.y
+
     def _on(self, calendar: Calendar) -> "History":
         """Lay the values on a calendar that covers theirs."""
         if calendar is self.calendar:
             return self
         start = calendar.start_of(self.calendar)
-        if calendar.slots is not None:
+        if calendar.bins is not None:
             old, new = self.calendar.labels, calendar.labels[start : start + len(self.y)]
             if (moved := (old != new) & ~np.isnan(self.y)).any():
                 raise ValueError(
@@ -232,7 +264,7 @@ class History:
 
     def _warn_of_gaps(self, is_new: np.ndarray) -> None:
         """Announce new values that are set aside. Those at the start come of lags, and are not."""
-        has_begun = np.logical_or.accumulate(~np.isnan(self.sample().y))
+        has_begun = np.logical_or.accumulate(~np.isnan(self._usable))
         if gaps := self._gaps(self.X, self.calendar.labels, is_new & has_begun):
             warn(f"{gaps} The values of y there count as missing. Fill X in to use them.")
 

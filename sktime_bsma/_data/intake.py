@@ -7,22 +7,21 @@ import numpy as np
 import pandas as pd
 from sktime.datatypes import convert_to
 
-from sktime_bsma._data import slips
+from sktime_bsma._data import refusals
 from sktime_bsma._data.columns import check_columns
-from sktime_bsma._data.tidy import tidied
-
-UNLABELLED = "sktime_bsma.unlabelled"
+from sktime_bsma._data.history import UNLABELLED
+from sktime_bsma._data.time_index import with_time_index
 
 
 def as_floats(data: Any, name: str) -> Any:
-    """Tidy a series, and convert pandas data of any numeric kind to float64.
+    """Give a series a time index, and convert pandas data of any numeric kind to float64.
 
     Other containers are sktime's to convert.
     """
-    slips.check_container(data, name)
+    refusals.check_container(data, name)
     if isinstance(data, pd.Series | pd.DataFrame) and not _is_nested(data):
         check_columns(data, name, is_target=True)
-        data = tidied(data, name)
+        data = with_time_index(data, name)
         if isinstance(data, pd.Series):
             return _float_column(data, name)
         if not (data.dtypes == np.float64).all():
@@ -53,7 +52,7 @@ def _float_column(column: pd.Series, name: str) -> pd.Series:
     if column.dtype == np.float64:
         return column
     if not _has_numbers(column):
-        raise slips.not_numeric(column, int(np.argmin(_is_number(column))), name)
+        raise refusals.not_numeric(column, int(np.argmin(_is_number(column))), name)
     return pd.Series(column.to_numpy(dtype=float, na_value=np.nan), column.index, name=column.name)
 
 
@@ -61,13 +60,13 @@ def _regressors(X: Any) -> Any:
     """Do as `as_floats`, but leave categories and text, which `History` encodes."""
     if X is None:
         return None
-    slips.check_container(X, "X", is_target=False)
-    if slips.is_polars(X):  # so that its text and categories take the same way as pandas'
+    refusals.check_container(X, "X", is_target=False)
+    if refusals.is_polars(X):  # so that its text and categories take the same way as pandas'
         X = convert_to(X, ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"])
     if not isinstance(X, pd.Series | pd.DataFrame) or _is_nested(X):
         return X
     check_columns(X, "X", is_target=False)
-    X = tidied(X, "X")
+    X = with_time_index(X, "X")
     if isinstance(X, pd.Series):
         if _has_numbers(X):
             return _float_column(X, "X")
@@ -126,5 +125,5 @@ def _mark_unlabelled(X: Any) -> Any:
 def prepared(y: Any, X: Any, name: str = "y") -> tuple[Any, Any]:
     """Return a series and its regressors, either perhaps None, in forms that sktime takes."""
     if _is_array_of_rows(X) and y is not None:
-        slips.check_oldest_first(y)
+        refusals.check_oldest_first(y)
     return as_floats(y, name), _regressors(_mark_unlabelled(X))

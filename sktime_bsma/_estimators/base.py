@@ -1,197 +1,228 @@
-"""The one mechanism behind the four forecasters: everything but how a model is fitted."""
+"""What the four forecasters offer a user: arguments in, pandas out, on one series or many."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 from sktime.datatypes import convert_to
-from sktime.forecasting.base import ForecastingHorizon
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from sktime_bsma import _checks, _interaction, _limits
-from sktime_bsma._data.history import History, check_domain
-from sktime_bsma._data.intake import as_floats
-from sktime_bsma._engine.draws import Draws
-from sktime_bsma._engine.prediction.marginals import Marginals
-from sktime_bsma._engine.prediction.predictive import Predictive
-from sktime_bsma._estimators.arguments import KeepsHolidays
-from sktime_bsma._estimators.broadcast import BroadcastingForecaster
-from sktime_bsma._estimators.effects import effect_table, outlier_table
-from sktime_bsma._estimators.model_fit import ModelFit
-from sktime_bsma._estimators.setting import Setting
+from sktime_bsma import _checks, _interaction
+from sktime_bsma._data.intake import as_floats, prepared, split_unlabelled
+from sktime_bsma._estimators.messages import counted_rows_explained, explaining_X
+from sktime_bsma._estimators.persistence import restored_on_failure
+from sktime_bsma._estimators.sktime_adapter import ForecasterAdapter
+from sktime_bsma._fit.forecast import Forecast
+from sktime_bsma._panel.layout import Table
+from sktime_bsma._panel.paths import joint_paths
 from sktime_bsma._posterior import Posterior
-from sktime_bsma._progress import Progress
-from sktime_bsma._warnings import warn
-
-# The latest distribution asked for, so that `predict` and then `predict_interval` filter once. It
-# is not kept on the forecaster, which predictions may not change, and a panel has thousands of.
-_LATEST: dict[tuple, Predictive] = {}
+from sktime_bsma._reports.effects import effect_table
+from sktime_bsma._reports.outliers import outlier_table
+from sktime_bsma._reports.posterior import posterior_of
 
 
-class BaseBayesianForecaster(KeepsHolidays, BroadcastingForecaster):
-    """Turns pandas into arrays and back. Subclasses fit, and say which draws to use."""
+class BaseBayesianForecaster(ForecasterAdapter):
+    """The public methods. A subclass has the arguments, and names the function that fits."""
 
     outliers: bool
-    progress: bool
-    random_state: Any
-    _setting: Setting
 
-    def _fit_history(
-        self, history: History, length: int, rng: np.random.Generator, progress: Progress
-    ) -> None:
-        """Fit to the first `length` steps."""
-        raise NotImplementedError
-
-    def _mixed_models(self) -> tuple[Draws, ...]:
-        """Return the draws that forecasts average over."""
-        raise NotImplementedError
-
-    def _main_fit(self) -> ModelFit:
-        """Return the chains that `posterior_` shows."""
-        raise NotImplementedError
-
-    def _predicts_median(self) -> bool:
-        """Tell whether `predict` is the median, and not the mean."""
-        return True
-
-    def _keep_models_for(self, history: History) -> None:
-        """Refuse new values that the draws cannot take, when there is to be no refit."""
-        for draws in self._mixed_models():
-            if draws.transform.outside(history.y).any():
-                check_domain(history, draws.transform.power, "Fit again, with another boxcox.")
+    def _store(self, arguments: dict[str, Any]) -> None:
+        """Keep a constructor's arguments unchanged, as sktime requires."""
+        for name in self.get_param_names():
+            setattr(self, name, arguments[name])
 
     # Fitting and updating
 
-    def _fit(self, y: pd.Series, X: pd.DataFrame | None, fh: Any) -> Self:
-        history = History.of(y, X)
-        self._name = y.name
-        self._refit(history, len(history.y))
-        self._move_to(history, len(history.y))
-        return self
+    def fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        """Fit as any sktime forecaster does; a fit that fails leaves the forecaster unfitted.
 
-    def _update(self, y: pd.Series, X: Any = None, update_params: bool = True) -> Self:
-        old, history = self._history, self._history.merged(y, X, update_params)
-        length = history.calendar.positions(y.index, "y")[-1] + 1
-        if length < len(history.y) and not np.array_equal(history.y, old.y, equal_nan=True):
-            warn(
-                f"update changed old values and, as always in sktime, moved the cutoff back to "
-                f"{y.index[-1]}. Include the latest value in y to forecast from the end."
-            )
-        if update_params:
-            self._refit(history, length)
-        else:
-            self._setting.bounds.check(history)
-            self._keep_models_for(history)
-            transforms = {draws.transform for draws in self._mixed_models()}
-            self._setting = self._setting.updated(old, history, length, transforms)
-        self._move_to(history, length)
-        return self
+        Parameters
+        ----------
+        y : pandas.Series, or any series, panel or hierarchy that sktime accepts
+            The series. NaN and dates absent from its calendar are missing values.
+        X : pandas.DataFrame, optional
+            Regressors: numbers, booleans, categories or text. A value without them is missing.
+        fh : optional
+            A default horizon. Any other may be asked for later.
 
-    def _refit(self, history: History, length: int) -> None:
-        if np.isnan(history.y[:length]).all():
-            raise ValueError("y has no observed value up to the cutoff.")
-        rng = _checks.generator(self.random_state)
-        self._seed = int(rng.integers(2**63))
-        with Progress(_checks.flag("progress", self.progress)) as progress:
-            self._fit_history(history, length, rng, progress)
+        Returns
+        -------
+        self
+        """
+        try:
+            self._tolerates_failures()
+            with counted_rows_explained(X):
+                return super().fit(y, X=X, fh=fh)
+        except BaseException:
+            self.reset()
+            raise
 
-    def _move_to(self, history: History, length: int) -> None:
-        self._history = history
-        self._cutoff = history.calendar.take(np.array([length - 1]))
+    def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
+        """Merge in new or revised values; an update that fails changes nothing.
 
-    def _length(self) -> int:
-        """Count the steps up to the cutoff. Later ones are kept, but no prediction sees them."""
-        calendar = self._history.calendar
-        if self._cutoff[0] == calendar.labels[-1]:
-            return len(calendar)
-        return int(calendar.positions(self._cutoff, "The cutoff")[0]) + 1
+        Parameters
+        ----------
+        y : as in `fit`
+            Merged by label, and its last label becomes the cutoff. A NumPy array has no labels,
+            and is taken to follow the cutoff.
+        X : pandas.DataFrame, optional
+            The regressors of the new values. Rows at earlier labels revise those.
+        update_params : bool, default=True
+            Whether to fit again on all values up to the cutoff, or to keep the draws.
+
+        Returns
+        -------
+        self
+        """
+        with restored_on_failure(self), counted_rows_explained(X):
+            if (labelled := self._labelled(y)) is y:
+                return super().update(y, X=X, update_params=update_params)
+            with self._type_of_y_kept():
+                return super().update(labelled, X=X, update_params=update_params)
+
+    def update_predict_single(
+        self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
+    ) -> Any:
+        """Call `update`, then `predict`, with the same arguments; a failure changes nothing.
+
+        An array `X` has the rows of the new values, and then those of the horizon.
+        """
+        seen, future = split_unlabelled(X, y)
+        with restored_on_failure(self):
+            return self.update(y, X=seen, update_params=update_params).predict(fh=fh, X=future)
+
+    def update_predict(self, y: Any, *args: Any, **kwargs: Any) -> Any:
+        """Do as any sktime forecaster does; a NumPy array is taken to follow the cutoff."""
+        with restored_on_failure(self):
+            return super().update_predict(self._labelled(y), *args, **kwargs)
+
+    def _labelled(self, y: Any) -> Any:
+        """Label an array as following the cutoff; sktime would count from 0, over old values."""
+        if not (isinstance(y, np.ndarray) and y.size and self.is_fitted):
+            return y
+        single = self._members().representative if self._has_many_series else self
+        history = single._record().history
+        if y.ndim == 3:
+            panel = convert_to(y, "pd-multiindex")
+            return panel.set_axis(panel.index.set_levels(history.following(y.shape[2]), level=-1))
+        labels = history.following(len(y))
+        return pd.Series(y, labels) if y.ndim == 1 else pd.DataFrame(y, labels)
 
     # Predicting
 
-    def _predictive(self, fh: ForecastingHorizon, X: Any) -> tuple[Predictive, pd.Index]:
-        history, length, steps = self._history, self._length(), fh.to_pandas()
-        if fh.is_relative and pd.api.types.is_integer_dtype(steps):
-            positions = history.calendar.stepped(length - 1, steps.to_numpy(dtype=np.int64))
-            absolute = None
-        else:
-            absolute = fh.to_absolute_index(self.cutoff) if fh.is_relative else steps
-            positions = history.calendar.offsets(absolute, "fh")
-        _limits.HORIZON.check(positions.max() + 1 - length)
-        if positions.min() < 0:
-            start = history.calendar.labels[0]
-            raise ValueError(f"fh reaches back before the series starts, at {start}.")
-        labels = history.calendar.take(positions, asked=absolute)
-        X = history.regressors(X, labels, positions, length)
-        key = history, self._setting, length, positions.tobytes(), X.tobytes()
-        if (latest := _LATEST.get(key)) is None:
-            models = self._mixed_models()
-            latest = self._setting.predictive(models, history, length, positions, X, self._seed)
-            _LATEST.clear()
-            _LATEST[key] = latest
-        return latest, labels
+    def predict(self, fh: Any = None, X: Any = None) -> Any:
+        """Forecast as any sktime forecaster does; in sample, one step ahead.
 
-    def _single_predictive(self, fh: Any, X: Any) -> tuple[Predictive, pd.Index]:
-        """Do as `_predictive` for callers that sktime's own checks do not precede."""
-        self._check_single()
-        if not isinstance(fh, ForecastingHorizon):
-            fh = self.fh if fh is None else ForecastingHorizon(fh, freq=self.cutoff)
-        return self._predictive(fh, self._check_X_y(X=X)[0])
+        The first steps in sample, which differencing leaves undefined, are NaN. After
+        ``set_config(fill_start=True)`` they are the observed values, for composites such as
+        ``Detrender`` that cannot take NaN.
 
-    def _point_forecast(self, predictive: Predictive) -> np.ndarray:
-        if self._predicts_median():
-            return predictive.quantiles([0.5])[:, 0]
-        return predictive.evaluate(Marginals.mean)
+        Parameters
+        ----------
+        fh : int, list, pandas.Index or ForecastingHorizon, optional
+            The steps, counted from the cutoff or as labels; by default the last ones given.
+        X : pandas.DataFrame, optional
+            The regressors at those steps.
 
-    def _predict(self, fh: ForecastingHorizon, X: Any) -> pd.Series:
-        predictive, labels = self._predictive(fh, X)
-        return pd.Series(self._point_forecast(predictive), labels, name=self._name)
+        Returns
+        -------
+        The type of the series that was fitted.
+        """
+        self.check_is_fitted()
+        with counted_rows_explained(X):
+            if self._has_many_series or not self._fills_start():
+                return super().predict(fh=fh, X=X)
+            return self._like_y(self._predict_series(fh, X, fill=True))
 
-    def _predict_quantiles(
-        self, fh: ForecastingHorizon, X: Any, alpha: list[float]
-    ) -> pd.DataFrame:
-        predictive, labels = self._predictive(fh, X)
-        return pd.DataFrame(predictive.quantiles(alpha), labels, self._columns(alpha))
+    predict_interval = explaining_X(BaseForecaster.predict_interval)
+    predict_quantiles = explaining_X(BaseForecaster.predict_quantiles)
+    predict_var = explaining_X(BaseForecaster.predict_var)
 
-    def _predict_interval(
-        self, fh: ForecastingHorizon, X: Any, coverage: list[float]
-    ) -> pd.DataFrame:
-        predictive, labels = self._predictive(fh, X)
-        alpha = [0.5 + sign * each / 2 for each in coverage for sign in (-1, 1)]
-        columns = self._columns(coverage, ("lower", "upper"))
-        return pd.DataFrame(predictive.quantiles(alpha), labels, columns)
+    def predict_proba(self, fh: Any = None, X: Any = None, marginal: bool = True) -> Any:
+        """Return the predictive distribution of each step. It needs the ``proba`` extra.
 
-    def _predict_var(
-        self, fh: ForecastingHorizon, X: Any = None, cov: bool = False
-    ) -> pd.DataFrame:
-        predictive, labels = self._predictive(fh, X)
-        if cov:
-            return pd.DataFrame(predictive.covariance(), labels, labels)
-        return pd.DataFrame(predictive.evaluate(Marginals.variance), labels, self._get_varnames())
+        Parameters
+        ----------
+        fh, X : as in `predict`
+            The steps, and their regressors.
+        marginal : bool, default=True
+            Must be true. For the joint distribution, use `sample_paths`.
 
-    def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
-        from sktime_bsma._estimators.distribution import PredictiveDistribution
+        Returns
+        -------
+        skpro.distributions.base.BaseDistribution
+        """
+        _checks.optional_module("skpro", "proba")
+        if not marginal:
+            raise ValueError("marginal=False is not available. Use sample_paths for joint futures.")
+        with counted_rows_explained(X):
+            return super().predict_proba(fh=fh, X=X, marginal=marginal)
 
-        predictive, labels = self._predictive(fh, X)
-        return PredictiveDistribution(predictive, self._seed, labels, self._get_varnames())
+    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
+        """Return `y` less its predictions: one step ahead in sample, from the cutoff after it.
 
-    def _residuals(self, y: Any, X: Any) -> Any:
-        history = self._history
+        Parameters
+        ----------
+        y : optional
+            Values to compare; by default all those seen. An array starts where the series did.
+        X : pandas.DataFrame, optional
+            The regressors of any values after the cutoff.
+
+        Returns
+        -------
+        The type of the series that was fitted, on its scale.
+        """
+        self.check_is_fitted()
+        if self._has_many_series:
+            return self._members().residuals(Table.of(prepared(y, None)[0]), _table_of(X))
+        history = self._record().history
         if y is None:
-            values = pd.Series(history.y, history.calendar.labels)
+            values = history.whole().values
         elif isinstance(y, np.ndarray):
-            values = pd.Series(y.reshape(len(y)), history.following(0, len(y)))
+            values = pd.Series(y.reshape(len(y)), history.following(len(y), first=0))
         else:
             values = convert_to(as_floats(y, "y"), "pd.Series")
-        fh = ForecastingHorizon(values.index, is_relative=False)
-        predictive, labels = self._single_predictive(fh, X)
-        residuals = values.to_numpy() - self._point_forecast(predictive)
-        residuals = pd.Series(residuals, labels, name=self._name)
-        return convert_to(
-            residuals,
-            self._y_metadata["mtype"],
-            store=self._converter_store_y,
-            store_behaviour="freeze",
-        )
+        forecast = self._forecast(ForecastingHorizon(values.index, is_relative=False), X).point()
+        return self._like_y((values.to_numpy() - forecast).rename(self._name))
+
+    def sample_paths(
+        self,
+        fh: Any,
+        X: Any = None,
+        n_paths: int = 1000,
+        random_state: Any = None,
+        correlated: bool = True,
+    ) -> pd.DataFrame:
+        """Simulate joint futures, for intervals of totals, maxima and the like.
+
+        Parameters
+        ----------
+        fh : as in `predict`
+            Steps after the cutoff.
+        X : pandas.DataFrame, optional
+            The regressors at those steps.
+        n_paths : int, default=1000
+            Each path has its own parameter draw and its own errors.
+        random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
+            By default a seed fixed at `fit`, so that repeated calls agree.
+        correlated : bool, default=True
+            Whether the paths of several series move together as their one-step errors did, so
+            that any sum of them has an honest interval. Each keeps its own distribution.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per step and a column per path, on the scale of `y`. A panel adds its levels to
+            the rows and several variables add one to the columns.
+        """
+        self.check_is_fitted()
+        n_paths = _checks.whole_number("n_paths", n_paths, least=1)
+        correlated = _checks.flag("correlated", correlated)
+        if not self._has_many_series:
+            return self._paths(fh, X, n_paths, random_state)
+        fh = self.fh if fh is None else fh
+        return joint_paths(self._members(), fh, _table_of(X), n_paths, random_state, correlated)
 
     def _paths(
         self,
@@ -201,57 +232,70 @@ class BaseBayesianForecaster(KeepsHolidays, BroadcastingForecaster):
         random_state: Any,
         noise: Callable[[pd.Index], np.ndarray] | None = None,
     ) -> pd.DataFrame:
-        """Simulate one series; `noise` gives standard normal errors by label, a column per path."""
-        predictive, labels = self._single_predictive(fh, X)
-        calendar, length = self._history.calendar, self._length()
-        positions = calendar.offsets(labels, "fh")
-        if positions.min() < length:
-            raise ValueError(f"sample_paths simulates the future, but fh includes {labels.min()}.")
-        rng = _checks.generator(self._seed if random_state is None else random_state)
-        errors = None
-        if noise is not None:
-            ahead, n = np.arange(length, positions.max() + 1), len(predictive.sample.y)
-            steps, live = self._setting.timeline.place(calendar, ahead)
-            errors = rng.normal(size=(predictive.positions.max() + 1 - n, n_paths))
-            live &= (n <= steps) & (steps < n + len(errors))
-            errors[steps[live] - n] = noise(calendar.take(ahead))[live]
-        paths = predictive.paths(n_paths, rng, errors)
-        return pd.DataFrame(paths, labels, pd.RangeIndex(n_paths, name="path"))
-
-    def _standardized_errors(self) -> pd.Series:
-        """Return the one-step errors over their sds, NaN where there is none, without sampling."""
-        predictive, labels = self._in_sample()
-        return pd.Series(predictive.standardized_residuals(), labels)
-
-    def _in_sample(self) -> tuple[Predictive, pd.Index]:
-        history, length = self._history, self._length()
-        labels = history.calendar.labels[:length]
-        return self._setting.in_sample(self._mixed_models(), history, length), labels
+        forecast = self._forecast(fh, X)
+        rng = _checks.generator(forecast.fit.seed if random_state is None else random_state)
+        return forecast.paths(n_paths, rng, noise)
 
     # Reading the fit
 
-    def _effects(self, fh: Any, X: Any) -> pd.DataFrame:
-        history, length = self._history, self._length()
-        if fh is None and X is not None:
-            fh = ForecastingHorizon(history.calendar.labels[:length], is_relative=False)
-        predictive, labels = self._in_sample() if fh is None else self._single_predictive(fh, X)
-        positions = np.minimum(history.calendar.offsets(labels, "fh"), length)
-        totals = np.append(history.y[:length], np.nan)[positions]
-        if (unseen := np.isnan(totals)).any():
-            totals[unseen] = self._point_forecast(predictive[unseen])
-        with_outliers = bool(self.outliers) or self._setting.shocks is not None
-        return effect_table(
-            predictive, totals, labels, history.sources, self._setting, with_outliers
-        )
+    def effects(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
+        """Split the series, or its forecast, into what each source adds in the units of `y`.
 
-    def _outlier_table(self) -> pd.DataFrame:
-        return outlier_table(self._setting, self._history, self._length())
+        Parameters
+        ----------
+        fh : as in `predict`, optional
+            The steps; by default those of the series seen.
+        X : pandas.DataFrame, optional
+            The regressors at any steps after the cutoff.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per label; a column per source in the model (each column of `X`, year,
+            trading_day, easter, holidays, outliers), and baseline. A row adds up to the observed
+            value in sample, and to `predict` after it. Several series add their keys, and then
+            their variables, to the rows; a source that one of them lacks is 0 there.
+        """
+        self.check_is_fitted()
+        if self._has_many_series:
+            return self._members().by_source("effects", fh, _table_of(X))
+        return effect_table(self._forecast_or_past(fh, X), bool(self.outliers))
+
+    def _forecast_or_past(self, fh: Any, X: Any) -> Forecast:
+        fit = self._record()
+        if fh is None and X is not None:
+            fh = ForecastingHorizon(fit.history.labels, is_relative=False)
+        return Forecast.in_sample(fit) if fh is None else self._forecast(fh, X)
+
+    @property
+    def outliers_(self) -> pd.DataFrame:
+        """The likely shocks, a row each by label; empty if there is none.
+
+        The columns are kind ("spike", "shift" or "transient"), probability, and effect, lower and
+        upper in the units of `y`. Several series add their keys, and then their variables, to the
+        rows.
+        """
+        self.check_is_fitted()
+        if self._has_many_series:
+            return self._members().stacked("outliers_")
+        fit = self._record()
+        return outlier_table(fit.series, fit.shocks)
+
+    @property
+    def failures_(self) -> dict[Any, str]:
+        """The message for each series of a panel that failed under ``on_error="warn"``, by key.
+
+        It has the series that `fit` or `update` could not take, until an update mends them, and
+        those that failed in the latest prediction. With several variables, a key ends with the
+        variable.
+        """
+        self.check_is_fitted()
+        return self._members().messages() if self._has_many_series else {}
 
     @property
     def posterior_(self) -> Posterior:
         """The `Posterior` of the fitted model."""
-        self._check_single()
-        return self._main_fit().posterior(self._setting, self._history, self._length())
+        return posterior_of(self._record())
 
     def summary(self, coverage: float = 0.95) -> pd.DataFrame:
         """Tabulate the posterior, as `Posterior.summary` does.
@@ -285,7 +329,31 @@ class BaseBayesianForecaster(KeepsHolidays, BroadcastingForecaster):
             _interaction.interaction_draws(self.posterior_.draws), coverage
         )
 
-    def _get_fitted_params(self) -> dict[str, Any]:
-        posterior = self.posterior_
-        plain = {name[:-1]: value for name, value in vars(self).items() if name.endswith("_")}
-        return {**plain, "posterior": posterior, **posterior.draws.mean().to_dict()}
+    def get_fitted_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the fitted parameters as sktime does; a series that failed has none.
+
+        Parameters
+        ----------
+        deep : bool, default=True
+            Whether to include those of components.
+
+        Returns
+        -------
+        dict
+        """
+        if self.is_fitted and self._has_many_series:
+            return self._members().fitted_params(self.forecasters_, deep)
+        return super().get_fitted_params(deep=deep)
+
+    if not TYPE_CHECKING:  # which would then let any misspelt attribute pass
+
+        def __getattr__(self, name: str) -> Any:
+            # Not a property: sktime's reset would take a single fit's models_ for the class's.
+            is_panel = name == "models_" and "forecasters_" in vars(self) and self._has_many_series
+            if is_panel and hasattr(self._members().representative, name):
+                return self._members().stacked(name)
+            return object.__getattribute__(self, name)
+
+
+def _table_of(X: Any) -> Table | None:
+    return Table.of(prepared(None, X)[1])

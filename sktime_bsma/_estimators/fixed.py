@@ -3,9 +3,14 @@
 import textwrap
 from typing import Any
 
-from sktime_bsma._estimators.fixed_base import BaseFixedOrderForecaster
+from sktime_bsma._data.history import History
+from sktime_bsma._estimators.base import BaseBayesianForecaster
+from sktime_bsma._fit.fixed import fit_fixed_orders
+from sktime_bsma._fit.options import Options
+from sktime_bsma._fit.record import Fit
 from sktime_bsma._interaction import MultiplicativityTest, multiplicativity
 from sktime_bsma._model.priors import Prior
+from sktime_bsma._progress import Progress
 
 _SHARED_DOC = """\
     sp : int or tuple of int, optional
@@ -76,6 +81,20 @@ def _with_shared_doc(cls: Any) -> Any:
         shared = _SHARED_DOC if marker[0] == " " else textwrap.dedent(_SHARED_DOC)
         cls.__doc__ = cls.__doc__.replace(marker, shared)
     return cls
+
+
+class BaseFixedOrderForecaster(BaseBayesianForecaster):
+    """One model. The three forecasters differ only in the orders that they expose."""
+
+    likelihood: str
+    _augmented = False
+
+    def __dynamic_tags__(self) -> None:
+        if isinstance(self.likelihood, str) and self.likelihood == "approximate":
+            self.set_tags(**{"capability:missing_values": False})
+
+    def _fit_series(self, history: History, options: Options, progress: Progress) -> Fit:
+        return fit_fixed_orders(history, options, progress, self._augmented)
 
 
 @_with_shared_doc

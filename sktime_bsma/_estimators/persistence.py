@@ -5,68 +5,57 @@ a saved field or attribute: raise FORMAT_VERSION, add a migration from the versi
 fixtures beside the existing ones in tests/fixtures.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
 from typing import Any
 
+from sktime_bsma._calendar.bins import EvenBins, FiscalBins, MonthBins
+from sktime_bsma._calendar.calendar import Calendar
+from sktime_bsma._calendar.holiday_lists import HolidayList
+from sktime_bsma._calendar.timeline import Timeline
 from sktime_bsma._data.bounds import Bounds
-from sktime_bsma._data.calendar import Calendar
 from sktime_bsma._data.history import History
-from sktime_bsma._data.holiday_lists import HolidayList
-from sktime_bsma._data.slots import EvenSlots, FiscalSlots, MonthSlots
-from sktime_bsma._data.timeline import Timeline
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.prediction.counts import CountDraws
 from sktime_bsma._engine.prediction.shocks import Events, Shocks
-from sktime_bsma._estimators.model_fit import ModelFit, ModelRecipe
-from sktime_bsma._estimators.setting import Setting
+from sktime_bsma._estimators.migrations import MIGRATIONS
+from sktime_bsma._fit.chains import ChainRecipe, Chains
+from sktime_bsma._fit.record import Average, Fit
+from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.priors import InverseGammaPrior, NormalPrior, Prior
 from sktime_bsma._model.transform import Transform
+from sktime_bsma._panel.clones import snapshot
 from sktime_bsma._terms.calendar_effects import Easter, TradingDay, Year
 from sktime_bsma._terms.calendar_terms import CalendarTerms
 from sktime_bsma._terms.holidays import Holidays
 
-FORMAT_VERSION = 2
-
-
-def _from_version_1(attributes: dict[str, Any]) -> dict[str, Any]:
-    """Switch off the options that came later. Records' new fields default to the old behaviour."""
-    added: dict[str, Any] = {"outliers": False, "calendar_effects": None, "holidays": None}
-    if "method" not in attributes:  # a forecaster, not the selector
-        added |= {"bounds": None, "on_error": "raise"}
-    if "_history" in attributes:
-        added["_setting"] = _encode(Setting())
-    if "_models" in attributes:
-        added["_calendar_probabilities"] = {}
-    return attributes | added
-
-
-# From a version to the function that turns its encoded attributes into the next version's.
-_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_version_1}
+FORMAT_VERSION = 3
 
 _RECORDS: dict[str, type] = {
+    "average": Average,
     "bounds": Bounds,
     "calendar terms": CalendarTerms,
     "calendar": Calendar,
+    "chain recipe": ChainRecipe,
+    "chains": Chains,
     "count draws": CountDraws,
     "draws": Draws,
     "easter": Easter,
-    "even slots": EvenSlots,
+    "even bins": EvenBins,
     "events": Events,
-    "fiscal slots": FiscalSlots,
+    "fiscal bins": FiscalBins,
+    "fit": Fit,
     "history": History,
     "holiday list": HolidayList,
     "holidays": Holidays,
     "inverse gamma prior": InverseGammaPrior,
-    "model fit": ModelFit,
-    "model recipe": ModelRecipe,
-    "month slots": MonthSlots,
+    "model series": ModelSeries,
+    "month bins": MonthBins,
     "normal prior": NormalPrior,
     "orders": Orders,
     "prior": Prior,
-    "setting": Setting,
     "shocks": Shocks,
     "timeline": Timeline,
     "trading day": TradingDay,
@@ -106,13 +95,8 @@ class VersionedState:
             )
         attributes = state["attributes"]
         for older in range(version, FORMAT_VERSION):
-            attributes = _MIGRATIONS[older](attributes)
+            attributes = MIGRATIONS[older](attributes)
         vars(self).update({name: _decode(value) for name, value in attributes.items()})
-
-
-def snapshot(estimator: Any) -> dict[str, Any]:
-    """Copy the attributes cheaply. Dicts alone need copies: sktime clears some in place."""
-    return {k: dict(v) if type(v) is dict else v for k, v in vars(estimator).items()}
 
 
 @contextmanager

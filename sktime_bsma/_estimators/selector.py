@@ -5,24 +5,20 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sktime.param_est.base import BaseParamFitter
 
 from sktime_bsma import _checks
 from sktime_bsma._data.history import History
-from sktime_bsma._data.intake import numeric_stand_in, prepared
-from sktime_bsma._estimators import arguments
-from sktime_bsma._estimators.effects import outlier_table
-from sktime_bsma._estimators.model_table import model_table, orders_of
-from sktime_bsma._estimators.persistence import VersionedState, restored_on_failure
-from sktime_bsma._estimators.setting import Setting
-from sktime_bsma._identification.selection import METHODS, select
-from sktime_bsma._model.priors import Prior, check_prior
-from sktime_bsma._model.seasons import as_argument
-from sktime_bsma._model.transform import Transform
+from sktime_bsma._engine.prediction.shocks import Shocks
+from sktime_bsma._estimators.persistence import restored_on_failure
+from sktime_bsma._estimators.sktime_adapter import SelectorAdapter
+from sktime_bsma._fit.identify import identify
+from sktime_bsma._fit.series import ModelSeries
+from sktime_bsma._model.priors import Prior
 from sktime_bsma._progress import Progress
+from sktime_bsma._reports.outliers import outlier_table
 
 
-class BayesianOrderSelector(arguments.KeepsHolidays, VersionedState, BaseParamFitter):
+class BayesianOrderSelector(SelectorAdapter):
     """Posterior probabilities of seasonal ARIMA orders.
 
     ``selector * forecaster`` fits the forecaster at the most probable orders. As in every sktime
@@ -83,14 +79,7 @@ class BayesianOrderSelector(arguments.KeepsHolidays, VersionedState, BaseParamFi
     (1, 1, 1, 1)
     """
 
-    _tags = {
-        "authors": "sktime-bsma developers",
-        "maintainers": "sktime-bsma developers",
-        "X_inner_mtype": "pd.DataFrame",
-        "y_inner_mtype": "pd.DataFrame",
-        "capability:missing_values": True,
-        "capability:multivariate": False,
-    }
+    _shocks: Shocks | None
 
     def __init__(
         self,
@@ -157,59 +146,23 @@ class BayesianOrderSelector(arguments.KeepsHolidays, VersionedState, BaseParamFi
         """Merge in new values, given as to `fit`, and identify again; a failure changes nothing."""
         with restored_on_failure(self):
             if isinstance(X, np.ndarray) and X.ndim < 3 and self.is_fitted:
-                X = pd.DataFrame(X, self._history.following(len(self._history.y), len(X)))
+                X = pd.DataFrame(X, self._history.following(len(X)))
             return super().update(X, y)
 
-    def _check_X_y(self, X: Any = None, y: Any = None) -> Any:
-        X, y = prepared(X, y)
-        stand_in = numeric_stand_in(y)  # sktime's parameter fitters refuse categories
-        X, checked = super()._check_X_y(X, stand_in)
-        return X, checked if stand_in is y else y
-
-    def _update_X_y(self, X: Any, y: Any) -> None:
-        """Keep no second copy of the data: `_history` has it."""
-
-    def _fit(self, X: pd.DataFrame, y: pd.DataFrame | None = None) -> Self:
-        return self._identify(History.of(_only_column(X), y))
-
-    def _update(self, X: pd.DataFrame, y: pd.DataFrame | None = None) -> Self:
-        return self._identify(self._history.merged(_only_column(X), y))
-
     def _identify(self, history: History) -> Self:
-        method = _checks.choice("method", self.method, METHODS)
-        if self.prior is not None and method not in ("direct", "indirect"):
-            raise ValueError(f'prior applies to method "direct" or "indirect", not "{method}".')
-        prior = check_prior(self.prior, ("theta", "Theta", "lambda_"), "the selector")
-        outliers, length = _checks.flag("outliers", self.outliers), len(history.y)
-        setting = Setting().with_calendar(history, length, self.calendar_effects, self.holidays)
-        sample, params = setting.sample(history, length).trimmed(), self.get_params(deep=False)
-        space = arguments.search_space(params, history.calendar, len(sample.y), method != "exact")
-        transforms = (Transform.standardizing(sample.y, None, centred=True),)
-        seasons = space.suited_to(sample).seasons_in_use
-        setting, adjustment = setting.adjusted(history, length, transforms, outliers, seasons)
         with Progress(_checks.flag("progress", self.progress)) as progress:
-            selection = select(adjustment, space, method, self.order_prior, prior, progress)
-        arguments.warn_of_redundant(history.columns, selection.redundant_columns)
-
-        best, seasons = selection.candidates[0], space.periods[1:]
-        if self.sp is None and not any(best.ar[2:] + best.differences[2:] + best.ma[2:]):
-            seasons = seasons[:1]  # the second season was looked for, and is not there
-        for name, value in orders_of(best, len(seasons)).items():
+            found = identify(history, self.get_params(deep=False), progress)
+        for name, value in found.best.items():
             setattr(self, f"{name}_", value)
-        self.sp_ = as_argument(seasons, if_none=1)
-        self.probabilities_ = model_table(selection.candidates, selection.probabilities)
-        self._history, self._setting = history, setting
+        self.probabilities_ = found.probabilities
+        self._history, self._shocks = history, found.shocks
         return self
 
     @property
     def outliers_(self) -> pd.DataFrame:
         """The likely shocks, as a forecaster lists them."""
         self.check_is_fitted()
-        return outlier_table(self._setting, self._history, len(self._history.y))
-
-    def _get_fitted_params(self) -> dict[str, Any]:
-        # Not `outliers_`, which `selector * forecaster` would plug in as the argument `outliers`.
-        return {name[:-1]: value for name, value in vars(self).items() if name.endswith("_")}
+        return outlier_table(ModelSeries(self._history), self._shocks)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -219,9 +172,3 @@ class BayesianOrderSelector(arguments.KeepsHolidays, VersionedState, BaseParamFi
             {**quick, "outliers": True, "calendar_effects": "auto"},
             {**quick, "d": 1, "D": 0, "method": "bic"},
         ]
-
-
-def _only_column(frame: pd.DataFrame) -> pd.Series:
-    if frame.shape[1] != 1:
-        raise ValueError(f"The selector takes one series, but got {frame.shape[1]} columns.")
-    return frame.iloc[:, 0]

@@ -194,7 +194,7 @@ class Comparison:
     ) -> None:
         """Take the series with its terms, under a transform for each power of the space."""
         self.space, self.adjustment, self._prior = space, adjustment, prior
-        self.layout, self.lead = Layout(space, adjustment.yearly_periods), adjustment.lead
+        self.layout, self.reference = Layout(space, adjustment.yearly_periods), adjustment.reference
         n = len(adjustment.sample.y)
         self._first = 0 if window is None else n - window
         self.length = n - self._first

@@ -106,8 +106,10 @@ class Search:
         """Score the probes, and then the rest of the families whose probes get enough weight."""
         is_probe = probe_of == np.arange(len(probe_of))
         probes = np.flatnonzero(is_probe)
-        is_lead = grid.batch.response[probes] % len(self._space.powers) == self.comparison.lead
-        probes = probes[np.argsort(~is_lead, kind="stable")]
+        is_reference = (
+            grid.batch.response[probes] % len(self._space.powers) == self.comparison.reference
+        )
+        probes = probes[np.argsort(~is_reference, kind="stable")]
         ranks = np.empty(len(probe_of), dtype=int)
         ranks[probes[self._score(grid.take(probes), True)]] = np.arange(len(probes))
         ranks = ranks[probe_of]

@@ -35,7 +35,7 @@ class Adjustment:
     calendars: tuple[CalendarPosterior, ...] = ()  # by variant
     shocks: Shocks | None = None
     yearly_periods: tuple[int, ...] = ()  # that make a model of the second variant
-    lead: int = 0  # the transform that suited the pilot best
+    reference: int = 0  # the transform that suited the pilot best
 
     @property
     def responses(self) -> tuple[Transform, ...]:
@@ -157,7 +157,7 @@ def adjust(
         tuple(each for each in variants if each is not None),
         shocks,
         yearly,
-        estimator.lead,
+        estimator.reference,
     )
 
 
@@ -167,5 +167,5 @@ def updated_shocks(
     """Draw the shocks again from the step `shocks.settled` on, under the pilot that they had."""
     floors = resolution_floors(sample, shocks.orders, shocks.transforms)
     estimator = TermEstimator(sample, shocks.transforms, floors, terms, columns)
-    estimator.lead = 0
+    estimator.reference = 0
     return estimator.sampler(Pilot(shocks.orders, shocks.point)).draw(shocks)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from dateutil.easter import easter
 
-from sktime_bsma._data.days import DAY, WEEKDAY_NAMES, YEAR_DAYS, weekdays_of
-from sktime_bsma._data.spans import Spans
+from sktime_bsma._calendar.days import DAY, WEEKDAY_NAMES, YEAR_DAYS, weekdays_of
+from sktime_bsma._calendar.spans import Spans
 from sktime_bsma._terms.family import FamilyPrior, in_days, wave_names, waves
 
 _BANDS = (2, 6)  # the last harmonic of each band but the last

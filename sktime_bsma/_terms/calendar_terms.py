@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from sktime_bsma._data.days import DAY, YEAR_DAYS
-from sktime_bsma._data.holiday_lists import holiday_lists
-from sktime_bsma._data.spans import Spans
+from sktime_bsma._calendar.days import DAY, YEAR_DAYS
+from sktime_bsma._calendar.holiday_lists import holiday_lists
+from sktime_bsma._calendar.spans import Spans
 from sktime_bsma._terms.calendar_effects import Easter, TradingDay, Year
 from sktime_bsma._terms.family import Family, joint_prior
 from sktime_bsma._terms.holidays import Holidays

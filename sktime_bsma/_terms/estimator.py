@@ -19,7 +19,7 @@ _UNSUPPORTED = 0.25  # the probability, little above the prior one, below which 
 
 
 class TermEstimator:
-    """A series with its terms. Fitting the pilot also picks `lead`, the transform that decides.
+    """A series with its terms. Fitting the pilot picks `reference`, the transform that decides.
 
     `terms` and `columns` are those in use. The pilot is fitted to the last `window` steps.
     """
@@ -39,7 +39,7 @@ class TermEstimator:
         self._resolution, self._floors = floors, floors + len(sample.y) * VARIANCE_FLOOR
         self._z = sample.transformed(transforms)
         powers = [each.power for each in transforms]
-        self.lead = powers.index(_FIRST_POWER) if _FIRST_POWER in powers else 0
+        self.reference = powers.index(_FIRST_POWER) if _FIRST_POWER in powers else 0
         self.left_out: set[str] = set()
 
     def leave_out(self, sources: set[str]) -> None:
@@ -56,18 +56,18 @@ class TermEstimator:
         if self._window:
             sample, columns = self._recent(), self.columns[-self._window :]
             own = TermEstimator(sample, self._transforms, self._resolution, self.terms, columns)
-        pilot, glaring = own._first_round(Pilot.typical(general), orders, outliers, absent)
+        pilot, obvious = own._first_round(Pilot.typical(general), orders, outliers, absent)
         shocks, is_stale = own.sampler(pilot).draw() if outliers else None, own is not self
-        if self._sure(shocks) != self._sure(glaring):
+        if self._sure(shocks) != self._sure(obvious):
             rough, pilot = pilot, own.fitted(pilot, shocks, own.calendar(pilot, shocks, absent))
             is_stale |= np.abs(pilot.point - rough.point).max(initial=0) > _MOVED
-        self.lead = own.lead
+        self.reference = own.reference
         self.leave_out(own.left_out)
         return pilot, self.sampler(pilot).draw() if outliers and is_stale else shocks
 
     def sampler(self, pilot: Pilot) -> ShockSampler:
         """Return the sampler of the shocks, with the calendar terms integrated out."""
-        order = sorted(range(len(self._transforms)), key=lambda i: i != self.lead)
+        order = sorted(range(len(self._transforms)), key=lambda i: i != self.reference)
         transforms, sds = tuple(self._transforms[i] for i in order), self.terms.widest_sds
         return ShockSampler(self._sample, transforms, self._floors[order], self.columns, sds, pilot)
 
@@ -90,7 +90,7 @@ class TermEstimator:
         if like is not None:
             centre = like.large * ~np.isin(self.terms.column_sources, absent)[:, None]
         return CalendarPosterior(
-            self.terms, columns, z, dof, self._floors, self.lead, absent, centre
+            self.terms, columns, z, dof, self._floors, self.reference, absent, centre
         )
 
     def fitted(
@@ -98,14 +98,14 @@ class TermEstimator:
         start: Pilot,
         shocks: Shocks | None,
         calendar: CalendarPosterior | None,
-        picks_lead: bool = True,
+        picks_reference: bool = True,
     ) -> Pilot:
         """Fit the pilot to the series less the mean effect of all terms."""
         z = self._less(shocks) - (0 if calendar is None else self.columns @ calendar.mean)
         sample = self._recent()
         recent = slice(-len(sample.y), None)
-        pilot, deviances = start.fitted(sample, z[recent], self.lead, self._floors)
-        if picks_lead and len(self._transforms) > 1:
+        pilot, deviances = start.fitted(sample, z[recent], self.reference, self._floors)
+        if picks_reference and len(self._transforms) > 1:
             y = typical_y(self._sample, shocks)[recent][sample.observed][start.orders.n_start :]
             jacobians = np.array([each.log_derivative(y).sum() for each in self._transforms])
             deviances -= 2 * jacobians
@@ -113,15 +113,15 @@ class TermEstimator:
                 deviances -= _IN_PROPORTION * np.array(
                     [each.power == 0 for each in self._transforms]
                 )
-            self.lead = int(np.argmin(deviances.round(6)))
+            self.reference = int(np.argmin(deviances.round(6)))
         return pilot
 
     def _first_round(
         self, guess: Pilot, orders: Orders, outliers: bool, absent: tuple[str, ...]
     ) -> tuple[Pilot, Shocks | None]:
-        """Fit the pilot given the glaring shocks, then see which small effects are worth having."""
+        """Fit the pilot given the obvious shocks, then see which small effects are worth having."""
         self.leave_out(doubtful := set(self.terms.optional) - {"year"})  # most series lack them
-        shocks = self.sampler(guess).glaring() if outliers else None
+        shocks = self.sampler(guess).obvious() if outliers else None
         pilot = self.fitted(Pilot.typical(orders), shocks, self.calendar(guess, shocks, absent))
         if doubtful:
             self.leave_out(set())

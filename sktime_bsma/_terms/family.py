@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.linalg import block_diag
 
-from sktime_bsma._data.spans import Spans
+from sktime_bsma._calendar.spans import Spans
 
 
 class FamilyPrior(NamedTuple):

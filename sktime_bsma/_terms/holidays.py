@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from sktime_bsma._data.days import DAY, YEAR_DAYS, weekdays_of
-from sktime_bsma._data.holiday_lists import HolidayList, NamedDays
-from sktime_bsma._data.spans import Spans
+from sktime_bsma._calendar.days import DAY, YEAR_DAYS, weekdays_of
+from sktime_bsma._calendar.holiday_lists import HolidayList, NamedDays
+from sktime_bsma._calendar.spans import Spans
 from sktime_bsma._terms.calendar_effects import easter_sundays
 from sktime_bsma._terms.family import FamilyPrior, in_days, wave_names, waves
 

@@ -83,9 +83,9 @@ class Pilot(NamedTuple):
         return errors - basis @ (basis.T @ errors), len(errors) - basis.shape[1]
 
     def fitted(
-        self, sample: Sample, z: np.ndarray, lead: int, floors: np.ndarray
+        self, sample: Sample, z: np.ndarray, reference: int, floors: np.ndarray
     ) -> tuple["Pilot", np.ndarray]:
-        """Climb to the mode for the column `lead` of z; return it with every column's deviance."""
+        """Return the mode for the column `reference` of z, and every column's deviance there."""
         flat, observed = self.flat_columns(sample), sample.observed
         if flat.shape[1]:
             _, sizes, directions = np.linalg.svd(innovations(self.orders, observed, flat), False)
@@ -102,7 +102,7 @@ class Pilot(NamedTuple):
         point = self.point
         if len(point):
             point = maximize(
-                lambda points, rows: -deviance(points, rows + lead) / 2,
+                lambda points, rows: -deviance(points, rows + reference) / 2,
                 point[None],
                 None,
                 _ROUGH,

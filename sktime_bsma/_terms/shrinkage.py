@@ -24,11 +24,11 @@ class CalendarPosterior:
         z: np.ndarray,
         dof: int,
         floors: np.ndarray,
-        lead: int,
+        reference: int,
         absent: tuple[str, ...] = (),
         centre: np.ndarray | None = None,
     ) -> None:
-        """Take whitened columns and responses. The response `lead` sets the shrinkage.
+        """Take whitened columns and responses. The response `reference` sets the shrinkage.
 
         The prior means are zero, or else `centre`.
         """
@@ -43,7 +43,9 @@ class CalendarPosterior:
         floors = floors + 1e-13 * squares
 
         least = prior.least_sds
-        sds = self._group_sds(gram, scores[:, lead], squares[lead], floors[lead], groups, least)
+        sds = self._group_sds(
+            gram, scores[:, reference], squares[reference], floors[reference], groups, least
+        )
         sds = sds[groups]
         self._loadings = loadings * sds
         gram, scores = gram * sds * sds[:, None], scores * sds[:, None]

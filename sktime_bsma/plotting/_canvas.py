@@ -37,7 +37,7 @@ def on_axis(labels: pd.Index) -> pd.Index:
     return labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels
 
 
-def tidy_dates(ax: Any, labels: pd.Index) -> None:
+def shorten_dates(ax: Any, labels: pd.Index) -> None:
     """Use few, short date labels; the default ones overlap on a narrow axis."""
     if isinstance(labels, pd.PeriodIndex | pd.DatetimeIndex):
         dates, zone = (

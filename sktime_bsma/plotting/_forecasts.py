@@ -19,7 +19,7 @@ from sktime_bsma.plotting._canvas import (
     on_axis,
     pyplot,
     shaded_density,
-    tidy_dates,
+    shorten_dates,
 )
 
 _MARKERS = {"spike": "o", "shift": "s", "transient": "^"}
@@ -61,25 +61,24 @@ def plot_forecast(
     -------
     matplotlib.figure.Figure
     """
-    predictive, labels = _checked(forecaster)._single_predictive(fh, X)
+    fit, predictive, labels, _ = _checked(forecaster)._forecast(fh, X)
     levels = sorted(
         (_checks.fraction("coverage", each) for each in np.atleast_1d(coverage)), reverse=True
     )
     figure, (ax,) = canvas(ax, 1, 1, (9, 4.2))
-    history, times = forecaster._history, on_axis(labels)
-    seen = pd.Series(history.y, history.calendar.labels).iloc[: forecaster._length()]
+    seen, times = fit.history.values, on_axis(labels)
     ax.plot(on_axis(seen.index), seen, color=INK, linewidth=1, label="observed")
     for level, shade in zip(levels, np.linspace(0.2, 0.55, len(levels)), strict=True):
         lower, upper = predictive.quantiles([0.5 - level / 2, 0.5 + level / 2]).T
         colour = pyplot().colormaps["Blues"](shade)
         ax.fill_between(times, lower, upper, color=colour, label=f"{100 * level:g}% interval")
-    ax.plot(times, forecaster._point_forecast(predictive), color=BLUE, label="forecast")
+    ax.plot(times, fit.point_forecast(predictive), color=BLUE, label="forecast")
     if y_true is not None:
         ax.plot(on_axis(y_true.index), y_true, ".", color=RED, markersize=4, label="held out")
     for kind, shocks in forecaster.outliers_.groupby("kind"):
         at = on_axis(shocks.index), seen.loc[shocks.index]
         ax.plot(*at, _MARKERS[kind], color=ORANGE, fillstyle="none", label=kind)
-    tidy_dates(ax, labels)
+    shorten_dates(ax, labels)
     ax.set_ylabel(fill(str(forecaster._name or ""), 40))
     _legend(ax)
     return figure
@@ -103,7 +102,7 @@ def plot_predictive_densities(forecaster: Any, fh: Any, X: Any = None, axes: Any
     -------
     matplotlib.figure.Figure
     """
-    predictive, labels = _checked(forecaster)._single_predictive(fh, X)
+    _, predictive, labels, _ = _checked(forecaster)._forecast(fh, X)
     n_columns = min(len(labels), 4)
     n_rows = -(-len(labels) // n_columns)
     figure, axes = canvas(axes, n_rows, n_columns, (2.6 * n_columns, 2.1 * n_rows), len(labels))
@@ -140,7 +139,8 @@ def plot_effects(forecaster: Any, fh: Any = None, X: Any = None, axes: Any = Non
         for ax, place in zip((top, *below), grid, strict=True):
             ax.set_subplotspec(place)
 
-    is_future = forecaster._history.calendar.offsets(table.index, "fh") >= forecaster._length()
+    history = forecaster._record().history
+    is_future = history.calendar.offsets(table.index, "fh") >= history.length
     name = "forecast" if is_future.all() else "observed" + ", then forecast" * int(is_future.any())
     baseline, label, season = table["baseline"], "baseline", int(np.min(forecaster.sp_))
     if is_dense := len(table) > _MOST_BARS and season > 1:  # two zigzags would hide each other
@@ -156,7 +156,7 @@ def plot_effects(forecaster: Any, fh: Any = None, X: Any = None, axes: Any = Non
         ax.set_title(_TITLES.get(source, str(source)), loc="left", fontsize=10)
         ax.sharex(top)
     for ax in (top, *below):
-        tidy_dates(ax, table.index)
+        shorten_dates(ax, table.index)
         ax.ticklabel_format(axis="y", style="plain", useOffset=False)
         ax.tick_params(labelbottom=ax is (top, *below)[-1])
         if is_future.any() and not is_future.all():
@@ -165,11 +165,11 @@ def plot_effects(forecaster: Any, fh: Any = None, X: Any = None, axes: Any = Non
 
 
 def _checked(forecaster: Any) -> Any:
-    if not hasattr(forecaster, "_single_predictive"):
+    if not hasattr(forecaster, "_record"):
         raise TypeError(
             f"This needs a forecaster of sktime_bsma, not a {type(forecaster).__name__}."
         )
-    forecaster._check_single()
+    forecaster._record()  # which refuses a panel
     return forecaster
 
 

@@ -9,7 +9,15 @@ from scipy import stats
 
 from sktime_bsma import _checks, _interaction, diagnostics
 from sktime_bsma._posterior import Posterior
-from sktime_bsma.plotting._canvas import BLUE, INK, RED, canvas, on_axis, shaded_density, tidy_dates
+from sktime_bsma.plotting._canvas import (
+    BLUE,
+    INK,
+    RED,
+    canvas,
+    on_axis,
+    shaded_density,
+    shorten_dates,
+)
 
 
 def plot_trace(fitted: Any, parameters: Sequence[str] | None = None, axes: Any = None) -> Any:
@@ -89,7 +97,7 @@ def plot_residuals(fitted: Any, axes: Any = None) -> Any:
     seen = residuals.dropna().to_numpy()
     figure, (series, correlogram, normal) = canvas(axes, 1, 3, (12, 3.4))
     series.plot(on_axis(residuals.index), residuals, color=BLUE, linewidth=0.8)
-    tidy_dates(series, residuals.index)
+    shorten_dates(series, residuals.index)
     series.axhline(0, color=INK, linewidth=0.6)
     series.set_title("Standardized residuals", fontsize=10)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sktime_bsma._engine.prediction import coupling
+from sktime_bsma._panel import coupling
 from tests.reference import Z
 
 

@@ -49,8 +49,8 @@ def test_every_kind_of_category(column):
 
 def test_each_column_knows_its_source():
     model = fitted(X=X[["ad", "price"]])
-    assert model._history.columns == ("ad=tv", "ad=web", "price")
-    assert model._history.sources == ("ad", "ad", "price")
+    assert model._record().history.columns == ("ad=tv", "ad=web", "price")
+    assert model._record().history.sources == ("ad", "ad", "price")
     assert model.summary().loc["beta[ad=tv]", "mean"] == pytest.approx(30, abs=1.5)
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from sktime_bsma import BayesianSMAForecaster
-from sktime_bsma._data.calendar import Calendar
+from sktime_bsma._calendar.calendar import Calendar
 from tests.estimators.kinds import few_draws, make
 
 pytestmark = few_draws

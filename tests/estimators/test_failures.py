@@ -164,13 +164,21 @@ def test_a_warning_of_another_library_is_named_too():
 class Scripted(BayesianSMAForecaster):
     """Gives known tables, with more in them for the series that is long."""
 
-    def _effects(self, fh, X):
+    def effects(self, fh, X=None):
+        if self._has_many_series:
+            return super().effects(fh, X)
         table = self.predict(fh).set_axis(["baseline"], axis=1)
-        return table.assign(easter=1.0)[["easter", "baseline"]] if self._length() > 40 else table
+        return table.assign(easter=1.0)[["easter", "baseline"]] if self.is_long() else table
 
-    def _outlier_table(self):
+    @property
+    def outliers_(self):
+        if self._has_many_series:
+            return super().outliers_
         table = pd.DataFrame({"kind": ["spike"], "effect": [2.0]}, Y.index[:1])
-        return table if self._length() > 40 else table[:0].astype(object)
+        return table if self.is_long() else table[:0].astype(object)
+
+    def is_long(self):
+        return self._record().history.length > 40
 
 
 def test_tables_of_a_panel_stack_what_each_series_has():

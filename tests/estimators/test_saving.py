@@ -75,7 +75,7 @@ def test_a_newer_format_is_refused(kind, monkeypatch):
 def test_an_older_format_is_migrated(monkeypatch):
     saved, version = pickle.dumps(BayesianSMAForecaster(q=3)), persistence.FORMAT_VERSION
     monkeypatch.setattr(persistence, "FORMAT_VERSION", version + 1)
-    monkeypatch.setitem(persistence._MIGRATIONS, version, lambda old: {**old, "Q": old["q"]})
+    monkeypatch.setitem(persistence.MIGRATIONS, version, lambda old: {**old, "Q": old["q"]})
     assert pickle.loads(saved).Q == 3
 
 

@@ -70,7 +70,7 @@ def test_resampled_draws_agree_with_the_chains_of_the_same_model():
     plain = {"boxcox": None, "outliers": False}
     model = fit(y, sp=1, d=1, max_p=0, max_q=1, average=False, n_draws=20_000, **plain)
     assert model.models_.loc[0, ["q", "with_intercept"]].tolist() == [1, True]
-    draws, summary = model._models[0], model.summary()
+    draws, summary = model._record().models[0], model.summary()
     regression, sigma2 = draws.in_user_units()
     errors = (
         np.mean([draws.coefficients[0], regression[0], sigma2], axis=1) - summary["mean"]

@@ -8,7 +8,7 @@ import pytest
 from dateutil.easter import easter
 
 from sktime_bsma import BayesianOrderSelector, simulate_sarma
-from sktime_bsma._data.spans import period_spans
+from sktime_bsma._calendar.spans import period_spans
 from sktime_bsma._terms.calendar_effects import Easter, TradingDay
 from tests.estimators.kinds import every_forecaster, few_draws, make
 from tests.reference import assert_share

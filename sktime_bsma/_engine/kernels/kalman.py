@@ -31,7 +31,7 @@ from sktime_bsma._engine.kernels.recursions import divide, expand, start_generat
 # What the filter does at a step.
 MISSING, SCORED, UNSCORED = 0, 1, 2
 
-_TIDY_EVERY = 16
+_FLUSH_EVERY = 16
 _LEAST_VARIANCE = 0.99  # no prediction beats the error variance, unless rounding has taken over
 _DEAD = 1e-8  # enters the likelihood squared, so it is as small as rounding error
 _FLUSHED = 1e-40  # left to decay, values turn denormal and slow the loop several-fold
@@ -242,7 +242,7 @@ def run_filter(
         settled, determinant = False, lanes(1.0)
 
         while t < n + paths.shape[0]:
-            if t > 0 and t % _TIDY_EVERY == 0:
+            if t > 0 and t % _FLUSH_EVERY == 0:
                 if any_above(determinant, 1e50):
                     log_det[block] += log(determinant)
                     determinant = lanes(1.0)
@@ -254,8 +254,8 @@ def run_filter(
                     alive |= _flush(gaps[(t + i) % gaps.shape[0]])
                 rank = rank if alive else 0
 
-            end, next_tidy = t, min(t - t % _TIDY_EVERY + _TIDY_EVERY, n)
-            while rank == 0 and end + 1 < next_tidy and steps[end] == steps[end + 1] == SCORED:
+            end, next_flush = t, min(t - t % _FLUSH_EVERY + _FLUSH_EVERY, n)
+            while rank == 0 and end + 1 < next_flush and steps[end] == steps[end + 1] == SCORED:
                 end += 2
             if end > t:
                 pairs, t = range(t, end, 2), end

@@ -57,11 +57,11 @@ class ShockSampler:
         settled = n if earlier is None else earlier.settled
         return Shocks(events, n_scenarios, self.transforms, sigmas, recent, *self.pilot, settled)
 
-    def glaring(self) -> Shocks | None:
+    def obvious(self) -> Shocks | None:
         """Return as one scenario any shocks that a rough pilot can be sure of; no volatility."""
 
         def scenario(stretch: Stretch, floors: np.ndarray) -> Events | None:
-            listed = shortlist(stretch, floors[0], only_glaring=True)
+            listed = shortlist(stretch, floors[0], only_obvious=True)
             return listed and with_sizes(stretch, listed, listed.start[None], floors)
 
         events, ones = self._by_stretch(scenario, 1), np.ones(len(self.transforms))

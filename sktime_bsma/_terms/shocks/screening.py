@@ -9,7 +9,7 @@ from sktime_bsma._terms.shocks import prior
 from sktime_bsma._terms.shocks.patterns import patterned, recurring
 from sktime_bsma._terms.shocks.stretch import Stretch
 
-_DOUBTFUL, _LIKELY, _GLARING = -4.5, 0.0, 5.0  # log odds
+_DOUBTFUL, _LIKELY, _OBVIOUS = -4.5, 0.0, 5.0  # log odds
 _MOST_SHARE = 0.2  # of the values that the greedy search may take
 _MOST_DOUBTFUL = 30
 _MOST_RETRIES = 3
@@ -37,9 +37,9 @@ class _Greedy(NamedTuple):
     log_odds: np.ndarray  # of every other shock, given those
 
 
-def shortlist(stretch: Stretch, floor: float, only_glaring: bool = False) -> Shortlist | None:
+def shortlist(stretch: Stretch, floor: float, only_obvious: bool = False) -> Shortlist | None:
     """Return the clear shocks, their rivals and neighbours, and the doubtful ones; or None."""
-    n, least = stretch.n, _GLARING if only_glaring else _LIKELY
+    n, least = stretch.n, _OBVIOUS if only_obvious else _LIKELY
     greedy = _greedy(stretch, floor, least)
     for _ in range(_MOST_RETRIES if len(greedy.found) > 1 else 0):
         ruled_out = patterned(greedy.found, greedy.sizes, n, stretch.seasons)
@@ -47,7 +47,7 @@ def shortlist(stretch: Stretch, floor: float, only_glaring: bool = False) -> Sho
             break
         stretch.allowed &= ~ruled_out
         greedy = _greedy(stretch, floor, least)
-    if not len(greedy.found) and (only_glaring or greedy.log_odds.max() <= _DOUBTFUL):
+    if not len(greedy.found) and (only_obvious or greedy.log_odds.max() <= _DOUBTFUL):
         return None
     # The size of the shock at or beside each step, for rivals to match; negative beside a spike.
     heights = np.zeros(n)
@@ -58,7 +58,7 @@ def shortlist(stretch: Stretch, floor: float, only_glaring: bool = False) -> Sho
     heights[greedy.found % n] = np.abs(heights[greedy.found % n])
     wanted = np.tile(heights != 0, len(KINDS))
     spikes = greedy.found[greedy.found < n]
-    heights[stretch.twins[spikes]], wanted[stretch.twins[spikes]] = heights[spikes], True
+    heights[stretch.partners[spikes]], wanted[stretch.partners[spikes]] = heights[spikes], True
     doubtful = np.flatnonzero(greedy.log_odds > _DOUBTFUL)
     wanted[doubtful[np.argsort(-greedy.log_odds[doubtful])[:_MOST_DOUBTFUL]]] = True
 
@@ -75,8 +75,8 @@ def shortlist(stretch: Stretch, floor: float, only_glaring: bool = False) -> Sho
     changing = recurring(np.flatnonzero(start), n, stretch.seasons)
     if (changing & stretch.allowed).any():
         stretch.allowed &= ~changing
-        return shortlist(stretch, floor, only_glaring)
-    shocks = np.flatnonzero(start if only_glaring else wanted & stretch.allowed)
+        return shortlist(stretch, floor, only_obvious)
+    shocks = np.flatnonzero(start if only_obvious else wanted & stretch.allowed)
     if not len(shocks):
         return None
     return listed(stretch, shocks, heights, greedy.rates)._replace(start=start[shocks])
@@ -116,7 +116,7 @@ def _greedy(stretch: Stretch, floor: float, least_log_odds: float) -> _Greedy:
         variance = min(robust, max(squares, 0) / (stretch.dof - k)) + floor / stretch.dof
         rates = prior.rates(*np.divmod(found, n), stretch.dof, stretch.pace)
         leaders = ratios.reshape(-1, n).argmax(axis=1) + n * np.arange(len(KINDS))
-        leaders = np.append(leaders, stretch.twins[leaders[SPIKE]])
+        leaders = np.append(leaders, stretch.partners[leaders[SPIKE]])
         odds = log_odds(leaders)
         if odds.max() < least_log_odds or k == len(rows):
             break

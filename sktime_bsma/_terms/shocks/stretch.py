@@ -11,7 +11,7 @@ from sktime_bsma._engine.prediction.shocks import KINDS, SHIFT
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.polynomials import decayed
 from sktime_bsma._terms.shocks import prior
-from sktime_bsma._terms.shocks.twins import twins
+from sktime_bsma._terms.shocks.seasonal_pairs import seasonal_pairs
 
 _LEAST_INFORMATION = 0.02  # with less, a size is unknown within 7 sds: something else explains it
 
@@ -50,7 +50,9 @@ class Stretch:
         filled = z.T.copy()
         for row in filled if len(gaps) else ():
             row[gaps] = np.interp(gaps, np.flatnonzero(observed), row[observed])
-        self.twins, spikes = twins(filled[0], observed, max(orders.difference_lags, default=1))
+        self.partners, spikes = seasonal_pairs(
+            filled[0], observed, max(orders.difference_lags, default=1)
+        )
         self.tilts = np.append(spikes, np.zeros((len(KINDS) - 1) * self.n))  # of the log odds
         weighted = self._times(filled)
         self.squares = (filled * weighted).sum(axis=1)

@@ -1,0 +1,1 @@
+"""Labels, steps, clocks and holiday lists."""

@@ -1,0 +1,90 @@
+"""From the encoded attributes of each saved format to those of the next.
+
+A field that a record gains needs no migration if its default is the old behaviour.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+Attributes = dict[str, Any]
+
+_RENAMED_IN_3 = {
+    "even slots": "even bins",
+    "fiscal slots": "fiscal bins",
+    "month slots": "month bins",
+    "model fit": "chains",
+    "model recipe": "chain recipe",
+}
+
+
+def _record(name: str, **fields: Any) -> dict[str, Any]:
+    return {"__record__": name, "fields": fields}
+
+
+def _from_version_1(attributes: Attributes) -> Attributes:
+    """Switch off the options that came later."""
+    added: Attributes = {"outliers": False, "calendar_effects": None, "holidays": None}
+    if "method" not in attributes:  # a forecaster, not the selector
+        added |= {"bounds": None, "on_error": "raise"}
+    if "_history" in attributes:
+        added["_setting"] = _record("setting")
+    if "_models" in attributes:
+        added["_calendar_probabilities"] = {}
+    return attributes | added
+
+
+def _from_version_2(attributes: Attributes) -> Attributes:
+    """Gather the pieces of a fit into one record."""
+    new = {name: _renewed(value) for name, value in attributes.items()}
+    if "_history" not in new:
+        return new
+    setting = new.pop("_setting")["fields"]
+    if "method" in new:
+        return new | {"_shocks": setting.get("shocks")}
+    average = None
+    if "_models" in new:
+        average = _record(
+            "average",
+            models=new.pop("_models"),
+            table=new["models_"],
+            source_probabilities=new.pop("_calendar_probabilities"),
+            counts=setting.get("counts"),
+        )
+    sp = new["sp_"]
+    new["_fitted"] = _record(
+        "fit",
+        series=_series(setting, new.pop("_history")),
+        terms=setting.get("terms", _record("calendar terms")),
+        shocks=setting.get("shocks"),
+        chains=new.pop("_best" if average else "_model_fit"),
+        seasons=sp if isinstance(sp, tuple) else (sp,) * (sp > 1),
+        seed=new.pop("_seed"),
+        average=average,
+    )
+    return new
+
+
+def _series(setting: dict[str, Any], history: dict[str, Any]) -> dict[str, Any]:
+    kept = {name: setting[name] for name in ("timeline", "bounds", "may_stop") if name in setting}
+    return _record("model series", history=history, **kept)
+
+
+def _renewed(value: Any) -> Any:
+    """Give the records inside a value of version 2 their new names and fields."""
+    if type(value) is tuple:
+        return tuple(map(_renewed, value))
+    if not (type(value) is dict and "__record__" in value):
+        return value
+    name, fields = value["__record__"], {k: _renewed(v) for k, v in value["fields"].items()}
+    if name == "calendar":
+        fields["bins"] = fields.pop("slots", None)
+    elif name == "history":
+        fields = {"sources": fields["columns"], "levels": (), "length": len(fields["y"])} | fields
+    elif name == "model recipe" and fields.get("terms"):
+        setting, history, length, outliers = fields["terms"]
+        history["fields"]["length"] = length
+        fields["terms"] = _series(setting["fields"], history), setting["fields"]["terms"], outliers
+    return _record(_RENAMED_IN_3.get(name) or name, **fields)
+
+
+MIGRATIONS: dict[int, Callable[[Attributes], Attributes]] = {1: _from_version_1, 2: _from_version_2}

@@ -1,0 +1,404 @@
+"""The one file that touches private members of sktime: its hooks, and the workarounds.
+
+tests/test_architecture.py fails if sktime drops one, or if we hide one that is not listed there.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from copy import deepcopy
+from functools import lru_cache
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import sktime
+from sktime.datatypes import VectorizedDF, convert_to
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+from sktime.param_est.base import BaseParamFitter
+
+from sktime_bsma import _checks
+from sktime_bsma._calendar.holiday_lists import clone_proof
+from sktime_bsma._data.history import History
+from sktime_bsma._data.intake import numeric_stand_in, prepared
+from sktime_bsma._engine.prediction.marginals import Marginals
+from sktime_bsma._estimators.persistence import VersionedState
+from sktime_bsma._fit.forecast import Forecast
+from sktime_bsma._fit.options import Options
+from sktime_bsma._fit.record import Fit
+from sktime_bsma._fit.updating import with_new_values
+from sktime_bsma._model.seasons import as_argument
+from sktime_bsma._panel.dispatch import Dispatcher
+from sktime_bsma._panel.layout import Panel, Table, is_panel, presentable, without_unused_keys
+from sktime_bsma._panel.members import Members
+from sktime_bsma._progress import Progress
+from sktime_bsma._reports.posterior import posterior_of
+from sktime_bsma._warnings import warn
+
+_SKTIME_VERSION = tuple(map(int, sktime.__version__.split(".")[:2]))
+_PANEL_STATE = ("_failures", "_backlogs", "_prediction_failures")  # as `Members` has them
+
+
+class KeepsHolidays:
+    """Lets a calendar object of the `holidays` package pass through `clone` with its rules."""
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the arguments, as any sktime estimator does."""
+        params = super().get_params(deep=deep)  # type: ignore[misc]
+        return params | {"holidays": clone_proof(params["holidays"])}
+
+
+class ForecasterAdapter(KeepsHolidays, VersionedState, BaseForecaster):
+    """Answers sktime's hooks from a `Fit`, or from the `Members` of a panel."""
+
+    _tags = {
+        "authors": "sktime-bsma developers",
+        "maintainers": "sktime-bsma developers",
+        "y_inner_mtype": "pd.Series",
+        "X_inner_mtype": "pd.DataFrame",
+        "X-y-must-have-same-index": False,  # History aligns them, and names what is absent
+        "requires-fh-in-fit": False,
+        "capability:multivariate": False,
+        "capability:exogenous": True,
+        "capability:categorical_in_X": True,
+        "capability:non_contiguous_X": True,
+        "capability:missing_values": True,
+        "capability:insample": True,
+        "capability:pred_int": True,
+        "capability:pred_int:insample": True,
+        "capability:update": True,
+        "capability:random_state": True,
+        "property:randomness": "derandomized",
+    }
+
+    # History remembers the data. Left unset, sktime 1.2 warns of its default; before that, sktime's
+    # own checks of an estimator demand its copy.
+    _config = {"remember_data": _SKTIME_VERSION < (1, 2), "fill_start": False}
+
+    _y_metadata: Any  # set by sktime
+    on_error: str
+    progress: bool
+
+    def _fit_series(self, history: History, options: Options, progress: Progress) -> Fit:
+        """Fit one series."""
+        raise NotImplementedError
+
+    def _notebook_html(self) -> str:
+        """Return what a notebook shows under a forecaster that is fitted to one series."""
+        return ""
+
+    def _tolerates_failures(self) -> bool:
+        return _checks.choice("on_error", self.on_error, ("raise", "warn")) == "warn"
+
+    def _fills_start(self) -> bool:
+        return _checks.flag("The config fill_start", self.get_config()["fill_start"])
+
+    # What the public methods may ask
+
+    @property
+    def _has_many_series(self) -> bool:
+        return self._is_vectorized
+
+    def _record(self) -> Fit:
+        """Return the fit of the one series, at the cutoff that sktime has."""
+        self.check_is_fitted()
+        if self._is_vectorized:
+            raise AttributeError(
+                "This forecaster was fitted to several series. Each has its own forecaster, with "
+                "its own posterior, in the table forecasters_."
+            )
+        return self._fitted.until(self._cutoff)
+
+    def _members(self) -> Members:
+        layout, kept = self._layout(), self.__dict__  # a panel of format 1 has no failures
+        return Members(
+            layout,
+            self._dispatcher(layout),
+            self.forecasters_.to_numpy().ravel().tolist(),
+            *(kept.setdefault(name, {}) for name in _PANEL_STATE),
+        )
+
+    def _forecast(self, fh: Any, X: Any) -> Forecast:
+        """Predict for a caller that sktime's own checks do not precede."""
+        self._record()
+        if not isinstance(fh, ForecastingHorizon):
+            fh = self.fh if fh is None else ForecastingHorizon(fh, freq=self.cutoff)
+        return self._checked_forecast(fh, self._check_X_y(X=X)[0])
+
+    def _like_y(self, series: pd.Series) -> Any:
+        """Convert to the type of the series that was fitted."""
+        mtype, store = self._y_metadata["mtype"], self._converter_store_y
+        return convert_to(series, mtype, store=store, store_behaviour="freeze")
+
+    @contextmanager
+    def _type_of_y_kept(self) -> Iterator[None]:
+        metadata = vars(self).get("_y_metadata")
+        yield
+        self._y_metadata = metadata
+
+    # One series
+
+    def _fit(self, y: pd.Series, X: pd.DataFrame | None, fh: Any) -> Self:
+        self._name = y.name
+        return self._refit(History.of(y, X))
+
+    def _update(self, y: pd.Series, X: Any = None, update_params: bool = True) -> Self:
+        old = self._fitted.history
+        history = old.merged(y, X, update_params)
+        if history.length < len(history.y) and not np.array_equal(history.y, old.y, equal_nan=True):
+            warn(
+                f"update changed old values and, as always in sktime, moved the cutoff back to "
+                f"{y.index[-1]}. Include the latest value in y to forecast from the end."
+            )
+        if update_params:
+            return self._refit(history)
+        return self._keep(with_new_values(self._fitted, history))
+
+    def _refit(self, history: History) -> Self:
+        with Progress(_checks.flag("progress", self.progress)) as progress:
+            return self._keep(self._fit_series(history, self.get_params(deep=False), progress))
+
+    def _keep(self, fit: Fit) -> Self:
+        self._fitted, self._cutoff = fit, fit.history.cutoff
+        self.sp_ = as_argument(fit.seasons, if_none=1)
+        if fit.average:
+            self.models_ = fit.average.table
+        return self
+
+    def _checked_forecast(self, fh: ForecastingHorizon, X: Any) -> Forecast:
+        steps = fh.to_pandas()
+        if fh.is_relative and pd.api.types.is_integer_dtype(steps):
+            return Forecast.ahead(self._record(), steps.to_numpy(dtype=np.int64), X)
+        labels = fh.to_absolute_index(self.cutoff) if fh.is_relative else steps
+        return Forecast.labelled(self._record(), labels, X)
+
+    def _predict(self, fh: ForecastingHorizon, X: Any) -> pd.Series:
+        return self._checked_forecast(fh, X).point().rename(self._name)
+
+    def _predict_series(self, fh: Any, X: Any, fill: bool) -> pd.Series:
+        forecast = self._predict(fh=self._check_fh(fh), X=self._check_X_y(X=X)[0])
+        if not fill:
+            return forecast
+        return forecast.fillna(self._record().history.values.interpolate(limit_direction="both"))
+
+    def _predict_frame(self, fh: Any, X: Any, fill: bool) -> pd.DataFrame:
+        return self._predict_series(fh, X, fill).to_frame(self._get_varnames()[0])
+
+    def _predict_quantiles(
+        self, fh: ForecastingHorizon, X: Any, alpha: list[float]
+    ) -> pd.DataFrame:
+        _, predictive, labels, _ = self._checked_forecast(fh, X)
+        return pd.DataFrame(predictive.quantiles(alpha), labels, self._columns(alpha))
+
+    def _predict_interval(
+        self, fh: ForecastingHorizon, X: Any, coverage: list[float]
+    ) -> pd.DataFrame:
+        _, predictive, labels, _ = self._checked_forecast(fh, X)
+        alpha = [0.5 + sign * each / 2 for each in coverage for sign in (-1, 1)]
+        columns = self._columns(coverage, ("lower", "upper"))
+        return pd.DataFrame(predictive.quantiles(alpha), labels, columns)
+
+    def _predict_var(
+        self, fh: ForecastingHorizon, X: Any = None, cov: bool = False
+    ) -> pd.DataFrame:
+        _, predictive, labels, _ = self._checked_forecast(fh, X)
+        if cov:
+            return pd.DataFrame(predictive.covariance(), labels, labels)
+        return pd.DataFrame(predictive.evaluate(Marginals.variance), labels, self._get_varnames())
+
+    def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
+        from sktime_bsma._estimators.distribution import PredictiveDistribution
+
+        fit, predictive, labels, _ = self._checked_forecast(fh, X)
+        return PredictiveDistribution(predictive, fit.seed, labels, self._get_varnames())
+
+    def _columns(self, *levels: Sequence[Any]) -> pd.MultiIndex:
+        """Label quantiles or intervals as sktime does, by the variable and then these levels."""
+        (name,) = self._get_varnames()
+        return _product(name, *map(tuple, levels)).copy()
+
+    def _get_fitted_params(self) -> dict[str, Any]:
+        posterior = posterior_of(self._record())
+        return {
+            **_fitted_attributes(self),
+            "posterior": posterior,
+            **posterior.draws.mean().to_dict(),
+        }
+
+    # Many series
+
+    def _vectorize(self, methodname: str, **arguments: Any) -> Any:
+        """Take over from sktime wherever it would call a method of every clone."""
+        X = _unpacked(arguments.pop("X", None))[0]
+        if methodname == "predict":  # the panel's config rules, even if it was set after fit
+            methodname, arguments["fill"] = "_predict_frame", self._fills_start()
+        if methodname not in ("fit", "update"):
+            return self._members().predict(methodname, X=X, **arguments)
+        y, schema = _unpacked(arguments["y"])
+        assert y is not None
+        if methodname == "update":
+            members = self._members().updated(y, X, arguments["update_params"])
+        else:
+            self._y_schema, fh = schema, arguments["fh"]
+            layout = self._layout()
+            if X is not None and not y.has_keys and is_panel(X.frame):
+                keys = set(X.frame.index.droplevel(-1))
+                X = X._replace(has_keys=X.has_keys and keys == set(schema.get_iter_indices()[0]))
+            members = Members.fitted(layout, self._dispatcher(layout), self.clone(), y, X, fh)
+        self.forecasters_ = members.table()
+        self.__dict__.update(
+            zip(_PANEL_STATE, (members.failures, members.backlogs, {}), strict=True)
+        )
+        return self
+
+    def _layout(self) -> Panel:
+        schema = vars(self).get("_y_schema") or self._yvec  # its name before sktime 1.3
+        return Panel(*schema.get_iter_indices())
+
+    def _dispatcher(self, layout: Panel) -> Dispatcher:
+        config = self.get_config()
+        return Dispatcher(
+            layout.full_keys().tolist(),
+            self._tolerates_failures(),
+            config["backend:parallel"],
+            config["backend:parallel:params"],
+            _checks.flag("progress", self.progress),
+        )
+
+    # Where sktime's base class must be steered
+
+    def _predict_moving_cutoff(
+        self,
+        y: Any,
+        cv: Any,
+        X: Any = None,
+        update_params: bool = True,
+        reset_forecaster: bool = True,
+    ) -> Any:
+        """Roll through dates without a freq too, which sktime cannot step back from."""
+        index = getattr(y, "index", None)
+        if not isinstance(index, pd.DatetimeIndex) or index.freq or index.inferred_freq:
+            return super()._predict_moving_cutoff(y, cv, X, update_params, reset_forecaster)
+        own, fh = deepcopy(self) if reset_forecaster else self, cv.get_fh()
+        forecasts = {
+            index[rows[-1]]: own.update_predict_single(y.iloc[rows], fh, X, update_params)
+            for rows, _ in cv.split(pd.RangeIndex(len(y)))
+            if len(rows)
+        }
+        joined = pd.concat(forecasts.values()) if len(fh) == 1 else pd.concat(forecasts, axis=1)
+        return joined.sort_index()
+
+    def _check_X_y(self, X: Any = None, y: Any = None, *args: Any, **kwargs: Any) -> Any:
+        try:
+            y, X = checkable_y, checkable_X = tuple(map(without_unused_keys, prepared(y, X)))
+        except ValueError:
+            if not (is_panel(y) or is_panel(X)) or not self._tolerates_failures():
+                raise
+            # Unless this fails too, the fault is the order within some series.
+            y, X = without_unused_keys(y), without_unused_keys(X)
+            checkable_y, checkable_X = prepared(presentable(y), presentable(X))
+        has_variables = isinstance(y, pd.DataFrame) and y.shape[1] > 1
+        if not (has_variables or is_panel(y) or is_panel(X)):
+            return super()._check_X_y(X, y, *args, **kwargs)
+        # sktime checks a stand-in. The clones get the real values, and refuse them by name.
+        takes_nan = self.get_tag("capability:missing_values")
+        shown = presentable(checkable_X, takes_nan), presentable(checkable_y, takes_nan)
+        checked = list(super()._check_X_y(*shown, *args, **kwargs))
+        for place, real in enumerate((X, y)):
+            if real is not shown[place] and isinstance(checked[place], VectorizedDF):
+                checked[place].X_multiindex = real
+            elif real is not shown[place]:
+                checked[place] = real
+        return tuple(checked)
+
+    def _set_cutoff_from_y(self, y: Any) -> None:
+        if isinstance(y, pd.Series) and isinstance(y.index, pd.PeriodIndex) and len(y):
+            self._cutoff = y.index[-1:]  # sktime would first work out the type of y again
+        else:
+            super()._set_cutoff_from_y(presentable(y))
+
+    def __sklearn_clone__(self) -> Self:
+        """Keep the config, which scikit-learn's clone in some composites would drop."""
+        return self.clone()
+
+    def _check_fh(self, fh: Any, *args: Any, **kwargs: Any) -> Any:
+        # sktime refuses dates whose freq is another name for the calendar's, as "QS" for "3MS".
+        if isinstance(fh, ForecastingHorizon) and isinstance(fh.to_pandas(), pd.DatetimeIndex):
+            fh = fh.to_pandas()
+        return super()._check_fh(fh, *args, **kwargs)
+
+    def _with_own_html(self, html: str) -> str:
+        is_single = self.is_fitted and not self._is_vectorized
+        return html + self._notebook_html() if is_single else html
+
+    def _repr_html_inner(self) -> str:
+        return self._with_own_html(super()._repr_html_inner())
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        bundle = super()._repr_mimebundle_(**kwargs)
+        if "text/html" in bundle:
+            bundle["text/html"] = self._with_own_html(bundle["text/html"])
+        return bundle
+
+
+class SelectorAdapter(KeepsHolidays, VersionedState, BaseParamFitter):
+    """Answers the hooks of sktime's parameter fitters, which call the series X."""
+
+    _tags = {
+        "authors": "sktime-bsma developers",
+        "maintainers": "sktime-bsma developers",
+        "X_inner_mtype": "pd.DataFrame",
+        "y_inner_mtype": "pd.DataFrame",
+        "capability:missing_values": True,
+        "capability:multivariate": False,
+    }
+
+    _history: History
+
+    def _identify(self, history: History) -> Self:
+        """Set the fitted attributes, `_history` among them."""
+        raise NotImplementedError
+
+    def _check_X_y(self, X: Any = None, y: Any = None) -> Any:
+        X, y = prepared(X, y)
+        stand_in = numeric_stand_in(y)  # sktime's parameter fitters refuse categories
+        X, checked = super()._check_X_y(X, stand_in)
+        return X, checked if stand_in is y else y
+
+    def _update_X_y(self, X: Any, y: Any) -> None:
+        """Keep no second copy of the data: `_history` has it."""
+
+    def _fit(self, X: pd.DataFrame, y: pd.DataFrame | None = None) -> Self:
+        return self._identify(History.of(_only_column(X), y))
+
+    def _update(self, X: pd.DataFrame, y: pd.DataFrame | None = None) -> Self:
+        return self._identify(self._history.merged(_only_column(X), y).whole())
+
+    def _get_fitted_params(self) -> dict[str, Any]:
+        # Not `outliers_`, which `selector * forecaster` would plug in as the argument `outliers`.
+        return _fitted_attributes(self)
+
+
+def _fitted_attributes(estimator: Any) -> dict[str, Any]:
+    return {name[:-1]: value for name, value in vars(estimator).items() if name.endswith("_")}
+
+
+def _only_column(frame: pd.DataFrame) -> pd.Series:
+    if frame.shape[1] != 1:
+        raise ValueError(f"The selector takes one series, but got {frame.shape[1]} columns.")
+    return frame.iloc[:, 0]
+
+
+def _unpacked(data: Any) -> tuple[Table | None, Any]:
+    """Return the data that sktime hands to `_vectorize`, and its layout if it has one."""
+    if isinstance(data, VectorizedDF):  # before sktime 1.3
+        return Table(data.X_multiindex, not isinstance(data.X, list | np.ndarray)), data
+    frame, layout = data if isinstance(data, tuple) else (data, None)
+    if frame is None:
+        return None, None
+    has_keys = layout is None or layout.X_orig_mtype not in ("df-list", "numpy3D", "np.ndarray")
+    return Table(frame.to_frame() if frame.ndim == 1 else frame, has_keys), layout
+
+
+@lru_cache(maxsize=64, typed=True)  # pandas takes a twentieth of a quick fit to build one
+def _product(name: Any, *levels: tuple[Any, ...]) -> pd.MultiIndex:
+    return pd.MultiIndex.from_product([[name], *levels])

@@ -1,0 +1,1 @@
+"""One series, without sktime: from a history and options to an immutable record."""

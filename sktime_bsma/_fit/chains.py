@@ -1,0 +1,146 @@
+"""The chains of one model, or what it takes to sample them later."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sktime_bsma._convergence import warn_unless_mixed
+from sktime_bsma._engine.chains import ChainPlan
+from sktime_bsma._engine.design import Design, Sample
+from sktime_bsma._engine.draws import Draws
+from sktime_bsma._engine.exact import sampler
+from sktime_bsma._engine.exact.target import Target
+from sktime_bsma._fit.series import ModelSeries
+from sktime_bsma._fit.terms import past_columns
+from sktime_bsma._identification.evidence import Comparison
+from sktime_bsma._identification.space import Candidate
+from sktime_bsma._model.orders import Orders
+from sktime_bsma._model.priors import NormalPrior, Prior
+from sktime_bsma._model.transform import Transform
+from sktime_bsma._progress import SILENT, Progress
+from sktime_bsma._terms.adjustment import Adjustment, adjust
+from sktime_bsma._terms.calendar_terms import CalendarTerms
+
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    """Draws, chain after chain, and the regression terms (as in `Design`) that the model has."""
+
+    draws: Draws
+    n_chains: int
+    terms: np.ndarray
+    calendar: CalendarTerms = field(default_factory=CalendarTerms)
+
+    @classmethod
+    def exact(
+        cls,
+        design: Design,
+        prior: Prior,
+        plan: ChainPlan,
+        rng: np.random.Generator,
+        adjustment: Adjustment | None,
+        progress: Progress = SILENT,
+        base: tuple[np.ndarray | float, np.ndarray | float] = (0.0, 1.0),
+    ) -> "Chains":
+        """Run the exact sampler on a design that lacks the mean effect of `adjustment`."""
+        floor, terms, calendar = 0.0, None, CalendarTerms()
+        if adjustment is not None:
+            floor, calendar = adjustment.floors[0], adjustment.terms
+            terms = adjustment.draw(np.zeros(plan.n_draws, int), rng.permutation(plan.n_draws), rng)
+        draws = sampler.sample(
+            Target(design, prior, progress, base, floor), plan, rng, progress, terms
+        )
+        return cls(draws, plan.n_chains, design.terms, calendar)
+
+    @property
+    def sampled(self) -> "Chains":
+        """These chains; a `ChainRecipe` samples its own here."""
+        return self
+
+    @property
+    def transform(self) -> Transform:
+        """The model's transform."""
+        return self.draws.transform
+
+    def parameters(
+        self, columns: tuple[Any, ...], with_calendar: bool = True
+    ) -> tuple[list[str], np.ndarray]:
+        """Return the parameters' names, and their draws in the user's units as rows."""
+        regression, sigma2 = self.draws.in_user_units()
+        term_names = ["intercept", *(f"beta[{column}]" for column in columns), *self.calendar.names]
+        rows = [*self.terms, *range(1 + len(columns), len(regression) if with_calendar else 0)]
+        names = [*self.draws.orders.names, *(term_names[row] for row in rows), "sigma2"]
+        return names, np.vstack([self.draws.coefficients, regression[rows], sigma2])
+
+    def check_mixing(self, columns: tuple[Any, ...]) -> None:
+        """Warn if the chains have not mixed. The calendar terms are independent draws."""
+        names, values = self.parameters(columns, with_calendar=False)
+        warn_unless_mixed(names, values.reshape(len(names), self.n_chains, -1))
+
+
+@dataclass(frozen=True, eq=False)
+class ChainRecipe:
+    """All that it takes to sample one of the automatic forecaster's models, should a user ask."""
+
+    y: np.ndarray
+    X: np.ndarray
+    orders: Orders
+    transform: Transform
+    drift_sd: float | None
+    coordinate_means: np.ndarray
+    coordinate_sds: np.ndarray
+    n_draws: int
+    seed: int
+    # What it takes to estimate the terms again, under this model: the series at the fit, its terms
+    # and `outliers`.
+    terms: tuple[ModelSeries, CalendarTerms, bool] | None = None
+
+    @classmethod
+    def of(
+        cls,
+        comparison: Comparison,
+        candidate: Candidate,
+        n_draws: int,
+        seed: int,
+        series: ModelSeries,
+    ) -> "ChainRecipe":
+        """Note down a candidate, with the priors that it was compared under."""
+        batch = comparison.layout.batch([candidate])
+        group = comparison.group(batch.group[0], whole=True)
+        response, free = batch.response[0], batch.free[0]
+        adjustment = comparison.adjustment
+        sample, terms = adjustment.sample, adjustment.terms
+        if response >= len(comparison.space.powers):  # its seasonal factors carry the year
+            terms = terms.without({"year"})
+        return cls(
+            sample.y,
+            sample.X,
+            Orders(comparison.space.periods, candidate.ar, candidate.differences, candidate.ma),
+            group.design.transforms[response],
+            float(group.drift_sd[response]) if candidate.drift else None,
+            group.mean[free],
+            group.sd[free],
+            n_draws,
+            seed,
+            (series, terms, adjustment.shocks is not None),
+        )
+
+    @cached_property
+    def sampled(self) -> Chains:
+        """The chains of the exact sampler."""
+        has_mean, prior = self.orders.n_start == 0, Prior()
+        if self.drift_sd is not None:
+            prior = Prior(intercept=NormalPrior(sd=self.drift_sd, scaled=True))
+        with_intercept = has_mean or self.drift_sd is not None
+        sample, transforms, adjustment = Sample(self.y, self.X), (self.transform,), None
+        if self.terms is not None:
+            series, terms, outliers = self.terms
+            columns, seasons = past_columns(series, terms), self.orders.seasons_in_use
+            adjustment = adjust(sample, transforms, terms, columns, outliers, seasons, self.orders)
+        removed = 0.0 if adjustment is None else adjustment.mean
+        design = Design.build(self.orders, sample, transforms, with_intercept, has_mean, removed)
+        plan = ChainPlan(4, max(-(-self.n_draws // 4), 4), sampler.DEFAULT_WARMUP, 1)
+        base, rng = (self.coordinate_means, self.coordinate_sds), np.random.default_rng(self.seed)
+        return Chains.exact(design, prior, plan, rng, adjustment, base=base)

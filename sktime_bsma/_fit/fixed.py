@@ -1,0 +1,189 @@
+"""The fit of one model whose orders the user gives, under either likelihood."""
+
+from typing import Any
+
+import numpy as np
+
+from sktime_bsma import _checks
+from sktime_bsma._data.bounds import Bounds
+from sktime_bsma._data.history import History
+from sktime_bsma._engine.approximate import sampler as approximate
+from sktime_bsma._engine.approximate.initial_fit import INITIAL_FITS
+from sktime_bsma._engine.chains import ChainPlan
+from sktime_bsma._engine.design import Design, Sample
+from sktime_bsma._engine.draws import Draws
+from sktime_bsma._engine.exact import sampler as exact
+from sktime_bsma._fit.chains import Chains
+from sktime_bsma._fit.options import (
+    Options,
+    boxcox_power,
+    chain_plan,
+    generator_and_seed,
+    power_within,
+    resolve_seasons,
+    warn_of_redundant,
+)
+from sktime_bsma._fit.record import Fit
+from sktime_bsma._fit.series import ModelSeries
+from sktime_bsma._fit.terms import choose_terms, past_columns
+from sktime_bsma._model.orders import Orders
+from sktime_bsma._model.priors import (
+    COEFFICIENT_BLOCKS,
+    REGRESSION_BLOCKS,
+    STARTING_BLOCKS,
+    Prior,
+    check_prior,
+    matched_to_columns,
+)
+from sktime_bsma._model.seasons import per_season
+from sktime_bsma._model.transform import Transform
+from sktime_bsma._progress import Progress
+from sktime_bsma._terms.adjustment import adjust
+from sktime_bsma._warnings import warn
+
+# Shares of the approximate sampler's draws that pass without a warning. Neither kind can make a
+# forecast explode: the first is left out, and the exact filter is stable for the second.
+_TOLERATED_EXPLOSIVE, _TOLERATED_NON_INVERTIBLE = 0.01, 0.05
+
+
+def fit_fixed_orders(
+    history: History, options: Options, progress: Progress, augmented: bool = False
+) -> Fit:
+    """Sample the posterior of the model that the options spell out."""
+    rng, seed = generator_and_seed(options, history)
+    is_exact, prior, plan = _sampling(options)
+    outliers = _checks.flag("outliers", options["outliers"])
+
+    series = ModelSeries(history, bounds=Bounds.of(options["bounds"], history.y, may_count=False))
+    terms = choose_terms(series, options["calendar_effects"], options["holidays"])
+    sample, orders = series.sample.trimmed(), _orders(options, history, augmented)
+    transform, with_intercept = _transform_and_intercept(options, series, orders, is_exact)
+
+    adjustment = None
+    if outliers or terms.families:
+        columns, seasons = past_columns(series, terms), orders.seasons_in_use
+        adjustment = adjust(sample, (transform,), terms, columns, outliers, seasons, orders)
+        terms = adjustment.terms
+
+    removed = 0.0 if adjustment is None else adjustment.mean
+    design = Design.build(orders, sample, (transform,), with_intercept, removed=removed)
+    warn_of_redundant(history.columns, design.redundant_columns)
+    prior = matched_to_columns(prior, history.columns, design.redundant_columns)
+
+    if is_exact:
+        chains = Chains.exact(design, prior, plan, rng, adjustment, progress)
+    else:
+        _refuse_gaps(series)
+        draws = approximate.sample(design, prior, options["initial_fit"], plan, rng, progress)
+        _check_region(draws)
+        chains = Chains(draws, plan.n_chains, design.terms)
+    chains.check_mixing(history.columns)
+    shocks = None if adjustment is None else adjustment.shocks
+    return Fit(series, terms, shocks, chains, orders.periods[1:], seed)
+
+
+def _sampling(options: Options) -> tuple[bool, Prior, ChainPlan]:
+    """Return whether the likelihood is exact, with the prior and the plan that suit it."""
+    likelihood = _checks.choice("likelihood", options["likelihood"], ("exact", "approximate"))
+    is_exact = likelihood == "exact"
+    if _checks.choice("initial_fit", options["initial_fit"], INITIAL_FITS) != "nls" and is_exact:
+        warn('initial_fit has an effect only with likelihood="approximate".')
+    blocks = COEFFICIENT_BLOCKS + REGRESSION_BLOCKS + (() if is_exact else STARTING_BLOCKS)
+    prior = check_prior(options["prior"], blocks, f'likelihood="{likelihood}"')
+    n_warmup = options["n_warmup"]
+    if n_warmup is None:
+        n_warmup = (exact if is_exact else approximate).DEFAULT_WARMUP
+    plan = chain_plan(options["n_draws"], options["n_chains"], n_warmup, options["thin"])
+    if not is_exact:
+        _refuse_terms(
+            outliers=_checks.flag("outliers", options["outliers"]),
+            calendar_effects=options["calendar_effects"],
+            holidays=options["holidays"],
+        )
+    return is_exact, prior, plan
+
+
+def _transform_and_intercept(
+    options: Options, series: ModelSeries, orders: Orders, is_exact: bool
+) -> tuple[Transform, bool]:
+    power, with_intercept = boxcox_power(options["boxcox"]), options["with_intercept"]
+    if isinstance(with_intercept, str):
+        _checks.choice("with_intercept, unless True or False,", with_intercept, ("auto",))
+        with_intercept = orders.n_start == 0
+    with_intercept = _checks.flag("with_intercept", with_intercept)
+    power, sample = power_within(series.bounds, power, series.history), series.sample
+    _check_length(sample, orders, with_intercept + sample.X.shape[1], is_exact)
+    centred = with_intercept or orders.n_start > 0
+    return series.bounds.transform(sample.y, power, centred), with_intercept
+
+
+def _orders(options: Options, history: History, augmented: bool) -> Orders:
+    given = {name: options.get(name, 0) for name in "pdqPDQ"}
+    wanted = any(np.any(given[name]) for name in "PDQ")
+    seasons = resolve_seasons(options["sp"], history.calendar, wanted)
+    if options["sp"] is None:  # the first season alone, unless an order has an entry for more
+        seasons = seasons[: max(np.size(given[name]) for name in "PDQ")]
+    ar, differences, ma = (
+        (
+            _checks.whole_number(name, given[name]),
+            *per_season(name.upper(), given[name.upper()], seasons),
+        )
+        for name in "pdq"
+    )
+    orders = Orders((1, *seasons), ar, differences, ma, augmented)
+    orders.check_limits()
+    if orders.lambda_pairs and ma[0] >= seasons[0]:
+        raise ValueError(
+            f"The augmented model needs q below sp, but q={ma[0]} and sp={seasons[0]}: a "
+            "lambda would share its lag with another coefficient, so no data could tell them "
+            "apart."
+        )
+    return orders
+
+
+def _check_length(sample: Sample, orders: Orders, n_terms: int, is_exact: bool) -> None:
+    needed, remedy = orders.min_length(n_terms), "AutoBayesianSARMAForecaster"
+    if not is_exact:  # its starting values are parameters too
+        longest = max(orders.degree(orders.ar), orders.degree(orders.ma))
+        needed = max(needed, orders.n_start + longest + orders.n_coefficients + n_terms + 1)
+        remedy = 'likelihood="exact"'
+    if sample.observed.sum() < needed:
+        raise ValueError(
+            f"The series is too short: it has {sample.observed.sum()} observed values, and this "
+            f"model needs at least {needed}. Lower the orders, or use {remedy}."
+        )
+
+
+def _refuse_terms(**given: Any) -> None:
+    for name, value in given.items():
+        if value is not None and value is not False:
+            raise ValueError(f'likelihood="approximate" has no {name}. Use likelihood="exact".')
+
+
+def _refuse_gaps(series: ModelSeries) -> None:
+    """Refuse missing values, to which the papers' sampler has no answer."""
+    sample = series.sample
+    if not (observed := sample.observed[sample.extent]).all():
+        gap = sample.extent.start + observed.argmin()
+        first = np.argmax(series.placement.steps >= gap)
+        raise ValueError(
+            f'likelihood="approximate" cannot handle missing values, and y has one at '
+            f'{series.history.labels[first]}. Use likelihood="exact".'
+        )
+
+
+def _check_region(draws: Draws) -> None:
+    """Announce draws that the papers' unrestricted sampler leaves outside the usual region."""
+    explosive = 1 - len(draws.filterable()) / len(draws)
+    non_invertible = 1 - draws.stable(ar=False).mean()
+    if explosive == 1:
+        raise ValueError(
+            'No draw of likelihood="approximate" is stationary, so forecasts would explode. '
+            'Difference the series (d, D), or use likelihood="exact".'
+        )
+    if explosive > _TOLERATED_EXPLOSIVE or non_invertible > _TOLERATED_NON_INVERTIBLE:
+        warn(
+            f"Of the approximate sampler's draws, {explosive:.1%} are not stationary and "
+            f"{non_invertible:.1%} are not invertible. All are in posterior_, but forecasts "
+            'leave out the non-stationary ones. likelihood="exact" stays inside the region.'
+        )

@@ -1,0 +1,133 @@
+"""Checks of the options that several kinds of fit share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sktime_bsma import _checks, _limits
+from sktime_bsma._calendar.calendar import Calendar
+from sktime_bsma._calendar.frequency import natural_seasons, open_days
+from sktime_bsma._data.bounds import Bounds
+from sktime_bsma._data.history import History, check_domain
+from sktime_bsma._engine.chains import ChainPlan
+from sktime_bsma._identification.space import Space, differencings
+from sktime_bsma._model.seasons import per_season, seasonal_periods
+from sktime_bsma._warnings import warn
+
+# An estimator's arguments, by name, as the user gave them.
+Options = Mapping[str, Any]
+
+
+def generator_and_seed(options: Options, history: History) -> tuple[np.random.Generator, int]:
+    """Begin a fit: return its generator, and the seed of all that it simulates later."""
+    if np.isnan(history.y[: history.length]).all():
+        raise ValueError("y has no observed value up to the cutoff.")
+    rng = _checks.generator(options["random_state"])
+    return rng, int(rng.integers(2**63))
+
+
+def resolve_seasons(sp: Any, calendar: Calendar, wanted: bool) -> tuple[int, ...]:
+    """Return the seasons that `sp` names, or else the calendar's; `wanted` if they matter."""
+    if sp is not None:
+        seasons, days = seasonal_periods(sp), open_days(calendar.step)
+        if days < 7 and 7 in seasons:
+            warn(f"sp is 7, but the calendar of y has {days} days a week: its week is sp={days}.")
+        elif calendar.holiday_step is not None and any(season % days for season in seasons):
+            warn(
+                "The holidays of y's calendar count as missing values, so sp counts them too. Use "
+                "an integer index to close them up."
+            )
+        return seasons
+    natural = natural_seasons(calendar.step)
+    if natural is None and wanted:
+        warn(
+            "The index of y tells nothing about the season, so no seasonal terms are used. Set sp "
+            "to the period, or to 1 if there is none."
+        )
+    return natural or ()
+
+
+def boxcox_power(boxcox: Any) -> float | None:
+    """Return a fixed power, or None for no transform."""
+    if boxcox is None:
+        return None
+    if isinstance(boxcox, str):
+        raise ValueError(
+            f"boxcox must be a number or None, but is {boxcox!r}. Only "
+            'AutoBayesianSARMAForecaster takes "auto".'
+        )
+    if abs(_checks.number("boxcox", boxcox)) > 5:
+        raise ValueError(f"boxcox must lie between -5 and 5, but is {boxcox!r}.")
+    return float(boxcox)
+
+
+def power_within(bounds: Bounds, power: float | None, history: History) -> float | None:
+    """Check a series against its bounds and a fixed power; between two bounds that is the logit."""
+    bounds.check(history)
+    if not bounds.are_given:
+        check_domain(history, power)
+    return 0.0 if power is None and bounds.has_both else power
+
+
+def draw_count(n_draws: Any, least: int = 1) -> int:
+    """Return a number of draws within the limits."""
+    n_draws = _checks.whole_number("n_draws", n_draws, least)
+    _limits.DRAWS.check(n_draws)
+    return n_draws
+
+
+def chain_plan(n_draws: Any, n_chains: Any, n_warmup: Any, thin: Any) -> ChainPlan:
+    """Share the draws among the chains, rounding up; R-hat needs four in each."""
+    n_chains = _checks.whole_number("n_chains", n_chains, least=1)
+    _limits.CHAINS.check(n_chains)
+    length = -(-draw_count(n_draws, least=4 * max(n_chains, 2)) // n_chains)
+    n_warmup = _checks.whole_number("n_warmup", n_warmup)
+    plan = ChainPlan(n_chains, length, n_warmup, _checks.whole_number("thin", thin, least=1))
+    _limits.SWEEPS.check(plan.n_chains * plan.n_sweeps)
+    return plan
+
+
+def search_space(options: Options, calendar: Calendar, n: int, one_season: bool = False) -> Space:
+    """Read `sp`, `d`, `D` and the ranges of orders from the options."""
+    wanted = any(np.any(options[name]) for name in ("max_P", "max_Q", "D"))
+    seasons = resolve_seasons(options["sp"], calendar, wanted)
+    if options["sp"] is None:
+        # A second season is looked for only if it repeats, and only if no order presumes one.
+        is_presumed = any(
+            np.isscalar(options.get(name)) and options[name] for name in ("D", "min_Q")
+        )
+        is_asked = any(np.ndim(options.get(name, 0)) for name in ("D", "min_Q", "max_P", "max_Q"))
+        if not is_asked and (one_season or is_presumed or n < 2 * max(seasons, default=0)):
+            seasons = seasons[:1]
+
+    def ranges(regular: str, seasonal: str) -> tuple[range, ...]:
+        least, most = (
+            (
+                _checks.whole_number(f"{end}_{regular}", options.get(f"{end}_{regular}", 0)),
+                *per_season(f"{end}_{seasonal}", options.get(f"{end}_{seasonal}", 0), seasons),
+            )
+            for end in ("min", "max")
+        )
+        if any(low > high for low, high in zip(least, most, strict=True)):
+            raise ValueError(
+                f"min_{regular} and min_{seasonal} must not exceed the maximum orders."
+            )
+        return tuple(range(low, high + 1) for low, high in zip(least, most, strict=True))
+
+    d = None if options["d"] is None else _checks.whole_number("d", options["d"])
+    D = None if options["D"] is None else per_season("D", options["D"], seasons)
+    _limits.CANDIDATES.check(2 ** len(seasons))
+    return Space(
+        (1, *seasons), ranges("p", "P"), ranges("q", "Q"), differencings(d, D, len(seasons))
+    )
+
+
+def warn_of_redundant(columns: tuple[Any, ...], redundant: Any) -> None:
+    """Name the columns of X that a model left out."""
+    if len(redundant):
+        warn(
+            f"The columns {[columns[j] for j in redundant]} of X were dropped: they are constant, "
+            "or collinear with the others, once the series is differenced. Remove them from X, "
+            "or lower d or D to use a column that is a trend or repeats every season."
+        )

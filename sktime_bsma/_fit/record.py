@@ -1,0 +1,103 @@
+"""What a fit to one series leaves, and the distributions that follow from it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from sktime_bsma._data.history import History
+from sktime_bsma._engine.design import Sample
+from sktime_bsma._engine.draws import Draws
+from sktime_bsma._engine.prediction.counts import CountDraws
+from sktime_bsma._engine.prediction.marginals import Marginals
+from sktime_bsma._engine.prediction.predictive import Predictive
+from sktime_bsma._engine.prediction.shocks import Shocks
+from sktime_bsma._fit.chains import ChainRecipe, Chains
+from sktime_bsma._fit.series import ModelSeries
+from sktime_bsma._fit.terms import columns_at
+from sktime_bsma._terms.calendar_terms import CalendarTerms
+
+
+@dataclass(frozen=True, eq=False)
+class Average:
+    """The automatic forecaster's models, each with draws in proportion to its weight."""
+
+    models: tuple[Draws, ...]
+    table: pd.DataFrame  # as `models_` shows it
+    source_probabilities: dict[str, float]
+    counts: CountDraws | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One series with its posterior. No filter state is kept, so new values need no refit.
+
+    Forecasts come from the `average` if there is one, and otherwise from the `chains`.
+    """
+
+    series: ModelSeries
+    terms: CalendarTerms
+    shocks: Shocks | None
+    chains: Chains | ChainRecipe  # of the model that `posterior_` shows
+    seasons: tuple[int, ...]
+    seed: int
+    average: Average | None = None
+
+    @property
+    def history(self) -> History:
+        """The values seen, and the cutoff."""
+        return self.series.history
+
+    @property
+    def models(self) -> tuple[Draws, ...]:
+        """The draws that forecasts average over."""
+        return self.average.models if self.average else (self.chains.sampled.draws.filterable(),)
+
+    @property
+    def counts(self) -> CountDraws | None:
+        """The rival for sparse demand, if it has any weight."""
+        return self.average.counts if self.average else None
+
+    def until(self, cutoff: pd.Index) -> "Fit":
+        """Forecast from another label of the history."""
+        series = self.series.of(self.history.until(cutoff))
+        return self if series is self.series else replace(self, series=series)
+
+    def predictive(self, positions: np.ndarray, X: np.ndarray) -> Predictive:
+        """Return the distribution at `positions` of the calendar, whose regressors are `X`."""
+        series, length = self.series, self.history.length
+        y, X_seen = series.sample
+        steps, live = series.timeline.place(self.history.calendar, positions)
+        is_future = positions >= length
+        steps = np.where(is_future, np.maximum(steps, len(y)), steps)  # an hour may come again
+        if self.terms.families:
+            rows = columns_at(series, self.terms, np.append(np.arange(length), positions))
+            by_step = series.placement.laid_out(rows[:length], 0.0)
+            X_seen, X = np.hstack([X_seen, by_step]), np.hstack([X, rows[length:]])
+        return Predictive(
+            self.models,
+            Sample(y, X_seen),
+            steps,
+            X,
+            np.where(live, series.stop_probability * is_future, 1.0),
+            self.shocks,
+            self.seed,
+            (series.bounds.lower, series.bounds.upper),
+            series.bounds.whole,
+            self.counts,
+        )
+
+    def in_sample(self) -> Predictive:
+        """Return the one-step distributions up to the cutoff."""
+        length = self.history.length
+        return self.predictive(np.arange(length), self.history.X[:length])
+
+    def point_forecast(self, predictive: Predictive) -> np.ndarray:
+        """Return the mean of one model without a transform, and otherwise the median."""
+        if self.average or self.models[0].transform.power is not None:
+            return predictive.quantiles([0.5])[:, 0]
+        return predictive.evaluate(Marginals.mean)
+
+    def standardized_errors(self) -> pd.Series:
+        """Return the one-step errors over their sds, NaN where there is none."""
+        return pd.Series(self.in_sample().standardized_residuals(), self.history.labels)

@@ -1,0 +1,61 @@
+"""A history as the model sees it: on the model's steps, and within its bounds."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sktime_bsma._calendar.timeline import Placement, Timeline
+from sktime_bsma._data.bounds import Bounds
+from sktime_bsma._data.history import History
+from sktime_bsma._engine.design import Sample
+from sktime_bsma._identification import zeros
+
+
+@dataclass(frozen=True, eq=False)
+class ModelSeries:
+    """By default every label is a step, and there are no bounds."""
+
+    history: History
+    timeline: Timeline = field(default_factory=Timeline)
+    bounds: Bounds = field(default_factory=Bounds)
+    may_stop: bool = False
+
+    @classmethod
+    def with_zeros_read(
+        cls, history: History, bounds: Any, seasons: tuple[int, ...]
+    ) -> "ModelSeries":
+        """Read the argument `bounds`; above a bound of zero, set aside the zeros of no activity."""
+        limits = Bounds.of(bounds, history.y, may_count=False)
+        limits.check(history)
+        if limits.lower != 0:
+            return cls(history, bounds=limits)
+        timeline, y = Timeline(), cls(history).sample.y.copy()
+        if (y == 0).any():
+            launch = zeros.launch(y, len(history.columns))
+            y[:launch] = np.nan
+            is_open = zeros.open_points(y, seasons, len(history.columns))
+            timeline = Timeline(history.calendar.labels[:1], launch, is_open)
+            y = cls(history, timeline).sample.y
+        return cls(history, timeline, Bounds.of(bounds, y, may_count=True), may_stop=True)
+
+    def of(self, history: History) -> "ModelSeries":
+        """See another history in the same way."""
+        return self if history is self.history else replace(self, history=history)
+
+    @cached_property
+    def placement(self) -> Placement:
+        """The step of each position up to the cutoff."""
+        return self.timeline.place(self.history.calendar, np.arange(self.history.length))
+
+    @cached_property
+    def sample(self) -> Sample:
+        """The series and X up to the cutoff, a row per step."""
+        return Sample(*(self.placement.laid_out(rows, np.nan) for rows in self.history.sample))
+
+    @property
+    def stop_probability(self) -> float:
+        """The probability that the zeros at the end will go on for good."""
+        may_stop = self.may_stop and self.bounds.lower == 0
+        return zeros.stop_probability(self.sample.y) if may_stop else 0.0

@@ -1,0 +1,1 @@
+"""Many series: splitting, dispatch, failures and joint paths."""

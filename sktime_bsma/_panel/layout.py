@@ -1,0 +1,192 @@
+"""Several series in one container: cutting it into single series, and stacking their results."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sktime.datatypes import convert_to
+
+from sktime_bsma._calendar.labels import is_time
+
+
+def is_panel(data: Any) -> bool:
+    """Tell whether this is a pandas panel or hierarchy."""
+    return isinstance(data, pd.DataFrame) and isinstance(data.index, pd.MultiIndex)
+
+
+def without_unused_keys(data: Any) -> Any:
+    """Drop the categories that no series has, which older sktime takes for empty series."""
+    if not is_panel(data):
+        return data
+    index = data.index.remove_unused_levels()
+    levels = [
+        level.remove_unused_categories() if isinstance(level, pd.CategoricalIndex) else level
+        for level in index.levels
+    ]
+    return data.set_axis(index.set_levels(levels))
+
+
+def presentable(data: Any, takes_nan: bool = True) -> Any:
+    """Hide the faults of single series, for which sktime would refuse a whole panel unnamed."""
+    if not isinstance(data, pd.DataFrame):
+        return data
+    if is_panel(data) and is_time(data.index.levels[-1]):
+        times = data.index.get_level_values(-1)
+        order = np.lexsort((times.factorize(sort=True)[0], *data.index.codes[:-1]))
+        is_same_series = np.all([np.diff(codes[order]) == 0 for codes in data.index.codes[:-1]], 0)
+        is_sound = ~(data.index.duplicated() | times.isna())
+        if (np.diff(order)[is_same_series] < 0).any() or not is_sound.all():
+            series = data.index.droplevel(-1).factorize()[0]
+            order = order[np.argsort(series[order], kind="stable")]
+            data = data.iloc[order[is_sound[order]]]
+    if takes_nan or not data.isna().any(axis=None):
+        return data
+    return data.fillna(dict.fromkeys(data.select_dtypes(float), 0.0))
+
+
+class Table(NamedTuple):
+    """Any of sktime's containers, in pandas. Arrays and lists have no keys but their order."""
+
+    frame: pd.DataFrame
+    has_keys: bool = True
+
+    @classmethod
+    def of(cls, data: Any) -> "Table | None":
+        """Convert a series, panel or hierarchy."""
+        if data is None:
+            return None
+        if is_panel(data):
+            return cls(data)
+        frame = convert_to(data, ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"])
+        return cls(frame, not isinstance(data, list | np.ndarray))
+
+
+class Panel(NamedTuple):
+    """The layout of several series. They are numbered by key, and within a key by variable."""
+
+    keys: pd.Index | None  # None for several variables alone
+    variables: pd.Index | None  # None for one variable
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of keys and of variables."""
+        n_keys, n_variables = (1 if each is None else len(each) for each in self)
+        return n_keys, n_variables
+
+    def full_keys(self) -> pd.Index:
+        """Return the full key of each series: its key, then its variable if there are several."""
+        if self.variables is None:
+            return self.keys
+        variables = self.variables.to_flat_index().rename(self.variables.name or "variable")
+        if self.keys is None:
+            return variables
+        keys = self.keys.repeat(len(variables))
+        levels = [keys.get_level_values(level) for level in range(keys.nlevels)]
+        return pd.MultiIndex.from_arrays(
+            [*levels, variables[np.arange(len(keys)) % len(variables)]]
+        )
+
+    def split_y(self, y: Table | None) -> list[Any]:
+        """Return a frame of one column for each series."""
+        n_keys, n_variables = self.shape
+        if y is None:
+            return [None] * (n_keys * n_variables)
+        if self.keys is not None and not is_panel(y.frame):
+            raise ValueError(f"y is one series, but the model was fitted to a panel of {n_keys}.")
+        columns, expected = y.frame.columns, self.variables
+        by_name = y.has_keys
+        if len(columns) != n_variables or (
+            by_name and expected is not None and set(columns) != set(expected)
+        ):
+            fitted = "one" if expected is None else list(expected)
+            raise ValueError(
+                f"y has the columns {list(columns)}, but the model was fitted with {fitted}."
+            )
+        if expected is None:
+            return self._by_key(y, "y")
+        frame = y.frame[expected] if by_name else y.frame.set_axis(expected, axis=1)
+        parts = self._by_key(y._replace(frame=frame), "y")
+        return [part.iloc[:, [j]] for part in parts for j in range(n_variables)]
+
+    def split_X(self, X: Table | None) -> list[Any]:
+        """Return the regressors of each series; an `X` that is no panel serves them all."""
+        n_keys, n_variables = self.shape
+        parts = [None] * n_keys if X is None else self._by_key(X, "X")
+        return [part for part in parts for _ in range(n_variables)]
+
+    def _by_key(self, table: Table, name: str) -> list[Any]:
+        frame, n_keys = table.frame, self.shape[0]
+        if not is_panel(frame):
+            return [frame] * n_keys
+        if self.keys is None:
+            raise ValueError(f"{name} is a panel, but the y that is fitted is not.")
+        series, own = frame.index.droplevel(-1).factorize(use_na_sentinel=False)
+        if table.has_keys:
+            series = _positions(own, self.keys, name)[series]
+        elif len(own) != n_keys:
+            raise ValueError(f"{name} holds {len(own)} series, but the y that is fitted {n_keys}.")
+        order = np.argsort(series, kind="stable")
+        frame = frame.set_axis(frame.index.get_level_values(-1)).iloc[order]
+        ends = np.searchsorted(series[order], np.arange(n_keys + 1))
+        return [frame.iloc[ends[i] : ends[i + 1]] for i in range(n_keys)]
+
+    def like_y(self, results: Sequence[Any], own_level: bool) -> pd.DataFrame:
+        """Stack a result for every series, with keys on the rows and variables on the columns.
+
+        `own_level` says that the results' first level of columns gives way to the variables.
+        """
+        blocks, width = list(results), self.shape[1]
+        if self.variables is not None:
+            blocks = [
+                pd.concat(blocks[start : start + width], axis=1, keys=self.variables)
+                for start in range(0, len(blocks), width)
+            ]
+            blocks = [block.droplevel(1, axis=1) for block in blocks] if own_level else blocks
+        return blocks[0] if self.keys is None else _under(self.keys, blocks)
+
+    def one_table(self, tables: Mapping[int, pd.DataFrame]) -> pd.DataFrame:
+        """Stack the tables of some series under their full keys."""
+        # An empty table has no say in the dtypes.
+        kept = [series for series, table in tables.items() if len(table)] or list(tables)[:1]
+        return _under(self.full_keys()[kept], [tables[series] for series in kept])
+
+
+def _positions(own: pd.Index, keys: pd.Index, name: str) -> np.ndarray:
+    """Locate a container's keys among the fitted ones; sktime would pair them by position."""
+    positions = keys.get_indexer(own) if own.nlevels == keys.nlevels else np.full(len(own), -1)
+    absent = np.setdiff1d(np.arange(len(keys)), positions)
+    if odd := keys[absent].tolist() + own[positions < 0].tolist():
+        raise ValueError(
+            f"{name} must hold the same series as the y that is fitted, but {odd[0]!r} is in only "
+            "one of them. Give NaN for a series that has no new value."
+        )
+    return positions
+
+
+def _under(keys: pd.Index, blocks: list[Any]) -> pd.DataFrame:
+    # On ragged labels, pandas.concat with keys takes time quadratic in their number.
+    table = pd.concat(blocks)
+    outer = keys.repeat([len(block) for block in blocks])
+    levels = [outer.get_level_values(level) for level in range(outer.nlevels)]
+    table.index = pd.MultiIndex.from_arrays([*levels, table.index])
+    return table
+
+
+def on_shared_labels(columns: Sequence[pd.Series], most: int) -> np.ndarray:
+    """Return a row per series, over the `most` labels that most series have; the latest first."""
+    recent = [column.dropna().iloc[-most:] for column in columns]
+    used = [column for column in recent if len(column)]
+    if not used:
+        return np.empty((len(columns), 0))
+    joined = pd.concat(used)
+    labels = joined.index.factorize(sort=True)[0]
+    counts = np.bincount(labels)
+    chosen = np.argsort(counts, kind="stable")[::-1][: min(most, np.sum(counts > 1))]
+    places = np.full(len(counts), -1)
+    places[chosen] = np.arange(len(chosen))
+    rows = np.repeat(np.arange(len(recent)), [len(column) for column in recent])
+    kept = places[labels] >= 0
+    table = np.full((len(columns), len(chosen)), np.nan)
+    table[rows[kept], places[labels[kept]]] = joined.to_numpy()[kept]
+    return table

@@ -1,0 +1,180 @@
+"""The forecasters of a panel, one per series. sktime's broadcasting, but one of them may fail."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import ForecastingHorizon
+
+from sktime_bsma._panel import clones
+from sktime_bsma._panel.clones import Backlog
+from sktime_bsma._panel.dispatch import Dispatcher, Job
+from sktime_bsma._panel.layout import Panel, Table
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """A clone for each series of `layout`. Series are known by their numbers.
+
+    `failures` are those of fit and update, which last until an update succeeds. `unanswered` has
+    those of the latest prediction, and is the one thing that changes in place.
+    """
+
+    layout: Panel
+    dispatcher: Dispatcher
+    clones: list[Any]
+    failures: dict[int, str] = field(default_factory=dict)
+    backlogs: dict[int, Backlog] = field(default_factory=dict)
+    unanswered: dict[int, str] = field(default_factory=dict)
+
+    @classmethod
+    def fitted(
+        cls,
+        layout: Panel,
+        dispatcher: Dispatcher,
+        template: Any,
+        y: Table,
+        X: Table | None,
+        fh: Any,
+    ) -> "Members":
+        """Fit a clone of `template` to each series."""
+        data = list(zip(layout.split_y(y), layout.split_X(X), strict=True))
+        jobs = {i: partial(clones.fitted, template, *own, fh) for i, own in enumerate(data)}
+        done, failures = dispatcher.run(jobs)
+        every = [done[i] if i in done else template.clone() for i in jobs]
+        backlogs = {i: clones.joined(None, *data[i]) for i in failures}
+        return cls(layout, dispatcher, every, failures, backlogs)
+
+    def updated(self, y: Table, X: Table | None, refit: bool) -> "Members":
+        """Update copies of the clones."""
+        data = list(zip(self.layout.split_y(y), self.layout.split_X(X), strict=True))
+        jobs = {
+            i: partial(clones.updated, clone, *data[i], refit, self.backlogs.get(i))
+            for i, clone in enumerate(self.clones)
+            if refit or clone.is_fitted
+        }
+        done, failures = self.dispatcher.run(jobs)
+        failures |= {i: message for i, message in self.failures.items() if i not in jobs}
+        every = [done.get(i, clone) for i, clone in enumerate(self.clones)]
+        backlogs = {i: clones.joined(self.backlogs.get(i), *data[i]) for i in failures}
+        return Members(self.layout, self.dispatcher, every, failures, backlogs)
+
+    @property
+    def sound(self) -> dict[int, Any]:
+        """The clones that have taken in all their values."""
+        return {i: clone for i, clone in enumerate(self.clones) if i not in self.failures}
+
+    @property
+    def representative(self) -> Any:
+        """The first of those."""
+        return next(clone for i, clone in enumerate(self.clones) if i not in self.failures)
+
+    def messages(self) -> dict[Any, str]:
+        """Return the message of every failure, by the key of its series."""
+        failures = self.failures | self.unanswered
+        return {self.dispatcher.keys[i]: failures[i] for i in sorted(failures)}
+
+    def table(self) -> pd.DataFrame:
+        """Lay the clones out as sktime's ``forecasters_``."""
+        rows, columns = (
+            ["forecasters"] if each is None else each.set_names([None] * each.nlevels)
+            for each in self.layout
+        )
+        cells = np.fromiter(self.clones, dtype=object).reshape(self.layout.shape)
+        return pd.DataFrame(cells, rows, columns)
+
+    def ask(self, job: Callable[[int, Any], Job], local: bool = False) -> dict[int, Any]:
+        """Run a prediction on each sound clone, and return the results that there are."""
+        dispatcher = replace(self.dispatcher, progress=False)
+        dispatcher = replace(dispatcher, backend=None) if local else dispatcher
+        results, failures = dispatcher.run({i: job(i, clone) for i, clone in self.sound.items()})
+        self.unanswered.clear()
+        self.unanswered.update(failures)
+        return results
+
+    def read(self, getter: Callable[[Any], Any]) -> dict[int, Any]:
+        """Read something off each sound clone, in this process."""
+        jobs = {i: partial(getter, clone) for i, clone in self.sound.items()}
+        return Dispatcher(self.dispatcher.keys).run(jobs)[0]
+
+    def predict(
+        self, method: str, fh: ForecastingHorizon, X: Table | None, **options: Any
+    ) -> pd.DataFrame:
+        """Call one of sktime's prediction methods, and stack the results as sktime does."""
+        own_X = self.layout.split_X(X)
+        results = self.ask(
+            lambda i, clone: partial(clones.called, clone, method, fh, own_X[i], **options)
+        )
+        blocks = self.with_blanks(results, partial(self.horizon_of, fh), options.get("cov", False))
+        return self.layout.like_y(blocks, own_level=True)
+
+    def residuals(self, y: Table | None, X: Table | None) -> pd.DataFrame:
+        """Return each series less its predictions."""
+        own_y, own_X = self.layout.split_y(y), self.layout.split_X(X)
+        results = self.ask(lambda i, clone: partial(clone.predict_residuals, own_y[i], own_X[i]))
+        labels_of = self.labels_of if y is None else lambda i: own_y[i].index.unique()
+        return self.layout.like_y(self.with_blanks(results, labels_of), own_level=True)
+
+    def by_source(self, method: str, fh: Any, X: Table | None, **options: Any) -> pd.DataFrame:
+        """Stack tables that have a column per source; one that a series lacks is 0 there."""
+        own_X = self.layout.split_X(X)
+        tables = self.ask(
+            lambda i, clone: partial(clones.called, clone, method, fh, own_X[i], **options)
+        )
+        widest, *others = sorted(tables.values(), key=lambda table: -table.shape[1])
+        sources = widest.columns.append([table.columns for table in others]).unique()
+        tables = {i: table.reindex(columns=sources, fill_value=0.0) for i, table in tables.items()}
+        labels_of = self.labels_of if fh is None else partial(self.horizon_of, fh)
+        return self.layout.one_table(dict(enumerate(self.with_blanks(tables, labels_of))))
+
+    def stacked(self, attribute: str) -> pd.DataFrame:
+        """Stack a table that each clone has."""
+        return self.layout.one_table(self.read(lambda clone: getattr(clone, attribute)))
+
+    def fitted_params(self, table: pd.DataFrame, deep: bool) -> dict[str, Any]:
+        """Name the clones in `table`, and their fitted parameters, as sktime does."""
+        own = self.read(lambda clone: clone.get_fitted_params(deep=deep))
+        params = {"forecasters": table}
+        for i, cell in enumerate(product(table.index, table.columns)):
+            row, column = (f"'{each}'" if isinstance(each, str) else each for each in cell)
+            prefix = f"forecasters.loc[{row},{column}]"
+            params[prefix] = self.clones[i]
+            params |= {f"{prefix}__{name}": value for name, value in own.get(i, {}).items()}
+        return params
+
+    def with_blanks(
+        self,
+        results: dict[int, pd.DataFrame],
+        labels_of: Callable[[int], pd.Index | None],
+        is_square: bool = False,
+    ) -> list[pd.DataFrame]:
+        """Give each series without a result NaN, on its own labels or else on another's."""
+        example = next(iter(results.values()))
+
+        def blank(series: int) -> pd.DataFrame:
+            labels = labels_of(series)
+            labels = example.index if labels is None else labels
+            return pd.DataFrame(np.nan, labels, labels if is_square else example.columns)
+
+        return [results[i] if i in results else blank(i) for i in range(len(self.clones))]
+
+    def horizon_of(self, fh: Any, series: int) -> pd.Index | None:
+        """Label a relative horizon for a series, failed or not."""
+        clone, backlog = self.clones[series], self.backlogs.get(series)
+        last = clone.cutoff if backlog is None else backlog[0].index.dropna().sort_values()[-1:]
+        calendar = (clone if clone.is_fitted else self.representative)._record().history.calendar
+        fh = fh if isinstance(fh, ForecastingHorizon) else ForecastingHorizon(fh)
+        return clones.horizon_after(last, fh, calendar)
+
+    def labels_of(self, series: int) -> pd.Index:
+        """Return every label of a series, taken in or not."""
+        clone, backlog = self.clones[series], self.backlogs.get(series)
+        taken = clone._record().history.calendar.labels if clone.is_fitted else None
+        if backlog is None:
+            return taken
+        labels = backlog[0].index.dropna().unique().sort_values()
+        return labels if taken is None else taken.union(labels)

@@ -1,0 +1,51 @@
+"""Sample paths of a panel, whose series move together as their errors did."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_bsma import _checks, _limits
+from sktime_bsma._panel import clones, coupling
+from sktime_bsma._panel.layout import Table, on_shared_labels
+from sktime_bsma._panel.members import Members
+from sktime_bsma._warnings import warn
+
+
+def series_seeds(members: Members, random_state: Any) -> list[int]:
+    """Return a seed for each series, and one more. The clones' own are all the same."""
+    seed = members.representative._record().seed if random_state is None else random_state
+    return _checks.generator(seed).integers(2**63, size=len(members.clones) + 1).tolist()
+
+
+def joint_paths(
+    members: Members, fh: Any, X: Table | None, n_paths: int, random_state: Any, correlated: bool
+) -> pd.DataFrame:
+    """Simulate every series, with keys on the rows."""
+    own_X, size = members.layout.split_X(X), len(members.clones)
+    _limits.PATH_VALUES.check(size * n_paths * (len(fh) if hasattr(fh, "__len__") else 1))
+    *seeds, common_seed = series_seeds(members, random_state)
+    noise = coupling.CoupledNoise(_loadings(members), n_paths, common_seed) if correlated else None
+
+    def job(series: int, clone: Any) -> Callable[[], pd.DataFrame]:
+        errors = noise and (lambda labels: noise.errors(series, list(map(str, labels))))
+        own = own_X[series], n_paths, seeds[series], errors
+        return partial(clones.called, clone, "_paths", fh, *own)
+
+    results = members.ask(job, local=True)
+    if len(results) < size:
+        failed = members.dispatcher.named([i for i in range(size) if i not in results])
+        warn(f"{failed}: the paths are NaN (see failures_), which pandas leaves out of a sum.")
+    blocks = members.with_blanks(results, partial(members.horizon_of, fh))
+    return members.layout.like_y(blocks, own_level=False)
+
+
+def _loadings(members: Members) -> np.ndarray:
+    """Return the loadings of every series; one that has no errors to go by gets zeros."""
+    jobs = {i: clone._record().standardized_errors for i, clone in members.sound.items()}
+    errors = replace(members.dispatcher, backend=None, progress=False).run(jobs)[0]
+    columns = [errors.get(i, pd.Series(dtype=float)) for i in range(len(members.clones))]
+    return coupling.loadings(on_shared_labels(columns, coupling.MOST_TIMES))

@@ -1,0 +1,132 @@
+"""The automatic forecaster's whole average, in a few sentences and a small table."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from html import escape
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_bsma._fit.record import Fit
+from sktime_bsma._reports.outliers import outlier_table
+
+_POWERS = {1.0: "none", 0.5: "square root", 0.25: "fourth root", 0.0: "logarithm"}
+_EFFECTS = {"year": "a smooth year", "trading_day": "trading days", "easter": "Easter"}
+_MOST_SHOCKS, _LEAST_PROBABILITY = 5, 0.005
+_NOTABLE = 0.25  # a probability that is worth a sentence
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Explanation:
+    """What the automatic forecaster's ``explain`` returns. Print it, or let a notebook show it.
+
+    Attributes
+    ----------
+    text : str
+        The account in plain words. The wording may change between releases.
+    table : pandas.DataFrame
+        The column probability, by topic ("transform", "differencing", "calendar", "counts",
+        "shock") and answer. It has the five largest shocks; ``outliers_`` has them all.
+    """
+
+    text: str
+    table: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"{fill(self.text, 88)}\n\n{self.table.to_string(float_format=_percent)}"
+
+    def _repr_html_(self) -> str:
+        return f"<div><p>{escape(self.text)}</p>{self.table.to_html(float_format=_percent)}</div>"
+
+
+def explanation(fit: Fit) -> Explanation:
+    """Sum the weights of the models by topic."""
+    average = fit.average
+    assert average is not None
+    models, calendar = average.table, average.source_probabilities
+    is_count = models.get("negative_binomial", pd.Series(False, models.index))
+    arima, count_share = models[~is_count], models["probability"][is_count].sum()
+    topics: dict[str, Any] = {}
+    sentences: list[str] = []
+    if len(arima):
+        names = _POWERS | ({0.0: "logit"} if fit.series.bounds.has_both else {})
+        powers = [names.get(power, f"power {power:g}") for power in arima["boxcox"].fillna(1)]
+        topics["transform"] = _shares(arima, powers)
+        topics["differencing"] = _shares(arima, list(map(_differencing, arima.itertuples())))
+        sentences += _about_models(arima, topics)
+    if count_share:
+        topics["counts"] = {"negative binomial": count_share}
+        sentences.append(f"A negative binomial has {_percent(count_share)} of the weight.")
+    if effects := {name: calendar[name] for name in _EFFECTS if name in calendar}:
+        topics["calendar"] = effects
+        likely = [f"{_EFFECTS[name]} ({_percent(p)})" for name, p in effects.items() if p > 0.5]
+        sentences.append(
+            f"The calendar matters through {' and '.join(likely)}."
+            if likely
+            else f"An effect of {' or '.join(map(_EFFECTS.__getitem__, effects))} is unlikely."
+        )
+    if fit.shocks is not None:
+        outliers = outlier_table(fit.series, fit.shocks)
+        largest = outliers.iloc[np.argsort(-outliers["effect"].abs().to_numpy())[:_MOST_SHOCKS]]
+        topics["shock"] = {_shock(row): row.probability for row in largest.itertuples()}
+        sentences.append(_about_shocks(len(outliers), next(iter(topics["shock"]), "")))
+    rows = {(topic, answer): p for topic, own in topics.items() for answer, p in own.items()}
+    table = pd.Series(rows, name="probability").rename_axis(["topic", "answer"]).to_frame()
+    return Explanation(" ".join(sentences + _facts(fit)), table)
+
+
+def _facts(fit: Fit) -> list[str]:
+    """Put into sentences what the fit takes for granted about the series."""
+    bounds, timeline, stopped = fit.series.bounds, fit.series.timeline, fit.series.stop_probability
+    launch = timeline.launch
+    facts = {
+        "It allows for holidays.": "holidays" in fit.terms.sources,
+        f"Values stay from {bounds.lower:g} to {bounds.upper:g}.": bounds.are_given,
+        "The series is taken as never negative.": bounds.inferred and not bounds.whole,
+        "The series is taken as counts.": bounds.whole,
+        f"The first {launch} values are taken as the time before a launch.": launch,
+        "Some points of the season are always zero.": timeline.open_points is not None,
+        f"It has stopped, with probability {stopped:.0%}.": stopped > _NOTABLE,
+    }
+    return [fact for fact, holds in facts.items() if holds]
+
+
+def _about_models(arima: pd.DataFrame, topics: dict[str, Any]) -> Iterator[str]:
+    best = _percent(arima["probability"].iloc[0])
+    yield (
+        f"The forecast averages {len(arima)} ARIMA models, and the best has {best} of the weight."
+        if len(arima) > 1
+        else "The forecast uses one ARIMA model."
+    )
+    for topic in ("transform", "differencing"):
+        answer, probability = next(iter(topics[topic].items()))
+        yield f"The likeliest {topic} is {answer} ({_percent(probability)})."
+
+
+def _about_shocks(count: int, largest: str) -> str:
+    if count < 2:
+        return f"It found one shock: a {largest}." if count else "It found no shock."
+    return f"It found {count} shocks; the largest is a {largest}."
+
+
+def _shares(models: pd.DataFrame, answers: list[str]) -> dict[str, float]:
+    sums = models["probability"].groupby(np.array(answers)).sum().sort_values(ascending=False)
+    return sums[sums >= min(_LEAST_PROBABILITY, sums.max())].to_dict()
+
+
+def _differencing(model: Any) -> str:
+    parts = [{1: "regular", 2: "regular twice"}.get(model.d, f"d={model.d}")] * bool(model.d)
+    if np.any(model.D):
+        parts.append("seasonal" if model.D == 1 else f"seasonal D={model.D}")
+    return " and ".join(parts) + " with a drift" * model.with_intercept if parts else "none"
+
+
+def _shock(row: Any) -> str:
+    size = f"{row.effect:+,.0f}" if abs(row.effect) >= 100 else f"{row.effect:+.3g}"
+    return f"{row.kind} of {size} at {str(row.Index).removesuffix(' 00:00:00')}"
+
+
+def _percent(probability: float) -> str:
+    return f"{probability:.0%}"

@@ -1,0 +1,27 @@
+"""The chains of a fit as a `Posterior`."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from sktime_bsma._fit.record import Fit
+from sktime_bsma._posterior import Posterior
+
+
+def posterior_of(fit: Fit) -> Posterior:
+    """Tabulate the draws, with their residuals up to the cutoff."""
+    chains, columns = fit.chains.sampled, fit.history.columns
+    if fit.average:  # sampled just now, so no fit has checked them
+        chains.check_mixing(columns)
+    names, values = chains.parameters(columns)
+    length = len(chains.draws) // chains.n_chains
+    index = pd.MultiIndex.from_product(
+        [range(chains.n_chains), range(length)], names=["chain", "draw"]
+    )
+    shocks = fit.shocks if fit.shocks and chains.transform in fit.shocks.transforms else None
+    alone = replace(fit, terms=chains.calendar, shocks=shocks, chains=chains, average=None)
+    return Posterior(
+        pd.DataFrame(values.T, index, names),
+        alone.standardized_errors(),
+        chains.draws.orders.periods[:2][-1],
+    )
