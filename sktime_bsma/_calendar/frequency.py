@@ -45,6 +45,16 @@ def natural_seasons(step: Any) -> tuple[int, ...] | None:
     return None
 
 
+def nested_seasons(step: Any) -> tuple[int, ...]:
+    """Return the steps in a day and in a week, after those in an hour if a day has too many."""
+    length = None if isinstance(step, int) else duration(step)
+    if length is None or length >= ONE_DAY:
+        return ()
+    cycles = [ONE_HOUR] * (ONE_DAY / length > _LONGEST_FIRST_SEASON) + [ONE_DAY, 7 * ONE_DAY]
+    cycles = [pd.Timedelta(minutes=1)] * (ONE_HOUR / length > 1440) + cycles
+    return tuple(steps for cycle in cycles for steps in _cycle(cycle / length) or ())
+
+
 def months_in(step: Any) -> int:
     """Count the calendar months in a step; 0 if it is not made of them."""
     for kinds, per_year in _STEPS_PER_YEAR:

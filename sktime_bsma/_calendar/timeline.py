@@ -41,7 +41,7 @@ class Timeline:
     def place(self, calendar: Calendar, positions: np.ndarray) -> Placement:
         """Locate positions of the calendar, which an update may have extended backwards."""
         steps, live = calendar.clock_steps(positions), np.ones(len(positions), dtype=bool)
-        if self.origin is None:
+        if not self.launch and self.open_points is None:
             return Placement(steps, live)
         offset = int(calendar.clock_steps(calendar.positions(self.origin, "y"))[0])
         if self.launch:
@@ -52,6 +52,12 @@ class Timeline:
             steps = cycles * is_open.sum() + (is_open.cumsum() - is_open)[points]
             live &= is_open[points]
         return Placement(steps, live)
+
+    def steps_since_origin(self, calendar: Calendar, positions: np.ndarray) -> np.ndarray:
+        """Return the model's steps, counted so that no update changes them."""
+        origin = [0] if self.origin is None else calendar.positions(self.origin, "y")
+        steps = self.place(calendar, np.append(origin, positions)).steps
+        return steps[1:] - steps[0]
 
     def periods(self, seasons: tuple[int, ...]) -> tuple[int, ...]:
         """Return the length of each season without the closed points; 1 if it no longer repeats."""

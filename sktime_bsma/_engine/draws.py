@@ -25,6 +25,8 @@ class Draws:
     regression: np.ndarray
     sigma2: np.ndarray
     ids: np.ndarray | None = None
+    with_shocks: bool = True  # else the model takes the series as it is
+    log_spread: np.ndarray | None = None  # at the leads of the fit's `Calibration`
 
     def __len__(self) -> int:
         return len(self.sigma2)

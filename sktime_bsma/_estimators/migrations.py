@@ -12,6 +12,8 @@ _RENAMED_IN_3 = {
     "even slots": "even bins",
     "fiscal slots": "fiscal bins",
     "month slots": "month bins",
+    "calendar terms": "term set",
+    "year": "cycle",
     "model fit": "chains",
     "model recipe": "chain recipe",
 }
@@ -54,7 +56,7 @@ def _from_version_2(attributes: Attributes) -> Attributes:
     new["_fitted"] = _record(
         "fit",
         series=_series(setting, new.pop("_history")),
-        terms=setting.get("terms", _record("calendar terms")),
+        terms=setting.get("terms", _record("term set")),
         shocks=setting.get("shocks"),
         chains=new.pop("_best" if average else "_model_fit"),
         seasons=sp if isinstance(sp, tuple) else (sp,) * (sp > 1),
@@ -69,6 +71,12 @@ def _series(setting: dict[str, Any], history: dict[str, Any]) -> dict[str, Any]:
     return _record("model series", history=history, **kept)
 
 
+def _term(family: dict[str, Any], optional: tuple[str, ...]) -> dict[str, Any]:
+    source = family["fields"].get("source", family["__record__"].replace(" ", "_"))
+    chance = 0.5 if source == "year" else 0.2
+    return _record("term", family=family, chance=chance if source in optional else 1.0)
+
+
 def _renewed(value: Any) -> Any:
     """Give the records inside a value of version 2 their new names and fields."""
     if type(value) is tuple:
@@ -78,6 +86,11 @@ def _renewed(value: Any) -> Any:
     name, fields = value["__record__"], {k: _renewed(v) for k, v in value["fields"].items()}
     if name == "calendar":
         fields["bins"] = fields.pop("slots", None)
+    elif name == "year":
+        fields["source"] = "year"
+    elif name == "calendar terms":
+        terms = tuple(_term(family, fields["optional"]) for family in fields["families"])
+        fields = {"terms": terms, "sources": fields["sources"]}
     elif name == "history":
         fields = {"sources": fields["columns"], "levels": (), "length": len(fields["y"])} | fields
     elif name == "model recipe" and fields.get("terms"):

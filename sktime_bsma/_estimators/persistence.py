@@ -19,6 +19,7 @@ from sktime_bsma._data.history import History
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.prediction.counts import CountDraws
 from sktime_bsma._engine.prediction.shocks import Events, Shocks
+from sktime_bsma._engine.prediction.spread import Calibration
 from sktime_bsma._estimators.migrations import MIGRATIONS
 from sktime_bsma._fit.chains import ChainRecipe, Chains
 from sktime_bsma._fit.record import Average, Fit
@@ -27,17 +28,18 @@ from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.priors import InverseGammaPrior, NormalPrior, Prior
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._panel.clones import snapshot
-from sktime_bsma._terms.calendar_effects import Easter, TradingDay, Year
-from sktime_bsma._terms.calendar_terms import CalendarTerms
+from sktime_bsma._terms.calendar_effects import Easter, TradingDay
+from sktime_bsma._terms.cycles import Cycle, DatesOfYear, DaysOfMonth, Modulation, StepCycle
 from sktime_bsma._terms.holidays import Holidays
+from sktime_bsma._terms.term_set import Term, TermSet
 
 FORMAT_VERSION = 3
 
 _RECORDS: dict[str, type] = {
     "average": Average,
     "bounds": Bounds,
-    "calendar terms": CalendarTerms,
     "calendar": Calendar,
+    "calibration": Calibration,
     "chain recipe": ChainRecipe,
     "chains": Chains,
     "count draws": CountDraws,
@@ -60,7 +62,13 @@ _RECORDS: dict[str, type] = {
     "timeline": Timeline,
     "trading day": TradingDay,
     "transform": Transform,
-    "year": Year,
+    "term": Term,
+    "term set": TermSet,
+    "cycle": Cycle,
+    "step cycle": StepCycle,
+    "modulation": Modulation,
+    "days of month": DaysOfMonth,
+    "dates of year": DatesOfYear,
 }
 _RECORD_NAMES = {kind: name for name, kind in _RECORDS.items()}
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from sktime_bsma import _checks
 from sktime_bsma._data.history import History
+from sktime_bsma._engine.prediction.shocks import error_scales
+from sktime_bsma._fit.average import draw_average
 from sktime_bsma._fit.chains import ChainRecipe
-from sktime_bsma._fit.model_table import model_table, with_counts
+from sktime_bsma._fit.model_table import with_counts
 from sktime_bsma._fit.options import (
     Options,
     boxcox_power,
@@ -19,22 +21,23 @@ from sktime_bsma._fit.options import (
     warn_of_redundant,
 )
 from sktime_bsma._fit.record import Average, Fit
+from sktime_bsma._fit.seasons import seasons_of
 from sktime_bsma._fit.series import ModelSeries
-from sktime_bsma._fit.terms import choose_terms, past_columns
+from sktime_bsma._fit.terms import choose_terms, extent_of, term_problem
 from sktime_bsma._identification import averaging, forecast_prior
 from sktime_bsma._identification.count_evidence import weighed_counts
 from sktime_bsma._identification.evidence import Comparison, Scored
+from sktime_bsma._identification.horizon.contest import contest
 from sktime_bsma._identification.search import Search
 from sktime_bsma._identification.space import Space
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._progress import Progress
 from sktime_bsma._terms.adjustment import adjust
+from sktime_bsma._terms.calendar_terms import profile_terms
 from sktime_bsma._terms.shocks.patterns import has_too_few_orders
 from sktime_bsma._warnings import warn
 
-# Each draw filters the whole series. Where length times lag degree passes this, the parameters are
-# known so well that fewer draws describe them.
-_HEAVY_WORK, _HEAVY_THINNING = 1e6, 4
+_KNEE = 2.0  # times the largest value
 _LEAST_FOR_COUNTS = 8  # values, to tell the negative binomial from the rest
 _NEGLIGIBLE_WEIGHT = 0.025  # less hardly reaches the end of a 95% interval
 
@@ -45,42 +48,61 @@ def fit_automatic(history: History, options: Options, progress: Progress) -> Fit
     _check(options)
 
     # 1. Lay the series on the model's steps.
-    space = search_space(options, history.calendar, len(ModelSeries(history).sample.trimmed().y))
-    seasons = space.periods[1:]
+    space, seasons = _space_and_seasons(history, options)
     series = ModelSeries.with_zeros_read(history, options["bounds"], seasons)
-    sample = series.sample.trimmed()
+    sample, periods = series.sample.trimmed(), series.timeline.periods(seasons)
 
     # 2. List the terms, the transforms and the candidates.
-    terms = choose_terms(series, options["calendar_effects"], options["holidays"])
+    terms = choose_terms(series, options, periods, averaged=True)
+    profile = profile_terms(extent_of(series), periods)
     transforms = _transforms(options["boxcox"], series)
     space = _suited(space, series, transforms, options["max_order"])
-    window = space.window(sample)
+    window, rival_periods = space.window(sample), _rival_periods(options, periods)
 
-    # 3. Estimate the terms under a pilot model.
+    # 3. Estimate the terms, the shocks and the error scale under a pilot model.
     outliers = options["outliers"] and not (series.may_stop and has_too_few_orders(sample.y))
-    columns = past_columns(series, terms)
-    adjustment = adjust(
-        sample, transforms, terms, columns, outliers, space.seasons_in_use, window=window
-    )
+    problem = term_problem(series, terms, transforms, outliers, profile)
+    in_use = {*space.seasons_in_use, *(p for p in rival_periods if 1 < p < len(sample.y) / 1.6)}
+    adjustment = adjust(problem, space.seasons_in_use, None, window, tuple(sorted(in_use)))
 
     # 4. Weigh the candidates by their evidence on what the terms leave.
     comparison = Comparison(adjustment, space, forecast_prior.PARAMETER_PRIOR, window)
     scored, weights = _weighed(comparison, seasons, options, progress)
 
-    # 5. Draw from each by its weight.
-    progress.start("sampling")
-    n_draws = draw_count(options["n_draws"])
-    models = averaging.draw(comparison, scored, weights, _thinned(n_draws, comparison, scored), rng)
-    _warn_of_unused(history.columns, comparison, scored.batch.group, weights)
+    # 5. Weigh them again, with rivals, by how they forecast the series' own past.
+    progress.start("backtesting")
+    shocks, basis = adjustment.shocks, problem.scale_basis
+    scales = shocks and basis and error_scales(basis.columns, shocks.profile)
+    outcome = contest(comparison, scored, weights, rival_periods, scales, (*periods, 1)[0])
 
-    average = Average(
-        models,
-        model_table(list(scored.candidates), weights, with_powers=True),
-        comparison.calendar_probabilities(scored.batch, weights),
+    # 6. Draw from each by its weight.
+    progress.start("sampling")
+    n_draws, all_periods = draw_count(options["n_draws"]), (1, *(p for p in periods if p > 1))
+    average = draw_average(
+        comparison, scored, weights, outcome, all_periods, options["pruning"], n_draws, rng
     )
+    _warn_of_unused(history.columns, comparison, scored.batch.group, weights)
     best = ChainRecipe.of(comparison, scored.candidates[0], n_draws, seed, series)
-    fit = Fit(series, adjustment.terms, adjustment.shocks, best, seasons, seed, average)
+    fit = Fit(series, adjustment.terms, shocks, best, seasons, seed, average, profile)
     return replace(fit, average=_with_counts(fit, average, scored, weights, options))
+
+
+def _space_and_seasons(history: History, options: Options) -> tuple[Space, tuple[int, ...]]:
+    """Return the space to search, and all the periods that seasonal factors may have."""
+    seasons, n = seasons_of(history, options), len(ModelSeries(history).sample.trimmed().y)
+    own = options if seasons is None else {**options, "sp": seasons.searched or 1}
+    space = search_space(own, history.calendar, n)
+    return space, space.periods[1:] if seasons is None else seasons.smoothed
+
+
+def _rival_periods(options: Options, periods: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the periods, 1 for none, at which the options allow the orders of a rival."""
+    if not options["average"] or options["d"] is not None or options["D"] is not None:
+        return ()
+    most = 3 if options["max_order"] is None else options["max_order"]
+    most_q = min(options["max_q"], most - 1) if options["max_p"] else 0
+    is_seasonal = most_q >= 1 and np.all(options["max_Q"])
+    return (1,) * (most_q >= 2) + tuple(period for period in periods if period > 1 and is_seasonal)
 
 
 def _check(options: Options) -> None:
@@ -103,7 +125,13 @@ def _transforms(boxcox: Any, series: ModelSeries) -> tuple[Transform, ...]:
     y = sample.y[sample.observed]
     has_room = bounds.are_given or bounds.inferred
     powers = forecast_prior.powers_for(bounds.distances(y), has_room, bounds.has_both)
-    return tuple(bounds.transform(sample.y, power, True, has_room) for power in powers)
+    transforms = [bounds.transform(sample.y, power, True, has_room) for power in powers]
+    if bounds.upper < np.inf or y.max() <= (
+        lower := max(bounds.lower, 0.0) if not bounds.are_given else bounds.lower
+    ):
+        return tuple(transforms)
+    knee = lower + _KNEE * (y.max() - lower)
+    return tuple(each if each.power is None else replace(each, knee=knee) for each in transforms)
 
 
 def _suited(
@@ -125,12 +153,6 @@ def _weighed(
     search = Search(comparison, log_prior, weighting, progress)
     search.run(least_family_weight=options["pruning"] / 5)
     return averaging.prune(search, options["pruning"] if options["average"] else np.inf)
-
-
-def _thinned(n_draws: int, comparison: Comparison, scored: Scored) -> int:
-    lag_degree = comparison.space.widest(scored.candidates[0].differences).lag_degree
-    is_heavy = len(comparison.adjustment.sample.y) * lag_degree >= _HEAVY_WORK
-    return -(-n_draws // _HEAVY_THINNING) if is_heavy else n_draws
 
 
 def _with_counts(

@@ -13,7 +13,7 @@ from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.exact import sampler
 from sktime_bsma._engine.exact.target import Target
 from sktime_bsma._fit.series import ModelSeries
-from sktime_bsma._fit.terms import past_columns
+from sktime_bsma._fit.terms import term_problem
 from sktime_bsma._identification.evidence import Comparison
 from sktime_bsma._identification.space import Candidate
 from sktime_bsma._model.orders import Orders
@@ -21,7 +21,7 @@ from sktime_bsma._model.priors import NormalPrior, Prior
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._progress import SILENT, Progress
 from sktime_bsma._terms.adjustment import Adjustment, adjust
-from sktime_bsma._terms.calendar_terms import CalendarTerms
+from sktime_bsma._terms.term_set import TermSet
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Chains:
     draws: Draws
     n_chains: int
     terms: np.ndarray
-    calendar: CalendarTerms = field(default_factory=CalendarTerms)
+    calendar: TermSet = field(default_factory=TermSet)
 
     @classmethod
     def exact(
@@ -45,7 +45,7 @@ class Chains:
         base: tuple[np.ndarray | float, np.ndarray | float] = (0.0, 1.0),
     ) -> "Chains":
         """Run the exact sampler on a design that lacks the mean effect of `adjustment`."""
-        floor, terms, calendar = 0.0, None, CalendarTerms()
+        floor, terms, calendar = 0.0, None, TermSet()
         if adjustment is not None:
             floor, calendar = adjustment.floors[0], adjustment.terms
             terms = adjustment.draw(np.zeros(plan.n_draws, int), rng.permutation(plan.n_draws), rng)
@@ -95,7 +95,7 @@ class ChainRecipe:
     seed: int
     # What it takes to estimate the terms again, under this model: the series at the fit, its terms
     # and `outliers`.
-    terms: tuple[ModelSeries, CalendarTerms, bool] | None = None
+    terms: tuple[ModelSeries, TermSet, bool] | None = None
 
     @classmethod
     def of(
@@ -111,9 +111,8 @@ class ChainRecipe:
         group = comparison.group(batch.group[0], whole=True)
         response, free = batch.response[0], batch.free[0]
         adjustment = comparison.adjustment
-        sample, terms = adjustment.sample, adjustment.terms
-        if response >= len(comparison.space.powers):  # its seasonal factors carry the year
-            terms = terms.without({"year"})
+        sample = adjustment.sample
+        terms = TermSet(adjustment.variants[response // len(adjustment.transforms)].terms)
         return cls(
             sample.y,
             sample.X,
@@ -137,8 +136,8 @@ class ChainRecipe:
         sample, transforms, adjustment = Sample(self.y, self.X), (self.transform,), None
         if self.terms is not None:
             series, terms, outliers = self.terms
-            columns, seasons = past_columns(series, terms), self.orders.seasons_in_use
-            adjustment = adjust(sample, transforms, terms, columns, outliers, seasons, self.orders)
+            problem = term_problem(series, terms, transforms, outliers)
+            adjustment = adjust(problem, self.orders.seasons_in_use, self.orders)
         removed = 0.0 if adjustment is None else adjustment.mean
         design = Design.build(self.orders, sample, transforms, with_intercept, has_mean, removed)
         plan = ChainPlan(4, max(-(-self.n_draws // 4), 4), sampler.DEFAULT_WARMUP, 1)

@@ -25,7 +25,7 @@ from sktime_bsma._fit.options import (
 )
 from sktime_bsma._fit.record import Fit
 from sktime_bsma._fit.series import ModelSeries
-from sktime_bsma._fit.terms import choose_terms, past_columns
+from sktime_bsma._fit.terms import choose_terms, term_problem
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.priors import (
     COEFFICIENT_BLOCKS,
@@ -55,14 +55,14 @@ def fit_fixed_orders(
     outliers = _checks.flag("outliers", options["outliers"])
 
     series = ModelSeries(history, bounds=Bounds.of(options["bounds"], history.y, may_count=False))
-    terms = choose_terms(series, options["calendar_effects"], options["holidays"])
     sample, orders = series.sample.trimmed(), _orders(options, history, augmented)
+    terms = choose_terms(series, options, orders.seasons_in_use)
     transform, with_intercept = _transform_and_intercept(options, series, orders, is_exact)
 
     adjustment = None
     if outliers or terms.families:
-        columns, seasons = past_columns(series, terms), orders.seasons_in_use
-        adjustment = adjust(sample, (transform,), terms, columns, outliers, seasons, orders)
+        problem = term_problem(series, terms, (transform,), outliers)
+        adjustment = adjust(problem, orders.seasons_in_use, orders)
         terms = adjustment.terms
 
     removed = 0.0 if adjustment is None else adjustment.mean

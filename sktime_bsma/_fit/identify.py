@@ -10,7 +10,7 @@ from sktime_bsma._engine.prediction.shocks import Shocks
 from sktime_bsma._fit.model_table import model_table, orders_of
 from sktime_bsma._fit.options import Options, search_space, warn_of_redundant
 from sktime_bsma._fit.series import ModelSeries
-from sktime_bsma._fit.terms import choose_terms, past_columns
+from sktime_bsma._fit.terms import choose_terms, term_problem
 from sktime_bsma._identification.selection import METHODS, select
 from sktime_bsma._model.priors import check_prior
 from sktime_bsma._model.seasons import as_argument
@@ -37,12 +37,12 @@ def identify(history: History, options: Options, progress: Progress) -> Identifi
     outliers = _checks.flag("outliers", options["outliers"])
 
     series = ModelSeries(history)
-    terms = choose_terms(series, options["calendar_effects"], options["holidays"])
     sample = series.sample.trimmed()
     space = search_space(options, history.calendar, len(sample.y), method != "exact")
     transforms = (Transform.standardizing(sample.y, None, centred=True),)
     seasons = space.suited_to(sample).seasons_in_use
-    adjustment = adjust(sample, transforms, terms, past_columns(series, terms), outliers, seasons)
+    terms = choose_terms(series, options, seasons)
+    adjustment = adjust(term_problem(series, terms, transforms, outliers), seasons)
     selection = select(adjustment, space, method, options["order_prior"], prior, progress)
     warn_of_redundant(history.columns, selection.redundant_columns)
 

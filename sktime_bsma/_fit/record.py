@@ -1,5 +1,6 @@
 """What a fit to one series leaves, and the distributions that follow from it."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,11 +12,12 @@ from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.prediction.counts import CountDraws
 from sktime_bsma._engine.prediction.marginals import Marginals
 from sktime_bsma._engine.prediction.predictive import Predictive
-from sktime_bsma._engine.prediction.shocks import Shocks
+from sktime_bsma._engine.prediction.shocks import Shocks, error_scales
+from sktime_bsma._engine.prediction.spread import Calibration
 from sktime_bsma._fit.chains import ChainRecipe, Chains
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import columns_at
-from sktime_bsma._terms.calendar_terms import CalendarTerms
+from sktime_bsma._terms.term_set import TermSet
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +26,10 @@ class Average:
 
     models: tuple[Draws, ...]
     table: pd.DataFrame  # as `models_` shows it
-    source_probabilities: dict[str, float]
+    source_probabilities: dict[Hashable, float]
     counts: CountDraws | None = None
+    calibration: Calibration | None = None
+    against_naive: float | None = None  # the error on its own past, over the seasonal naive one's
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +40,13 @@ class Fit:
     """
 
     series: ModelSeries
-    terms: CalendarTerms
+    terms: TermSet
     shocks: Shocks | None
     chains: Chains | ChainRecipe  # of the model that `posterior_` shows
     seasons: tuple[int, ...]
     seed: int
     average: Average | None = None
+    profile_terms: TermSet | None = None  # the cycles that the error scale follows
 
     @property
     def history(self) -> History:
@@ -85,7 +90,15 @@ class Fit:
             (series.bounds.lower, series.bounds.upper),
             series.bounds.whole,
             self.counts,
+            self.average and self.average.calibration,
+            self._error_scales(positions),
         )
+
+    def _error_scales(self, positions: np.ndarray) -> np.ndarray | None:
+        if self.shocks is None or self.profile_terms is None:
+            return None
+        columns = columns_at(self.series, self.profile_terms, positions)
+        return error_scales(columns, self.shocks.profile)
 
     def in_sample(self) -> Predictive:
         """Return the one-step distributions up to the cutoff."""

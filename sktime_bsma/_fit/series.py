@@ -29,14 +29,15 @@ class ModelSeries:
         """Read the argument `bounds`; above a bound of zero, set aside the zeros of no activity."""
         limits = Bounds.of(bounds, history.y, may_count=False)
         limits.check(history)
+        timeline = Timeline(history.calendar.labels[:1])
         if limits.lower != 0:
-            return cls(history, bounds=limits)
-        timeline, y = Timeline(), cls(history).sample.y.copy()
+            return cls(history, timeline, limits)
+        y = cls(history).sample.y.copy()
         if (y == 0).any():
             launch = zeros.launch(y, len(history.columns))
             y[:launch] = np.nan
             is_open = zeros.open_points(y, seasons, len(history.columns))
-            timeline = Timeline(history.calendar.labels[:1], launch, is_open)
+            timeline = Timeline(timeline.origin, launch, is_open)
             y = cls(history, timeline).sample.y
         return cls(history, timeline, Bounds.of(bounds, y, may_count=True), may_stop=True)
 
@@ -53,6 +54,10 @@ class ModelSeries:
     def sample(self) -> Sample:
         """The series and X up to the cutoff, a row per step."""
         return Sample(*(self.placement.laid_out(rows, np.nan) for rows in self.history.sample))
+
+    def by_step(self, rows: np.ndarray) -> np.ndarray:
+        """Move a row per position to a row per step, from the first value to the last."""
+        return self.placement.laid_out(rows, 0.0)[self.sample.extent]
 
     @property
     def stop_probability(self) -> float:

@@ -8,7 +8,7 @@ from sktime_bsma._data.history import History, check_domain
 from sktime_bsma._engine.prediction.shocks import Shocks
 from sktime_bsma._fit.record import Average, Fit
 from sktime_bsma._fit.series import ModelSeries
-from sktime_bsma._fit.terms import past_columns
+from sktime_bsma._fit.terms import past_columns, scale_basis
 from sktime_bsma._terms.adjustment import updated_shocks
 from sktime_bsma._warnings import warn
 
@@ -69,13 +69,12 @@ def _shocks_since(before: ModelSeries, fit: Fit) -> Shocks | None:
     in_use = {draws.transform for draws in fit.models}
     usable = (t for t in shocks.transforms if t in in_use or not t.outside(sample.y).any())
     shocks = replace(shocks.under(tuple(usable)), settled=settled)
-    return updated_shocks(shocks, sample.trimmed(), fit.terms, past_columns(fit.series, fit.terms))
+    columns, basis = past_columns(fit.series, fit.terms), scale_basis(fit.series, fit.profile_terms)
+    return updated_shocks(shocks, sample.trimmed(), fit.terms, columns, basis)
 
 
 def _warn_of_reopening(before: ModelSeries, now: ModelSeries) -> None:
     """Tell of new values at points that the fit takes for closed, and so passes over."""
-    if now.timeline.origin is None:
-        return
     old, new = (
         np.flatnonzero(~each.placement.live & (np.abs(each.history.y) > 0))
         for each in (before, now)

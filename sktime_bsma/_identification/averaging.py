@@ -1,10 +1,16 @@
 """From scored candidates to one set of draws, in which each model has its share."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from sktime_bsma._engine.coordinates import to_coefficients
+from sktime_bsma._engine.design import Design
 from sktime_bsma._engine.draws import Draws
-from sktime_bsma._identification.evidence import Comparison, Scored
+from sktime_bsma._identification.evidence import Batch, Comparison, Group, ParameterPrior, Scored
+from sktime_bsma._identification.horizon.backtest import Contender
 from sktime_bsma._identification.search import Search, Weighting
+from sktime_bsma._terms.adjustment import Adjustment
 
 _TEMPERING_LENGTH = 120
 _DOF = 6.0  # of the Student t proposal around each mode
@@ -44,16 +50,25 @@ def prune(search: Search, share: float) -> tuple[Scored, np.ndarray]:
     return search.scored.take(slice(count)), weights[:count] / weights[:count].sum()
 
 
+def allot(weights: np.ndarray, n_draws: int, rng: np.random.Generator) -> np.ndarray:
+    """Share draws by weight, with systematic sampling."""
+    ticks = (np.arange(n_draws) + rng.random()) / n_draws
+    return np.bincount(weights.cumsum()[:-1].searchsorted(ticks), minlength=len(weights))
+
+
 def draw(
     comparison: Comparison,
     scored: Scored,
-    weights: np.ndarray,
-    n_draws: int,
+    counts: np.ndarray,
+    families: np.ndarray,
+    ids: np.ndarray,
     rng: np.random.Generator,
-) -> tuple[Draws, ...]:
-    """Draw from each model by importance resampling; group them by differencing and transform."""
-    ticks = (np.arange(n_draws) + rng.random()) / n_draws
-    drawn, counts = np.unique(weights.cumsum()[:-1].searchsorted(ticks), return_counts=True)
+) -> dict[int, Draws]:
+    """Draw so many from each candidate by importance resampling, and group them by family."""
+    drawn, n_draws = np.flatnonzero(counts), len(ids)
+    if not n_draws:
+        return {}
+    counts, families = counts[drawn], families[drawn]
     scored = scored.take(drawn)
     sizes = counts + _SPARE_PROPOSALS
     owner, firsts = np.repeat(np.arange(len(sizes)), sizes), sizes.cumsum() - sizes
@@ -75,9 +90,38 @@ def draw(
     picks = expected.cumsum()[:-1].searchsorted(np.arange(n_draws) + rng.random())
     points, batch = points[:, picks], batch.take(picks)
 
-    models, ids = [], rng.permutation(n_draws)
+    models, families = {}, families[owner[picks]]
     for index in np.unique(batch.group):
         own, group = batch.group == index, comparison.group(int(index), whole=True)
         terms = comparison.adjustment.draw(batch.response[own], ids[own], rng)
-        models += group.complete(points[:, own], batch.take(own), terms, rng)
-    return tuple(models)
+        coefficients = to_coefficients(group.orders, points[:, own])
+        draws = group.complete(coefficients, batch.take(own), terms, families[own], rng)
+        models.update(zip(np.unique(families[own]).tolist(), draws, strict=True))
+    return models
+
+
+def draw_rivals(
+    adjustment: Adjustment,
+    rivals: list[Contender],
+    counts: np.ndarray,
+    ids: np.ndarray,
+    rng: np.random.Generator,
+) -> dict[int, Draws]:
+    """Draw the terms and the variance of models whose coefficients are set."""
+    models, owners = {}, np.repeat(np.arange(len(rivals)), counts)
+    kinds = [(rivals[i].orders, rivals[i].with_shocks) for i in owners]
+    for orders, with_shocks in dict.fromkeys(kinds):
+        own = np.array([kind == (orders, with_shocks) for kind in kinds])
+        seen = adjustment if with_shocks else replace(adjustment, shocks=None)
+        design = Design.build(orders, seen.sample, seen.responses, False, removed=seen.mean)
+        group = Group(
+            design, design.filter.diffuse & design.filter.observed, ParameterPrior(), seen
+        )
+        responses = np.array([rivals[i].response for i in owners[own]])
+        coefficients = np.column_stack([rivals[i].coefficients for i in owners[own]])
+        batch = Batch(0 * responses, responses, responses < 0, coefficients.T != 0)
+        terms = seen.draw(responses, ids[own], rng)
+        draws = group.complete(coefficients, batch, terms, owners[own], rng)
+        for i, each in zip(np.unique(owners[own]).tolist(), draws, strict=True):
+            models[i] = replace(each, with_shocks=with_shocks)
+    return models

@@ -83,14 +83,19 @@ class Layout(NamedTuple):
     """What it takes to turn candidates into a `Batch`."""
 
     space: Space
-    yearly_periods: tuple[int, ...]  # a model that uses one takes the adjustment's second variant
+    carriers: tuple[int, ...]  # the longest that a model has factors at picks its variant
 
     def batch(self, candidates: Sequence[Candidate]) -> Batch:
         """Lay candidates out as arrays."""
         space = self.space
-        yearly = [i for i, period in enumerate(space.periods) if period in self.yearly_periods]
+        variants = [
+            (space.periods.index(period), variant)
+            for variant, period in enumerate(self.carriers, start=1)
+            if period in space.periods
+        ]
         responses = [
-            any(ar[i] or differences[i] or ma[i] for i in yearly) * len(space.powers)
+            max((k for i, k in variants if ar[i] or differences[i] or ma[i]), default=0)
+            * len(space.powers)
             + space.powers.index(power)
             for ar, differences, ma, _, power in candidates
         ]
@@ -106,19 +111,23 @@ class Group:
     """The candidates that share a differencing, and so share calls to the filter."""
 
     def __init__(
-        self, design: Design, anchors: np.ndarray, prior: ParameterPrior, floors: np.ndarray
+        self, design: Design, anchors: np.ndarray, prior: ParameterPrior, adjustment: Adjustment
     ) -> None:
+        floors, share = adjustment.floors, len(design.filter.observed) / len(adjustment.sample.y)
         self.design, self.orders = design, design.orders
         self.mean, self.sd = prior.coordinates(self.orders)
         self._has_drift = self.orders.n_start > 0 and 0 in design.terms
         # A trend far above the noise widens the drift's prior, which would otherwise hold back
         # the continuation of a straight line.
-        w = design.differenced
-        excess = np.abs(w.mean(axis=0)) / np.sqrt(w.var(axis=0) + VARIANCE_FLOOR) - 1
+        w, hidden = design.differenced, share * adjustment.prior_squares
+        excess = (
+            np.abs(w.mean(axis=0)) / np.sqrt(w.var(axis=0) + hidden / len(w) + VARIANCE_FLOOR) - 1
+        )
         self.drift_sd = prior.drift_sd * self.orders.n_start + np.maximum(excess, 0)
         self._dof = design.n_scored - len(design.terms) + self._has_drift
-        self._floors = floors + self._dof * VARIANCE_FLOOR
-        self._units = np.eye(len(floors))
+        self._resolution = np.resize(floors, len(design.transforms)) + self._dof * VARIANCE_FLOOR
+        self._floors = self._resolution + hidden
+        self._units = np.eye(len(self._floors))
         # In a series that moves in steps, the anchors may hold the only move.
         self._pools_variance = prior.pools_variance or bool(floors.any())
         full, end = design.filter, np.flatnonzero(anchors)[-1] + 1
@@ -148,23 +157,28 @@ class Group:
         return deviance
 
     def complete(
-        self, points: np.ndarray, batch: Batch, own_terms: TermDraws, rng: np.random.Generator
+        self,
+        coefficients: np.ndarray,
+        batch: Batch,
+        own_terms: TermDraws,
+        kinds: np.ndarray,
+        rng: np.random.Generator,
     ) -> list[Draws]:
-        """Draw sigma2 and the regression at each point, and group the draws by response."""
+        """Draw sigma2 and the regression at each column, and group the draws by `kinds`, in order."""
         design, n = self.design, len(batch.drift)
-        coefficients = to_coefficients(self.orders, points)
         sigma2 = 1 / rng.chisquare(self._dof, n)
         terms = rng.normal(size=(len(design.terms), n))
         for rows in design.filter.batches(n, own_rows=True):
             arguments = coefficients[:, rows], batch.response[rows], batch.drift[rows]
             fit = self._regress(design.filter, *arguments, own_terms.added(rows))
-            sigma2[rows] *= fit.sum_of_squares + self._floors[arguments[1]]
+            sigma2[rows] *= fit.sum_of_squares + self._resolution[arguments[1]]
             terms[:, rows] = fit.coefficients(terms[:, rows] * np.sqrt(sigma2[rows]))
         models = []
-        for response in np.unique(batch.response):
-            own, transform = batch.response == response, design.transforms[response]
+        for kind in np.unique(kinds):
+            own = kinds == kind
+            response = batch.response[own][0]
             values = coefficients[:, own], design.all_terms(terms[:, own], response), sigma2[own]
-            draws = Draws(self.orders, transform, design.x_centre, *values)
+            draws = Draws(self.orders, design.transforms[response], design.x_centre, *values)
             models.append(draws.with_terms(own_terms.ids[own], own_terms.coefficients[:, own]))
         return models
 
@@ -194,13 +208,14 @@ class Comparison:
     ) -> None:
         """Take the series with its terms, under a transform for each power of the space."""
         self.space, self.adjustment, self._prior = space, adjustment, prior
-        self.layout, self.reference = Layout(space, adjustment.yearly_periods), adjustment.reference
+        self.layout, self.reference = Layout(space, adjustment.carriers), adjustment.reference
         n = len(adjustment.sample.y)
         self._first = 0 if window is None else n - window
         self.length = n - self._first
         self._rough = max(_ROUGH, self.length * _ROUGH_PER_STEP)
         self._anchors = _anchors(self._design(space.envelope, False, self._first))
-        self._log_constants = -adjustment.penalties / 2 * (1 - self._first / n)
+        n_given = 0 if window else int(np.flatnonzero(self._anchors)[-1]) + 1
+        self._log_constants = -adjustment.penalties(n_given) / 2 * self.length / n
         if len(space.powers) > 1:  # else the Jacobian is common to all, and infinite at a zero
             rest = adjustment.typical_y[self._first :][~self._anchors]
             rest = rest[~np.isnan(rest)]
@@ -217,14 +232,8 @@ class Comparison:
         if key not in self._groups:
             differences = self.space.differencings[index]
             design = self._design(self.space.widest(differences), sum(differences) == 1, key[1])
-            floors = np.resize(self.adjustment.floors, len(design.transforms))
-            self._groups[key] = Group(design, self._anchors, self._prior, floors)
+            self._groups[key] = Group(design, self._anchors, self._prior, self.adjustment)
         return self._groups[key]
-
-    def calendar_probabilities(self, batch: Batch, weights: np.ndarray) -> dict[str, float]:
-        """Return the probability of each calendar effect, over these weighted candidates."""
-        shares = np.bincount(batch.response, weights, len(self._log_constants))
-        return {name: float(shares @ each) for name, each in self.adjustment.probabilities.items()}
 
     def log_density(
         self, points: np.ndarray, batch: Batch, given_anchors: bool = False

@@ -1,6 +1,7 @@
 """The map between the user's values and the well-scaled ones that the engine works on."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +22,7 @@ class Transform:
 
     The power applies to the distance above `origin`, to that below `ceiling`, or to the ratio of
     the two. Centring before the power, not after, keeps precision at units of 1e-12 or 1e12.
+    Above a `knee` the transform goes on as a straight line, so that no forecast can explode.
     """
 
     power: float | None = None
@@ -28,6 +30,7 @@ class Transform:
     unit: float = 1.0
     origin: float | None = 0.0
     ceiling: float | None = None
+    knee: float | None = None
 
     @classmethod
     def standardizing(
@@ -74,12 +77,18 @@ class Transform:
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             log = np.log(np.maximum(self._ratio(y), 0) / self.centre)
             z = (log if power == 0 else np.expm1(power * log) / power) / self.unit
+        if self.knee is not None:
+            height, slope = self._tangent
+            z = np.where(y > self.knee, height + slope * (y - self.knee), z)
         if self.ceiling is not None:
             z = np.where(y >= self.ceiling, np.inf, z)
         return z if self.origin is None else np.where(y < self.origin, -np.inf, z)
 
     def inverse(self, z: np.ndarray) -> np.ndarray:
         """Transform back, stopping at the ends of the range where the power has no inverse."""
+        if self.knee is not None:
+            height, slope = self._tangent
+            return self._unbent.inverse(np.minimum(z, height)) + np.maximum(z - height, 0) / slope
         z = z * self.unit
         if self.power is None:
             return z + self.centre
@@ -97,6 +106,7 @@ class Transform:
         """Return the log of dz/dy; minus infinity where the transform has no density."""
         if self.power is None:
             return np.full(np.shape(y), -np.log(self.unit))
+        y = y if self.knee is None else np.minimum(y, self.knee)
         with np.errstate(all="ignore"):
             above, below = self._distances(y)
             rate = sum(1 / each for each in (above, below) if each is not None)
@@ -108,7 +118,18 @@ class Transform:
         if self.power is None:
             return 0.0
         up, down = (0.0 if each is None else 1 / each for each in self._distances(y))
-        return self._exponent * (up + down) + down - up
+        slope = self._exponent * (up + down) + down - up
+        return slope if self.knee is None else np.where(y > self.knee, 0.0, slope)
+
+    @cached_property
+    def _unbent(self) -> "Transform":
+        return replace(self, knee=None)
+
+    @cached_property
+    def _tangent(self) -> tuple[float, float]:
+        """The height and the slope at the knee."""
+        knee = np.array(self.knee)
+        return float(self._unbent.forward(knee)), float(np.exp(self._unbent.log_derivative(knee)))
 
     @property
     def _exponent(self) -> float:

@@ -30,7 +30,7 @@ def effect_table(forecast: Forecast, with_outliers: bool) -> pd.DataFrame:
     for draws in predictive.models:
         transform, weight = draws.transform, len(draws) / predictive.n_draws
         with np.errstate(invalid="ignore"):
-            z = transform.forward(totals) - _mean_shocks(predictive, transform)
+            z = transform.forward(totals) - _mean_shocks(predictive, transform) * draws.with_shocks
             parts = (np.nan_to_num(predictive.X) * draws.regression[1:].mean(axis=1)) @ membership
             in_units = parts * _secant(transform, z, parts.sum(axis=1))[:, None]
             if predictive.shocks is not None:

@@ -1,7 +1,5 @@
 """The chains of a fit as a `Posterior`."""
 
-from dataclasses import replace
-
 import pandas as pd
 
 from sktime_bsma._fit.record import Fit
@@ -19,7 +17,7 @@ def posterior_of(fit: Fit) -> Posterior:
         [range(chains.n_chains), range(length)], names=["chain", "draw"]
     )
     shocks = fit.shocks if fit.shocks and chains.transform in fit.shocks.transforms else None
-    alone = replace(fit, terms=chains.calendar, shocks=shocks, chains=chains, average=None)
+    alone = Fit(fit.series, chains.calendar, shocks, chains, fit.seasons, fit.seed)
     return Posterior(
         pd.DataFrame(values.T, index, names),
         alone.standardized_errors(),

@@ -4,8 +4,10 @@ Models are compared, and their coefficients sampled, on the series less the term
 Each draw then gets terms of its own, and its regression and variance given those.
 """
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,85 +15,94 @@ from sktime_bsma._engine.design import Sample, TermDraws, resolution_floors
 from sktime_bsma._engine.prediction.shocks import Shocks
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.transform import Transform
-from sktime_bsma._terms.calendar_terms import CalendarTerms
-from sktime_bsma._terms.estimator import TermEstimator, mean_effect, typical_y, unsupported
-from sktime_bsma._terms.pilot import Pilot, general_orders, once_differenced
-from sktime_bsma._terms.shrinkage import CalendarPosterior
+from sktime_bsma._terms.estimator import TermEstimator, Variant, mean_effect, typical_y
+from sktime_bsma._terms.pilot import Pilot, general_orders
+from sktime_bsma._terms.shocks.local_scale import ScaleBasis
+from sktime_bsma._terms.term_set import Term, TermSet
+
+_NO_TERMS = Variant(None, np.empty((0, 0)))
 
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
     """The posterior of a series' terms. A response is a transform within a variant.
 
-    There is a second variant if models can carry the year in seasonal factors. Those models get no
-    smooth year, since on what it leaves they would find a pattern that is not there.
+    The first variant has every term. There is one more for each of the `carriers`, for the models
+    with seasonal factors at that period. It lacks the cycles that those factors stand in for, since
+    on what a cycle leaves they would find a pattern that is not there.
     """
 
     sample: Sample
     transforms: tuple[Transform, ...]
     floors: np.ndarray  # under the sum of squares, by transform
-    terms: CalendarTerms = field(default_factory=CalendarTerms)
-    columns: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
-    calendars: tuple[CalendarPosterior, ...] = ()  # by variant
+    terms: TermSet = field(default_factory=TermSet)
+    variants: tuple[Variant, ...] = (_NO_TERMS,)
     shocks: Shocks | None = None
-    yearly_periods: tuple[int, ...] = ()  # that make a model of the second variant
+    carriers: tuple[int, ...] = ()
     reference: int = 0  # the transform that suited the pilot best
+    acyclic: Variant = _NO_TERMS  # a rival to them all, which has no cycle
 
     @property
     def responses(self) -> tuple[Transform, ...]:
         """The transform of each response."""
-        return self.transforms * max(len(self.calendars), 1)
+        return self.transforms * len(self.variants)
 
     @cached_property
     def mean(self) -> np.ndarray:
         """The mean effect at each step, a column per response."""
-        parts = [self._shock_mean + self.columns @ each.mean for each in self.calendars]
-        return np.hstack(parts) if parts else self._shock_mean
+        return np.hstack([self.shock_mean + each.effect for each in self.variants])
 
     @property
-    def penalties(self) -> np.ndarray:
-        """The deviance that each response owes for the terms that were taken out of it."""
-        return np.hstack([each.penalty for each in self.calendars] or [np.zeros(len(self.floors))])
+    def prior_squares(self) -> np.ndarray:
+        """What the size of each response's terms adds to a model's sum of squares."""
+        return np.hstack([0 * self.floors + each.prior_squares for each in self.variants])
 
-    @property
-    def probabilities(self) -> dict[str, np.ndarray]:
-        """The probability that each source is there, by response."""
-        in_use, ones = set(self.terms.column_sources), np.ones(len(self.transforms))
-        return {
-            source: np.hstack(
-                [
-                    each.probabilities.get(source, ones * (source in in_use - set(each.absent)))
-                    for each in self.calendars
-                ]
-                or [0 * ones]
-            )
-            for source in self.terms.sources
-        }
+    def penalties(self, first_step: int) -> np.ndarray:
+        """Return the deviance that each response owes for its terms, from this step on."""
+        posteriors = (each.posterior for each in self.variants)
+        return np.hstack([p.penalty(first_step) if p else 0 * self.floors for p in posteriors])
+
+    def probabilities(self, shares: np.ndarray) -> dict[Hashable, float]:
+        """Return the probability that each source is there, given the weight of each response."""
+        totals = dict.fromkeys(self.terms.sources, 0.0)
+        for variant, own in zip(self.variants, shares.reshape(len(self.variants), -1), strict=True):
+            if variant.posterior:
+                sources = [term.family.source for term in variant.terms]
+                for source in set(sources):
+                    rows = variant.posterior.probabilities[[each == source for each in sources]]
+                    totals[source] += float((1 - (1 - rows).prod(axis=0)) @ own)
+        return totals
 
     @property
     def typical_y(self) -> np.ndarray:
         """The series with each shock undone at its first step, for the Jacobians."""
-        return typical_y(self.sample, self._shocks_taken_out)
+        return typical_y(self.sample, self.shocks_taken_out)
 
     def draw(self, responses: np.ndarray, ids: np.ndarray, rng: np.random.Generator) -> TermDraws:
         """Draw the terms of the draws with these responses and ids."""
-        variants, rows = np.divmod(responses, len(self.transforms))
-        coefficients, departures = np.zeros((2, self.columns.shape[1], len(ids)))
-        for response in np.unique(responses) if self.calendars else ():
+        numbers, rows = np.divmod(responses, len(self.transforms))
+        coefficients = np.zeros((len(self.terms.column_sources), len(ids)))
+        departures: dict[int, np.ndarray] = {}  # from the mean, by variant
+        for response in np.unique(responses):
             own = np.flatnonzero(responses == response)
-            calendar, row = self.calendars[variants[own[0]]], rows[own[0]]
-            coefficients[:, own] = calendar.draw(row, len(own), rng)
-            departures[:, own] = coefficients[:, own] - calendar.mean[:, [row]]
+            number, row = numbers[own[0]], rows[own[0]]
+            if posterior := self.variants[number].posterior:
+                drawn = posterior.draw(row, len(own), rng)
+                coefficients[np.ix_(self.terms.columns_of(posterior.terms), own)] = drawn
+                table = departures.setdefault(number, np.zeros((len(drawn), len(ids))))
+                table[:, own] = drawn - posterior.mean[:, [row]]
         shocks = self._ordered_shocks
+        shocks = shocks if shocks and len(shocks.events.steps) else None
 
         def added(batch: slice) -> np.ndarray | None:
-            if shocks is None or not len(shocks.events.steps):
-                return -(self.columns @ departures[:, batch]) if self.calendars else None
-            picks = np.eye(len(self.transforms))[:, rows[batch]]
-            total = np.hstack([self.columns, -self._shock_mean]) @ np.vstack(
-                [departures[:, batch], picks]
-            )
-            return -shocks.events.add_to(total, ids[batch] % shocks.n_scenarios, rows[batch])
+            if not (departures or shocks):
+                return None
+            total = np.ascontiguousarray(-self.shock_mean[:, rows[batch]])
+            for number, table in departures.items():
+                total += self.variants[number].columns @ table[:, batch]
+            if shocks:
+                shocks.events.add_to(total, ids[batch] % shocks.n_scenarios, rows[batch])
+            return -total
 
         return TermDraws(ids, coefficients, added)
 
@@ -100,72 +111,83 @@ class Adjustment:
         return self.shocks and self.shocks.under(self.transforms)
 
     @cached_property
-    def _shock_mean(self) -> np.ndarray:
-        return mean_effect(self._shocks_taken_out, self.transforms, len(self.sample.y))
+    def shock_mean(self) -> np.ndarray:
+        """The mean effect of the shocks at each step, a column per transform."""
+        return mean_effect(self.shocks_taken_out, self.transforms, len(self.sample.y))
 
     @property
-    def _shocks_taken_out(self) -> Shocks | None:
+    def shocks_taken_out(self) -> Shocks | None:
         """None if the shocks are all that moves the series: only they can tell models apart."""
         shocks, n = self._ordered_shocks, self.sample.observed.sum()
         return None if shocks and n * shocks.sigmas[0] ** 2 < 3 * self.floors[0] else self.shocks
 
 
+class TermProblem(NamedTuple):
+    """A series under each transform, and the terms to estimate on it."""
+
+    sample: Sample
+    transforms: tuple[Transform, ...]
+    terms: TermSet
+    columns: Callable[[TermSet], np.ndarray]
+    outliers: bool
+    scale_basis: ScaleBasis | None = None
+    recurring: Callable[[Shocks], Term | None] | None = None  # makes a term of shocks that return
+
+
 def adjust(
-    sample: Sample,
-    transforms: tuple[Transform, ...],
-    terms: CalendarTerms,
-    columns: np.ndarray,
-    outliers: bool,
+    problem: TermProblem,
     seasons: tuple[int, ...],
     own_orders: Orders | None = None,
     window: int | None = None,
+    all_seasons: tuple[int, ...] = (),
 ) -> Adjustment:
     """Estimate the terms, under `own_orders` if there is just one model, or else general ones.
 
-    A `window` is the number of last steps that is enough to fit the pilot to.
+    The shocks are found under `seasons`. Each of `all_seasons` may get a variant. A `window` is the
+    number of last steps that is enough to fit the pilot to.
     """
+    sample, transforms, terms, columns, outliers, basis, recurring = problem
     n = int(sample.observed.sum())
     general = general_orders(seasons, n)
     floors = resolution_floors(sample, general, transforms)
-    if not (outliers or terms.families):
+    if not (outliers or terms.terms):
         return Adjustment(sample, transforms, floors, terms)
-    yearly = () if own_orders else tuple(s for s in seasons if s > 0.9 * terms.steps_per_year)
-    yearly *= "year" in terms.sources
-    absent = ("year",) * bool(yearly)
 
-    estimator = TermEstimator(sample, transforms, floors, terms, columns, window)
-    pilot, shocks = estimator.settle(general, own_orders or general, outliers, absent)
-    seasonal = pilot
-    if own_orders and terms.families:  # so far it has seen the calendar through general orders
-        pilot = estimator.fitted(pilot, shocks, estimator.calendar(pilot, shocks))
-    elif "year" in terms.sources:
-        shorter = tuple(season for season in seasons if season not in yearly)
-        pilot = Pilot.typical(once_differenced(general_orders(shorter, n)))
-        pilot = estimator.fitted(pilot, shocks, estimator.calendar(pilot, shocks), False)
-    variants = [estimator.calendar(pilot, shocks)]
-    if yearly:  # a difference at 52 weeks hides a holiday until the first year in which it slips
-        variants.append(estimator.calendar(seasonal, shocks, absent, like=variants[0]))
-    elif sources := unsupported(variants[0]):
-        estimator.leave_out(estimator.left_out | sources)
-        variants = [estimator.calendar(pilot, shocks)]
-    return Adjustment(
-        sample,
-        transforms,
-        floors,
-        estimator.terms,
-        estimator.columns,
-        tuple(each for each in variants if each is not None),
-        shocks,
-        yearly,
-        estimator.reference,
-    )
+    estimator = TermEstimator(sample, transforms, floors, terms, columns(terms), basis, window)
+    pilot, shocks = estimator.settle(general, own_orders or general, outliers)
+    if shocks and recurring and (term := recurring(shocks)):
+        terms = terms.without(estimator.left_out).joined([term])
+        problem = problem._replace(terms=terms, recurring=None)
+        return adjust(problem, seasons, own_orders, window, all_seasons)
+
+    carriers = tuple(sorted(each for each in all_seasons if terms.carried_by([each])))
+    variants: list[Variant] = []
+    for count in range(len(carriers) + 1):
+        absent, own = terms.carried_by(carriers[:count]), pilot
+        present = terms.without(absent | estimator.left_out)
+        if own_orders and present.terms:  # so far it has seen the terms through general orders
+            own = estimator.fitted(pilot, shocks, estimator.variant(pilot, shocks))
+        elif present.cycles:
+            shorter = (each for each in all_seasons or seasons if each not in carriers[count:])
+            own = Pilot.for_cycles(tuple(shorter), n)
+            own = estimator.fitted(own, shocks, estimator.variant(own, shocks, absent), False)
+        # A difference at 52 weeks hides a holiday until the first year in which it moves a week.
+        like = variants[0] if any(term.family.source == "year" for term in absent) else None
+        variants.append(estimator.variant(own, shocks, absent, like).supported())
+    acyclic = variants[-1]
+    if not own_orders and TermSet(acyclic.terms).cycles:
+        acyclic = estimator.variant(pilot, shocks, terms.cycles).supported()
+    in_use = {term for variant in (*variants, acyclic) for term in variant.terms}
+    terms = terms.without(set(terms.terms) - in_use)
+    found = terms, tuple(variants), shocks, carriers, estimator.reference, acyclic
+    return Adjustment(sample, transforms, floors, *found)
 
 
 def updated_shocks(
-    shocks: Shocks, sample: Sample, terms: CalendarTerms, columns: np.ndarray
+    shocks: Shocks, sample: Sample, terms: TermSet, columns: np.ndarray, basis: ScaleBasis | None
 ) -> Shocks:
     """Draw the shocks again from the step `shocks.settled` on, under the pilot that they had."""
     floors = resolution_floors(sample, shocks.orders, shocks.transforms)
-    estimator = TermEstimator(sample, shocks.transforms, floors, terms, columns)
+    estimator = TermEstimator(sample, shocks.transforms, floors, terms, columns, basis)
     estimator.reference = 0
     return estimator.sampler(Pilot(shocks.orders, shocks.point)).draw(shocks)

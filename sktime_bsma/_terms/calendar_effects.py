@@ -1,43 +1,16 @@
-"""The effects that follow from the dates alone: a smooth year, trading days, and Easter."""
+"""The effects of the calendar on monthly and quarterly totals: trading days, and Easter."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from dateutil.easter import easter
 
-from sktime_bsma._calendar.days import DAY, WEEKDAY_NAMES, YEAR_DAYS, weekdays_of
+from sktime_bsma._calendar.days import WEEKDAY_NAMES, weekdays_of
 from sktime_bsma._calendar.spans import Spans
-from sktime_bsma._terms.family import FamilyPrior, in_days, wave_names, waves
+from sktime_bsma._terms.family import FamilyPrior, in_days
 
-_BANDS = (2, 6)  # the last harmonic of each band but the last
 _EASTER_DAYS = 8  # before Easter Sunday, as in X-13
 _EASTER_IN_MARCH = 0.382  # the share of those days, in the long run
-
-
-@dataclass(frozen=True)
-class Year:
-    """Harmonics of the true year. The later ones are shrunk harder, band by band."""
-
-    n_harmonics: int
-    source = "year"
-
-    @property
-    def names(self) -> list[str]:
-        """The name of each term."""
-        return wave_names(self.n_harmonics)
-
-    @property
-    def prior(self) -> FamilyPrior:
-        """The sd falls as 1 / k within a band."""
-        k = np.repeat(1 + np.arange(self.n_harmonics), 2)
-        groups = np.searchsorted(_BANDS, k)
-        least = np.array([0.5, 0.1, 0.1])[: groups[-1] + 1]
-        return FamilyPrior(np.diag(1 / k), groups, least, 30 / k**1.5)
-
-    def columns(self, spans: Spans) -> np.ndarray:
-        """Return the waves at the middle of each span."""
-        start, end = ((times - np.datetime64("2000-01-01")) / DAY for times in spans)
-        return waves((start + end) / 2 / YEAR_DAYS, self.n_harmonics)
 
 
 @dataclass(frozen=True)
@@ -45,6 +18,7 @@ class TradingDay:
     """How many of each weekday a month or quarter has beyond its share, and the leap day."""
 
     source = "trading_day"
+    reads = "spans"
 
     @property
     def names(self) -> list[str]:
@@ -75,6 +49,7 @@ class Easter:
     """The days before Western Easter, which move between March and April."""
 
     source = "easter"
+    reads = "spans"
 
     @property
     def names(self) -> list[str]:

@@ -1,91 +1,156 @@
-"""The families of calendar terms that a fit has, from its arguments and the step of its index."""
+"""The terms that `calendar_effects` and `holidays` ask for, at the step of a series."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktime_bsma._calendar.days import DAY, YEAR_DAYS
+from sktime_bsma._calendar.days import DAY
 from sktime_bsma._calendar.holiday_lists import holiday_lists
 from sktime_bsma._calendar.spans import Spans
-from sktime_bsma._terms.calendar_effects import Easter, TradingDay, Year
-from sktime_bsma._terms.family import Family, joint_prior
+from sktime_bsma._terms.calendar_effects import Easter, TradingDay
+from sktime_bsma._terms.cycles import CYCLE_DAYS, Cycle, DaysOfMonth, Modulation, StepCycle
+from sktime_bsma._terms.family import Family
 from sktime_bsma._terms.holidays import Holidays
+from sktime_bsma._terms.term_set import DOUBTFUL, Term, TermSet
 
+EXPECTED = 0.8  # the chance of a day, a week or a year, once half of one has been seen
 _NEEDS = {
-    "year": "steps of at most two weeks, and more than a year of history",
-    "trading_day": "monthly or quarterly data",
-    "easter": "monthly or quarterly data",
+    name: f"steps of at most half {'an' if name == 'hour' else 'a'} {name}" for name in CYCLE_DAYS
 }
-_LEAST_YEARS = 1.05  # within one year, a wave cannot be told from a trend
-_HARMONICS, _WAVE_STEPS = 12, 5  # the shortest wave is a month long, and at least five steps
+_NEEDS |= dict.fromkeys(("trading_day", "easter"), "monthly or quarterly data")
+_MOST_HARMONICS = {"hour": 12, "day": 24, "week": 6, "month": 3, "year": 26, "cycle": 26}
+_LEAST_SEEN = (
+    0.2  # the share of a cycle below which it is as good as a trend, and not worth the time
+)
+_LEAST_REPEATS = 1.5  # in fewer cycles, a restless spell cannot be told from a restless season
+_NESTED = ("hour", "day", "week")  # each divides the next
 
 
-@dataclass(frozen=True, eq=False)
-class CalendarTerms:
-    """The families in use. `sources` also names those that the evidence ruled out."""
+class Extent(NamedTuple):
+    """The stretch of time that a series covers."""
 
-    families: tuple[Family, ...] = ()
-    sources: tuple[str, ...] = ()
-    optional: tuple[str, ...] = ()  # the sources that the evidence decides on
-    steps_per_year: float = 0.0
-
-    @classmethod
-    def of(cls, calendar_effects: Any, holidays: Any, spans: Spans | None) -> "CalendarTerms":
-        """Check the two arguments against the spans of a series' values."""
-        is_auto = isinstance(calendar_effects, str) and calendar_effects == "auto"
-        asked = [] if is_auto else _listed(calendar_effects)
-        if spans is None:
-            if asked or holidays is not None:
-                name = "calendar_effects" if asked else "holidays"
-                raise ValueError(f"{name} needs dates, but the index of y has none. Give it some.")
-            return cls()
-        span_days = float(np.median((spans[1] - spans[0]) / DAY))
-        n_years = (spans[1][-1] - spans[0][0]) / DAY / YEAR_DAYS
-        allowed: list[Family] = []
-        if span_days <= 16 and n_years >= _LEAST_YEARS:
-            allowed = [Year(min(_HARMONICS, int(YEAR_DAYS / span_days / _WAVE_STEPS)))]
-        elif 27 <= span_days <= 93:
-            allowed = [TradingDay(), Easter()]
-        for source in asked:
-            if source not in [family.source for family in allowed]:
-                raise ValueError(
-                    f'calendar_effects has "{source}", which needs {_NEEDS[source]}. y has steps '
-                    f'of {span_days:.3g} days over {n_years:.2f} years. Use "auto".'
-                )
-        families = [family for family in allowed if is_auto or family.source in asked]
-        sources = optional = tuple(family.source for family in families)
-        if holidays is not None:
-            years = spans[0][[0, -1]].astype("datetime64[Y]").astype(int) + 1970
-            lists = holiday_lists(holidays, *years.tolist())
-            made = [Holidays.of(each, span_days, spans) for each in lists]
-            families, sources = families + [f for f in made if f.terms], (*sources, "holidays")
-        return cls(tuple(families), sources, optional * is_auto, len(spans[0]) / n_years)
+    spans: Spans | None
+    n_steps: int  # of the model, which passes over closed times
 
     @property
-    def names(self) -> list[str]:
-        """Name each column as `summary` does; lists of holidays may share a name."""
-        names = [f"{each.source}[{name}]" for each in self.families for name in each.names]
-        return [name + "'" * names[:i].count(name) for i, name in enumerate(names)]
+    def step_days(self) -> float:
+        """The length of a step."""
+        assert self.spans is not None
+        return float(np.median((self.spans[1] - self.spans[0]) / DAY))
 
-    @property
-    def column_sources(self) -> list[str]:
-        """The source of each column."""
-        return [each.source for each in self.families for _ in each.names]
+    def cycles(self, name: str) -> float:
+        """Count the cycles that it covers."""
+        assert self.spans is not None
+        return float((self.spans[1][-1] - self.spans[0][0]) / DAY / CYCLE_DAYS[name])
 
-    @property
-    def widest_sds(self) -> np.ndarray:
-        """What each column may explain before a shock is called for."""
-        return joint_prior(self.families)[0].widest_sds if self.families else np.empty(0)
+    def cycle_of(self, period: int) -> str | None:
+        """Name the cycle of the calendar that lasts about so many steps."""
+        for name in CYCLE_DAYS if self.spans else ():
+            if abs(period * self.cycles(name) / self.n_steps - 1) < 0.06 + 2 / self.n_steps:
+                return name
+        return None
 
-    def columns(self, spans: Spans) -> np.ndarray:
-        """Return a row per span."""
-        return np.hstack([each.columns(spans) for each in self.families])
 
-    def without(self, sources: Collection[str]) -> "CalendarTerms":
-        """Leave out the families of these sources."""
-        return replace(self, families=tuple(f for f in self.families if f.source not in sources))
+def calendar_terms(
+    calendar_effects: Any, holidays: Any, extent: Extent, seasons: tuple[int, ...], averaged: bool
+) -> TermSet:
+    """Check the two arguments, and list their terms.
+
+    If models are `averaged`, a cycle is the rival of the seasonal factors at its period. In one
+    model those factors have it to themselves, unless the cycle is asked for by name.
+    """
+    is_auto = isinstance(calendar_effects, str) and calendar_effects == "auto"
+    asked = [] if is_auto else _listed(calendar_effects)
+    if extent.spans is None and (asked or holidays is not None):
+        name = "calendar_effects" if asked else "holidays"
+        raise ValueError(f"{name} needs dates, but the index of y has none. Give it some.")
+    allowed = [] if extent.spans is None else list(_allowed(extent))
+    for source in asked:
+        if source not in [family.source for family, _ in allowed]:
+            raise ValueError(
+                f'calendar_effects has "{source}", which needs {_NEEDS[source]}. y has steps of '
+                f'{extent.step_days:.3g} days. Use "auto".'
+            )
+
+    named, terms = {period: extent.cycle_of(period) for period in seasons if period > 1}, []
+    for family, chance in allowed:
+        carriers = tuple(p for p, name in named.items() if _carries(name, family.source))
+        seen = extent.cycles(str(family.source)) if family.source in CYCLE_DAYS else np.inf
+        if family.source in asked:
+            if not isinstance(family, Modulation) or family.short.source in asked:
+                terms.append(Term(family, 1.0, carriers * averaged))
+        # 52 weeks are a day short of a year, so no factor carries that year exactly.
+        elif is_auto and seen > _LEAST_SEEN and (averaged or set(carriers) <= {52}):
+            terms.append(Term(family, chance * min(2 * seen, 1), carriers * averaged))
+    for period in (each for each, name in named.items() if not name and is_auto and averaged):
+        cycle = StepCycle(period, min(period // 2, _MOST_HARMONICS["cycle"]))
+        terms.append(Term(cycle, EXPECTED, tuple(p for p in seasons if p % period == 0)))
+
+    term_set = TermSet().joined(terms)
+    if holidays is None or extent.spans is None:
+        return term_set
+    years = extent.spans[0][[0, -1]].astype("datetime64[Y]").astype(int) + 1970
+    lists = holiday_lists(holidays, *years.tolist())
+    made = [Holidays.of(each, extent.step_days, extent.spans) for each in lists]
+    terms += [Term(family) for family in made if family and family.terms]
+    return TermSet(tuple(terms), (*term_set.sources, "holidays"))
+
+
+def profile_terms(extent: Extent, seasons: tuple[int, ...]) -> TermSet:
+    """List the cycles that the size of errors, or the rate of demand, may follow."""
+    families: list[Family] = []
+    for family, chance in _allowed(extent) if extent.spans else ():
+        if chance > DOUBTFUL and extent.cycles(str(family.source)) > _LEAST_REPEATS:
+            if isinstance(family, Modulation):
+                families.append(replace(family, short=_smoother(family.short, 3)))
+            elif isinstance(family, Cycle):
+                families.append(_smoother(family, 4 if family.source == "year" else 12))
+    families += [StepCycle(p, min(p // 2, 12)) for p in seasons if p > 1 and not extent.cycle_of(p)]
+    return TermSet(tuple(map(Term, families)))
+
+
+def _smoother(cycle: Cycle, most: int) -> Cycle:
+    return replace(cycle, n_harmonics=min(cycle.n_harmonics, most))
+
+
+def _allowed(extent: Extent) -> Iterator[tuple[Family, float]]:
+    """Yield every family that steps of this length can show, with its chance."""
+    step = extent.step_days
+    # A month may be a day longer than its mean, and still count as a twelfth of a year.
+    room = {name: int(1.02 * days / step / 2) for name, days in CYCLE_DAYS.items()}
+
+    def cycle(name: str, most: int | None = None, by_day: bool = False) -> Cycle:
+        return Cycle(name, min(room[name], most or _MOST_HARMONICS[name]), by_day)
+
+    if room["hour"]:
+        yield cycle("hour"), DOUBTFUL if extent.cycles("day") > 2 else EXPECTED
+    if room["day"]:
+        yield cycle("day"), EXPECTED
+        yield cycle("week", 3, by_day=True), EXPECTED
+        yield Modulation(cycle("day", 12)), EXPECTED
+        yield Modulation(cycle("day", 2), cycle("week", 3, by_day=True)), DOUBTFUL
+    if room["week"]:
+        yield cycle("week"), DOUBTFUL if room["day"] else EXPECTED
+    if room["month"] and step < 17:
+        yield cycle("month"), DOUBTFUL
+        yield DaysOfMonth(), DOUBTFUL
+    if room["year"]:
+        yield cycle("year", 12 if room["day"] else None), EXPECTED
+    if room["day"]:
+        yield Modulation(cycle("day", 4), cycle("year", 2)), DOUBTFUL
+    if room["week"]:
+        yield Modulation(cycle("week", 3, by_day=True), cycle("year", 2)), DOUBTFUL
+    if 27 <= step <= 93:
+        yield from ((TradingDay(), DOUBTFUL), (Easter(), DOUBTFUL))
+
+
+def _carries(cycle: str | None, source: Any) -> bool:
+    """Tell whether whatever repeats over `source` does so over `cycle` too."""
+    if cycle in _NESTED and source in _NESTED:
+        return _NESTED.index(source) <= _NESTED.index(cycle)
+    return cycle == source == "year"
 
 
 def _listed(calendar_effects: Any) -> list[str]:

@@ -1,27 +1,71 @@
-"""The shocks, the calendar terms and the pilot model, each estimated in turn given the others."""
+"""The shocks, the other terms and the pilot model, each estimated in turn given the others."""
+
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
 from sktime_bsma._engine.design import VARIANCE_FLOOR, Sample
+from sktime_bsma._engine.filtering import Filter
 from sktime_bsma._engine.prediction.shocks import Shocks
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.transform import Transform
-from sktime_bsma._terms.calendar_terms import CalendarTerms
 from sktime_bsma._terms.pilot import Pilot
+from sktime_bsma._terms.shocks.local_scale import ScaleBasis
 from sktime_bsma._terms.shocks.sampling import ShockSampler
-from sktime_bsma._terms.shrinkage import CalendarPosterior
+from sktime_bsma._terms.shrinkage import TermPosterior, Whitened
+from sktime_bsma._terms.term_set import DOUBTFUL, Term, TermSet
 
 _MOVED = 0.3  # the change in a coordinate of the pilot that calls for new shocks
 _IN_PROPORTION = 8.0  # the logarithm's head start in deviance: most shocks scale with the level
 _FIRST_POWER = 0.25  # between the others, so least wrong before the series is clean
 _SURE = 0.8
-_UNSUPPORTED = 0.25  # the probability, little above the prior one, below which a family is dropped
+# The probabilities below which a term is dropped: a doubtful one, and any other.
+_UNSUPPORTED, _REFUTED = 0.25, 0.01
+
+
+class Variant(NamedTuple):
+    """The posterior of some of the terms; None if that leaves none."""
+
+    posterior: TermPosterior | None
+    columns: np.ndarray  # those of its terms
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """The terms that it has."""
+        return self.posterior.terms if self.posterior else ()
+
+    @property
+    def effect(self) -> np.ndarray | float:
+        """Their mean effect at each step, a column per transform."""
+        return self.columns @ self.posterior.mean if self.posterior else 0.0
+
+    @property
+    def prior_squares(self) -> np.ndarray | float:
+        """What their size adds to a model's sum of squares, by transform."""
+        return self.posterior.prior_squares if self.posterior else 0.0
+
+    @property
+    def unsupported(self) -> set[Term]:
+        """The terms that the series gives no reason to keep."""
+        highest = self.posterior.probabilities.max(axis=1) if self.posterior else ()
+        pairs = zip(self.terms, highest, strict=True)
+        return {t for t, p in pairs if p < (_UNSUPPORTED if t.chance <= DOUBTFUL else _REFUTED)}
+
+    def supported(self) -> "Variant":
+        """Leave those out."""
+        if self.posterior is None or not (unsupported := self.unsupported):
+            return self
+        kept = [term for term in self.terms if term not in unsupported]
+        columns = TermSet(self.terms).columns_of(kept)
+        posterior = self.posterior.restricted(tuple(kept), columns) if kept else None
+        return Variant(posterior, self.columns[:, columns])
 
 
 class TermEstimator:
     """A series with its terms. Fitting the pilot picks `reference`, the transform that decides.
 
-    `terms` and `columns` are those in use. The pilot is fitted to the last `window` steps.
+    The pilot is fitted to the last `window` steps. The terms in `left_out` take no part.
     """
 
     def __init__(
@@ -29,82 +73,82 @@ class TermEstimator:
         sample: Sample,
         transforms: tuple[Transform, ...],
         floors: np.ndarray,
-        terms: CalendarTerms,
+        terms: TermSet,
         columns: np.ndarray,
+        scale_basis: ScaleBasis | None = None,
         window: int | None = None,
     ) -> None:
         self._sample, self._transforms, self._window = sample, transforms, window
-        self._all_terms, self._all_columns = terms, columns
-        self.terms, self.columns = terms, columns
+        self._terms, self._columns, self._scale_basis = terms, columns, scale_basis
         self._resolution, self._floors = floors, floors + len(sample.y) * VARIANCE_FLOOR
         self._z = sample.transformed(transforms)
         powers = [each.power for each in transforms]
         self.reference = powers.index(_FIRST_POWER) if _FIRST_POWER in powers else 0
-        self.left_out: set[str] = set()
-
-    def leave_out(self, sources: set[str]) -> None:
-        """Use all the calendar terms but those of these sources."""
-        used = [each not in sources for each in self._all_terms.column_sources]
-        self.terms, self.columns = self._all_terms.without(sources), self._all_columns[:, used]
-        self.left_out = sources
+        self.left_out: set[Term] = set()
 
     def settle(
-        self, general: Orders, orders: Orders, outliers: bool, absent: tuple[str, ...]
+        self, general: Orders, orders: Orders, outliers: bool
     ) -> tuple[Pilot, Shocks | None]:
         """Go from a guess of the `general` orders to a pilot with `orders`, and its shocks."""
         own = self
         if self._window:
-            sample, columns = self._recent(), self.columns[-self._window :]
-            own = TermEstimator(sample, self._transforms, self._resolution, self.terms, columns)
-        pilot, obvious = own._first_round(Pilot.typical(general), orders, outliers, absent)
+            rows, basis = slice(-self._window, None), self._scale_basis
+            recent = self._terms, self._columns[rows], basis and basis.at(rows)
+            own = TermEstimator(self._recent(), self._transforms, self._resolution, *recent)
+        pilot, obvious = own._first_round(Pilot.typical(general), orders, outliers)
         shocks, is_stale = own.sampler(pilot).draw() if outliers else None, own is not self
         if self._sure(shocks) != self._sure(obvious):
-            rough, pilot = pilot, own.fitted(pilot, shocks, own.calendar(pilot, shocks, absent))
+            rough, pilot = pilot, own.fitted(pilot, shocks, own.variant(pilot, shocks))
             is_stale |= np.abs(pilot.point - rough.point).max(initial=0) > _MOVED
-        self.reference = own.reference
-        self.leave_out(own.left_out)
+        self.reference, self.left_out = own.reference, own.left_out
         return pilot, self.sampler(pilot).draw() if outliers and is_stale else shocks
 
     def sampler(self, pilot: Pilot) -> ShockSampler:
-        """Return the sampler of the shocks, with the calendar terms integrated out."""
+        """Return the sampler of the shocks, with the other terms integrated out."""
         order = sorted(range(len(self._transforms)), key=lambda i: i != self.reference)
-        transforms, sds = tuple(self._transforms[i] for i in order), self.terms.widest_sds
-        return ShockSampler(self._sample, transforms, self._floors[order], self.columns, sds, pilot)
+        terms, columns = self._in_use(self._terms.carried_by(pilot.orders.seasons_in_use))
+        transforms, sds = tuple(self._transforms[i] for i in order), terms.widest_sds
+        floors = self._floors[order]
+        return ShockSampler(
+            self._sample, transforms, floors, columns, sds, pilot, self._scale_basis
+        )
 
-    def calendar(
+    def variant(
         self,
         pilot: Pilot,
         shocks: Shocks | None,
-        absent: tuple[str, ...] = (),
-        like: CalendarPosterior | None = None,
-    ) -> CalendarPosterior | None:
-        """Return the posterior of the calendar terms, given the shocks' mean effect.
+        absent: Collection[Term] | None = None,
+        like: Variant | None = None,
+    ) -> Variant:
+        """Return the posterior of the terms, given the shocks' mean effect.
 
-        The sources that are not `absent` are expected to be `like` those of another posterior.
+        By default the terms that the pilot carries are `absent`. Large effects of holidays are
+        expected to be `like` those of another variant.
         """
-        if not self.terms.families:
-            return None
-        errors, dof = pilot.whitened(self._sample, np.hstack([self.columns, self._less(shocks)]))
-        columns, z = np.split(errors, [-len(self._transforms)], axis=1)
+        carried = self._terms.carried_by(pilot.orders.seasons_in_use)
+        terms, columns = self._in_use(carried if absent is None else absent)
+        if not terms.terms:
+            return Variant(None, columns)
+        errors, dof = pilot.whitened(self._sample, np.hstack([columns, self._less(shocks)]))
+        steps = np.flatnonzero(Filter.of(pilot.orders, self._sample.observed, self._z).scored)
+        data = Whitened(errors[:, : columns.shape[1]], errors[:, columns.shape[1] :], dof, steps)
         centre = None
-        if like is not None:
-            centre = like.large * ~np.isin(self.terms.column_sources, absent)[:, None]
-        return CalendarPosterior(
-            self.terms, columns, z, dof, self._floors, self.reference, absent, centre
-        )
+        if like is not None and like.posterior is not None:
+            holidays = [term for term in terms.terms if term.family.source == "holidays"]
+            centre = np.zeros((columns.shape[1], len(self._transforms)))
+            own = TermSet(like.terms).columns_of(holidays)
+            centre[terms.columns_of(holidays)] = like.posterior.large[own]
+        posterior = TermPosterior(terms.terms, data, self._floors, self.reference, centre)
+        return Variant(posterior, columns)
 
     def fitted(
-        self,
-        start: Pilot,
-        shocks: Shocks | None,
-        calendar: CalendarPosterior | None,
-        picks_reference: bool = True,
+        self, start: Pilot, shocks: Shocks | None, variant: Variant, picks_reference: bool = True
     ) -> Pilot:
         """Fit the pilot to the series less the mean effect of all terms."""
-        z = self._less(shocks) - (0 if calendar is None else self.columns @ calendar.mean)
-        sample = self._recent()
+        sample, z = self._recent(), self._less(shocks) - variant.effect
         recent = slice(-len(sample.y), None)
-        pilot, deviances = start.fitted(sample, z[recent], self.reference, self._floors)
+        floors = self._floors + variant.prior_squares * len(sample.y) / len(z)
+        pilot, deviances = start.fitted(sample, z[recent], self.reference, floors)
         if picks_reference and len(self._transforms) > 1:
             y = typical_y(self._sample, shocks)[recent][sample.observed][start.orders.n_start :]
             jacobians = np.array([each.log_derivative(y).sum() for each in self._transforms])
@@ -117,21 +161,26 @@ class TermEstimator:
         return pilot
 
     def _first_round(
-        self, guess: Pilot, orders: Orders, outliers: bool, absent: tuple[str, ...]
+        self, guess: Pilot, orders: Orders, outliers: bool
     ) -> tuple[Pilot, Shocks | None]:
-        """Fit the pilot given the obvious shocks, then see which small effects are worth having."""
-        self.leave_out(doubtful := set(self.terms.optional) - {"year"})  # most series lack them
+        """Fit the pilot given the obvious shocks, then see which doubtful terms are worth having."""
+        carried = self._terms.carried_by(orders.seasons_in_use)
+        self.left_out = doubtful = {t for t in self._terms.terms if t.chance <= DOUBTFUL} - carried
         shocks = self.sampler(guess).obvious() if outliers else None
-        pilot = self.fitted(Pilot.typical(orders), shocks, self.calendar(guess, shocks, absent))
+        pilot = self.fitted(Pilot.typical(orders), shocks, self.variant(guess, shocks))
         if doubtful:
-            self.leave_out(set())
-            sources = unsupported(calendar := self.calendar(pilot, shocks))
+            self.left_out = set()
+            unsupported = (variant := self.variant(pilot, shocks)).unsupported & doubtful
             if self._sure(shocks):  # they may be the effect itself
-                sources &= unsupported(self.calendar(pilot, None))
-            if doubtful - sources:
-                pilot = self.fitted(pilot, shocks, calendar)
-            self.leave_out(sources)
+                unsupported &= self.variant(pilot, None).unsupported
+            if doubtful - unsupported:
+                pilot = self.fitted(pilot, shocks, variant)
+            self.left_out = unsupported
         return pilot, shocks
+
+    def _in_use(self, absent: Collection[Term]) -> tuple[TermSet, np.ndarray]:
+        terms = self._terms.without({*absent, *self.left_out})
+        return terms, self._columns[:, self._terms.columns_of(terms.terms)]
 
     def _sure(self, shocks: Shocks | None) -> list[int]:
         """Return the steps at which a shock is all but certain."""
@@ -159,9 +208,3 @@ def typical_y(sample: Sample, shocks: Shocks | None) -> np.ndarray:
     onsets = np.bincount(events.steps, events.sizes[0], len(sample.y)) / shocks.n_scenarios
     undone = transform.inverse(transform.forward(sample.y) - onsets)
     return np.clip(undone, np.nanmin(sample.y), np.nanmax(sample.y))
-
-
-def unsupported(calendar: CalendarPosterior | None) -> set[str]:
-    """Name the optional sources that the series gives no reason to keep."""
-    probabilities = {} if calendar is None else calendar.probabilities
-    return {source for source, each in probabilities.items() if each.max() < _UNSUPPORTED}

@@ -1,8 +1,8 @@
-"""What every kind of calendar term has: names, a column at any date, and a prior."""
+"""What every kind of term has: names, a column at any step, and a prior."""
 
 from collections.abc import Hashable
 from functools import lru_cache
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -20,13 +20,21 @@ class FamilyPrior(NamedTuple):
     groups: np.ndarray  # of each effect, numbered from 0
     least_sds: np.ndarray  # by group
     widest_sds: np.ndarray  # by column: what the term may explain before a shock is called for
+    typical_sds: np.ndarray | None = None  # by group, if the sds are expected above the least
+
+
+class Inputs(NamedTuple):
+    """What columns are made from, a row per step."""
+
+    spans: Spans | None
+    steps: np.ndarray  # counted from the first label at the fit
 
 
 class Family(Hashable, Protocol):
     """Terms that come and go together, and make one column of `effects`."""
 
     @property
-    def source(self) -> str:
+    def source(self) -> Hashable:
         """The name of that column."""
 
     @property
@@ -37,18 +45,23 @@ class Family(Hashable, Protocol):
     def prior(self) -> FamilyPrior:
         """The prior of the terms, if the family is there."""
 
-    def columns(self, spans: Spans) -> np.ndarray:
-        """Return a row per span and a column per term."""
+    def columns(self, inputs: Any, /) -> np.ndarray:
+        """Return a row per step and a column per term, from the field of `Inputs` that it reads."""
 
 
 @lru_cache(maxsize=8)  # most fits have the same families
 def joint_prior(families: tuple[Family, ...]) -> tuple[FamilyPrior, np.ndarray]:
-    """Return the prior of several families as one, and the source of each of its effects."""
-    loadings, groups, least, widest = zip(*(family.prior for family in families), strict=True)
+    """Return the prior of several families as one, and the number of each effect's family.
+
+    A group without a typical sd gets NaN.
+    """
+    loadings, groups, least, widest, typical = zip(*(f.prior for f in families), strict=True)
     firsts = np.cumsum([0, *map(len, least)])
     numbered = [own + first for own, first in zip(groups, firsts, strict=False)]
-    prior = FamilyPrior(block_diag(*loadings), *map(np.concatenate, (numbered, least, widest)))
-    return prior, np.repeat([family.source for family in families], list(map(len, groups)))
+    given = [np.nan * a if b is None else b for a, b in zip(least, typical, strict=True)]
+    joined = map(np.concatenate, (numbered, least, widest, given))
+    owners = np.repeat(np.arange(len(families)), list(map(len, groups)))
+    return FamilyPrior(block_diag(*loadings), *joined), owners
 
 
 def in_days(spans: Spans) -> tuple[np.ndarray, np.ndarray]:

@@ -14,6 +14,7 @@ from sktime_bsma._model.orders import Orders
 
 _SPARE_VALUES = 8  # that a seasonal difference must leave
 _TYPICAL = {"theta": -0.5, "Theta": -1.0}  # coordinates, after a difference at the same period
+_SLOW_LEVEL, _DRIFT_SD, _SPREAD = -1.3, 0.1, 0.3
 _ROUGH = 1.0  # the gain in log likelihood that is worth no further step
 
 
@@ -46,6 +47,7 @@ class Pilot(NamedTuple):
 
     orders: Orders
     point: np.ndarray
+    drift_sd: float = np.inf  # per step, in error sds
 
     @classmethod
     def typical(cls, orders: Orders) -> "Pilot":
@@ -56,6 +58,15 @@ class Pilot(NamedTuple):
             if factor.period in orders.difference_lags:
                 point[factor.rows.start] = _TYPICAL.get(factor.block, 0.0)
         return cls(orders, point)
+
+    @classmethod
+    def for_cycles(cls, seasons: tuple[int, ...], n: int) -> "Pilot":
+        """Expect a level that moves slowly, so that what else moves can be a cycle."""
+        orders = once_differenced(general_orders(seasons, n))
+        point = cls.typical(orders).point
+        if len(orders.periods) == 1:
+            point[-1] = _SLOW_LEVEL
+        return cls(orders, point, _DRIFT_SD)
 
     @property
     def coefficients(self) -> np.ndarray:
@@ -79,7 +90,14 @@ class Pilot(NamedTuple):
         flat, observed = self.flat_columns(sample), sample.observed
         together = np.where(observed[:, None], np.hstack([flat, columns]), 0)
         errors = innovations(self.orders, observed, together, self.coefficients)
-        basis, errors = _basis(errors[:, : flat.shape[1]]), errors[:, flat.shape[1] :]
+        flat, errors = errors[:, : flat.shape[1]], errors[:, flat.shape[1] :]
+        if self.drift_sd < np.inf and flat.shape[1] > sample.X.shape[1]:
+            # Take out as much of the drift as its prior allows.
+            drift, flat = flat[:, :1] * self.drift_sd * self.orders.n_start, flat[:, 1:]
+            size = (drift**2).sum()
+            shrink = 1 / (1 + size + np.sqrt(1 + size))
+            flat, errors = (each - shrink * drift @ (drift.T @ each) for each in (flat, errors))
+        basis = _basis(flat)
         return errors - basis @ (basis.T @ errors), len(errors) - basis.shape[1]
 
     def fitted(
@@ -93,10 +111,14 @@ class Pilot(NamedTuple):
         series = Filter(self.orders, observed, np.where(observed[:, None], z, 0), flat)
         dof, units = series.scored.sum() - flat.shape[1], np.eye(z.shape[1])
 
+        centre, spread = (self.point, _SPREAD) if self.drift_sd < np.inf else (0.0, 1.0)
+
         def deviance(points: np.ndarray, columns: np.ndarray) -> np.ndarray:
             filtered = series.run(to_coefficients(self.orders, points), units[:, columns])
             fit = regress(filtered.gram)
-            misfit = dof * np.log(fit.sum_of_squares + floors[columns]) + (points**2).sum(axis=0)
+            misfit = dof * np.log(fit.sum_of_squares + floors[columns]) + (
+                ((points.T - centre) / spread) ** 2
+            ).sum(axis=1)
             return np.nan_to_num(misfit + filtered.log_det + fit.log_det, nan=np.inf, posinf=np.inf)
 
         point = self.point
@@ -109,7 +131,7 @@ class Pilot(NamedTuple):
                 leap=True,
             ).points[0]
         everywhere = np.repeat(point[:, None], z.shape[1], axis=1)
-        return Pilot(self.orders, point), deviance(everywhere, np.arange(z.shape[1]))
+        return self._replace(point=point), deviance(everywhere, np.arange(z.shape[1]))
 
 
 def _basis(columns: np.ndarray) -> np.ndarray:

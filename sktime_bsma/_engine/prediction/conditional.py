@@ -9,6 +9,7 @@ from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.filtering import Filter
 from sktime_bsma._engine.kernels.kalman import Filtered
 from sktime_bsma._engine.prediction.shocks import Outlook
+from sktime_bsma._engine.prediction.spread import Calibration, tail_factors
 
 
 class ConditionalForecast:
@@ -26,6 +27,8 @@ class ConditionalForecast:
         positions: np.ndarray,
         X: np.ndarray,
         outlook: Outlook | None = None,
+        calibration: Calibration | None = None,
+        error_scales: np.ndarray | None = None,
     ) -> None:
         orders, x_centre, sizes = parts[0].orders, parts[0].x_centre, list(map(len, parts))
         self._coefficients = np.hstack([part.coefficients for part in parts])
@@ -56,10 +59,14 @@ class ConditionalForecast:
         self._horizon = int(self._steps.max(initial=-1)) + 1
 
         self._outlook = outlook if n else None
-        if outlook is not None:
+        self._parts, self._calibration, self._error_scales = parts, calibration, error_scales
+        if outlook or calibration:
             self._ids = np.hstack([np.asarray(part.ids) for part in parts])
+        if outlook is not None:
+            with_shocks = np.repeat([part.with_shocks for part in parts], sizes)
+            self._owners = np.where(with_shocks, self._ids, -1)
             transforms = [outlook.shocks.transforms.index(part.transform) for part in parts]
-            self._scales = np.repeat(transforms, sizes)
+            self._transforms = np.repeat(transforms, sizes)
 
     def moments(self, knowing_shocks: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """Return the means and standard deviations.
@@ -78,7 +85,7 @@ class ConditionalForecast:
                 variance[self._ahead, batch] = spread[self._steps]
             mean[:, batch] += effects
             if self._outlook and len(self._record) and not knowing_shocks:
-                onsets = self._outlook.onsets(self._n, self._ids[batch], self._scales[batch])
+                onsets = self._outlook.onsets(self._n, self._owners[batch], self._transforms[batch])
                 mean[self._inside, batch] -= onsets[self._rows[self._inside]]
         if np.isnan(mean[self._inside | self._ahead]).any():
             raise ValueError(
@@ -113,20 +120,40 @@ class ConditionalForecast:
         noise = rng.normal(size=(self._horizon, len(self._sigma2)))
         if given is not None and self._horizon:
             noise[-len(given) :] = given
-        noise *= np.sqrt(self._variances(np.array([self._n])))
+        noise *= np.sqrt(
+            self._sigma2 if self._calibration else self._variances(np.array([self._n]))
+        )
         for batch, filtered, effects in self._filtered(self._horizon, noise):
             paths[self._ahead, batch] = filtered.paths[self._steps]
             paths[:, batch] += effects
-        return paths + self._fitted_terms()
+        paths += self._fitted_terms()
+        if self._calibration is None:
+            return paths
+        means = self.moments()[0]
+        return means + (paths - means) * np.sqrt(self._variances(self._rows) / self._sigma2)
 
     def _fitted_terms(self) -> np.ndarray:
         # Not a matrix product, whose rounding would depend on which other rows were asked for.
         return np.einsum("tk,kd->td", self._terms, self._regression)
 
     def _variances(self, at: np.ndarray) -> np.ndarray:
-        if self._outlook is None:
-            return self._sigma2
-        return self._sigma2 * self._outlook.variance_factors(at, self._ids, self._scales)
+        """Return the error variance that each draw forecasts these steps with."""
+        calibration, outlook = self._calibration, self._outlook
+        if calibration is None:
+            if outlook is None:
+                return self._sigma2
+            return self._sigma2 * outlook.volatility(at, self._transforms) * tail_factors(self._ids)
+        leads, sizes = np.maximum(at - self._n, 0) + 1, list(map(len, self._parts))
+        spreads = [calibration.at(leads, np.asarray(part.log_spread)) for part in self._parts]
+        logs = 2 * np.column_stack(spreads)
+        if outlook is not None:
+            rows = self._transforms[np.cumsum(sizes) - 1]
+            logs += calibration.fading_at(leads)[:, None] * np.log(outlook.volatility(at, rows))
+            if self._error_scales is not None:
+                powers = calibration.at(leads, calibration.scale_powers)[:, None]
+                logs += 2 * powers * np.log(self._error_scales[:, rows])
+        tails = tail_factors(self._ids, calibration.tail_dof)
+        return np.exp(logs).repeat(sizes, axis=1) * (self._sigma2 * tails)
 
     def _filtered(
         self, extra_floats: int = 0, noise: np.ndarray | None = None
@@ -138,7 +165,7 @@ class ConditionalForecast:
             shocks = None
             if outlook is not None:
                 length = max(self._n, self._rows.max() + 1)
-                shocks = outlook.effects(length, self._ids[batch], self._scales[batch])
+                shocks = outlook.effects(length, self._owners[batch], self._transforms[batch])
             filtered = self._filter.run(
                 self._coefficients[:, batch],
                 self._mix[:, batch],

@@ -17,6 +17,7 @@ from sktime_bsma._engine.prediction.marginals import Marginals
 from sktime_bsma._engine.prediction.mixture import Mixture
 from sktime_bsma._engine.prediction.normals import UNBOUNDED, Limits, Normals
 from sktime_bsma._engine.prediction.shocks import SPIKE, Outlook, Shocks
+from sktime_bsma._engine.prediction.spread import Calibration
 
 _CELLS_PER_CHUNK = 2**20  # steps times draws held at once
 _HERMITE_DEGREE = 16
@@ -40,12 +41,15 @@ class Predictive:
     limits: Limits = UNBOUNDED
     whole: bool = False
     counts: CountDraws | None = None
+    calibration: Calibration | None = None
+    error_scales: np.ndarray | None = None  # at each position, under each transform of the shocks
 
     def __len__(self) -> int:
         return len(self.positions)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Predictive":
-        return replace(self, positions=self.positions[rows], X=self.X[rows], zero=self.zero[rows])
+        by_row = {name: getattr(self, name) for name in ("positions", "X", "zero", "error_scales")}
+        return replace(self, **{k: v[rows] for k, v in by_row.items() if v is not None})
 
     @property
     def n_draws(self) -> int:
@@ -150,10 +154,12 @@ class Predictive:
         seen = self.sample.extent
         n_ids = max(int(np.max(np.asarray(draws.ids))) for draws in self.models) + 1
         length = self.positions.max() + 1 - seen.start
-        return Outlook(self.shocks, seen.stop - seen.start, length, n_ids, self.seed)
+        calm = self.calibration.trust if self.calibration else 0.0
+        return Outlook(self.shocks, seen.stop - seen.start, length, n_ids, self.seed, calm)
 
     def _given(self, *parts: Draws) -> ConditionalForecast:
-        return ConditionalForecast(parts, self.sample, self.positions, self.X, self._outlook)
+        noise = self._outlook, self.calibration, self.error_scales
+        return ConditionalForecast(parts, self.sample, self.positions, self.X, *noise)
 
     @cached_property
     def _marginals(self) -> Marginals:

@@ -1,10 +1,10 @@
 """What a fit learnt about shocks, and what that means for the future: more of them."""
 
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtri, ndtri
+from scipy.special import ndtri
 
 from sktime_bsma._engine.kernels.decaying import Impulses, add_decaying
 from sktime_bsma._model.orders import Orders
@@ -20,8 +20,7 @@ MONTHLY_DECAYS = (0.0, 1.0, 0.7)  # the share of each kind that is left a step l
 _PRIOR_EPISODES, _PRIOR_STEPS = (0.6, 0.0, 0.0), 200
 _PRIOR_SIZE = 3.0  # of a future shock, in error sds
 _PRIOR_SIGNS = 4  # imagined shocks in each direction
-_VOLATILITY_DOF = 30  # the doubt about the coming variance, as a number of values
-_STRATA = 64
+_NOBODY = 2**30  # an owner that has no shocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +92,7 @@ class Shocks:
     orders: Orders
     point: np.ndarray
     settled: int  # the steps that no update has reached
+    profile: np.ndarray | None = None  # of the error scale: see `error_scales`
 
     @property
     def n_steps(self) -> int:
@@ -117,15 +117,17 @@ class Shocks:
             transforms=transforms,
             sigmas=self.sigmas[rows],
             volatility=self.volatility[rows],
+            profile=None if self.profile is None else self.profile[rows],
         )
 
 
-@cache
-def _doubt() -> np.ndarray:
-    """Return inverse chi-squared factors, stratified so that few draws suffice."""
-    return _VOLATILITY_DOF / chdtri(
-        _VOLATILITY_DOF, (np.arange(_STRATA) * 27 % _STRATA + 0.5) / _STRATA
-    )
+def error_scales(columns: np.ndarray, profile: np.ndarray | None) -> np.ndarray:
+    """Return the error sd at each row of `columns` over its usual one, a column per transform.
+
+    `profile` has a row per transform: the coefficients of its logarithm, and then an intercept.
+    """
+    assert profile is not None
+    return np.exp(np.einsum("tk,jk->tj", columns, profile[:, :-1]) + profile[:, -1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,25 +139,32 @@ class Outlook:
     length: int  # the steps up to the end of the horizon
     n_ids: int
     seed: int
+    calm_share: float = 0.0  # of the draws, whose spread already allows for shocks to come
 
     def effects(self, length: int, ids: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Return the effect of all shocks at each step, a column per draw and its transform."""
-        effects = self._past.add_to(
-            np.zeros((length, len(ids))), ids % self.shocks.n_scenarios, rows
-        )
+        """Return the effect of all shocks at each step, a column per draw and its transform.
+
+        A draw with a negative id has none.
+        """
+        effects = self._past.add_to(np.zeros((length, len(ids))), self._scenarios(ids), rows)
         if length > self.n_seen:
-            self._future.add_to(effects[self.n_seen :], ids, rows)
+            owners = np.where(ids < self.calm_share * self.n_ids, _NOBODY, ids)
+            self._future.add_to(effects[self.n_seen :], owners, rows)
         return effects
 
     def onsets(self, length: int, ids: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Return the part of `effects` that past shocks have at their first step."""
-        scenarios = ids % self.shocks.n_scenarios
+        scenarios = self._scenarios(ids)
         return self._past.add_to(np.zeros((length, len(ids))), scenarios, rows, onsets=True)
 
-    def variance_factors(self, at: np.ndarray, ids: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Return what multiplies each draw's variance at these steps, a row each."""
-        steps = np.minimum(at, min(self.n_seen, self.shocks.n_steps))
-        return self.shocks.volatility.T[steps][:, rows] * _doubt()[ids % _STRATA]
+    def volatility(self, at: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Return the recent variance before these steps over the usual one, a row each."""
+        return self.shocks.volatility.T[np.minimum(at, min(self.n_seen, self.shocks.n_steps))][
+            :, rows
+        ]
+
+    def _scenarios(self, ids: np.ndarray) -> np.ndarray:
+        return np.where(ids < 0, _NOBODY, ids % self.shocks.n_scenarios)
 
     @cached_property
     def _past(self) -> Events:
@@ -172,13 +181,13 @@ class Outlook:
             due = np.flatnonzero(steps < self.length - self.n_seen)
             kind, sign, height = rng.random((3, n))[:, due]
             kinds = rates.cumsum()[:-1].searchsorted(kind * rates.sum())
-            sizes = size * np.where(sign < upward, 1, -1) * ndtri(0.5 + height / 2)
+            sizes = size * np.where(sign < upward[kinds], 1, -1) * ndtri(0.5 + height / 2)
             sizes = np.outer(self.shocks.sigmas, sizes)
             rounds.append(Events(due, steps[due], kinds, sizes, self._past.decays))
             if not len(due):
                 return Events.joined(rounds)
 
-    def _expectations(self) -> tuple[np.ndarray, float, float]:
+    def _expectations(self) -> tuple[np.ndarray, float, np.ndarray]:
         """Learn the rates, the size and the share that go up from the episodes so far.
 
         Shocks at consecutive steps count once. The size is a low quantile of theirs, so that it
@@ -191,7 +200,8 @@ class Outlook:
         counts = np.bincount(episodes.kinds, minlength=len(KINDS)) / n
         sizes = np.append(np.abs(episodes.sizes[0]) / self.shocks.sigmas[0], [_PRIOR_SIZE] * n)
         size = max(np.sort(sizes)[int(0.3 * len(sizes))], _PRIOR_SIZE)
-        upward = (np.sum(episodes.sizes[0] > 0) / n + _PRIOR_SIGNS) / (
-            counts.sum() + 2 * _PRIOR_SIGNS
-        )
+        rises, seen = np.bincount(episodes.kinds, episodes.sizes[0] > 0, len(KINDS)) / n, counts
+        if self.shocks.profile is None:  # one model's shocks share one tendency
+            rises, seen = (np.full(len(KINDS), each.sum()) for each in (rises, counts))
+        upward = (rises + _PRIOR_SIGNS) / (seen + 2 * _PRIOR_SIGNS)
         return (counts + _PRIOR_EPISODES) / (self.n_seen + _PRIOR_STEPS), size, upward

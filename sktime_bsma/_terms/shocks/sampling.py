@@ -9,10 +9,11 @@ import numpy as np
 
 from sktime_bsma._engine.design import Sample
 from sktime_bsma._engine.filtering import Filter
-from sktime_bsma._engine.prediction.shocks import Events, Shocks
+from sktime_bsma._engine.prediction.shocks import Events, Shocks, error_scales
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._terms.pilot import Pilot
 from sktime_bsma._terms.shocks import prior
+from sktime_bsma._terms.shocks.local_scale import ScaleBasis
 from sktime_bsma._terms.shocks.patterns import ordinary_demand
 from sktime_bsma._terms.shocks.scenarios import draw_inclusion, with_sizes
 from sktime_bsma._terms.shocks.screening import shortlist
@@ -39,6 +40,7 @@ class ShockSampler:
     columns: np.ndarray
     column_sds: np.ndarray  # generous, in error sds
     pilot: Pilot
+    scale_basis: ScaleBasis | None = None  # without one, the errors have one scale throughout
 
     def draw(self, earlier: Shocks | None = None) -> Shocks:
         """Draw the scenarios, keeping those of `earlier` on the steps that are settled."""
@@ -53,9 +55,12 @@ class ShockSampler:
 
         events = self._by_stretch(scenarios, n_scenarios, earlier)
         cleaned = self._z - events.total(n) / n_scenarios
-        sigmas, recent = self._noise(cleaned, events, n_scenarios, earlier)
+        sigmas, recent, profile = self._noise(cleaned, events, n_scenarios, earlier)
         settled = n if earlier is None else earlier.settled
-        return Shocks(events, n_scenarios, self.transforms, sigmas, recent, *self.pilot, settled)
+        pilot = self.pilot[:2]
+        return Shocks(
+            events, n_scenarios, self.transforms, sigmas, recent, *pilot, settled, profile
+        )
 
     def obvious(self) -> Shocks | None:
         """Return as one scenario any shocks that a rough pilot can be sure of; no volatility."""
@@ -67,7 +72,7 @@ class ShockSampler:
         events, ones = self._by_stretch(scenario, 1), np.ones(len(self.transforms))
         if not len(events.steps):
             return None
-        return Shocks(events, 1, self.transforms, ones, ones[:, None], *self.pilot, 0)
+        return Shocks(events, 1, self.transforms, ones, ones[:, None], *self.pilot[:2], 0)
 
     @cached_property
     def _z(self) -> np.ndarray:
@@ -115,13 +120,15 @@ class ShockSampler:
             np.append(np.zeros(flat.shape[1]), self.column_sds[seen] ** -2),
             start - rows.start,
         )
+        if self.scale_basis is not None:
+            stretch.follow_scale(self.scale_basis.at(rows))
         stretch.allowed &= ~ordinary_demand(sample.y)
         return stretch if stretch.dof >= _LEAST_DOF else None
 
     def _noise(
         self, cleaned: np.ndarray, events: Events, n_scenarios: int, earlier: Shocks | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the error sd under each transform, and its course."""
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """Return the error sd under each transform, its recent course, and its profile."""
         errors, dof = self.pilot.whitened(self.sample, np.hstack([self.columns, cleaned]))
         columns, errors = np.split(errors, [self.columns.shape[1]], axis=1)
         if columns.size:
@@ -135,5 +142,9 @@ class ShockSampler:
         sigmas = np.sqrt(np.maximum(squares.sum(axis=0), self.floors) / max(len(squares), 1))
         sigmas = sigmas if earlier is None else earlier.sigmas  # as the draws still have
         squares /= sigmas**2
+        profile, basis = None, self.scale_basis
+        if basis is not None:
+            profile = basis.normalized(errors, scored) if earlier is None else earlier.profile
+            squares /= error_scales(basis.columns[scored], profile) ** 2
         period = max(self.pilot.orders.periods)
-        return sigmas, volatility(squares, scored, events, n_scenarios, sigmas[0], period)
+        return sigmas, volatility(squares, scored, events, n_scenarios, sigmas[0], period), profile

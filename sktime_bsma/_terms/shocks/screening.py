@@ -106,7 +106,8 @@ def _greedy(stretch: Stretch, floor: float, least_log_odds: float) -> _Greedy:
     def log_odds(shocks: np.ndarray) -> np.ndarray:
         own = information[shocks]
         precision = prior.precisions(np.sqrt(ratios[shocks] / own / variance))
-        evidence = scores[shocks] ** 2 / (own + precision) / variance - np.log(own + precision)
+        local = variance * stretch.variance_ratios[shocks]
+        evidence = scores[shocks] ** 2 / (own + precision) / local - np.log(own + precision)
         return prior.log_odds(rates, shocks // n, precision) + stretch.tilts[shocks] + evidence / 2
 
     while True:
@@ -115,7 +116,8 @@ def _greedy(stretch: Stretch, floor: float, least_log_odds: float) -> _Greedy:
         robust = _VARIANCE_PER_MEDIAN * np.partition(spikes, len(spikes) // 2)[len(spikes) // 2]
         variance = min(robust, max(squares, 0) / (stretch.dof - k)) + floor / stretch.dof
         rates = prior.rates(*np.divmod(found, n), stretch.dof, stretch.pace)
-        leaders = ratios.reshape(-1, n).argmax(axis=1) + n * np.arange(len(KINDS))
+        leaders = (ratios / stretch.variance_ratios).reshape(-1, n).argmax(axis=1)
+        leaders += n * np.arange(len(KINDS))
         leaders = np.append(leaders, stretch.partners[leaders[SPIKE]])
         odds = log_odds(leaders)
         if odds.max() < least_log_odds or k == len(rows):

@@ -11,6 +11,7 @@ from sktime_bsma._engine.prediction.shocks import KINDS, SHIFT
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.polynomials import decayed
 from sktime_bsma._terms.shocks import prior
+from sktime_bsma._terms.shocks.local_scale import ScaleBasis, variance_ratios
 from sktime_bsma._terms.shocks.seasonal_pairs import seasonal_pairs
 
 _LEAST_INFORMATION = 0.02  # with less, a size is unknown within 7 sds: something else explains it
@@ -65,6 +66,14 @@ class Stretch:
         allowed = np.tile(observed & (np.arange(self.n) >= first), (len(KINDS), 1))
         allowed[SHIFT, self.ranks <= 2] = False  # the level, or a spike at the first value
         self.allowed = allowed.ravel() & (self.information > _LEAST_INFORMATION)
+        self.variance_ratios = np.ones(len(self.allowed))
+
+    def follow_scale(self, basis: ScaleBasis) -> None:
+        """Judge each shock against the errors that are usual at its step."""
+        scored = self.information[: self.n] > _LEAST_INFORMATION
+        errors = self.scores[0, : self.n][scored] / np.sqrt(self.information[: self.n][scored])
+        if len(errors):
+            self.variance_ratios = np.tile(variance_ratios(basis, errors, scored), len(KINDS))
 
     def cross_products(self, shock: int) -> np.ndarray:
         """Return those of one shock with all."""

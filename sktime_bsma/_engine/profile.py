@@ -1,0 +1,42 @@
+"""A positive quantity as its usual level times a shrunken pattern: of errors, or of demand."""
+
+import numpy as np
+
+_ITERATIONS = 6
+_START = 0.3  # the sd of a coefficient, on the scale of logarithms
+_DOUBT = 2.0  # a group of columns must explain this many times what noise would
+_MOST_RATIO = 4.0  # that a value counts as, over its expectation, so that no shock makes a pattern
+
+
+def log_profile(
+    basis: np.ndarray, groups: np.ndarray, values: np.ndarray, are_counts: bool = False
+) -> np.ndarray:
+    """Regress the logarithm of each column's mean on `basis`; return coefficients, a row each.
+
+    The variance of a value is taken as proportional to its mean if they `are_counts`, and otherwise
+    to its square. Each group of columns has a normal prior whose sd the values decide.
+    """
+    n, k = basis.shape
+    if not k or n < 2:
+        return np.zeros((values.shape[1], k))
+    design, members = np.column_stack([basis, np.ones(n)]), np.eye(groups.max() + 1)[groups]
+    values = values.T / (values.mean(axis=0)[:, None] + 1e-300)
+    coefficients, gram = np.zeros((len(values), k + 1)), design.T @ design
+    variances = np.full((len(values), members.shape[1]), _START**2)
+    for _ in range(_ITERATIONS):
+        logs = np.clip(coefficients @ design.T, -20, 20)
+        means = np.exp(logs)
+        excess, weights = values / means - 1, means if are_counts else np.ones(means.shape)
+        excess = excess if are_counts else np.minimum(excess, _MOST_RATIO - 1)
+        dispersions = np.maximum((weights * excess**2).mean(axis=1), 1e-6)[:, None]
+        grams = design.T @ (weights[:, :, None] * design) if are_counts else gram
+        precisions = np.column_stack([1 / variances[:, groups], np.zeros(len(values))])
+        covariances = np.linalg.inv(
+            grams / dispersions[:, :, None] + precisions[:, :, None] * np.eye(k + 1)
+        )
+        scores = (weights * (logs + np.minimum(excess, _MOST_RATIO))) @ design / dispersions
+        coefficients = (covariances @ scores[:, :, None])[:, :, 0]
+        determined = 1 - precisions * covariances.diagonal(axis1=1, axis2=2)
+        sizes = coefficients[:, :k] ** 2 @ members
+        variances = sizes / (_DOUBT * determined[:, :k] @ members + 1e-9) + 1e-10
+    return coefficients[:, :k]

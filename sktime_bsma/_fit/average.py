@@ -1,0 +1,90 @@
+"""From weighed models to the draws that a forecast averages, and the table that shows them."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from sktime_bsma._fit.model_table import model_table
+from sktime_bsma._fit.record import Average
+from sktime_bsma._identification import averaging
+from sktime_bsma._identification.evidence import Comparison, Scored
+from sktime_bsma._identification.horizon.backtest import Contender
+from sktime_bsma._identification.horizon.contest import Outcome
+from sktime_bsma._identification.space import Candidate
+
+# Each draw filters the whole series. Where length times lag degree passes this, the parameters are
+# known so well that fewer draws describe them.
+_HEAVY_WORK, _HEAVY_THINNING = 1e6, 4
+
+
+def draw_average(
+    comparison: Comparison,
+    scored: Scored,
+    weights: np.ndarray,
+    outcome: Outcome,
+    periods: tuple[int, ...],
+    pruning: float,
+    n_draws: int,
+    rng: np.random.Generator,
+) -> Average:
+    """Share the draws among the scored candidates and the rivals. `periods` are those of both."""
+    families, adjustment = outcome.families, outcome.adjustment
+    n_families, shares = families.max() + 1, _pruned(outcome.weights, pruning)
+    rivals = outcome.contenders[n_families:]
+    within = weights / np.bincount(families, weights)[families]
+    weights = np.append(within * shares[families], shares[n_families:])
+
+    lag_degree = max(
+        c.orders.lag_degree for c, share in zip(outcome.contenders, shares, strict=True) if share
+    )
+    if len(adjustment.sample.y) * lag_degree >= _HEAVY_WORK:
+        n_draws = -(-n_draws // _HEAVY_THINNING)
+    own_counts, rival_counts = np.split(averaging.allot(weights, n_draws, rng), [len(families)])
+    own_ids, rival_ids = np.split(rng.permutation(n_draws), [own_counts.sum()])
+    models = averaging.draw(comparison, scored, own_counts, families, own_ids, rng)
+    drawn = averaging.draw_rivals(adjustment, rivals, rival_counts, rival_ids, rng)
+    models |= {n_families + i: draws for i, draws in drawn.items()}
+
+    powers = comparison.space.powers
+    listed = [_on(periods, comparison.space.periods, each) for each in scored.candidates]
+    listed += [_as_candidate(periods, each, powers[each.response % len(powers)]) for each in rivals]
+    totals: dict[Candidate, float] = defaultdict(float)
+    for candidate, weight in zip(listed, weights, strict=True):
+        totals[candidate] += weight
+    ranked = sorted(filter(totals.__getitem__, totals), key=lambda each: -totals[each])
+    responses = [each.response for each in outcome.contenders]
+    return Average(
+        tuple(
+            replace(models[i], log_spread=outcome.log_spreads[:, i].copy()) for i in sorted(models)
+        ),
+        model_table(ranked, np.array([totals[each] for each in ranked]), with_powers=True),
+        adjustment.probabilities(np.bincount(responses, shares, len(adjustment.responses))),
+        calibration=outcome.calibration,
+        against_naive=outcome.against_naive,
+    )
+
+
+def _pruned(weights: np.ndarray, share: float) -> np.ndarray:
+    """Drop the least, up to a `share` of the weight; the best always stays."""
+    order, weights = np.argsort(weights, kind="stable")[:-1], weights.copy()
+    weights[order[weights[order].cumsum() <= share]] = 0
+    return weights / weights.sum()
+
+
+def _as_candidate(periods: tuple[int, ...], rival: Contender, power: float | None) -> Candidate:
+    orders = rival.orders
+    return _on(
+        periods, orders.periods, Candidate(orders.ar, orders.differences, orders.ma, False, power)
+    )
+
+
+def _on(periods: tuple[int, ...], own: tuple[int, ...], candidate: Candidate) -> Candidate:
+    """Give a candidate zero orders at the periods that it lacks."""
+    if periods == own:
+        return candidate
+    ar, differences, ma = (
+        tuple(orders[own.index(period)] if period in own else 0 for period in periods)
+        for orders in candidate[:3]
+    )
+    return candidate._replace(ar=ar, differences=differences, ma=ma)

@@ -1,0 +1,43 @@
+"""The periods of the automatic forecaster: from `sp`, from the index, or from the values."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_bsma._calendar.frequency import natural_seasons, nested_seasons
+from sktime_bsma._data.history import History
+from sktime_bsma._fit.options import Options, resolve_seasons
+from sktime_bsma._fit.series import ModelSeries
+from sktime_bsma._identification.period import find_period
+from sktime_bsma._warnings import warn
+
+_LONGEST_SEARCHED = 168  # beyond which a search over seasonal orders is slow, and gains nothing
+_LONGEST_SMOOTHED = 1440
+
+
+class Seasons(NamedTuple):
+    """The periods whose orders are searched, and all those that seasonal factors may have."""
+
+    searched: tuple[int, ...]
+    smoothed: tuple[int, ...]
+
+
+def seasons_of(history: History, options: Options) -> Seasons | None:
+    """Choose the periods; None if the options set them, or orders at them."""
+    step, y = history.calendar.step, ModelSeries(history).sample.trimmed().y
+    orders = [options[name] for name in ("max_P", "max_Q", "D")]
+    if options["sp"] is not None or options["D"] is not None or any(map(np.ndim, orders)):
+        return None
+    if not any(orders):
+        return None
+    if natural_seasons(step) is None and (period := find_period(y)):
+        warn(
+            f"The index of y tells nothing about the season, but the values repeat every {period} "
+            f"steps, so that period is used. Set sp={period} to confirm it, or sp=1 for none."
+        )
+        seasons: tuple[int, ...] = (period,)
+    else:
+        seasons = nested_seasons(step) or resolve_seasons(None, history.calendar, wanted=True)
+        seasons = tuple(each for each in seasons if each <= _LONGEST_SMOOTHED)
+    seasons = (*seasons[:1], *(each for each in seasons[1:] if len(y) >= 2 * each))
+    return Seasons(tuple(each for each in seasons if each <= _LONGEST_SEARCHED), seasons)

@@ -1,0 +1,1 @@
+"""Weights and spreads from how each model forecast the series' own past."""

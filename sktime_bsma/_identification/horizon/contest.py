@@ -1,0 +1,142 @@
+"""The contest at the horizon, between the families that the evidence likes and their rivals."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from sktime_bsma._engine.coordinates import to_coefficients
+from sktime_bsma._engine.filtering import Filter
+from sktime_bsma._engine.prediction.spread import USUAL_DOF, Calibration
+from sktime_bsma._identification.evidence import Comparison, Scored
+from sktime_bsma._identification.horizon.backtest import Backtest, Contender
+from sktime_bsma._identification.horizon.scoring import Modifiers, calibrate, score
+from sktime_bsma._identification.horizon.smoothers import smoother_orders, smoothers
+from sktime_bsma._model.orders import Orders
+from sktime_bsma._terms.adjustment import Adjustment
+
+_HALF_TRUST = 200  # the values of history at which the backtest gets half its full say
+_SHARPNESS = 30.0  # at full trust, the power of the loss that a weight falls with
+_RIVALS_ODDS = 1.0  # at full trust, against the evidence's models
+_TRUST_POWER = 2
+_LEAST_CYCLES = 1.6  # that leave origins after a first season
+_WINDOWS = 3  # of those that models are compared on, which are enough to filter
+
+
+class Outcome(NamedTuple):
+    """The contenders are the evidence's families, and then the rivals."""
+
+    adjustment: Adjustment  # whose responses they use
+    contenders: list[Contender]
+    weights: np.ndarray
+    log_spreads: np.ndarray  # a column each
+    calibration: Calibration
+    families: np.ndarray  # the contender of each scored candidate
+    against_naive: float | None
+
+
+def contest(
+    comparison: Comparison,
+    scored: Scored,
+    weights: np.ndarray,
+    rival_periods: tuple[int, ...],
+    error_scales: np.ndarray | None,
+    naive_lag: int,
+) -> Outcome:
+    """Weigh again, by the loss on the series' own past, as far as its length allows."""
+    adjustment = comparison.adjustment
+    adjustment = replace(adjustment, variants=(*adjustment.variants, adjustment.acyclic))
+    observed = adjustment.sample.observed
+    first = max(len(observed) - _WINDOWS * max(comparison.length, 2 * naive_lag), 0)
+    first += int(observed[first:].argmax())
+
+    contenders, families = _families(comparison, scored)
+    starts = {period: _start(smoother_orders(period), observed, first) for period in rival_periods}
+    periods = tuple(
+        p for p, start in starts.items() if start * _LEAST_CYCLES < len(observed) - first
+    )
+    own_starts = [_start(orders, observed, first) for orders in {c.orders for c in contenders}]
+    earliest = first + 1 + max(*own_starts, *(starts[period] for period in periods), 1)
+    if (backtest := Backtest.of(adjustment, earliest, first)) is None:
+        unchanged, one = np.bincount(families, weights), np.ones(1)
+        calibration = Calibration(one, one, one, USUAL_DOF, 0.0)
+        return Outcome(
+            adjustment, contenders, unchanged, 0 * unchanged[None], calibration, families, None
+        )
+
+    n = observed.sum()
+    trust = float(n**_TRUST_POWER / (n**_TRUST_POWER + _HALF_TRUST**_TRUST_POWER))
+    rivals = smoothers(backtest, periods)
+    prior = np.append(
+        np.bincount(families, weights),
+        np.full(len(rivals), _RIVALS_ODDS * trust / max(len(rivals), 1)),
+    )
+    contenders += rivals
+    run = backtest.run(contenders)
+    scores = score(backtest, contenders, run.errors, _modifiers(backtest, error_scales))
+    least = 1e-9 * np.nanmax(np.abs(adjustment.sample.y)) + 1e-300  # so that exact ones tie
+    weights = softmax(
+        np.log(prior) - _SHARPNESS * trust ** (1 / _TRUST_POWER) * np.log(scores.losses + least)
+    )
+    calibration, log_spreads = calibrate(backtest, scores, run, weights, trust)
+    ratio = _against_naive(backtest, contenders, run.errors, weights, naive_lag)
+    return Outcome(adjustment, contenders, weights, log_spreads, calibration, families, ratio)
+
+
+def _families(comparison: Comparison, scored: Scored) -> tuple[list[Contender], np.ndarray]:
+    """Let the best candidate of each differencing, drift and response stand for the others."""
+    keys = np.column_stack([scored.batch.group, scored.batch.drift, scored.batch.response])
+    _, leaders, families = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    contenders = []
+    for i in leaders:
+        candidate = scored.candidates[i]
+        orders = comparison.space.widest(candidate.differences)
+        coefficients = to_coefficients(orders, scored.modes[[i]].T)[:, 0]
+        response = int(scored.batch.response[i])
+        contenders.append(Contender(orders, coefficients, response, candidate.with_intercept))
+    return contenders, families.ravel()
+
+
+def _start(orders: Orders, observed: np.ndarray, first: int) -> int:
+    """Count the steps from `first` that a model needs before it can forecast."""
+    n = len(observed) - first
+    with suppress(ValueError):  # its gaps are too many to filter
+        diffuse = Filter.of(orders, observed[first:], np.empty((n, 0))).diffuse
+        if np.sum(diffuse & observed[first:]) == orders.n_start:
+            return int(np.flatnonzero(diffuse).max(initial=-1)) + 1
+    return n
+
+
+def _modifiers(backtest: Backtest, error_scales: np.ndarray | None) -> Modifiers:
+    adjustment = backtest.adjustment
+    scales, volatility = np.ones(backtest.z.shape), np.ones(backtest.z.shape)
+    if (shocks := adjustment.shocks) is not None:
+        rows = [shocks.transforms.index(each) for each in adjustment.transforms]
+        volatility = shocks.volatility[rows].T
+        scales = scales if error_scales is None else error_scales[:, rows]
+    return Modifiers(np.log(scales)[backtest.targets], np.log(volatility[backtest.origins]) / 2)
+
+
+def _against_naive(
+    backtest: Backtest,
+    contenders: list[Contender],
+    errors: np.ndarray,
+    weights: np.ndarray,
+    lag: int,
+) -> float | None:
+    """Return the absolute error of the weighted forecast, over that of repeating the last season."""
+    transforms, y = backtest.adjustment.transforms, backtest.adjustment.sample.y
+    forecast = np.zeros(backtest.targets.shape)
+    likely = np.flatnonzero(weights > 0.01 * weights.max())
+    for i in likely:
+        row = contenders[i].response % len(transforms)
+        own = transforms[row].inverse(backtest.z[backtest.targets, row] - errors[:, :, i])
+        forecast += own * weights[i] / weights[likely].sum()
+    sources = backtest.origins[:, None] - lag + (backtest.leads - 1) % lag
+    misses = np.abs(
+        y[backtest.targets] - [forecast, np.where(sources < 0, np.nan, y[np.maximum(sources, 0)])]
+    )
+    ours, naive = np.nansum(misses * backtest.weights * ~np.isnan(misses).any(axis=0), axis=(1, 2))
+    return float(ours / naive) if naive > 0 else None
