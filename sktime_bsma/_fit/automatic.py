@@ -72,7 +72,7 @@ def fit_automatic(history: History, options: Options, progress: Progress) -> Fit
     # 5. Weigh them again, with rivals, by how they forecast the series' own past.
     progress.start("backtesting")
     shocks, basis = adjustment.shocks, problem.scale_basis
-    scales = shocks and basis and error_scales(basis.columns, shocks.profile)
+    scales = error_scales(basis.columns, shocks.profile) if shocks and basis else None
     outcome = contest(comparison, scored, weights, rival_periods, scales, (*periods, 1)[0])
 
     # 6. Draw from each by its weight.

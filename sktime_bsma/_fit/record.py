@@ -90,7 +90,7 @@ class Fit:
             (series.bounds.lower, series.bounds.upper),
             series.bounds.whole,
             self.counts,
-            self.average and self.average.calibration,
+            self.average.calibration if self.average else None,
             self._error_scales(positions),
         )
 

@@ -56,7 +56,7 @@ def term_problem(
 
 def scale_basis(series: ModelSeries, terms: TermSet | None) -> ScaleBasis | None:
     """Return the columns of the cycles that the error scale may follow."""
-    return terms and ScaleBasis(past_columns(series, terms), terms.groups)
+    return ScaleBasis(past_columns(series, terms), terms.groups) if terms else None
 
 
 def columns_at(series: ModelSeries, terms: TermSet, positions: np.ndarray) -> np.ndarray:

@@ -90,7 +90,8 @@ def draw(
     picks = expected.cumsum()[:-1].searchsorted(np.arange(n_draws) + rng.random())
     points, batch = points[:, picks], batch.take(picks)
 
-    models, families = {}, families[owner[picks]]
+    models: dict[int, Draws] = {}
+    families = families[owner[picks]]
     for index in np.unique(batch.group):
         own, group = batch.group == index, comparison.group(int(index), whole=True)
         terms = comparison.adjustment.draw(batch.response[own], ids[own], rng)

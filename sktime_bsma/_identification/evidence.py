@@ -164,7 +164,7 @@ class Group:
         kinds: np.ndarray,
         rng: np.random.Generator,
     ) -> list[Draws]:
-        """Draw sigma2 and the regression at each column, and group the draws by `kinds`, in order."""
+        """Draw sigma2 and the regression at each column; group the draws by `kinds`, in order."""
         design, n = self.design, len(batch.drift)
         sigma2 = 1 / rng.chisquare(self._dof, n)
         terms = rng.normal(size=(len(design.terms), n))

@@ -19,7 +19,7 @@ def find_period(y: np.ndarray) -> int | None:
     if not len(periods) or len(steps) < 3 * _LEAST_CYCLES or not np.ptp(errors[steps]):
         return None
     errors = (errors[steps] - errors[steps].mean()) / errors[steps].std()
-    log_odds = np.array([_log_bayes_factor(errors, steps % p, p) for p in periods])
+    log_odds = np.array([_log_bayes_factor(errors, steps % p, p) for p in periods.tolist()])
     log_odds += np.log(_ODDS / periods**2 / np.sum(1 / periods**2))
     return int(periods[log_odds.argmax()]) if log_odds.max() > _SURE else None
 

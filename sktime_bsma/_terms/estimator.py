@@ -163,7 +163,7 @@ class TermEstimator:
     def _first_round(
         self, guess: Pilot, orders: Orders, outliers: bool
     ) -> tuple[Pilot, Shocks | None]:
-        """Fit the pilot given the obvious shocks, then see which doubtful terms are worth having."""
+        """Fit the pilot given the obvious shocks, then see which doubtful terms to keep."""
         carried = self._terms.carried_by(orders.seasons_in_use)
         self.left_out = doubtful = {t for t in self._terms.terms if t.chance <= DOUBTFUL} - carried
         shocks = self.sampler(guess).obvious() if outliers else None

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import groupby
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ _RECENCY = 1.5  # the ages of origins are uniform to this power, so that recent 
 _REACH = 0.25  # the longest lead, as a share of the history
 _LONGEST_LEAD = 1000
 _LEADS_PER_DOUBLING = 2
+_SCREENED = 2  # one origin in so many
 _STAGES = 8  # the times that the terms and the intercept are estimated again
 
 
@@ -81,34 +82,44 @@ class Backtest:
         """The weight of each forecast among those at its lead."""
         return self.scored / self.scored.sum(axis=0)
 
-    def run(self, contenders: Sequence[Contender], honest: bool = True) -> Errors:
-        """Return their errors. Unless `honest`, the terms are those of the whole series."""
+    def screen(self, orders: Orders, grid: np.ndarray, response: int) -> np.ndarray:
+        """Return a rough loss for each column of coefficients: with hindsight, on fewer origins."""
+        few = replace(self, origins=self.origins[::-_SCREENED][::-1].copy())
+        series = self._responses(orders)[1][:, response]
+        series = series + self._shocks[0][self.first :, response % len(self.adjustment.transforms)]
+        forecasts, _ = few._forecasts(orders, grid, series[:, None].repeat(grid.shape[1], axis=1))
+        errors = np.abs(series[few.targets - self.first][:, :, None] - forecasts)
+        return np.tensordot(self.weights[::-_SCREENED][::-1], errors, 2)
+
+    def run(self, contenders: Sequence[Contender]) -> Errors:
+        """Return their errors, with terms and intercepts that were learnt before each origin."""
         runs = groupby(contenders, key=lambda each: (each.orders, each.with_intercept))
-        parts = [self._run(list(own), honest) for _, own in runs]
+        parts = [self._run(list(own)) for _, own in runs]
         return Errors(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
 
-    def _run(self, contenders: list[Contender], honest: bool) -> Errors:
+    def _run(self, contenders: list[Contender]) -> Errors:
         """Filter a series for each stage of a contender, and take each origin from its own."""
         orders, with_intercept = contenders[0].orders, contenders[0].with_intercept
         observed, responses = self._responses(orders)
-        columns, lanes = [], []
-        for each in contenders:
-            series = responses[:, [each.response]]
-            if not each.with_shocks:
-                series = series + self._shocks[0][self.first :, [self._transform(each)]]
-            if honest:
-                series = series + self._hindsight(each.response)
+
+        @cache
+        def staged(response: int, with_shocks: bool) -> np.ndarray:
+            series = responses[:, [response]] + self._hindsight(response)
+            if not with_shocks:
+                row = response % len(self.adjustment.transforms)
+                series += self._shocks[0][self.first :, [row]]
             if with_intercept:
-                series = series - self._intercepts(
+                return series - self._intercepts(
                     orders, np.where(observed[:, None], series, np.nan)
                 )
-            stages = self._stages[1] if series.shape[1] > 1 else 0 * self.origins
-            lanes.append(stages + sum(column.shape[1] for column in columns))
-            columns.append(series)
-        counts, series = [column.shape[1] for column in columns], np.hstack(columns)
+            return series
+
+        columns = [staged(each.response, each.with_shocks) for each in contenders]
+        counts, series = np.array([column.shape[1] for column in columns]), np.hstack(columns)
         coefficients = np.column_stack([each.coefficients for each in contenders])
         forecasts, sds = self._forecasts(orders, coefficients.repeat(counts, axis=1), series)
-        own, rows = np.array(lanes).T[:, None], np.arange(len(self.origins))[:, None, None]
+        own = (counts.cumsum() - counts) + self._stages[1][:, None, None] * (counts > 1)
+        rows = np.arange(len(self.origins))[:, None, None]
         errors = series[(self.targets - self.first)[:, :, None], own]
         errors -= forecasts[rows, np.arange(len(self.leads))[:, None], own]
         if self.adjustment.shocks is not None:

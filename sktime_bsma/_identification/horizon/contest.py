@@ -126,7 +126,7 @@ def _against_naive(
     weights: np.ndarray,
     lag: int,
 ) -> float | None:
-    """Return the absolute error of the weighted forecast, over that of repeating the last season."""
+    """Return the absolute error of the weighted forecast, over the seasonal naive one's."""
     transforms, y = backtest.adjustment.transforms, backtest.adjustment.sample.y
     forecast = np.zeros(backtest.targets.shape)
     likely = np.flatnonzero(weights > 0.01 * weights.max())

@@ -4,6 +4,7 @@ Each is a seasonal pattern, or a level, that is smoothed exponentially, and a de
 fades: ARIMA(1,0,1)(0,1,1), where a period of 1 stands for no season.
 """
 
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -39,9 +40,7 @@ def smoothers(backtest: Backtest, periods: tuple[int, ...]) -> list[Contender]:
         is_same = adjustment.variants[own] is adjustment.variants[acyclic]
         for variant in [acyclic] if is_same else [own, acyclic]:
             response = variant * n_transforms + adjustment.reference
-            tried = [Contender(orders, each, response, with_shocks=False) for each in grid]
-            errors = np.abs(backtest.run(tried, honest=False).errors)
-            losses = np.einsum("ol,olc->c", backtest.weights, errors)
+            losses = backtest.screen(orders, grid.T, response)
             best = grid[np.argsort(losses.round(9), kind="stable")[:_SHORTLIST]]
             contenders += [
                 Contender(orders, coefficients, variant * n_transforms + row, False, with_shocks)
@@ -52,6 +51,7 @@ def smoothers(backtest: Backtest, periods: tuple[int, ...]) -> list[Contender]:
     return contenders
 
 
+@cache
 def _grid(period: int) -> np.ndarray:
     """Return a row of coefficients per model."""
     memories = _LEVEL_MEMORIES if period == 1 else _SEASON_MEMORIES
