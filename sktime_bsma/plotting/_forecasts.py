@@ -79,7 +79,7 @@ def plot_forecast(
         at = on_axis(shocks.index), seen.loc[shocks.index]
         ax.plot(*at, _MARKERS[kind], color=ORANGE, fillstyle="none", label=kind)
     shorten_dates(ax, labels)
-    ax.set_ylabel(fill(str(forecaster._name or ""), 40))
+    ax.set_ylabel(fill(str(forecaster._name or ""), 40), parse_math=False)
     _legend(ax)
     return figure
 
@@ -149,11 +149,11 @@ def plot_effects(forecaster: Any, fh: Any = None, X: Any = None, axes: Any = Non
     line = {"color": "darkgrey", "linewidth": 0.5} if is_dense else {"color": INK, "linewidth": 1}
     top.plot(times, table.sum(axis=1, min_count=1), label=name, **line)
     top.plot(times, baseline, color=BLUE, linewidth=1.1, label=label)
-    top.set_ylabel(fill(str(forecaster._name or ""), 24))
+    top.set_ylabel(fill(str(forecaster._name or ""), 24), parse_math=False)
     _legend(top)
     for ax, source in zip(below, sources, strict=True):
         _effect(ax, times, table[source], ORANGE if source == "outliers" else BLUE)
-        ax.set_title(_TITLES.get(source, str(source)), loc="left", fontsize=10)
+        ax.set_title(_TITLES.get(source, str(source)), loc="left", fontsize=10, parse_math=False)
         ax.sharex(top)
     for ax in (top, *below):
         shorten_dates(ax, table.index)

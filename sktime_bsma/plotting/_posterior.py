@@ -41,7 +41,7 @@ def plot_trace(fitted: Any, parameters: Sequence[str] | None = None, axes: Any =
     figure, axes = canvas(axes, draws.shape[1], 2, (9, 1.8 * draws.shape[1]))
     for name, left, right in zip(draws, axes[::2], axes[1::2], strict=True):
         left.plot(draws[name].unstack("chain"), linewidth=0.4, alpha=0.7)
-        left.set_ylabel(name)
+        left.set_ylabel(name, parse_math=False)
         _density_of_draws(right, draws[name], 0.95)
     axes[-2].set_xlabel("draw")
     axes[0].set_title("Chains", fontsize=10)
