@@ -33,10 +33,23 @@ GAP_STATE = Limit(
 )
 COEFFICIENTS = Limit("The number of AR, MA and lambda coefficients", 60, "Lower the orders.")
 REGRESSORS = Limit("The number of columns in X", 500, "Select fewer columns.")
+EVENT_NAMES = Limit(
+    "The number of names in holidays", 200, "Give events of one kind the same name."
+)
+CELLS = Limit(
+    "The number of steps times the columns of X, or of holidays,",
+    10_000_000,
+    "Use fewer columns, categories or names of events, or fewer steps.",
+)
 DRAWS = Limit("n_draws", 1_000_000, "A few thousand draws serve most purposes.")
 CHAINS = Limit("n_chains", 1_000, "Four chains serve most purposes.")
 SWEEPS = Limit("n_draws * thin + n_chains * n_warmup", 100_000_000, "Lower thin or n_warmup.")
 CANDIDATES = Limit("The number of candidate models", 10_000, "Lower the maximum orders.")
 HORIZON = Limit("The horizon", 100_000, "Ask for fewer steps in fh.")
 COVARIANCE_STEPS = Limit("The number of steps with cov=True", 2_000, "Use sample_paths.")
-PATH_VALUES = Limit("n_paths times the horizon", 100_000_000, "Ask for fewer paths at a time.")
+PATH_VALUES = Limit("n_paths times the horizon", 20_000_000, "Ask for fewer paths at a time.")
+PANEL_VALUES = Limit(
+    "The number of series times the steps in fh, and times any n_paths,",
+    100_000_000,
+    "Ask for fewer at a time.",
+)

@@ -1,7 +1,6 @@
 """The argument `holidays`, read as lists of named days."""
 
 import copy
-import difflib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,10 +11,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sktime_bsma import _limits
+from sktime_bsma._calendar import public_holidays
+from sktime_bsma._calendar.days import years_of
+from sktime_bsma._calendar.text_dates import as_dates, parsing_call
+from sktime_bsma._warnings import warn
+
 _OBSERVED = re.compile(r"\s*\((?:observed|substitute)[^)]*\)", re.IGNORECASE)
 _ESTIMATED = re.compile(r"\s*\(estimated\)", re.IGNORECASE)
 _YEARS_AHEAD = 12  # that are kept with a fit, so that an upgrade of `holidays` cannot change it
 _FORMS = 'a code such as "US", a mapping or Series from date to name, or a list of these'
+_FLATTENED = (
+    "If it was a calendar object, cloning a tuner has left only the years that it had looked up: "
+    'use the code, such as "US", instead.'
+)
 
 
 class NamedDays(NamedTuple):
@@ -34,29 +43,62 @@ class HolidayList:
     names: np.ndarray
     observed: np.ndarray
     rule: Any = None  # a code, or a calendar of the `holidays` package; None for the user's dates
-    years: tuple[int, int] = (0, 0)
+    years: tuple[int, int] = (0, 0)  # unless the list claims to be complete for some
     weekend: tuple[int, ...] = (5, 6)
+    partial_years: tuple[int, ...] = ()  # of which the package lacks some holidays
 
     def between(self, first_year: int, last_year: int) -> NamedDays:
         """Return at least the days of these years."""
-        parts = [NamedDays(self.days, self.names, self.observed)]
-        if self.rule is not None:
-            beyond = (first_year, self.years[0] - 1), (self.years[1] + 1, last_year)
-            parts += [_by_rule(self.rule, *ends)[0] for ends in beyond if ends[0] <= ends[1]]
+        parts = [(each.days, each.names, each.observed) for each in self._to(first_year, last_year)]
         return NamedDays(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def warn_of_unknown(self, years: np.ndarray) -> None:
+        """Warn if a forecast of these years lacks holidays only because nobody has their dates."""
+        if self.years == (0, 0):
+            return
+        parts = self._to(int(years.min()), int(years.max()))
+        listed = np.concatenate([each.days for each in parts]).astype("datetime64[D]")
+        partial = [year for each in parts for year in each.partial_years]
+        unknown = years[~np.isin(years, years_of(listed)) | np.isin(years, partial)]
+        if not len(unknown):
+            return
+        if self.rule is None:
+            cause = f"holidays has no date in that year. {_FLATTENED}"
+        else:
+            code = self.rule if isinstance(self.rule, str) else type(self.rule).__name__
+            cause = (
+                f"the holidays package lacks some or all of that year's dates for {code!r}. "
+                "Upgrade it and fit again, or give the dates yourself."
+            )
+        warn(f"The forecast reaches {unknown.min()}, but {cause}")
+
+    def _to(self, first_year: int, last_year: int) -> list["HolidayList"]:
+        """Return this list, and lists for those of these years that it does not keep."""
+        if self.rule is None:
+            return [self]
+        beyond = (first_year, self.years[0] - 1), (self.years[1] + 1, last_year)
+        return [self, *(_by_rule(self.rule, *ends) for ends in beyond if ends[0] <= ends[1])]
 
 
 def holiday_lists(holidays: Any, first_year: int, last_year: int) -> list[HolidayList]:
     """Check the argument, and read it for a series of these years."""
-    lists, years = [], (first_year - 1, last_year + _YEARS_AHEAD)
-    for entry in _entries(clone_proof(holidays)):
-        if isinstance(entry, str | SimpleNamespace):
-            rule = entry if isinstance(entry, str) else copy.deepcopy(entry.calendar)
-            days, weekend = _by_rule(rule, *years)
-            lists.append(HolidayList(*days, rule, years, weekend))
-        else:
-            lists.append(HolidayList(*_own_days(entry)))
+    years = first_year - 1, last_year + _YEARS_AHEAD
+    lists = [_read(entry, years) for entry in _entries(clone_proof(holidays))]
+    _limits.EVENT_NAMES.check(sum(len(set(each.names.tolist())) for each in lists))
     return lists
+
+
+def _read(entry: Any, years: tuple[int, int]) -> HolidayList:
+    if isinstance(entry, str):
+        return _by_rule(entry, *years)
+    if isinstance(entry, SimpleNamespace):
+        return _by_rule(public_holidays.in_english(entry.calendar), *years)
+    named = _own_days(entry)
+    if not public_holidays.may_be_flattened(entry):
+        return HolidayList(*named)
+    if code := public_holidays.code_behind(entry):
+        return _by_rule(code, *years)
+    return HolidayList(*named, years=(min(entry).year, max(entry).year))
 
 
 def clone_proof(holidays: Any) -> Any:
@@ -64,8 +106,7 @@ def clone_proof(holidays: Any) -> Any:
     if isinstance(holidays, list | tuple):
         boxed = [clone_proof(entry) for entry in holidays]
         return holidays if all(a is b for a, b in zip(boxed, holidays, strict=True)) else boxed
-    is_lazy = any(kind.__name__ == "HolidayBase" for kind in type(holidays).__mro__)
-    return SimpleNamespace(calendar=holidays) if is_lazy else holidays
+    return SimpleNamespace(calendar=holidays) if public_holidays.is_calendar(holidays) else holidays
 
 
 def _entries(holidays: Any) -> list[Any]:
@@ -87,22 +128,36 @@ def _entries(holidays: Any) -> list[Any]:
 
 def _own_days(entry: Any) -> NamedDays:
     if not len(entry):
-        raise ValueError(f"holidays has an empty entry. Give {_FORMS}.")
-    dates, names = [], []
-    for key, name in entry.items():
-        try:
-            if isinstance(key, int | float | np.number):
-                raise ValueError("it is a number")
-            stamp = key.start_time if isinstance(key, pd.Period) else pd.Timestamp(key)
-            dates.append(np.datetime64(stamp.tz_localize(None).date()))
-        except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"holidays must go from date to name, but {key!r} is no date ({error})."
-            ) from None
+        raise ValueError(f"holidays has an empty entry. Give {_FORMS}. {_FLATTENED}")
+    keys, names = zip(*entry.items(), strict=True)
+    for key, name in zip(keys, names, strict=True):
         if not isinstance(name, str):
+            _date_of(key, keys)  # names and dates that are swapped are better told so
             raise TypeError(f"holidays must give each date a name, but {key} has {name!r:.60}.")
-        names.append(name)
-    return _named(dates, names)
+    return _named([_date_of(key, keys) for key in keys], list(names))
+
+
+def _date_of(key: Any, keys: tuple[Any, ...]) -> np.datetime64:
+    """Read one of the `keys` as a label of y is read: text only if it can mean but one date."""
+    label = key
+    if isinstance(key, str):
+        labels = as_dates(pd.Index([key], dtype=object))
+        label = None if labels is None else labels[0]
+        text = (each for each in keys if isinstance(each, str))
+        if label is None and (call := parsing_call(pd.Index(text), "dates")):
+            raise ValueError(
+                f"holidays has dates as text, such as {key!r}. Write them as 2024-01-31, or check "
+                f"the format and parse them: pd.Series(names, {call})"
+            )
+    try:
+        if label is None or isinstance(label, int | float | np.number):
+            raise ValueError("write it as 2024-01-31")
+        stamp = label.start_time if isinstance(label, pd.Period) else pd.Timestamp(label)
+        return np.datetime64(stamp.tz_localize(None).date())
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"holidays must go from date to name, but {key!r} is no date ({error})."
+        ) from None
 
 
 def _named(dates: list[Any], names: list[str]) -> NamedDays:
@@ -116,51 +171,21 @@ def _named(dates: list[Any], names: list[str]) -> NamedDays:
     return NamedDays(numbers, np.array(own, dtype=str), np.array(observed, dtype=bool))
 
 
-def _by_rule(rule: Any, first_year: int, last_year: int) -> tuple[NamedDays, tuple[int, ...]]:
+def _by_rule(rule: Any, first_year: int, last_year: int) -> HolidayList:
     if isinstance(rule, str):
         return _by_code(rule, first_year, last_year)
-    return _looked_up(copy.deepcopy(rule), first_year, last_year)
-
-
-def _looked_up(calendar: Any, first_year: int, last_year: int) -> tuple[NamedDays, tuple[int, ...]]:
-    calendar.expand = True
-    for year in range(max(first_year, 2), min(last_year, 9998) + 1):
-        calendar.get(f"{year:04}-01-01")  # a calendar fills in the years that it is asked about
-    dates = sorted(date for date in calendar if first_year <= date.year <= last_year)
-    return _named(dates, [calendar[date] for date in dates]), tuple(sorted(calendar.weekend))
+    return _looked_up(copy.deepcopy(rule), rule, first_year, last_year)
 
 
 @lru_cache(maxsize=64)  # the series of a panel share their calendar
-def _by_code(code: str, first_year: int, last_year: int) -> tuple[NamedDays, tuple[int, ...]]:
-    import holidays
-
-    country, _, region = code.partition("-")
-    try:
-        if not country.isupper():  # the package would hand over any of its attributes
-            raise NotImplementedError
-        calendar = holidays.country_holidays(country, subdiv=region or None)
-    except NotImplementedError:
-        raise ValueError(
-            f"holidays has the unknown code {code!r}. The nearest known ones are "
-            f"{', '.join(_nearest_codes(code))}."
-        ) from None
-    own = calendar.default_language or ""
-    language = own if own.startswith("en") else "en_US"  # so that names ignore the locale
-    calendar = holidays.country_holidays(country, subdiv=region or None, language=language)
-    return _looked_up(calendar, first_year, last_year)
+def _by_code(code: str, first_year: int, last_year: int) -> HolidayList:
+    return _looked_up(public_holidays.of_code(code), code, first_year, last_year)
 
 
-def _nearest_codes(code: str) -> list[str]:
-    from holidays import country_holidays, registry
-
-    country, _, region = code.upper().replace("_", "-").partition("-")
-    spellings = {
-        spelling.upper(): names[1] for names in registry.COUNTRIES.values() for spelling in names
-    }
-    close = difflib.get_close_matches(country.replace(" ", ""), spellings, n=6, cutoff=0)
-    codes = list(dict.fromkeys(spellings[each] for each in close))[:4]
-    if region and country in spellings:
-        regions = country_holidays(codes[0]).subdivisions
-        close = difflib.get_close_matches(region, regions, n=4, cutoff=0)
-        return [*(f"{codes[0]}-{each}" for each in close), codes[0]]
-    return codes
+def _looked_up(calendar: Any, rule: Any, first_year: int, last_year: int) -> HolidayList:
+    calendar.expand = True
+    partial = public_holidays.fill(calendar, range(max(first_year, 2), min(last_year, 9998) + 1))
+    dates = sorted(date for date in calendar if first_year <= date.year <= last_year)
+    named = _named(dates, [calendar[date] for date in dates])
+    weekend = tuple(sorted(calendar.weekend))
+    return HolidayList(*named, rule, (first_year, last_year), weekend, tuple(partial))

@@ -30,6 +30,8 @@ def _parsed(values: Any, **options: Any) -> pd.DatetimeIndex | None:
 
 def as_dates(labels: pd.Index) -> pd.Index | None:
     """Convert labels that can be read in one way only, such as ISO 8601 text; else give None."""
+    if isinstance(labels.dtype, pd.ArrowDtype):
+        labels = pd.Index(labels.to_numpy(dtype=object, na_value=None), object, name=labels.name)
     kind = pd.api.types.infer_dtype(labels)
     if kind == "integer" and not labels.hasnans:
         return labels.astype(np.int64)

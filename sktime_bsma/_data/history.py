@@ -52,6 +52,7 @@ class History:
             raise ValueError(f"y has no observed value: it is empty or all NaN{where}.")
         calendar = Calendar.behind(y.index)
         n = len(calendar)
+        _limits.CELLS.check(n * len(columns))
         kinds = [] if X is None else X.dtypes.items()
         levels = tuple((name, ()) for name, dtype in kinds if dtype.kind not in "biuf")
         blank = np.full(n, np.nan), np.full((n, len(columns)), np.nan)
@@ -134,6 +135,7 @@ class History:
             return np.empty((len(labels), 0))
         if X is not None and X.attrs.get(UNLABELLED) and len(X) == positions.max() + 1 - length:
             X = X.iloc[positions - length] if positions.min() >= length else X  # a row per step
+        _limits.CELLS.check(len(labels) * len(self.columns))
         inside = positions < length
         table, _ = self._rows_of(X, labels, needed=~inside)
         needed = ~inside
@@ -155,6 +157,7 @@ class History:
         """Lay the values on a calendar that covers theirs."""
         if calendar is self.calendar:
             return self
+        _limits.CELLS.check(len(calendar) * len(self.columns))
         start = calendar.start_of(self.calendar)
         if calendar.bins is not None:
             old, new = self.calendar.labels, calendar.labels[start : start + len(self.y)]
@@ -220,11 +223,13 @@ class History:
             found = categories.levels_in(table[name][counts], is_first=not old)
             levels[name] = old + tuple(level for level in found if level not in old)
             _limits.REGRESSORS.check(len(levels[name]) - 1)
-            if levels[name] != old:
-                blocks[name] = categories.reencoded(blocks[name], old, levels[name])
         named = [(name, categories.column_names(name, levels.get(name))) for name in blocks]
         columns = tuple(column for _, own in named for column in own)
         _check_columns(columns)
+        _limits.CELLS.check(len(self.y) * len(columns))
+        for name, old in self.levels:
+            if levels[name] != old:
+                blocks[name] = categories.reencoded(blocks[name], old, levels[name])
         return replace(
             self,
             X=np.hstack(list(blocks.values())),

@@ -6,6 +6,7 @@ tests/test_architecture.py fails if sktime drops one, or if we hide one that is 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
+from datetime import date, timedelta
 from functools import lru_cache
 from typing import Any, Self
 
@@ -16,13 +17,16 @@ from sktime.datatypes import VectorizedDF, convert_to
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.param_est.base import BaseParamFitter
 
-from sktime_bsma import _checks
+from sktime_bsma import _checks, _limits
 from sktime_bsma._calendar.holiday_lists import clone_proof
+from sktime_bsma._calendar.labels import is_time
+from sktime_bsma._calendar.text_dates import as_dates
+from sktime_bsma._data.gaps import with_every_label
 from sktime_bsma._data.history import History
 from sktime_bsma._data.intake import numeric_stand_in, prepared
 from sktime_bsma._engine.prediction.marginals import Marginals
 from sktime_bsma._estimators.persistence import VersionedState
-from sktime_bsma._fit.forecast import Forecast
+from sktime_bsma._fit.forecast import Forecast, checked_size
 from sktime_bsma._fit.options import Options
 from sktime_bsma._fit.record import Fit
 from sktime_bsma._fit.updating import with_new_values
@@ -74,7 +78,9 @@ class ForecasterAdapter(KeepsHolidays, VersionedState, BaseForecaster):
     # own checks of an estimator demand its copy.
     _config = {"remember_data": _SKTIME_VERSION < (1, 2), "fill_start": False}
 
-    _y_metadata: Any  # set by sktime
+    _y_metadata: Any  # these three are sktime's
+    _yvec: Any
+    forecasters_: pd.DataFrame
     on_error: str
     progress: bool
 
@@ -120,6 +126,7 @@ class ForecasterAdapter(KeepsHolidays, VersionedState, BaseForecaster):
     def _forecast(self, fh: Any, X: Any) -> Forecast:
         """Predict for a caller that sktime's own checks do not precede."""
         self._record()
+        fh = _readable(fh)
         if not isinstance(fh, ForecastingHorizon):
             fh = self.fh if fh is None else ForecastingHorizon(fh, freq=self.cutoff)
         return self._checked_forecast(fh, self._check_X_y(X=X)[0])
@@ -232,6 +239,7 @@ class ForecasterAdapter(KeepsHolidays, VersionedState, BaseForecaster):
         if methodname == "predict":  # the panel's config rules, even if it was set after fit
             methodname, arguments["fill"] = "_predict_frame", self._fills_start()
         if methodname not in ("fit", "update"):
+            _limits.PANEL_VALUES.check(self.forecasters_.size * checked_size(arguments["fh"]))
             return self._members().predict(methodname, X=X, **arguments)
         y, schema = _unpacked(arguments["y"])
         assert y is not None
@@ -274,17 +282,23 @@ class ForecasterAdapter(KeepsHolidays, VersionedState, BaseForecaster):
         update_params: bool = True,
         reset_forecaster: bool = True,
     ) -> Any:
-        """Roll through dates without a freq too, which sktime cannot step back from."""
-        index = getattr(y, "index", None)
-        if not isinstance(index, pd.DatetimeIndex) or index.freq or index.inferred_freq:
+        """Roll through dates with gaps, or without a freq, which sktime cannot step back from."""
+        y, X = (each.X_multiindex if isinstance(each, VectorizedDF) else each for each in (y, X))
+        if is_panel(y) or _counts_time(cv):  # by rows, the series of a panel would fall out of step
+            single = self._members().representative if self._is_vectorized else self
+            y = with_every_label(y, single._record().history.calendar)
+        times = y.index.get_level_values(-1)
+        if not isinstance(times, pd.DatetimeIndex) or times.freq or times.inferred_freq:
             return super()._predict_moving_cutoff(y, cv, X, update_params, reset_forecaster)
         own, fh = deepcopy(self) if reset_forecaster else self, cv.get_fh()
+        windows = cv.split(y if is_panel(y) or _counts_time(cv) else pd.RangeIndex(len(y)))
         forecasts = {
-            index[rows[-1]]: own.update_predict_single(y.iloc[rows], fh, X, update_params)
-            for rows, _ in cv.split(pd.RangeIndex(len(y)))
+            times[rows].max(): own.update_predict_single(y.iloc[rows], fh, X, update_params)
+            for rows, _ in windows
             if len(rows)
         }
-        joined = pd.concat(forecasts.values()) if len(fh) == 1 else pd.concat(forecasts, axis=1)
+        is_one_row = all(len(each) == 1 for each in forecasts.values())
+        joined = pd.concat(forecasts.values()) if is_one_row else pd.concat(forecasts, axis=1)
         return joined.sort_index()
 
     def _check_X_y(self, X: Any = None, y: Any = None, *args: Any, **kwargs: Any) -> Any:
@@ -321,6 +335,7 @@ class ForecasterAdapter(KeepsHolidays, VersionedState, BaseForecaster):
         return self.clone()
 
     def _check_fh(self, fh: Any, *args: Any, **kwargs: Any) -> Any:
+        fh = _readable(fh)
         # sktime refuses dates whose freq is another name for the calendar's, as "QS" for "3MS".
         if isinstance(fh, ForecastingHorizon) and isinstance(fh.to_pandas(), pd.DatetimeIndex):
             fh = fh.to_pandas()
@@ -380,6 +395,23 @@ class SelectorAdapter(KeepsHolidays, VersionedState, BaseParamFitter):
 
 def _fitted_attributes(estimator: Any) -> dict[str, Any]:
     return {name[:-1]: value for name, value in vars(estimator).items() if name.endswith("_")}
+
+
+def _readable(fh: Any) -> Any:
+    """Refuse a horizon that is too long, and read its labels as those of y are read."""
+    checked_size(fh)
+    labels = as_dates(fh) if isinstance(fh, pd.Index) and not is_time(fh) else None
+    return fh if labels is None else labels
+
+
+def _counts_time(cv: Any) -> bool:
+    """Tell whether a splitter, or one inside it, has dates or lengths of time for arguments."""
+    kinds = date, timedelta, np.datetime64, np.timedelta64, pd.Period, pd.offsets.BaseOffset
+    values = (
+        each.to_pandas() if isinstance(each, ForecastingHorizon) else each
+        for each in cv.get_params().values()
+    )
+    return any(isinstance(first, kinds) for each in values for first in np.ravel(each)[:1])
 
 
 def _only_column(frame: pd.DataFrame) -> pd.Series:

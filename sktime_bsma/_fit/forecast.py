@@ -1,14 +1,31 @@
 """A fit's distribution at the steps that a user asks for, by label."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sized
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sktime_bsma import _limits
+from sktime_bsma._calendar.days import years_of
 from sktime_bsma._engine.prediction.predictive import Predictive
 from sktime_bsma._fit.record import Fit
+from sktime_bsma._terms.holidays import Holidays
+
+_PATHS_AT_ONCE = 100_000  # each has its own copy of a draw
+
+
+def checked_size(fh: Any) -> int:
+    """Count the steps of a horizon, and refuse too many before sktime writes them all out."""
+    if isinstance(fh, int | np.integer):  # to sktime, all the steps up to it
+        size = max(int(fh), 1)
+    elif isinstance(fh, range):
+        size = (fh[-1] - fh[0]) // fh.step + 1 if fh else 0  # `len` can overflow
+    else:
+        size = len(fh) if isinstance(fh, Sized) and getattr(fh, "ndim", None) != 0 else 1
+    if size > _limits.LENGTH.most + _limits.HORIZON.most:  # fewer may be mostly in sample
+        _limits.HORIZON.check(size)
+    return size
 
 
 class Forecast(NamedTuple):
@@ -45,6 +62,7 @@ class Forecast(NamedTuple):
             raise ValueError(f"fh reaches back before the series starts, at {start}.")
         labels = history.calendar.take(positions, asked)
         predictive = fit.predictive(positions, history.regressors(X, labels, positions))
+        _warn_of_unknown_holidays(fit, positions[positions >= history.length])
         return cls(fit, predictive, labels, positions)
 
     def point(self) -> pd.Series:
@@ -63,6 +81,7 @@ class Forecast(NamedTuple):
             raise ValueError(
                 f"sample_paths simulates the future, but fh includes {self.labels.min()}."
             )
+        _limits.PATH_VALUES.check(n_paths * int(self.positions.max() + 1 - history.length))
         errors = None
         if noise is not None:
             ahead = np.arange(history.length, self.positions.max() + 1)
@@ -71,5 +90,17 @@ class Forecast(NamedTuple):
             errors = rng.normal(size=(predictive.positions.max() + 1 - n, n_paths))
             live &= (n <= steps) & (steps < n + len(errors))
             errors[steps[live] - n] = noise(history.calendar.take(ahead))[live]
-        paths = predictive.paths(n_paths, rng, errors)
+        paths = np.empty((len(self.labels), n_paths))
+        for first in range(0, n_paths, _PATHS_AT_ONCE):
+            own = slice(first, min(first + _PATHS_AT_ONCE, n_paths))
+            given = None if errors is None else errors[:, own]
+            paths[:, own] = predictive.paths(own.stop - first, rng, given)
         return pd.DataFrame(paths, self.labels, pd.RangeIndex(n_paths, name="path"))
+
+
+def _warn_of_unknown_holidays(fit: Fit, future: np.ndarray) -> None:
+    lists = [each.events for each in fit.terms.families if isinstance(each, Holidays)]
+    if lists and len(future) and (spans := fit.history.calendar.wall_times(future)):
+        last_moments = spans[1] - np.timedelta64(1, "us")
+        for events in lists:
+            events.warn_of_unknown(np.union1d(years_of(spans[0]), years_of(last_moments)))

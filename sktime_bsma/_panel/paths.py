@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma import _checks, _limits
+from sktime_bsma._fit.forecast import checked_size
 from sktime_bsma._panel import clones, coupling
 from sktime_bsma._panel.layout import Table, on_shared_labels
 from sktime_bsma._panel.members import Members
@@ -26,7 +27,7 @@ def joint_paths(
 ) -> pd.DataFrame:
     """Simulate every series, with keys on the rows."""
     own_X, size = members.layout.split_X(X), len(members.clones)
-    _limits.PATH_VALUES.check(size * n_paths * (len(fh) if hasattr(fh, "__len__") else 1))
+    _limits.PANEL_VALUES.check(size * n_paths * checked_size(fh))
     *seeds, common_seed = series_seeds(members, random_state)
     noise = coupling.CoupledNoise(_loadings(members), n_paths, common_seed) if correlated else None
 

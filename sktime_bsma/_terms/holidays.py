@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
+from sktime_bsma import _limits
 from sktime_bsma._calendar.days import DAY, YEAR_DAYS, weekdays_of
 from sktime_bsma._calendar.holiday_lists import HolidayList, NamedDays
 from sktime_bsma._calendar.spans import Spans
@@ -104,6 +105,7 @@ class Holidays:
     def columns(self, spans: Spans) -> np.ndarray:
         """Return how much of each term's days lies in each span."""
         first, end = in_days(spans)
+        _limits.CELLS.check(len(first) * len(self.terms))
         starts, once, rows = np.unique(first, return_index=True, return_inverse=True)
         table, places = np.zeros((len(starts), len(self.terms))), self._places
         for name, role, days, weights in self._touched(self._named(np.append(first, end))):
