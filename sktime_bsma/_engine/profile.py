@@ -34,7 +34,7 @@ def log_profile(
         covariances = np.linalg.inv(
             grams / dispersions[:, :, None] + precisions[:, :, None] * np.eye(k + 1)
         )
-        scores = (weights * (logs + np.minimum(excess, _MOST_RATIO))) @ design / dispersions
+        scores = (weights * (logs + excess)) @ design / dispersions
         coefficients = (covariances @ scores[:, :, None])[:, :, 0]
         determined = 1 - precisions * covariances.diagonal(axis1=1, axis2=2)
         sizes = coefficients[:, :k] ** 2 @ members

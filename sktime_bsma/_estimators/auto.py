@@ -66,6 +66,12 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     on_error : {"raise", "warn"}, default="raise"
         For panels. "warn" gives NaN forecasts for the series that fail, lists them in
         ``failures_``, and goes on.
+    regressor_effects : {"auto", "linear"}, default="auto"
+        "linear" gives each column of ``X`` a slope with a flat prior. "auto" shrinks and selects
+        the columns, and lets an effect bend, linger and vary through the day.
+    point : {"median", "mean"}, optional
+        What ``predict`` gives. Means add up over steps and series, and medians do not. By default
+        it is the median.
 
     Attributes
     ----------
@@ -115,6 +121,8 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         holidays: Any = None,
         bounds: str | tuple[float | None, float | None] | None = "auto",
         on_error: str = "raise",
+        regressor_effects: str = "auto",
+        point: str | None = None,
     ) -> None:
         self._store(locals())
         super().__init__()

@@ -61,6 +61,12 @@ _SHARED_DOC = """\
     on_error : {"raise", "warn"}, default="raise"
         For panels. "warn" gives NaN forecasts for the series that fail, lists them in
         ``failures_``, and goes on.
+    regressor_effects : {"auto", "linear"}, default="linear"
+        "linear" gives each column of ``X`` a slope with a flat prior. "auto" shrinks and selects
+        the columns, and lets an effect bend, linger and vary through the day.
+    point : {"median", "mean"}, optional
+        What ``predict`` gives. Means add up over steps and series, and medians do not. By default
+        it is the mean, or under a transform the median.
 
     Attributes
     ----------
@@ -145,6 +151,8 @@ class BayesianSMAForecaster(BaseFixedOrderForecaster):
         holidays: Any = None,
         bounds: str | tuple[float | None, float | None] | None = None,
         on_error: str = "raise",
+        regressor_effects: str = "linear",
+        point: str | None = None,
     ) -> None:
         self._store(locals())
         super().__init__()
@@ -205,6 +213,8 @@ class AugmentedSMAForecaster(BaseFixedOrderForecaster):
         holidays: Any = None,
         bounds: str | tuple[float | None, float | None] | None = None,
         on_error: str = "raise",
+        regressor_effects: str = "linear",
+        point: str | None = None,
     ) -> None:
         self._store(locals())
         super().__init__()
@@ -277,6 +287,8 @@ class BayesianSARMAForecaster(BaseFixedOrderForecaster):
         holidays: Any = None,
         bounds: str | tuple[float | None, float | None] | None = None,
         on_error: str = "raise",
+        regressor_effects: str = "linear",
+        point: str | None = None,
     ) -> None:
         self._store(locals())
         super().__init__()

@@ -38,6 +38,8 @@ def _from_version_1(attributes: Attributes) -> Attributes:
 def _from_version_2(attributes: Attributes) -> Attributes:
     """Gather the pieces of a fit into one record."""
     new = {name: _renewed(value) for name, value in attributes.items()}
+    if "method" not in new:  # a forecaster, not the selector
+        new |= {"regressor_effects": "linear", "point": None}
     if "_history" not in new:
         return new
     setting = new.pop("_setting")["fields"]

@@ -22,6 +22,7 @@ from sktime_bsma._engine.prediction.shocks import Events, Shocks
 from sktime_bsma._engine.prediction.spread import Calibration
 from sktime_bsma._estimators.migrations import MIGRATIONS
 from sktime_bsma._fit.chains import ChainRecipe, Chains
+from sktime_bsma._fit.demand import Occurrence, RateProfile
 from sktime_bsma._fit.record import Average, Fit
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._model.orders import Orders
@@ -56,6 +57,8 @@ _RECORDS: dict[str, type] = {
     "model series": ModelSeries,
     "month bins": MonthBins,
     "normal prior": NormalPrior,
+    "occurrence": Occurrence,
+    "rate profile": RateProfile,
     "orders": Orders,
     "prior": Prior,
     "shocks": Shocks,

@@ -7,25 +7,27 @@ import numpy as np
 
 from sktime_bsma import _checks
 from sktime_bsma._data.history import History
+from sktime_bsma._engine.design import Sample
 from sktime_bsma._engine.prediction.shocks import error_scales
 from sktime_bsma._fit.average import draw_average
 from sktime_bsma._fit.chains import ChainRecipe
-from sktime_bsma._fit.model_table import with_counts
 from sktime_bsma._fit.options import (
     Options,
     boxcox_power,
+    check_observed,
     draw_count,
     generator_and_seed,
+    point_of,
     power_within,
     search_space,
     warn_of_redundant,
 )
-from sktime_bsma._fit.record import Average, Fit
-from sktime_bsma._fit.seasons import seasons_of
+from sktime_bsma._fit.record import Fit
+from sktime_bsma._fit.seasons import affordable, seasons_of
 from sktime_bsma._fit.series import ModelSeries
+from sktime_bsma._fit.sparse import better_occurrence, with_negative_binomial
 from sktime_bsma._fit.terms import choose_terms, extent_of, term_problem
 from sktime_bsma._identification import averaging, forecast_prior
-from sktime_bsma._identification.count_evidence import weighed_counts
 from sktime_bsma._identification.evidence import Comparison, Scored
 from sktime_bsma._identification.horizon.contest import contest
 from sktime_bsma._identification.search import Search
@@ -35,32 +37,51 @@ from sktime_bsma._progress import Progress
 from sktime_bsma._terms.adjustment import adjust
 from sktime_bsma._terms.calendar_terms import profile_terms
 from sktime_bsma._terms.shocks.patterns import has_too_few_orders
-from sktime_bsma._warnings import warn
+from sktime_bsma._warnings import held_back, warn
 
 _KNEE = 2.0  # times the largest value
-_LEAST_FOR_COUNTS = 8  # values, to tell the negative binomial from the rest
 _NEGLIGIBLE_WEIGHT = 0.025  # less hardly reaches the end of a 95% interval
 
 
 def fit_automatic(history: History, options: Options, progress: Progress) -> Fit:
-    """Average the models that the options allow. docs/architecture.md walks through the steps."""
-    rng, seed = generator_and_seed(options, history)
-    _check(options)
-
-    # 1. Lay the series on the model's steps.
+    """Average the models that the options allow, on the values or on the sizes of demand."""
+    _check(options, history)
     space, seasons = _space_and_seasons(history, options)
     series = ModelSeries.with_zeros_read(history, options["bounds"], seasons)
-    sample, periods = series.sample.trimmed(), series.timeline.periods(seasons)
+    with held_back() as notices:
+        fit = with_negative_binomial(_fit(series, space, seasons, options, progress), options)
+    if occurrence := better_occurrence(fit):
+        fit = _fit(replace(series, intermittent=True), space, seasons, options, progress)
+        assert fit.average is not None
+        return replace(fit, average=replace(fit.average, occurrence=occurrence))
+    for notice in notices:
+        warn(*notice)
+    return fit
+
+
+def _fit(
+    series: ModelSeries,
+    space: Space,
+    seasons: tuple[int, ...],
+    options: Options,
+    progress: Progress,
+) -> Fit:
+    """Take the steps of "A fit, end to end" in docs/architecture.md."""
+    rng, seed = generator_and_seed(options)
+
+    # 1. Lay the series on the model's steps.
+    series, periods = affordable(series, series.timeline.periods(seasons))
+    sample = series.sample.trimmed()
 
     # 2. List the terms, the transforms and the candidates.
     terms = choose_terms(series, options, periods, averaged=True)
     profile = profile_terms(extent_of(series), periods)
     transforms = _transforms(options["boxcox"], series)
-    space = _suited(space, series, transforms, options["max_order"])
+    space = _suited(space, periods, sample, transforms, options["max_order"])
     window, rival_periods = space.window(sample), _rival_periods(options, periods)
 
     # 3. Estimate the terms, the shocks and the error scale under a pilot model.
-    outliers = options["outliers"] and not (series.may_stop and has_too_few_orders(sample.y))
+    outliers = options["outliers"] and not (series.may_stop and has_too_few_orders(series.given.y))
     problem = term_problem(series, terms, transforms, outliers, profile)
     in_use = {*space.seasons_in_use, *(p for p in rival_periods if 1 < p < len(sample.y) / 1.6)}
     adjustment = adjust(problem, space.seasons_in_use, None, window, tuple(sorted(in_use)))
@@ -81,10 +102,11 @@ def fit_automatic(history: History, options: Options, progress: Progress) -> Fit
     average = draw_average(
         comparison, scored, weights, outcome, all_periods, options["pruning"], n_draws, rng
     )
-    _warn_of_unused(history.columns, comparison, scored.batch.group, weights)
+    _warn_of_unused(series.history.columns, comparison, scored.batch.group, weights)
     best = ChainRecipe.of(comparison, scored.candidates[0], n_draws, seed, series)
-    fit = Fit(series, adjustment.terms, shocks, best, seasons, seed, average, profile)
-    return replace(fit, average=_with_counts(fit, average, scored, weights, options))
+    return Fit(
+        series, adjustment.terms, shocks, best, seasons, seed, average, profile, options["point"]
+    )
 
 
 def _space_and_seasons(history: History, options: Options) -> tuple[Space, tuple[int, ...]]:
@@ -105,7 +127,8 @@ def _rival_periods(options: Options, periods: tuple[int, ...]) -> tuple[int, ...
     return (1,) * (most_q >= 2) + tuple(period for period in periods if period > 1 and is_seasonal)
 
 
-def _check(options: Options) -> None:
+def _check(options: Options, history: History) -> None:
+    check_observed(history)
     tempering, pruning = options["tempering"], options["pruning"]
     if not 0 < _checks.number("tempering", tempering) <= 1:
         raise ValueError(f"tempering must be above 0 and at most 1, but is {tempering}.")
@@ -114,6 +137,7 @@ def _check(options: Options) -> None:
     _checks.flag("average", options["average"])
     _checks.flag("outliers", options["outliers"])
     draw_count(options["n_draws"])
+    point_of(options)
 
 
 def _transforms(boxcox: Any, series: ModelSeries) -> tuple[Transform, ...]:
@@ -135,13 +159,16 @@ def _transforms(boxcox: Any, series: ModelSeries) -> tuple[Transform, ...]:
 
 
 def _suited(
-    space: Space, series: ModelSeries, transforms: tuple[Transform, ...], max_order: Any
+    space: Space,
+    periods: tuple[int, ...],
+    sample: Sample,
+    transforms: tuple[Transform, ...],
+    max_order: Any,
 ) -> Space:
     """Give the space its powers, and drop what the series cannot carry."""
     max_order = None if max_order is None else _checks.whole_number("max_order", max_order)
     space = replace(space, powers=tuple(each.power for each in transforms), max_regular=max_order)
-    periods = series.timeline.periods(space.periods[1:])
-    return space.at_periods(periods).suited_to(series.sample.trimmed())
+    return space.at_periods(periods[: len(space.periods) - 1]).suited_to(sample)
 
 
 def _weighed(
@@ -153,24 +180,6 @@ def _weighed(
     search = Search(comparison, log_prior, weighting, progress)
     search.run(least_family_weight=options["pruning"] / 5)
     return averaging.prune(search, options["pruning"] if options["average"] else np.inf)
-
-
-def _with_counts(
-    fit: Fit, average: Average, scored: Scored, weights: np.ndarray, options: Options
-) -> Average:
-    """Let the negative binomial compete with the average of the other models."""
-    if not fit.series.bounds.whole or fit.series.sample.observed.sum() < _LEAST_FOR_COUNTS:
-        return average
-    sizes = [each.n_coefficients + each.with_intercept + 1 for each in scored.candidates]
-    n_parameters, in_sample = weights @ sizes + len(fit.history.columns), fit.in_sample()
-    counts = weighed_counts(in_sample[in_sample.zero < 1], n_parameters, options["tempering"])
-    share, least = counts.share, options["pruning"] if options["average"] else 0.5
-    share = 0.0 if share <= least else 1.0 if share >= 1 - least else share
-    return replace(
-        average,
-        table=with_counts(average.table, share),
-        counts=replace(counts, share=share) if share else None,
-    )
 
 
 def _warn_of_unused(

@@ -18,7 +18,9 @@ from sktime_bsma._fit.options import (
     Options,
     boxcox_power,
     chain_plan,
+    check_observed,
     generator_and_seed,
+    point_of,
     power_within,
     resolve_seasons,
     warn_of_redundant,
@@ -50,9 +52,10 @@ def fit_fixed_orders(
     history: History, options: Options, progress: Progress, augmented: bool = False
 ) -> Fit:
     """Sample the posterior of the model that the options spell out."""
-    rng, seed = generator_and_seed(options, history)
+    check_observed(history)
+    rng, seed = generator_and_seed(options)
     is_exact, prior, plan = _sampling(options)
-    outliers = _checks.flag("outliers", options["outliers"])
+    outliers, point = _checks.flag("outliers", options["outliers"]), point_of(options)
 
     series = ModelSeries(history, bounds=Bounds.of(options["bounds"], history.y, may_count=False))
     sample, orders = series.sample.trimmed(), _orders(options, history, augmented)
@@ -79,7 +82,7 @@ def fit_fixed_orders(
         chains = Chains(draws, plan.n_chains, design.terms)
     chains.check_mixing(history.columns)
     shocks = None if adjustment is None else adjustment.shocks
-    return Fit(series, terms, shocks, chains, orders.periods[1:], seed)
+    return Fit(series, terms, shocks, chains, orders.periods[1:], seed, point=point)
 
 
 def _sampling(options: Options) -> tuple[bool, Prior, ChainPlan]:

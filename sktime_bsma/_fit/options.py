@@ -19,12 +19,24 @@ from sktime_bsma._warnings import warn
 Options = Mapping[str, Any]
 
 
-def generator_and_seed(options: Options, history: History) -> tuple[np.random.Generator, int]:
-    """Begin a fit: return its generator, and the seed of all that it simulates later."""
+def check_observed(history: History) -> None:
+    """Refuse a cutoff before the first value."""
     if np.isnan(history.y[: history.length]).all():
         raise ValueError("y has no observed value up to the cutoff.")
+
+
+def generator_and_seed(options: Options) -> tuple[np.random.Generator, int]:
+    """Return the generator of a fit, and the seed of all that it simulates later."""
     rng = _checks.generator(options["random_state"])
     return rng, int(rng.integers(2**63))
+
+
+def point_of(options: Options) -> str | None:
+    """Check the option `point`."""
+    point = options["point"]
+    return (
+        point if point is None else _checks.choice("point, unless None,", point, ("median", "mean"))
+    )
 
 
 def resolve_seasons(sp: Any, calendar: Calendar, wanted: bool) -> tuple[int, ...]:

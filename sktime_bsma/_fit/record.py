@@ -15,6 +15,7 @@ from sktime_bsma._engine.prediction.predictive import Predictive
 from sktime_bsma._engine.prediction.shocks import Shocks, error_scales
 from sktime_bsma._engine.prediction.spread import Calibration
 from sktime_bsma._fit.chains import ChainRecipe, Chains
+from sktime_bsma._fit.demand import Occurrence, RateProfile
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import columns_at
 from sktime_bsma._terms.term_set import TermSet
@@ -30,6 +31,8 @@ class Average:
     counts: CountDraws | None = None
     calibration: Calibration | None = None
     against_naive: float | None = None  # the error on its own past, over the seasonal naive one's
+    count_profile: RateProfile | None = None
+    occurrence: Occurrence | None = None  # of demand, if the models describe only its size
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,7 @@ class Fit:
     seed: int
     average: Average | None = None
     profile_terms: TermSet | None = None  # the cycles that the error scale follows
+    point: str | None = None
 
     @property
     def history(self) -> History:
@@ -75,15 +79,16 @@ class Fit:
         steps, live = series.timeline.place(self.history.calendar, positions)
         is_future = positions >= length
         steps = np.where(is_future, np.maximum(steps, len(y)), steps)  # an hour may come again
+        columns = X
         if self.terms.families:
             rows = columns_at(series, self.terms, np.append(np.arange(length), positions))
             by_step = series.placement.laid_out(rows[:length], 0.0)
-            X_seen, X = np.hstack([X_seen, by_step]), np.hstack([X, rows[length:]])
-        return Predictive(
+            X_seen, columns = np.hstack([X_seen, by_step]), np.hstack([X, rows[length:]])
+        predictive = Predictive(
             self.models,
             Sample(y, X_seen),
             steps,
-            X,
+            columns,
             np.where(live, series.stop_probability * is_future, 1.0),
             self.shocks,
             self.seed,
@@ -93,6 +98,13 @@ class Fit:
             self.average.calibration if self.average else None,
             self._error_scales(positions),
         )
+        if self.average and (profile := self.average.count_profile):
+            exposures = profile.at(series, positions, X)
+            return replace(predictive, exposures=exposures, past_exposures=profile.past(series))
+        if self.average and (occurrence := self.average.occurrence):
+            chances = occurrence.chances(series, positions, steps, X)
+            return replace(predictive, zero=1 - (1 - predictive.zero) * chances, idle=1 - chances)
+        return predictive
 
     def _error_scales(self, positions: np.ndarray) -> np.ndarray | None:
         if self.shocks is None or self.profile_terms is None:
@@ -106,11 +118,15 @@ class Fit:
         return self.predictive(np.arange(length), self.history.X[:length])
 
     def point_forecast(self, predictive: Predictive) -> np.ndarray:
-        """Return the mean of one model without a transform, and otherwise the median."""
-        if self.average or self.models[0].transform.power is not None:
+        """Return what `point` names; else the median, but for one untransformed model."""
+        is_symmetric = not self.average and self.models[0].transform.power is None
+        if (self.point or ("mean" if is_symmetric else "median")) == "median":
             return predictive.quantiles([0.5])[:, 0]
         return predictive.evaluate(Marginals.mean)
 
     def standardized_errors(self) -> pd.Series:
         """Return the one-step errors over their sds, NaN where there is none."""
-        return pd.Series(self.in_sample().standardized_residuals(), self.history.labels)
+        errors = self.in_sample().standardized_residuals()
+        return pd.Series(
+            np.where(self.history.sample.observed, errors, np.nan), self.history.labels
+        )

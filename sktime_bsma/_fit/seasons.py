@@ -1,5 +1,6 @@
 """The periods of the automatic forecaster: from `sp`, from the index, or from the values."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from sktime_bsma._warnings import warn
 
 _LONGEST_SEARCHED = 168  # beyond which a search over seasonal orders is slow, and gains nothing
 _LONGEST_SMOOTHED = 1440
+_GAP_WORK = 3e6  # the length times the period times the gaps in it, that a filter can afford
+_MOST_FILLED = 0.2  # the share of a series that may be stand-ins
 
 
 class Seasons(NamedTuple):
@@ -41,3 +44,19 @@ def seasons_of(history: History, options: Options) -> Seasons | None:
         seasons = tuple(each for each in seasons if each <= _LONGEST_SMOOTHED)
     seasons = (*seasons[:1], *(each for each in seasons[1:] if len(y) >= 2 * each))
     return Seasons(tuple(each for each in seasons if each <= _LONGEST_SEARCHED), seasons)
+
+
+def affordable(
+    series: ModelSeries, periods: tuple[int, ...]
+) -> tuple[ModelSeries, tuple[int, ...]]:
+    """Keep gaps from making long periods slow: fill a few, or else leave the period to its cycle.
+
+    A period that is left so becomes 1.
+    """
+    observed = series.sample.trimmed().observed
+    n, n_gaps = len(observed), int(np.sum(~observed))
+    slow = [p for p in periods if 2 * p < n and n * p * min(n_gaps, p) > _GAP_WORK]
+    if slow and n_gaps <= _MOST_FILLED * n and not series.intermittent:
+        return replace(series, fill_period=max(slow)), periods
+    most = 0 if series.intermittent else _LONGEST_SEARCHED
+    return series, tuple(1 if period in slow and period > most else period for period in periods)

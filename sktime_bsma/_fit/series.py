@@ -10,17 +10,24 @@ from sktime_bsma._calendar.timeline import Placement, Timeline
 from sktime_bsma._data.bounds import Bounds
 from sktime_bsma._data.history import History
 from sktime_bsma._engine.design import Sample
+from sktime_bsma._engine.gaps import filled, interpolated
 from sktime_bsma._identification import zeros
 
 
 @dataclass(frozen=True, eq=False)
 class ModelSeries:
-    """By default every label is a step, and there are no bounds."""
+    """By default every label is a step, and there are no bounds.
+
+    If the series is `intermittent`, the model describes the size of demand, and zeros are gaps to
+    it. With a `fill_period`, gaps get stand-ins.
+    """
 
     history: History
     timeline: Timeline = field(default_factory=Timeline)
     bounds: Bounds = field(default_factory=Bounds)
     may_stop: bool = False
+    intermittent: bool = False
+    fill_period: int = 0
 
     @classmethod
     def with_zeros_read(
@@ -51,9 +58,23 @@ class ModelSeries:
         return self.timeline.place(self.history.calendar, np.arange(self.history.length))
 
     @cached_property
-    def sample(self) -> Sample:
+    def given(self) -> Sample:
         """The series and X up to the cutoff, a row per step."""
         return Sample(*(self.placement.laid_out(rows, np.nan) for rows in self.history.sample))
+
+    @cached_property
+    def sample(self) -> Sample:
+        """Those as the ARIMA models take them."""
+        y, X = self.given
+        if self.intermittent:
+            return Sample(np.where(y == 0, np.nan, y), X)
+        if not (self.fill_period and self.given.observed.any()):
+            return self.given
+        y, X, rows = y.copy(), X.copy(), self.given.extent
+        y[rows] = filled(y[rows], self.fill_period)
+        for column in X[rows].T:
+            column[:] = interpolated(column)
+        return Sample(y, X)
 
     def by_step(self, rows: np.ndarray) -> np.ndarray:
         """Move a row per position to a row per step, from the first value to the last."""
@@ -63,4 +84,4 @@ class ModelSeries:
     def stop_probability(self) -> float:
         """The probability that the zeros at the end will go on for good."""
         may_stop = self.may_stop and self.bounds.lower == 0
-        return zeros.stop_probability(self.sample.y) if may_stop else 0.0
+        return zeros.stop_probability(self.given.y) if may_stop else 0.0

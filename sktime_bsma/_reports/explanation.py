@@ -87,6 +87,7 @@ def _facts(fit: Fit) -> list[str]:
         "The series is taken as never negative.": bounds.inferred and not bounds.whole,
         "The series is taken as counts.": bounds.whole,
         f"The first {launch} values are taken as the time before a launch.": launch,
+        "Demand is intermittent, so these models describe its size.": fit.series.intermittent,
         "Some points of the season are always zero.": timeline.open_points is not None,
         f"It has stopped, with probability {stopped:.0%}.": stopped > _NOTABLE,
     }

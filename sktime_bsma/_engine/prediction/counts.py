@@ -20,6 +20,18 @@ _PRIOR_ORDERS, _PRIOR_STEPS = 0.1, 0.1
 _N_COMPONENTS = 120
 
 
+class Demand(NamedTuple):
+    """Values, and what their expectation is a multiple of: the season and the regressors."""
+
+    y: np.ndarray
+    exposures: np.ndarray
+
+    def sums(self, discount: float) -> np.ndarray:
+        """Return the discounted demand and exposure before each step, and after the last."""
+        seen = np.column_stack([np.nan_to_num(self.y), self.exposures * ~np.isnan(self.y)])
+        return decayed(np.vstack([np.zeros(2), seen]), discount)
+
+
 class NegativeBinomials(NamedTuple):
     """Equally likely components: a row per step, and a column per draw."""
 
@@ -56,20 +68,23 @@ class CountDraws:
     places: np.ndarray
     share: float = 1.0
 
-    def at(self, y: np.ndarray, positions: np.ndarray) -> NegativeBinomials:
-        """Predict each position from the values before it."""
-        rows, repeats = np.unique(np.minimum(positions, len(y)), return_inverse=True)
-        totals, steps = _discounted_sums(y, self.discounts, self.dispersions, rows)
+    def at(self, demand: Demand, positions: np.ndarray, exposures: np.ndarray) -> NegativeBinomials:
+        """Predict each position, which has that exposure, from the values before it."""
+        rows, repeats = np.unique(np.minimum(positions, len(demand.y)), return_inverse=True)
+        totals, steps = _discounted_sums(demand, self.discounts, self.dispersions, rows)
         levels = gammaincinv(totals / self.dispersions, self.places) * self.dispersions / steps
-        return NegativeBinomials(np.maximum(levels, 1e-12)[repeats], self.dispersions)
+        return NegativeBinomials(
+            np.maximum(levels[repeats] * exposures[:, None], 1e-12), self.dispersions
+        )
 
 
-def fit_counts(y: np.ndarray, scored: np.ndarray, least: float) -> tuple[CountDraws, float]:
+def fit_counts(demand: Demand, scored: np.ndarray, least: float) -> tuple[CountDraws, float]:
     """Return draws, and the log evidence of the values at `scored`, each given `least` or more."""
     discounts, dispersions = np.array(list(product(_DISCOUNTS, _DISPERSIONS))).T
-    totals, steps = _discounted_sums(y, discounts, dispersions, scored)
+    totals, steps = _discounted_sums(demand, discounts, dispersions, scored)
+    steps /= demand.exposures[scored, None]
     one_step = NegativeBinomials(totals / steps, dispersions * (1 + 1 / steps))
-    logs = one_step.log_pmf(y[scored])
+    logs = one_step.log_pmf(demand.y[scored])
     evidence = logsumexp(np.logaddexp(logs, np.log(least)).sum(axis=0)) - np.log(len(discounts))
     # A huge value stays in the level, so it must have its say in the dispersion.
     weights = softmax(logs.sum(axis=0))
@@ -80,10 +95,8 @@ def fit_counts(y: np.ndarray, scored: np.ndarray, least: float) -> tuple[CountDr
 
 
 def _discounted_sums(
-    y: np.ndarray, discounts: np.ndarray, dispersions: np.ndarray, rows: np.ndarray
+    demand: Demand, discounts: np.ndarray, dispersions: np.ndarray, rows: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the demand, and the number of values, before each of these rows."""
-    data = np.vstack([np.zeros(2), np.column_stack([np.nan_to_num(y), ~np.isnan(y)])])
     distinct, columns = np.unique(discounts, return_inverse=True)
-    totals, steps = np.array([decayed(data, each)[rows] for each in distinct])[columns].T
+    totals, steps = np.array([demand.sums(each)[rows] for each in distinct])[columns].T
     return totals + _PRIOR_ORDERS * dispersions, steps + _PRIOR_STEPS

@@ -12,7 +12,7 @@ from sktime_bsma import _limits
 from sktime_bsma._engine.design import Sample
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.prediction.conditional import ConditionalForecast
-from sktime_bsma._engine.prediction.counts import CountDraws
+from sktime_bsma._engine.prediction.counts import CountDraws, Demand, NegativeBinomials
 from sktime_bsma._engine.prediction.marginals import Marginals
 from sktime_bsma._engine.prediction.mixture import Mixture
 from sktime_bsma._engine.prediction.normals import UNBOUNDED, Limits, Normals
@@ -21,6 +21,7 @@ from sktime_bsma._engine.prediction.spread import Calibration
 
 _CELLS_PER_CHUNK = 2**20  # steps times draws held at once
 _HERMITE_DEGREE = 16
+_BY_POSITION = ("positions", "X", "zero", "error_scales", "idle", "exposures")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +44,15 @@ class Predictive:
     counts: CountDraws | None = None
     calibration: Calibration | None = None
     error_scales: np.ndarray | None = None  # at each position, under each transform of the shocks
+    idle: np.ndarray | None = None  # the part of `zero` that each step has by itself
+    exposures: np.ndarray | None = None  # of the counts, at each position
+    past_exposures: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.positions)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Predictive":
-        by_row = {name: getattr(self, name) for name in ("positions", "X", "zero", "error_scales")}
+        by_row = {name: getattr(self, name) for name in _BY_POSITION}
         return replace(self, **{k: v[rows] for k, v in by_row.items() if v is not None})
 
     @property
@@ -89,7 +93,7 @@ class Predictive:
         _limits.COVARIANCE_STEPS.check(len(self))
         mean, total = self._normal_moments()
         if self.counts is not None:
-            own, share = self.counts.at(self.without_spikes, self.positions), self.counts.share
+            own, share = self._count_components(self.counts), self.counts.share
             variances = np.diag((own.means * own.dispersions).mean(axis=1))
             apart = own.means.mean(axis=1) - mean
             blend = (1 - share) * (total + share * np.outer(apart, apart)) if share < 1 else 0
@@ -97,7 +101,9 @@ class Predictive:
             mean = own.means.mean(axis=1) - ((1 - share) * apart if share < 1 else 0)
         if self.zero.any():  # a series that has stopped has done so at every step
             alive = 1 - self.zero
-            both = np.minimum(alive, alive[:, None])
+            active = self._active_chances
+            both = np.minimum(alive / active, (alive / active)[:, None]) * np.outer(active, active)
+            np.fill_diagonal(both, alive)
             total = both * total + (both - np.outer(alive, alive)) * np.outer(mean, mean)
             total[both == 0] = 0
         variances = self.evaluate(Marginals.variance)
@@ -128,14 +134,17 @@ class Predictive:
                 paths[:, own] = np.clip(draws.transform.inverse(z), *self.limits)
             first += len(draws)
         paths = np.round(paths) if self.whole else paths
-        has_stopped = rng.random(n_paths) < self.zero[:, None] if self.zero.any() else False
+        stopped = self.zero if self.idle is None else 1 - (1 - self.zero) / self._active_chances
+        is_zero = rng.random(n_paths) < stopped[:, None] if self.zero.any() else False
+        if self.idle is not None:
+            is_zero |= rng.random((last + 1 - n, n_paths))[self.positions - n] < self.idle[:, None]
         if self.counts is not None:
             own = rng.random(n_paths) < self.counts.share
-            components = self.counts.at(self.without_spikes, self.positions)
+            components = self._count_components(self.counts)
             picks = rng.integers(components.means.shape[1], size=own.sum())
             noise = rng.normal(size=(last + 1 - n, n_paths)) if noise is None else noise
             paths[:, own] = components.quantiles(picks, ndtr(noise[self.positions - n][:, own]))
-        return np.where(has_stopped, 0.0, paths)
+        return np.where(is_zero, 0.0, paths)
 
     def standardized_residuals(self) -> np.ndarray:
         """Return one-step errors over their sds, from a spread of the largest model's draws."""
@@ -146,6 +155,15 @@ class Predictive:
         means, sds = usable._given(few).moments(knowing_shocks=True)
         z = few.transform.forward(np.append(y, np.nan))[np.minimum(self.positions, len(y))]
         return np.where(self.zero < 1, ((z[:, None] - means) / sds).mean(axis=1), np.nan)
+
+    @property
+    def _active_chances(self) -> np.ndarray:
+        return np.ones(len(self)) if self.idle is None else 1 - self.idle
+
+    def _count_components(self, counts: CountDraws) -> NegativeBinomials:
+        y, past, own = self.without_spikes, self.past_exposures, self.exposures
+        demand = Demand(y, np.ones(len(y)) if past is None else past)
+        return counts.at(demand, self.positions, np.ones(len(self)) if own is None else own)
 
     @cached_property
     def _outlook(self) -> Outlook | None:
@@ -173,7 +191,7 @@ class Predictive:
         mixture = Mixture(tuple(normals), self.limits)
         if self.counts is None:
             return Marginals(mixture, self.zero, self.whole)
-        counts = self.counts.at(self.without_spikes, self.positions)
+        counts = self._count_components(self.counts)
         return Marginals(mixture, self.zero, self.whole, counts, self.counts.share)
 
     def _normal_moments(self) -> tuple[np.ndarray, np.ndarray]:
