@@ -148,6 +148,14 @@ class History:
         self._refuse_gaps(values, labels, ~inside, _mismatch(X, labels))
         return values
 
+    def regressors_ahead(self, X: pd.DataFrame | None, count: int) -> np.ndarray | None:
+        """Return whatever `X` has for the steps after the cutoff, and NaN for the rest."""
+        if X is None or (X.attrs.get(UNLABELLED) and len(X) != count):
+            return None
+        _limits.CELLS.check(count * len(self.columns))
+        labels = self.calendar.take(self.length + np.arange(count))
+        return self._encoded(self._rows_of(X, labels, needed=np.zeros(count, bool))[0])
+
     @property
     def _usable(self) -> np.ndarray:
         """All of y, but a value without its regressors is missing."""

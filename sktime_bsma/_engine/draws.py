@@ -25,7 +25,7 @@ class Draws:
     regression: np.ndarray
     sigma2: np.ndarray
     ids: np.ndarray | None = None
-    with_shocks: bool = True  # else the model takes the series as it is
+    with_shocks: bool = True  # else it takes out isolated spikes alone, and follows the rest
     log_spread: np.ndarray | None = None  # at the leads of the fit's `Calibration`
 
     def __len__(self) -> int:

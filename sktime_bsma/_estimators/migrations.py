@@ -51,7 +51,6 @@ def _from_version_2(attributes: Attributes) -> Attributes:
             "average",
             models=new.pop("_models"),
             table=new["models_"],
-            source_probabilities=new.pop("_calendar_probabilities"),
             counts=setting.get("counts"),
         )
     sp = new["sp_"]
@@ -64,6 +63,7 @@ def _from_version_2(attributes: Attributes) -> Attributes:
         seasons=sp if isinstance(sp, tuple) else (sp,) * (sp > 1),
         seed=new.pop("_seed"),
         average=average,
+        source_probabilities=new.pop("_calendar_probabilities", {}),
     )
     return new
 

@@ -32,12 +32,28 @@ from sktime_bsma._panel.clones import snapshot
 from sktime_bsma._terms.calendar_effects import Easter, TradingDay
 from sktime_bsma._terms.cycles import Cycle, DatesOfYear, DaysOfMonth, Modulation, StepCycle
 from sktime_bsma._terms.holidays import Holidays
+from sktime_bsma._terms.regressors import (
+    Bend,
+    Beyond,
+    ByHour,
+    Categories,
+    Lingering,
+    Numeric,
+    Slope,
+)
 from sktime_bsma._terms.term_set import Term, TermSet
 
 FORMAT_VERSION = 3
 
 _RECORDS: dict[str, type] = {
     "average": Average,
+    "bend": Bend,
+    "beyond": Beyond,
+    "by hour": ByHour,
+    "categories": Categories,
+    "lingering": Lingering,
+    "numeric": Numeric,
+    "slope": Slope,
     "bounds": Bounds,
     "calendar": Calendar,
     "calibration": Calibration,

@@ -20,13 +20,14 @@ from sktime_bsma._fit.options import (
     point_of,
     power_within,
     search_space,
+    shrinks_regressors,
     warn_of_redundant,
 )
 from sktime_bsma._fit.record import Fit
 from sktime_bsma._fit.seasons import affordable, seasons_of
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.sparse import better_occurrence, with_negative_binomial
-from sktime_bsma._fit.terms import choose_terms, extent_of, term_problem
+from sktime_bsma._fit.terms import choose_terms, extent_of, ready_to_extrapolate, term_problem
 from sktime_bsma._identification import averaging, forecast_prior
 from sktime_bsma._identification.evidence import Comparison, Scored
 from sktime_bsma._identification.horizon.contest import contest
@@ -48,6 +49,7 @@ def fit_automatic(history: History, options: Options, progress: Progress) -> Fit
     _check(options, history)
     space, seasons = _space_and_seasons(history, options)
     series = ModelSeries.with_zeros_read(history, options["bounds"], seasons)
+    series = replace(series, x_as_terms=shrinks_regressors(options))
     with held_back() as notices:
         fit = with_negative_binomial(_fit(series, space, seasons, options, progress), options)
     if occurrence := better_occurrence(fit):
@@ -94,19 +96,19 @@ def _fit(
     progress.start("backtesting")
     shocks, basis = adjustment.shocks, problem.scale_basis
     scales = error_scales(basis.columns, shocks.profile) if shocks and basis else None
-    outcome = contest(comparison, scored, weights, rival_periods, scales, (*periods, 1)[0])
+    outcome = contest(comparison, scored, weights, rival_periods, scales, periods)
 
     # 6. Draw from each by its weight.
     progress.start("sampling")
     n_draws, all_periods = draw_count(options["n_draws"]), (1, *(p for p in periods if p > 1))
-    average = draw_average(
+    average, probabilities = draw_average(
         comparison, scored, weights, outcome, all_periods, options["pruning"], n_draws, rng
     )
-    _warn_of_unused(series.history.columns, comparison, scored.batch.group, weights)
+    terms, models = ready_to_extrapolate(adjustment, probabilities, average.models, rng)
+    _warn_of_unused(series.plain_columns, comparison, scored.batch.group, weights)
     best = ChainRecipe.of(comparison, scored.candidates[0], n_draws, seed, series)
-    return Fit(
-        series, adjustment.terms, shocks, best, seasons, seed, average, profile, options["point"]
-    )
+    average, point = replace(average, models=models), options["point"]
+    return Fit(series, terms, shocks, best, seasons, seed, average, profile, point, probabilities)
 
 
 def _space_and_seasons(history: History, options: Options) -> tuple[Space, tuple[int, ...]]:

@@ -1,6 +1,7 @@
 """From weighed models to the draws that a forecast averages, and the table that shows them."""
 
 from collections import defaultdict
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -27,8 +28,11 @@ def draw_average(
     pruning: float,
     n_draws: int,
     rng: np.random.Generator,
-) -> Average:
-    """Share the draws among the scored candidates and the rivals. `periods` are those of both."""
+) -> tuple[Average, dict[Hashable, float]]:
+    """Share the draws among the scored candidates and the rivals. `periods` are those of both.
+
+    Also return the probability of each source of terms.
+    """
     families, adjustment = outcome.families, outcome.adjustment
     n_families, shares = families.max() + 1, _pruned(outcome.weights, pruning)
     rivals = outcome.contenders[n_families:]
@@ -54,14 +58,16 @@ def draw_average(
         totals[candidate] += weight
     ranked = sorted(filter(totals.__getitem__, totals), key=lambda each: -totals[each])
     responses = [each.response for each in outcome.contenders]
-    return Average(
+    average = Average(
         tuple(
             replace(models[i], log_spread=outcome.log_spreads[:, i].copy()) for i in sorted(models)
         ),
         model_table(ranked, np.array([totals[each] for each in ranked]), with_powers=True),
-        adjustment.probabilities(np.bincount(responses, shares, len(adjustment.responses))),
         calibration=outcome.calibration,
         against_naive=outcome.against_naive,
+    )
+    return average, adjustment.probabilities(
+        np.bincount(responses, shares, len(adjustment.responses))
     )
 
 

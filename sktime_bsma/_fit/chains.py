@@ -21,6 +21,8 @@ from sktime_bsma._model.priors import NormalPrior, Prior
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._progress import SILENT, Progress
 from sktime_bsma._terms.adjustment import Adjustment, adjust
+from sktime_bsma._terms.regressor_terms import origins
+from sktime_bsma._terms.regressors import BEYOND
 from sktime_bsma._terms.term_set import TermSet
 
 
@@ -69,8 +71,11 @@ class Chains:
     ) -> tuple[list[str], np.ndarray]:
         """Return the parameters' names, and their draws in the user's units as rows."""
         regression, sigma2 = self.draws.in_user_units()
+        if self.draws.orders.n_start == 0:  # a slope's term is measured from the column's origin
+            regression[0] -= origins(self.calendar) @ regression[1 + len(columns) :]
         term_names = ["intercept", *(f"beta[{column}]" for column in columns), *self.calendar.names]
-        rows = [*self.terms, *range(1 + len(columns), len(regression) if with_calendar else 0)]
+        own = range(1 + len(columns), len(regression) if with_calendar else 0)
+        rows = [*self.terms, *(row for row in own if not term_names[row].startswith(BEYOND))]
         names = [*self.draws.orders.names, *(term_names[row] for row in rows), "sigma2"]
         return names, np.vstack([self.draws.coefficients, regression[rows], sigma2])
 

@@ -1,5 +1,6 @@
 """The fit of one model whose orders the user gives, under either likelihood."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,11 +24,12 @@ from sktime_bsma._fit.options import (
     point_of,
     power_within,
     resolve_seasons,
+    shrinks_regressors,
     warn_of_redundant,
 )
 from sktime_bsma._fit.record import Fit
 from sktime_bsma._fit.series import ModelSeries
-from sktime_bsma._fit.terms import choose_terms, term_problem
+from sktime_bsma._fit.terms import choose_terms, ready_to_extrapolate, term_problem
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.priors import (
     COEFFICIENT_BLOCKS,
@@ -57,7 +59,10 @@ def fit_fixed_orders(
     is_exact, prior, plan = _sampling(options)
     outliers, point = _checks.flag("outliers", options["outliers"]), point_of(options)
 
-    series = ModelSeries(history, bounds=Bounds.of(options["bounds"], history.y, may_count=False))
+    # A prior of the user's on the slopes rules them, and "auto" then adds only the other shapes.
+    as_terms = shrinks_regressors(options) and prior.beta is None
+    bounds = Bounds.of(options["bounds"], history.y, may_count=False)
+    series = ModelSeries(history, bounds=bounds, x_as_terms=as_terms)
     sample, orders = series.sample.trimmed(), _orders(options, history, augmented)
     terms = choose_terms(series, options, orders.seasons_in_use)
     transform, with_intercept = _transform_and_intercept(options, series, orders, is_exact)
@@ -66,12 +71,11 @@ def fit_fixed_orders(
     if outliers or terms.families:
         problem = term_problem(series, terms, (transform,), outliers)
         adjustment = adjust(problem, orders.seasons_in_use, orders)
-        terms = adjustment.terms
 
     removed = 0.0 if adjustment is None else adjustment.mean
     design = Design.build(orders, sample, (transform,), with_intercept, removed=removed)
-    warn_of_redundant(history.columns, design.redundant_columns)
-    prior = matched_to_columns(prior, history.columns, design.redundant_columns)
+    warn_of_redundant(series.plain_columns, design.redundant_columns)
+    prior = matched_to_columns(prior, series.plain_columns, design.redundant_columns)
 
     if is_exact:
         chains = Chains.exact(design, prior, plan, rng, adjustment, progress)
@@ -80,9 +84,14 @@ def fit_fixed_orders(
         draws = approximate.sample(design, prior, options["initial_fit"], plan, rng, progress)
         _check_region(draws)
         chains = Chains(draws, plan.n_chains, design.terms)
-    chains.check_mixing(history.columns)
-    shocks = None if adjustment is None else adjustment.shocks
-    return Fit(series, terms, shocks, chains, orders.periods[1:], seed, point=point)
+    chains.check_mixing(series.plain_columns)
+    fit = Fit(series, terms, None, chains, orders.periods[1:], seed, point=point)
+    if adjustment is None:
+        return fit
+    probabilities = adjustment.probabilities(np.ones(1))
+    terms, (draws,) = ready_to_extrapolate(adjustment, probabilities, (chains.draws,), rng)
+    fit = replace(fit, terms=terms, shocks=adjustment.shocks, source_probabilities=probabilities)
+    return replace(fit, chains=replace(chains, draws=draws, calendar=terms))
 
 
 def _sampling(options: Options) -> tuple[bool, Prior, ChainPlan]:
@@ -102,6 +111,7 @@ def _sampling(options: Options) -> tuple[bool, Prior, ChainPlan]:
             outliers=_checks.flag("outliers", options["outliers"]),
             calendar_effects=options["calendar_effects"],
             holidays=options["holidays"],
+            **{'regressor_effects="auto"': shrinks_regressors(options)},
         )
     return is_exact, prior, plan
 

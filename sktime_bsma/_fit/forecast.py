@@ -8,11 +8,14 @@ import pandas as pd
 
 from sktime_bsma import _limits
 from sktime_bsma._calendar.days import years_of
+from sktime_bsma._data.history import History
 from sktime_bsma._engine.prediction.predictive import Predictive
 from sktime_bsma._fit.record import Fit
 from sktime_bsma._terms.holidays import Holidays
+from sktime_bsma._warnings import warn
 
 _PATHS_AT_ONCE = 100_000  # each has its own copy of a draw
+_FAR = 2.0  # ranges outside the range of a column of X
 
 
 def checked_size(fh: Any) -> int:
@@ -61,7 +64,12 @@ class Forecast(NamedTuple):
             start = history.calendar.labels[0]
             raise ValueError(f"fh reaches back before the series starts, at {start}.")
         labels = history.calendar.take(positions, asked)
-        predictive = fit.predictive(positions, history.regressors(X, labels, positions))
+        rows, is_future = history.regressors(X, labels, positions), positions >= history.length
+        n_ahead = int(positions.max()) + 1 - history.length
+        skips_steps = n_ahead > is_future.sum() and fit.terms.regressors
+        ahead = history.regressors_ahead(X, n_ahead) if skips_steps else None
+        predictive = fit.predictive(positions, rows, ahead)
+        _warn_of_far_values(history, rows[is_future], labels[is_future])
         _warn_of_unknown_holidays(fit, positions[positions >= history.length])
         return cls(fit, predictive, labels, positions)
 
@@ -96,6 +104,20 @@ class Forecast(NamedTuple):
             given = None if errors is None else errors[:, own]
             paths[:, own] = predictive.paths(own.stop - first, rng, given)
         return pd.DataFrame(paths, self.labels, pd.RangeIndex(n_paths, name="path"))
+
+
+def _warn_of_far_values(history: History, X: np.ndarray, labels: pd.Index) -> None:
+    seen = history.sample.X[history.sample.observed]
+    if not (X.size and seen.size):
+        return
+    low, high = seen.min(axis=0), seen.max(axis=0)
+    excess = np.maximum(low - X, X - high)
+    for j in np.flatnonzero((high > low) & (excess.max(axis=0) > _FAR * (high - low))):
+        row = excess[:, j].argmax()
+        warn(
+            f"X[{history.columns[j]!r}] is {X[row, j]:g} at {labels[row]}, far outside the range "
+            f"from {low[j]:g} to {high[j]:g} that the model has seen. Its effect there is a guess."
+        )
 
 
 def _warn_of_unknown_holidays(fit: Fit, future: np.ndarray) -> None:

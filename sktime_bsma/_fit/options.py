@@ -31,6 +31,12 @@ def generator_and_seed(options: Options) -> tuple[np.random.Generator, int]:
     return rng, int(rng.integers(2**63))
 
 
+def shrinks_regressors(options: Options) -> bool:
+    """Check the option `regressor_effects`, which the selector lacks, and tell if it is "auto"."""
+    given = options.get("regressor_effects", "linear")
+    return _checks.choice("regressor_effects", given, ("auto", "linear")) == "auto"
+
+
 def point_of(options: Options) -> str | None:
     """Check the option `point`."""
     point = options["point"]

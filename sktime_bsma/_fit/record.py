@@ -1,7 +1,7 @@
 """What a fit to one series leaves, and the distributions that follow from it."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from sktime_bsma._fit.chains import ChainRecipe, Chains
 from sktime_bsma._fit.demand import Occurrence, RateProfile
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import columns_at
+from sktime_bsma._terms.regressors import source_of
 from sktime_bsma._terms.term_set import TermSet
 
 
@@ -27,7 +28,6 @@ class Average:
 
     models: tuple[Draws, ...]
     table: pd.DataFrame  # as `models_` shows it
-    source_probabilities: dict[Hashable, float]
     counts: CountDraws | None = None
     calibration: Calibration | None = None
     against_naive: float | None = None  # the error on its own past, over the seasonal naive one's
@@ -51,6 +51,7 @@ class Fit:
     average: Average | None = None
     profile_terms: TermSet | None = None  # the cycles that the error scale follows
     point: str | None = None
+    source_probabilities: dict[Hashable, float] = field(default_factory=dict)
 
     @property
     def history(self) -> History:
@@ -72,18 +73,34 @@ class Fit:
         series = self.series.of(self.history.until(cutoff))
         return self if series is self.series else replace(self, series=series)
 
-    def predictive(self, positions: np.ndarray, X: np.ndarray) -> Predictive:
-        """Return the distribution at `positions` of the calendar, whose regressors are `X`."""
+    @property
+    def column_sources(self) -> list[Hashable]:
+        """The source of each column of a `Predictive`'s X."""
+        plain = () if self.series.x_as_terms else self.history.sources
+        return [*map(source_of, plain), *self.terms.column_sources]
+
+    def predictive(
+        self, positions: np.ndarray, X: np.ndarray, X_ahead: np.ndarray | None = None
+    ) -> Predictive:
+        """Return the distribution at `positions` of the calendar, whose regressors are `X`.
+
+        `X_ahead` has those of every step after the cutoff, where known, for effects that linger.
+        """
         series, length = self.series, self.history.length
         y, X_seen = series.sample
         steps, live = series.timeline.place(self.history.calendar, positions)
         is_future = positions >= length
         steps = np.where(is_future, np.maximum(steps, len(y)), steps)  # an hour may come again
-        columns = X
+        columns = series.plain(X)
         if self.terms.families:
-            rows = columns_at(series, self.terms, np.append(np.arange(length), positions))
-            by_step = series.placement.laid_out(rows[:length], 0.0)
-            X_seen, columns = np.hstack([X_seen, by_step]), np.hstack([X, rows[length:]])
+            every = np.full((max(positions.max() + 1, length), X.shape[1]), np.nan)
+            every[:length] = self.history.X[:length]
+            past = columns_at(series, self.terms, np.arange(length), every[:length])
+            by_step = series.placement.laid_out(past, 0.0)
+            every[length:] = np.nan if X_ahead is None else X_ahead
+            every[positions] = X
+            X_seen = np.hstack([X_seen, by_step])
+            columns = np.hstack([columns, columns_at(series, self.terms, positions, every)])
         predictive = Predictive(
             self.models,
             Sample(y, X_seen),

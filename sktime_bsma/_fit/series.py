@@ -28,6 +28,7 @@ class ModelSeries:
     may_stop: bool = False
     intermittent: bool = False
     fill_period: int = 0
+    x_as_terms: bool = False  # and so not as regressors with flat priors
 
     @classmethod
     def with_zeros_read(
@@ -65,16 +66,25 @@ class ModelSeries:
     @cached_property
     def sample(self) -> Sample:
         """Those as the ARIMA models take them."""
-        y, X = self.given
+        y, X = self.given.y, self.plain(self.given.X)
         if self.intermittent:
             return Sample(np.where(y == 0, np.nan, y), X)
         if not (self.fill_period and self.given.observed.any()):
-            return self.given
+            return Sample(y, X)
         y, X, rows = y.copy(), X.copy(), self.given.extent
         y[rows] = filled(y[rows], self.fill_period)
         for column in X[rows].T:
             column[:] = interpolated(column)
         return Sample(y, X)
+
+    def plain(self, X: np.ndarray) -> np.ndarray:
+        """Return the columns of X that the ARIMA models regress on themselves."""
+        return X[:, :0] if self.x_as_terms else X
+
+    @property
+    def plain_columns(self) -> tuple[Any, ...]:
+        """The names of those."""
+        return () if self.x_as_terms else self.history.columns
 
     def by_step(self, rows: np.ndarray) -> np.ndarray:
         """Move a row per position to a row per step, from the first value to the last."""

@@ -1,17 +1,21 @@
 """Which of our own terms a series gets, their columns, and their estimation."""
 
+from collections.abc import Hashable
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from sktime_bsma._calendar.days import DAY
+from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.prediction.shocks import Shocks
-from sktime_bsma._fit.options import Options
+from sktime_bsma._fit.options import Options, shrinks_regressors, warn_of_redundant
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._model.transform import Transform
-from sktime_bsma._terms.adjustment import TermProblem
+from sktime_bsma._terms.adjustment import Adjustment, TermProblem
 from sktime_bsma._terms.calendar_terms import Extent, calendar_terms
 from sktime_bsma._terms.family import Inputs
+from sktime_bsma._terms.regressor_terms import regressor_terms, with_reach
 from sktime_bsma._terms.shocks.local_scale import ScaleBasis
 from sktime_bsma._terms.shocks.recurring import recurring_dates
 from sktime_bsma._terms.term_set import Term, TermSet
@@ -30,9 +34,32 @@ def choose_terms(
 ) -> TermSet:
     """Return the terms that the options ask for, beside seasonal factors at these periods."""
     calendar_effects, holidays = options["calendar_effects"], options["holidays"]
-    if calendar_effects is None and holidays is None:
+    has_regressors = bool(series.history.columns) and shrinks_regressors(options)
+    if calendar_effects is None and holidays is None and not has_regressors:
         return TermSet()
-    return calendar_terms(calendar_effects, holidays, extent_of(series), seasons, averaged)
+    extent = extent_of(series)
+    terms = calendar_terms(calendar_effects, holidays, extent, seasons, averaged)
+    if not has_regressors:
+        return terms
+    steps_per_day = 1 / extent.step_days if extent.spans else 0.0
+    own, constant = regressor_terms(series.history, steps_per_day, series.x_as_terms)
+    warn_of_redundant(series.history.columns, constant * series.x_as_terms)
+    return terms.joined(own)
+
+
+def ready_to_extrapolate(
+    adjustment: Adjustment,
+    probabilities: dict[Hashable, float],
+    models: tuple[Draws, ...],
+    rng: np.random.Generator,
+) -> tuple[TermSet, tuple[Draws, ...]]:
+    """Give the regressors' terms their reach, and the draws their doubt beyond the range seen."""
+    if not adjustment.terms.regressors:
+        return adjustment.terms, models
+    terms, doubts = with_reach(adjustment.terms, adjustment.strengths(), probabilities)
+    noises = (rng.normal(size=(len(doubts), len(each))) * np.sqrt(each.sigma2) for each in models)
+    pairs = zip(models, noises, strict=True)
+    return terms.joined(doubts), tuple(d.with_terms(np.asarray(d.ids), noise) for d, noise in pairs)
 
 
 def term_problem(
@@ -59,12 +86,20 @@ def scale_basis(series: ModelSeries, terms: TermSet | None) -> ScaleBasis | None
     return ScaleBasis(past_columns(series, terms), terms.groups) if terms else None
 
 
-def columns_at(series: ModelSeries, terms: TermSet, positions: np.ndarray) -> np.ndarray:
-    """Return the terms' columns, a row per position."""
+def columns_at(
+    series: ModelSeries, terms: TermSet, positions: np.ndarray, X: np.ndarray | None = None
+) -> np.ndarray:
+    """Return the terms' columns, a row per position.
+
+    `X` has a row for every position up to the last of those, and by default is the history's.
+    """
     if not terms.terms:
         return np.empty((len(positions), 0))
-    steps = series.timeline.steps_since_origin(series.history.calendar, positions)
-    return terms.columns(Inputs(series.history.calendar.wall_times(positions), steps))
+    calendar, X = series.history.calendar, series.history.X if X is None else X
+    if terms.regressors:  # a value that is not known is taken as the one before it
+        X = pd.DataFrame(X).ffill().bfill().to_numpy()
+    steps = series.timeline.steps_since_origin(calendar, positions)
+    return terms.columns(Inputs(calendar.wall_times(positions), steps, X, positions))
 
 
 def past_columns(series: ModelSeries, terms: TermSet) -> np.ndarray:

@@ -58,7 +58,10 @@ def _shocks_since(before: ModelSeries, fit: Fit) -> Shocks | None:
     sample, shocks = fit.series.sample, fit.shocks
     if shocks is None or not sample.observed.any():
         return shocks
-    new, old = (np.column_stack(each.trimmed()) for each in (sample, before.sample))
+    new, old = (
+        np.column_stack([each.sample.y, each.given.X])[each.sample.extent]
+        for each in (fit.series, before)
+    )
     n = min(len(new), len(old), shocks.n_steps)
     same = ((new[:n] == old[:n]) | np.isnan(new[:n, :1] + old[:n, :1])).all(axis=1)
     same &= np.isnan(new[:n, 0]) == np.isnan(old[:n, 0])

@@ -113,7 +113,7 @@ def draw_rivals(
     kinds = [(rivals[i].orders, rivals[i].with_shocks) for i in owners]
     for orders, with_shocks in dict.fromkeys(kinds):
         own = np.array([kind == (orders, with_shocks) for kind in kinds])
-        seen = adjustment if with_shocks else replace(adjustment, shocks=None)
+        seen = adjustment if with_shocks else adjustment.only_spikes
         design = Design.build(orders, seen.sample, seen.responses, False, removed=seen.mean)
         group = Group(
             design, design.filter.diffuse & design.filter.observed, ParameterPrior(), seen

@@ -56,16 +56,20 @@ def powers_for(distances: np.ndarray, zeros: bool, two_bounds: bool) -> tuple[fl
     return tuple(_POWER_WEIGHTS) if is_worthwhile else (None,)
 
 
+def has_short_steps(periods: tuple[int, ...]) -> bool:
+    """Tell whether a season does not divide 12, so that steps are weeks, days or shorter."""
+    return any(12 % period for period in periods)
+
+
 @cache  # so that searches can share what they derive from it
 def model_prior(periods: tuple[int, ...], weigh_powers: bool) -> Callable[[Candidate], float]:
     """Return the log prior weight of a candidate."""
-    has_short_steps = any(12 % period for period in periods)
 
     def log_weight(candidate: Candidate) -> float:
         ar, differences, ma, drift, power = candidate
         kind = differences[0], min(sum(differences[1:]), 1)
         weight = _DIFFERENCING_WEIGHTS.get(kind, (1.0, 1.0))[drift]
-        if drift and has_short_steps:
+        if drift and has_short_steps(periods):
             weight *= _SHORT_STEP_DRIFT_WEIGHT
         for P, D, Q in zip(ar[1:], differences[1:], ma[1:], strict=True):
             weight *= _SEASONAL_WEIGHTS[D > 0].get((P, Q), _OTHER_SEASONAL_WEIGHT)

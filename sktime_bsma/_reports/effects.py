@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.prediction.predictive import Predictive
 from sktime_bsma._fit.forecast import Forecast
 from sktime_bsma._model.transform import Transform
+from sktime_bsma._terms.regressors import name_in_X, source_of
 
 
 def effect_table(forecast: Forecast, with_outliers: bool) -> pd.DataFrame:
@@ -19,18 +21,18 @@ def effect_table(forecast: Forecast, with_outliers: bool) -> pd.DataFrame:
     if (unseen := np.isnan(totals)).any():
         totals[unseen] = fit.point_forecast(predictive[unseen])
     with_outliers |= fit.shocks is not None
-    own = [*fit.terms.sources, *["outliers"] * with_outliers]
-    x_sources = [
-        f"X[{each}]" if each in (*own, "baseline") else each for each in fit.history.sources
-    ]
-    sources = list(dict.fromkeys([*x_sources, *own]))
-    by_column = [sources.index(each) for each in (*x_sources, *fit.terms.column_sources)]
+    ours = [each for each in fit.terms.sources if not name_in_X(each)] + [
+        "outliers"
+    ] * with_outliers
+    given = list(dict.fromkeys(fit.history.sources))
+    sources = [*map(source_of, given), *ours]
+    by_column = [sources.index(each) for each in fit.column_sources]
     membership = np.eye(len(sources))[by_column]
     table = np.zeros((len(totals), len(sources)))
     for draws in predictive.models:
         transform, weight = draws.transform, len(draws) / predictive.n_draws
         with np.errstate(invalid="ignore"):
-            z = transform.forward(totals) - _mean_shocks(predictive, transform) * draws.with_shocks
+            z = transform.forward(totals) - _mean_shocks(predictive, draws)
             parts = (np.nan_to_num(predictive.X) * draws.regression[1:].mean(axis=1)) @ membership
             in_units = parts * _secant(transform, z, parts.sum(axis=1))[:, None]
             if predictive.shocks is not None:
@@ -39,16 +41,19 @@ def effect_table(forecast: Forecast, with_outliers: bool) -> pd.DataFrame:
     shares = np.full(table.shape, 1 - fit.counts.share if fit.counts else 1.0)
     if predictive.shocks is not None:  # past spikes are out of the negative binomial too
         shares[predictive.positions < len(predictive.sample.y), -1] = 1
-    table *= shares * (1 - predictive.zero[:, None])
+    is_demand = (predictive.positions < len(predictive.sample.y)) & (totals > 0)
+    table *= shares * np.where(is_demand, 1, 1 - predictive.zero)[:, None]
     table[np.isnan(totals)] = np.nan
     values = np.column_stack([table, totals - table.sum(axis=1)])
-    return pd.DataFrame(values, labels, pd.Index([*sources, "baseline"], tupleize_cols=False))
+    names = [f"X[{each}]" if each in (*ours, "baseline") else each for each in given]
+    return pd.DataFrame(values, labels, pd.Index([*names, *ours, "baseline"], tupleize_cols=False))
 
 
-def _mean_shocks(predictive: Predictive, transform: Transform) -> np.ndarray | float:
+def _mean_shocks(predictive: Predictive, draws: Draws) -> np.ndarray | float:
     shocks, sample = predictive.shocks, predictive.sample
     if shocks is None or not sample.observed.any():
         return 0.0
+    shocks, transform = shocks.seen_by(draws), draws.transform
     steps = predictive.positions - sample.extent.start
     past = shocks.events[shocks.events.steps < len(sample.y) - sample.extent.start]
     mean = past.total(max(steps.max(), 0) + 1)[:, shocks.transforms.index(transform)]

@@ -45,7 +45,7 @@ def explanation(fit: Fit) -> Explanation:
     """Sum the weights of the models by topic."""
     average = fit.average
     assert average is not None
-    models, calendar = average.table, average.source_probabilities
+    models, calendar = average.table, fit.source_probabilities
     is_count = models.get("negative_binomial", pd.Series(False, models.index))
     arima, count_share = models[~is_count], models["probability"][is_count].sum()
     topics: dict[str, Any] = {}

@@ -8,7 +8,7 @@ from sktime_bsma._posterior import Posterior
 
 def posterior_of(fit: Fit) -> Posterior:
     """Tabulate the draws, with their residuals up to the cutoff."""
-    chains, columns = fit.chains.sampled, fit.history.columns
+    chains, columns = fit.chains.sampled, fit.series.plain_columns
     if fit.average:  # sampled just now, so no fit has checked them
         chains.check_mixing(columns)
     names, values = chains.parameters(columns)

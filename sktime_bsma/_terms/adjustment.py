@@ -5,7 +5,7 @@ Each draw then gets terms of its own, and its regression and variance given thos
 """
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -40,7 +40,7 @@ class Adjustment:
     shocks: Shocks | None = None
     carriers: tuple[int, ...] = ()
     reference: int = 0  # the transform that suited the pilot best
-    acyclic: Variant = _NO_TERMS  # a rival to them all, which has no cycle
+    acyclic: Variant = _NO_TERMS  # a rival to them all, which has no cycle or regressor
 
     @property
     def responses(self) -> tuple[Transform, ...]:
@@ -72,6 +72,20 @@ class Adjustment:
                     rows = variant.posterior.probabilities[[each == source for each in sources]]
                     totals[source] += float((1 - (1 - rows).prod(axis=0)) @ own)
         return totals
+
+    @cached_property
+    def only_spikes(self) -> "Adjustment":
+        """The same, for models that take out no shock but isolated spikes."""
+        return replace(self, shocks=self.shocks.only_spikes) if self.shocks else self
+
+    def strengths(self) -> dict[Hashable, tuple[float, float]]:
+        """Return `TermPosterior.strength` for each source, in the last variant."""
+        if (posterior := self.variants[-1].posterior) is None:
+            return {}
+        sources = TermSet(posterior.terms).column_sources
+        return {
+            s: posterior.strength(np.array([s == each for each in sources])) for s in set(sources)
+        }
 
     @property
     def typical_y(self) -> np.ndarray:
@@ -175,8 +189,8 @@ def adjust(
         like = variants[0] if any(term.family.source == "year" for term in absent) else None
         variants.append(estimator.variant(own, shocks, absent, like).supported())
     acyclic = variants[-1]
-    if not own_orders and TermSet(acyclic.terms).cycles:
-        acyclic = estimator.variant(pilot, shocks, terms.cycles).supported()
+    if not own_orders and (terms.cycles | terms.regressors) & set(acyclic.terms):
+        acyclic = estimator.variant(pilot, shocks, terms.cycles | terms.regressors).supported()
     in_use = {term for variant in (*variants, acyclic) for term in variant.terms}
     terms = terms.without(set(terms.terms) - in_use)
     found = terms, tuple(variants), shocks, carriers, estimator.reference, acyclic

@@ -14,7 +14,7 @@ from sktime_bsma._terms.pilot import Pilot
 from sktime_bsma._terms.shocks.local_scale import ScaleBasis
 from sktime_bsma._terms.shocks.sampling import ShockSampler
 from sktime_bsma._terms.shrinkage import TermPosterior, Whitened
-from sktime_bsma._terms.term_set import DOUBTFUL, Term, TermSet
+from sktime_bsma._terms.term_set import Term, TermSet
 
 _MOVED = 0.3  # the change in a coordinate of the pilot that calls for new shocks
 _IN_PROPORTION = 8.0  # the logarithm's head start in deviance: most shocks scale with the level
@@ -29,6 +29,7 @@ class Variant(NamedTuple):
 
     posterior: TermPosterior | None
     columns: np.ndarray  # those of its terms
+    pilot: Pilot | None = None  # that they were estimated under
 
     @property
     def terms(self) -> tuple[Term, ...]:
@@ -50,7 +51,9 @@ class Variant(NamedTuple):
         """The terms that the series gives no reason to keep."""
         highest = self.posterior.probabilities.max(axis=1) if self.posterior else ()
         pairs = zip(self.terms, highest, strict=True)
-        return {t for t, p in pairs if p < (_UNSUPPORTED if t.chance <= DOUBTFUL else _REFUTED)}
+        return {
+            t for t, p in pairs if not t.stays and p < (_UNSUPPORTED if t.is_doubtful else _REFUTED)
+        }
 
     def supported(self) -> "Variant":
         """Leave those out."""
@@ -59,7 +62,7 @@ class Variant(NamedTuple):
         kept = [term for term in self.terms if term not in unsupported]
         columns = TermSet(self.terms).columns_of(kept)
         posterior = self.posterior.restricted(tuple(kept), columns) if kept else None
-        return Variant(posterior, self.columns[:, columns])
+        return Variant(posterior, self.columns[:, columns], self.pilot)
 
 
 class TermEstimator:
@@ -139,7 +142,7 @@ class TermEstimator:
             own = TermSet(like.terms).columns_of(holidays)
             centre[terms.columns_of(holidays)] = like.posterior.large[own]
         posterior = TermPosterior(terms.terms, data, self._floors, self.reference, centre)
-        return Variant(posterior, columns)
+        return Variant(posterior, columns, pilot)
 
     def fitted(
         self, start: Pilot, shocks: Shocks | None, variant: Variant, picks_reference: bool = True
@@ -165,7 +168,7 @@ class TermEstimator:
     ) -> tuple[Pilot, Shocks | None]:
         """Fit the pilot given the obvious shocks, then see which doubtful terms to keep."""
         carried = self._terms.carried_by(orders.seasons_in_use)
-        self.left_out = doubtful = {t for t in self._terms.terms if t.chance <= DOUBTFUL} - carried
+        self.left_out = doubtful = {t for t in self._terms.terms if t.is_doubtful} - carried
         shocks = self.sampler(guess).obvious() if outliers else None
         pilot = self.fitted(Pilot.typical(orders), shocks, self.variant(guess, shocks))
         if doubtful:

@@ -24,10 +24,13 @@ class FamilyPrior(NamedTuple):
 
 
 class Inputs(NamedTuple):
-    """What columns are made from, a row per step."""
+    """What columns are made from. `spans`, `steps` and `rows` have an entry per step."""
 
     spans: Spans | None
     steps: np.ndarray  # counted from the first label at the fit
+    X: np.ndarray  # from the first label on, without gaps
+    rows: np.ndarray  # of X
+    is_steady: bool = False  # each row of X stands for values that have been so for long
 
 
 class Family(Hashable, Protocol):

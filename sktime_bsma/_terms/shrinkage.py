@@ -96,10 +96,23 @@ class TermPosterior:
         return self._penalty - learnt @ self._weights[: len(learnt)]
 
     @property
+    def share_of_dof(self) -> float:
+        """The share of the values' degrees of freedom that the likeliest set of terms uses up."""
+        factor = self._solutions[0].factor
+        inverse = lapack.dtrtri(factor, lower=True)[0] if len(factor) else factor
+        return float(min((len(factor) - (inverse**2).sum()) / self._dof, 1))
+
+    @property
     def large(self) -> np.ndarray:
         """The mean of the effects that stand well out of the noise, and zero for the rest."""
         sds = np.sqrt(self._solutions[0].left / self._dof)
         return self.mean * (np.abs(self.mean) > _LARGE * sds).all(axis=1, keepdims=True)
+
+    def strength(self, columns: np.ndarray) -> tuple[float, float]:
+        """Return the effect of some columns in standard errors, and its range in error sds."""
+        sigma = np.sqrt(self._solutions[0].left[self._reference] / self._dof)
+        effect = self._data.columns[:, columns] @ self.mean[columns, self._reference] / sigma
+        return float(np.linalg.norm(effect)), float(np.ptp(effect))
 
     def means_before(self, cuts: np.ndarray) -> np.ndarray:
         """Return, for each increasing step, the mean that the values before it would have given."""

@@ -19,6 +19,12 @@ class Term:
     family: Family
     chance: float = 1.0
     carriers: tuple[int, ...] = ()
+    stays: bool = False  # even if it is improbable, so that `summary` can show it
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether it is left out unless the series speaks for it."""
+        return self.chance <= DOUBTFUL and not self.stays
 
     @cached_property
     def size(self) -> int:
@@ -41,7 +47,11 @@ class TermSet:
     @property
     def names(self) -> list[str]:
         """Name each column as `summary` does; lists of holidays may share a name."""
-        names = [f"{each.source}[{name}]" for each in self.families for name in each.names]
+        names = [
+            name if isinstance(each.source, tuple) else f"{each.source}[{name}]"
+            for each in self.families
+            for name in each.names
+        ]
         return [name + "'" * names[:i].count(name) for i, name in enumerate(names)]
 
     @property
@@ -60,13 +70,19 @@ class TermSet:
         return {term for term in self.terms if term.family.source in CYCLE_SOURCES}
 
     @property
+    def regressors(self) -> set[Term]:
+        """The terms that are made from X."""
+        return {term for term in self.terms if isinstance(term.family.source, tuple)}
+
+    @property
     def groups(self) -> np.ndarray:
         """The group of each effect, of those that share an sd."""
         return joint_prior(self.families)[0].groups if self.terms else np.empty(0, int)
 
     def columns(self, inputs: Inputs) -> np.ndarray:
         """Return a row per step."""
-        own = [f.columns(getattr(inputs, getattr(f, "reads", "spans"))) for f in self.families]
+        read = inputs._asdict() | {"all": inputs}
+        own = [each.columns(read[getattr(each, "reads", "spans")]) for each in self.families]
         return np.hstack([np.empty((len(inputs.steps), 0)), *own])
 
     def columns_of(self, terms: Collection[Term]) -> np.ndarray:

@@ -64,7 +64,7 @@ class ConditionalForecast:
             self._ids = np.hstack([np.asarray(part.ids) for part in parts])
         if outlook is not None:
             with_shocks = np.repeat([part.with_shocks for part in parts], sizes)
-            self._owners = np.where(with_shocks, self._ids, -1)
+            self._owners = np.where(with_shocks, self._ids, ~self._ids)
             transforms = [outlook.shocks.transforms.index(part.transform) for part in parts]
             self._transforms = np.repeat(transforms, sizes)
 

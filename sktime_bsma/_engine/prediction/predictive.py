@@ -173,7 +173,8 @@ class Predictive:
         n_ids = max(int(np.max(np.asarray(draws.ids))) for draws in self.models) + 1
         length = self.positions.max() + 1 - seen.start
         calm = self.calibration.trust if self.calibration else 0.0
-        return Outlook(self.shocks, seen.stop - seen.start, length, n_ids, self.seed, calm)
+        some = not all(draws.with_shocks for draws in self.models)
+        return Outlook(self.shocks, seen.stop - seen.start, length, n_ids, self.seed, calm, some)
 
     def _given(self, *parts: Draws) -> ConditionalForecast:
         noise = self._outlook, self.calibration, self.error_scales

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
+from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.kernels.decaying import Impulses, add_decaying
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.polynomials import decayed
@@ -66,6 +67,11 @@ class Events:
         sizes = np.ascontiguousarray(own.sizes)
         return Impulses(firsts, own.steps.astype(np.int64), np.array(own.decays)[own.kinds], sizes)
 
+    def isolated_spikes(self) -> "Events":
+        """Keep the spikes that have no other shock beside them, as typos have."""
+        keys = self.owners.astype(np.int64) * 2**32 + self.steps
+        return self[(self.kinds == SPIKE) & ~np.isin(keys - 1, keys) & ~np.isin(keys + 1, keys)]
+
     def total(self, length: int) -> np.ndarray:
         """Return the effect summed over the owners, a column per transform."""
         total, inside = np.zeros((length, len(self.sizes))), self.steps < length
@@ -108,6 +114,15 @@ class Shocks:
         steps = self.events.steps if kind is None else self.events.steps[self.events.kinds == kind]
         return np.bincount(steps, minlength=length)[:length] / self.n_scenarios
 
+    def seen_by(self, draws: Draws) -> "Shocks":
+        """Return the shocks that these draws take out of the series."""
+        return self if draws.with_shocks else self.only_spikes
+
+    @cached_property
+    def only_spikes(self) -> "Shocks":
+        """The isolated spikes, for a model that follows all other shocks by itself."""
+        return replace(self, events=self.events.isolated_spikes())
+
     def under(self, transforms: tuple[Transform, ...]) -> "Shocks":
         """Keep the sizes under these transforms alone."""
         rows = [self.transforms.index(each) for each in transforms]
@@ -140,13 +155,16 @@ class Outlook:
     n_ids: int
     seed: int
     calm_share: float = 0.0  # of the draws, whose spread already allows for shocks to come
+    has_spikes_only: bool = False  # whether any draw takes out only isolated spikes
 
     def effects(self, length: int, ids: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Return the effect of all shocks at each step, a column per draw and its transform.
 
-        A draw with a negative id has none.
+        A draw that takes out only isolated spikes is known by the complement of its id, ~id.
         """
-        effects = self._past.add_to(np.zeros((length, len(ids))), self._scenarios(ids), rows)
+        effects = self._past_by_owner.add_to(
+            np.zeros((length, len(ids))), self._scenarios(ids), rows
+        )
         if length > self.n_seen:
             owners = np.where(ids < self.calm_share * self.n_ids, _NOBODY, ids)
             self._future.add_to(effects[self.n_seen :], owners, rows)
@@ -155,7 +173,9 @@ class Outlook:
     def onsets(self, length: int, ids: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Return the part of `effects` that past shocks have at their first step."""
         scenarios = self._scenarios(ids)
-        return self._past.add_to(np.zeros((length, len(ids))), scenarios, rows, onsets=True)
+        return self._past_by_owner.add_to(
+            np.zeros((length, len(ids))), scenarios, rows, onsets=True
+        )
 
     def volatility(self, at: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Return the recent variance before these steps over the usual one, a row each."""
@@ -164,7 +184,17 @@ class Outlook:
         ]
 
     def _scenarios(self, ids: np.ndarray) -> np.ndarray:
-        return np.where(ids < 0, _NOBODY, ids % self.shocks.n_scenarios)
+        n = self.shocks.n_scenarios
+        return np.where(ids < 0, n + ~ids % n, ids % n)
+
+    @cached_property
+    def _past_by_owner(self) -> Events:
+        """Each scenario, and then each again with its isolated spikes alone."""
+        if not self.has_spikes_only:
+            return self._past
+        spikes = self._past.isolated_spikes()
+        spikes = replace(spikes, owners=spikes.owners + self.shocks.n_scenarios)
+        return Events.joined([self._past, spikes])
 
     @cached_property
     def _past(self) -> Events:

@@ -86,7 +86,7 @@ class Backtest:
         """Return a rough loss for each column of coefficients: with hindsight, on fewer origins."""
         few = replace(self, origins=self.origins[::-_SCREENED][::-1].copy())
         series = self._responses(orders)[1][:, response]
-        series = series + self._shocks[0][self.first :, response % len(self.adjustment.transforms)]
+        series = series + self._lasting[:, response % len(self.adjustment.transforms)]
         forecasts, _ = few._forecasts(orders, grid, series[:, None].repeat(grid.shape[1], axis=1))
         errors = np.abs(series[few.targets - self.first][:, :, None] - forecasts)
         return np.tensordot(self.weights[::-_SCREENED][::-1], errors, 2)
@@ -107,7 +107,7 @@ class Backtest:
             series = responses[:, [response]] + self._hindsight(response)
             if not with_shocks:
                 row = response % len(self.adjustment.transforms)
-                series += self._shocks[0][self.first :, [row]]
+                series += self._lasting[:, [row]]
             if with_intercept:
                 return series - self._intercepts(
                     orders, np.where(observed[:, None], series, np.nan)
@@ -123,8 +123,10 @@ class Backtest:
         errors = series[(self.targets - self.first)[:, :, None], own]
         errors -= forecasts[rows, np.arange(len(self.leads))[:, None], own]
         if self.adjustment.shocks is not None:
-            transforms = [self._transform(each) for each in contenders]
-            errors += self._shocks[1][:, :, transforms] * [each.with_shocks for each in contenders]
+            n = len(self.adjustment.transforms)
+            errors += self._unforeseen[
+                :, :, [c.response % n + n * c.with_shocks for c in contenders]
+            ]
         return Errors(np.where(self.scored[:, :, None], errors, 0), sds[:, np.cumsum(counts) - 1])
 
     def _forecasts(
@@ -161,9 +163,6 @@ class Backtest:
     def _left(self) -> np.ndarray:
         return np.tile(self.z, len(self.adjustment.variants)) - self.adjustment.mean
 
-    def _transform(self, contender: Contender) -> int:
-        return contender.response % len(self.adjustment.transforms)
-
     @cached_property
     def _stages(self) -> tuple[np.ndarray, np.ndarray]:
         """The steps at which estimates are renewed, and the latest of them for each origin."""
@@ -188,7 +187,7 @@ class Backtest:
                 posterior.mean - posterior.means_before(self._stages[0]),
                 (1, 1),
             )
-            for posterior, columns in self.adjustment.variants
+            for posterior, columns, _ in self.adjustment.variants
         ]
 
     def _intercepts(self, orders: Orders, series: np.ndarray) -> np.ndarray:
@@ -201,13 +200,20 @@ class Backtest:
         return np.outer(intercept_column(orders, len(series)), totals / np.maximum(counts, 1))
 
     @cached_property
-    def _shocks(self) -> tuple[np.ndarray, np.ndarray]:
-        """Their mean effect at each step, and the part at each target that its origin lacks."""
-        effect, shocks = self.adjustment.shock_mean, self.adjustment.shocks_taken_out
-        unforeseen = effect[self.targets]
-        if shocks is not None:
-            events = shocks.under(self.adjustment.transforms).events
+    def _lasting(self) -> np.ndarray:
+        """The mean effect of all shocks but isolated spikes, a row per filtered step."""
+        return (self.adjustment.shock_mean - self.adjustment.only_spikes.shock_mean)[self.first :]
+
+    @cached_property
+    def _unforeseen(self) -> np.ndarray:
+        """What the shocks after each origin add at its targets: spikes alone, then all of them."""
+        adjustment = self.adjustment
+        spikes, every = (
+            each.shock_mean[self.targets] for each in (adjustment.only_spikes, adjustment)
+        )
+        if (shocks := adjustment.shocks_taken_out) is not None:
+            events, n = shocks.under(adjustment.transforms).events, len(adjustment.sample.y)
             for kind, decay in enumerate(events.decays):
-                known = events[events.kinds == kind].total(len(effect))[self.origins - 1]
-                unforeseen -= known[:, None] * (decay**self.leads)[:, None] / shocks.n_scenarios
-        return effect, unforeseen
+                known = events[events.kinds == kind].total(n)[self.origins - 1] / shocks.n_scenarios
+                every -= known[:, None] * (decay**self.leads)[:, None]
+        return np.dstack([spikes, every])

@@ -11,16 +11,21 @@ from sktime_bsma._engine.coordinates import to_coefficients
 from sktime_bsma._engine.filtering import Filter
 from sktime_bsma._engine.prediction.spread import USUAL_DOF, Calibration
 from sktime_bsma._identification.evidence import Comparison, Scored
+from sktime_bsma._identification.forecast_prior import has_short_steps
 from sktime_bsma._identification.horizon.backtest import Backtest, Contender
 from sktime_bsma._identification.horizon.scoring import Modifiers, calibrate, score
 from sktime_bsma._identification.horizon.smoothers import smoother_orders, smoothers
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._terms.adjustment import Adjustment
+from sktime_bsma._terms.term_set import TermSet
 
-_HALF_TRUST = 200  # the values of history at which the backtest gets half its full say
+# The values of history at which the backtest gets half its say: at short steps, and at months or
+# longer ones, for which the priors of the evidence were made.
+_HALF_TRUST = (60, 700)
 _SHARPNESS = 30.0  # at full trust, the power of the loss that a weight falls with
-_RIVALS_ODDS = 1.0  # at full trust, against the evidence's models
-_TRUST_POWER = 2
+_RIVALS_ODDS = 8.0  # at full trust, against the evidence's models
+_LEAST_ODDS = 0.05  # that are worth the time
+_PILOT = 1.0
 _LEAST_CYCLES = 1.6  # that leave origins after a first season
 _WINDOWS = 3  # of those that models are compared on, which are enough to filter
 
@@ -43,16 +48,22 @@ def contest(
     weights: np.ndarray,
     rival_periods: tuple[int, ...],
     error_scales: np.ndarray | None,
-    naive_lag: int,
+    seasons: tuple[int, ...],
 ) -> Outcome:
     """Weigh again, by the loss on the series' own past, as far as its length allows."""
     adjustment = comparison.adjustment
     adjustment = replace(adjustment, variants=(*adjustment.variants, adjustment.acyclic))
-    observed = adjustment.sample.observed
+    observed, naive_lag = adjustment.sample.observed, (*seasons, 1)[0]
     first = max(len(observed) - _WINDOWS * max(comparison.length, 2 * naive_lag), 0)
     first += int(observed[first:].argmax())
 
     contenders, families = _families(comparison, scored)
+    prior = np.bincount(families, weights)
+    trust = 1 / (1 + (_HALF_TRUST[not has_short_steps(seasons)] / observed.sum()) ** 2)
+    odds = _RIVALS_ODDS * trust**2
+    if 1 in rival_periods:
+        contenders, prior = _with_pilots(adjustment, contenders, prior)
+    rival_periods *= bool(odds > _LEAST_ODDS)
     starts = {period: _start(smoother_orders(period), observed, first) for period in rival_periods}
     periods = tuple(
         p for p, start in starts.items() if start * _LEAST_CYCLES < len(observed) - first
@@ -60,26 +71,19 @@ def contest(
     own_starts = [_start(orders, observed, first) for orders in {c.orders for c in contenders}]
     earliest = first + 1 + max(*own_starts, *(starts[period] for period in periods), 1)
     if (backtest := Backtest.of(adjustment, earliest, first)) is None:
-        unchanged, one = np.bincount(families, weights), np.ones(1)
+        unchanged, one = prior, np.ones(1)
         calibration = Calibration(one, one, one, USUAL_DOF, 0.0)
         return Outcome(
             adjustment, contenders, unchanged, 0 * unchanged[None], calibration, families, None
         )
 
-    n = observed.sum()
-    trust = float(n**_TRUST_POWER / (n**_TRUST_POWER + _HALF_TRUST**_TRUST_POWER))
     rivals = smoothers(backtest, periods)
-    prior = np.append(
-        np.bincount(families, weights),
-        np.full(len(rivals), _RIVALS_ODDS * trust / max(len(rivals), 1)),
-    )
+    prior = np.append(prior, np.full(len(rivals), odds / max(len(rivals), 1)))
     contenders += rivals
     run = backtest.run(contenders)
     scores = score(backtest, contenders, run.errors, _modifiers(backtest, error_scales))
     least = 1e-9 * np.nanmax(np.abs(adjustment.sample.y)) + 1e-300  # so that exact ones tie
-    weights = softmax(
-        np.log(prior) - _SHARPNESS * trust ** (1 / _TRUST_POWER) * np.log(scores.losses + least)
-    )
+    weights = softmax(np.log(prior + 1e-300) - _SHARPNESS * trust * np.log(scores.losses + least))
     calibration, log_spreads = calibrate(backtest, scores, run, weights, trust)
     ratio = _against_naive(backtest, contenders, run.errors, weights, naive_lag)
     return Outcome(adjustment, contenders, weights, log_spreads, calibration, families, ratio)
@@ -97,6 +101,25 @@ def _families(comparison: Comparison, scored: Scored) -> tuple[list[Contender], 
         response = int(scored.batch.response[i])
         contenders.append(Contender(orders, coefficients, response, candidate.with_intercept))
     return contenders, families.ravel()
+
+
+def _with_pilots(
+    adjustment: Adjustment, families: list[Contender], prior: np.ndarray
+) -> tuple[list[Contender], np.ndarray]:
+    """Move weight to the model that the cycles were estimated under, as they use up the values.
+
+    The evidence of other models is judged on what the cycles leave, which then says little.
+    """
+    posterior, _, pilot = adjustment.variants[0]
+    if posterior is None or pilot is None or not TermSet(posterior.terms).cycles:
+        return families, prior
+    responses, n = np.array([each.response for each in families]), len(adjustment.transforms)
+    moved = prior * (responses < n) * min(_PILOT * posterior.share_of_dof, 1)
+    totals = np.bincount(responses, moved)
+    pilots = [
+        Contender(pilot.orders, pilot.coefficients, i) for i in np.flatnonzero(totals).tolist()
+    ]
+    return families + pilots, np.append(prior - moved, totals[totals > 0])
 
 
 def _start(orders: Orders, observed: np.ndarray, first: int) -> int:

@@ -12,10 +12,10 @@ from sktime_bsma._identification.horizon.backtest import Backtest, Contender, Er
 _LEVELS = np.array([0.1, 0.5, 0.9])
 _SCORES_PER_MEAN = np.array([-1.6, 0.0, 1.6])  # those quantiles of an error, over its mean size
 _TAIL_DOFS = np.array([4.0, 6.0, 10.0, USUAL_DOF])
-_VOLATILITY_LIFE = 24  # the lead at which half of raised volatility is expected to be left
+_VOLATILITY_LIFE = 50  # the lead at which half of raised volatility is expected to be left
 _POWER_SD = 0.3  # of the prior on a power
 _SPREAD_CASES = 10.0  # the weight of a model's own sd, in independent errors
-_WIDTH = 1.0
+_WIDTH = 0.93  # the spread between models adds to that of each
 
 
 class Modifiers(NamedTuple):

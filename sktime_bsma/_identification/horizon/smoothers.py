@@ -33,7 +33,7 @@ def smoothers(backtest: Backtest, periods: tuple[int, ...]) -> list[Contender]:
     """
     adjustment, contenders = backtest.adjustment, []
     n_transforms, acyclic = len(adjustment.transforms), len(adjustment.variants) - 1
-    has_shocks = adjustment.shocks_taken_out is not None and adjustment.shock_mean.any()
+    has_shocks = (adjustment.shock_mean != adjustment.only_spikes.shock_mean).any()
     for period in periods:
         orders, grid = smoother_orders(period), _grid(period)
         own = sum(carrier <= period for carrier in adjustment.carriers)

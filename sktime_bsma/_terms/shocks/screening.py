@@ -79,7 +79,9 @@ def shortlist(stretch: Stretch, floor: float, only_obvious: bool = False) -> Sho
     shocks = np.flatnonzero(start if only_obvious else wanted & stretch.allowed)
     if not len(shocks):
         return None
-    return listed(stretch, shocks, heights, greedy.rates)._replace(start=start[shocks])
+    # Where large errors are routine, a shock is that much likelier to be one of them than to last.
+    rates = greedy.rates + stretch.routine_rates
+    return listed(stretch, shocks, heights, rates)._replace(start=start[shocks])
 
 
 def listed(
