@@ -24,7 +24,7 @@ from sktime_bsma._fit.options import (
     warn_of_redundant,
 )
 from sktime_bsma._fit.record import Fit
-from sktime_bsma._fit.seasons import affordable, seasons_of
+from sktime_bsma._fit.seasons import affordable, seasons_of, seasons_used
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.sparse import better_occurrence, with_negative_binomial
 from sktime_bsma._fit.terms import choose_terms, extent_of, ready_to_extrapolate, term_problem
@@ -58,6 +58,7 @@ def fit_automatic(history: History, options: Options, progress: Progress) -> Fit
         return replace(fit, average=replace(fit.average, occurrence=occurrence))
     for notice in notices:
         warn(*notice)
+    _warn_if_worse_than_naive(fit)
     return fit
 
 
@@ -107,8 +108,9 @@ def _fit(
     terms, models = ready_to_extrapolate(adjustment, probabilities, average.models, rng)
     _warn_of_unused(series.plain_columns, comparison, scored.batch.group, weights)
     best = ChainRecipe.of(comparison, scored.candidates[0], n_draws, seed, series)
+    used = seasons_used(series, seasons, probabilities) if options["sp"] is None else seasons
     average, point = replace(average, models=models), options["point"]
-    return Fit(series, terms, shocks, best, seasons, seed, average, profile, point, probabilities)
+    return Fit(series, terms, shocks, best, used, seed, average, profile, point, probabilities)
 
 
 def _space_and_seasons(history: History, options: Options) -> tuple[Space, tuple[int, ...]]:
@@ -182,6 +184,15 @@ def _weighed(
     search = Search(comparison, log_prior, weighting, progress)
     search.run(least_family_weight=options["pruning"] / 5)
     return averaging.prune(search, options["pruning"] if options["average"] else np.inf)
+
+
+def _warn_if_worse_than_naive(fit: Fit) -> None:
+    ratio = fit.average.against_naive if fit.average and not fit.counts else None
+    if ratio is not None and ratio > 1:
+        warn(
+            f"On the series' own past, this fit's error was {ratio:.2f} times that of the seasonal "
+            "naive forecast. Check sp and any orders that you fixed, and compare both by a backtest."
+        )
 
 
 def _warn_of_unused(

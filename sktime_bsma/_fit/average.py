@@ -81,7 +81,9 @@ def _pruned(weights: np.ndarray, share: float) -> np.ndarray:
 def _as_candidate(periods: tuple[int, ...], rival: Contender, power: float | None) -> Candidate:
     orders = rival.orders
     return _on(
-        periods, orders.periods, Candidate(orders.ar, orders.differences, orders.ma, False, power)
+        periods,
+        orders.periods,
+        Candidate(orders.ar, orders.differences, orders.ma, rival.with_intercept, power),
     )
 
 

@@ -1,15 +1,18 @@
 """The periods of the automatic forecaster: from `sp`, from the index, or from the values."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from sktime_bsma._calendar.frequency import natural_seasons, nested_seasons
+from sktime_bsma._calendar.frequency import duration, natural_seasons, nested_seasons
 from sktime_bsma._data.history import History
 from sktime_bsma._fit.options import Options, resolve_seasons
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._identification.period import find_period
+from sktime_bsma._terms.cycles import CYCLE_DAYS
 from sktime_bsma._warnings import warn
 
 _LONGEST_SEARCHED = 168  # beyond which a search over seasonal orders is slow, and gains nothing
@@ -60,3 +63,17 @@ def affordable(
         return replace(series, fill_period=max(slow)), periods
     most = 0 if series.intermittent else _LONGEST_SEARCHED
     return series, tuple(1 if period in slow and period > most else period for period in periods)
+
+
+def seasons_used(
+    series: ModelSeries, seasons: tuple[int, ...], probabilities: dict[Hashable, float]
+) -> tuple[int, ...]:
+    """Add the day and the week, if they are likely, and were too long for seasonal factors."""
+    step = series.history.calendar.step
+    longer = [each for each in nested_seasons(step) if each > max(seasons, default=0)]
+    days = {
+        round(pd.Timedelta(days=CYCLE_DAYS[name]) / duration(step)): name
+        for name in CYCLE_DAYS
+        if longer
+    }
+    return (*seasons, *(each for each in longer if probabilities.get(days.get(each), 0.0) > 0.5))

@@ -110,17 +110,19 @@ def draw_rivals(
 ) -> dict[int, Draws]:
     """Draw the terms and the variance of models whose coefficients are set."""
     models, owners = {}, np.repeat(np.arange(len(rivals)), counts)
-    kinds = [(rivals[i].orders, rivals[i].with_shocks) for i in owners]
-    for orders, with_shocks in dict.fromkeys(kinds):
-        own = np.array([kind == (orders, with_shocks) for kind in kinds])
+    kinds = [(rivals[i].orders, rivals[i].with_intercept, rivals[i].with_shocks) for i in owners]
+    for kind in dict.fromkeys(kinds):
+        orders, drifts, with_shocks = kind
+        own = np.array([each == kind for each in kinds])
         seen = adjustment if with_shocks else adjustment.only_spikes
-        design = Design.build(orders, seen.sample, seen.responses, False, removed=seen.mean)
-        group = Group(
-            design, design.filter.diffuse & design.filter.observed, ParameterPrior(), seen
-        )
+        design = Design.build(orders, seen.sample, seen.responses, drifts, False, seen.mean)
+        anchors = design.filter.diffuse & design.filter.observed
+        group = Group(design, anchors, ParameterPrior(), seen)
         responses = np.array([rivals[i].response for i in owners[own]])
         coefficients = np.column_stack([rivals[i].coefficients for i in owners[own]])
-        batch = Batch(0 * responses, responses, responses < 0, coefficients.T != 0)
+        batch = Batch(
+            0 * responses, responses, np.full(len(responses), drifts), coefficients.T != 0
+        )
         terms = seen.draw(responses, ids[own], rng)
         draws = group.complete(coefficients, batch, terms, owners[own], rng)
         for i, each in zip(np.unique(owners[own]).tolist(), draws, strict=True):

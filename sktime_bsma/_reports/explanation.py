@@ -9,11 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktime_bsma._data.categories import listed
 from sktime_bsma._fit.record import Fit
 from sktime_bsma._reports.outliers import outlier_table
+from sktime_bsma._terms.cycles import CYCLE_DAYS, DatesOfYear
+from sktime_bsma._terms.regressors import source_of
 
 _POWERS = {1.0: "none", 0.5: "square root", 0.25: "fourth root", 0.0: "logarithm"}
-_EFFECTS = {"year": "a smooth year", "trading_day": "trading days", "easter": "Easter"}
+_EFFECTS = {name: f"a cycle of the {name}" for name in CYCLE_DAYS}
+_EFFECTS |= {"cycle": "a cycle", "trading_day": "trading days", "easter": "Easter"}
 _MOST_SHOCKS, _LEAST_PROBABILITY = 5, 0.005
 _NOTABLE = 0.25  # a probability that is worth a sentence
 
@@ -28,7 +32,8 @@ class Explanation:
         The account in plain words. The wording may change between releases.
     table : pandas.DataFrame
         The column probability, by topic ("transform", "differencing", "calendar", "counts",
-        "shock") and answer. It has the five largest shocks; ``outliers_`` has them all.
+        "regressor", "shock") and answer. It has the five largest shocks; ``outliers_`` has them
+        all.
     """
 
     text: str
@@ -65,7 +70,19 @@ def explanation(fit: Fit) -> Explanation:
         sentences.append(
             f"The calendar matters through {' and '.join(likely)}."
             if likely
-            else f"An effect of {' or '.join(map(_EFFECTS.__getitem__, effects))} is unlikely."
+            else "Beyond any seasonal ARIMA factors, an effect of the calendar is unlikely."
+        )
+    if fit.series.x_as_terms and fit.history.sources:
+        names = dict.fromkeys(fit.history.sources)
+        topics["regressor"] = {name: calendar.get(source_of(name), 0.0) for name in names}
+        matter = [name for name, p in topics["regressor"].items() if p > 0.5]
+        sentences.append(
+            f"Of the columns of X, {listed(matter) if matter else 'none'} likely matter."
+        )
+    if (ratio := average.against_naive) is not None:
+        sentences.append(
+            f"On the series' own past, its error was {ratio:.2f} times that of the seasonal naive "
+            "forecast."
         )
     if fit.shocks is not None:
         outliers = outlier_table(fit.series, fit.shocks)
@@ -81,7 +98,11 @@ def _facts(fit: Fit) -> list[str]:
     """Put into sentences what the fit takes for granted about the series."""
     bounds, timeline, stopped = fit.series.bounds, fit.series.timeline, fit.series.stop_probability
     launch = timeline.launch
+    dates = [
+        name for each in fit.terms.families if isinstance(each, DatesOfYear) for name in each.names
+    ]
     facts = {
+        f"What comes back every year on {', '.join(dates)} (month-day) is part of the year.": dates,
         "It allows for holidays.": "holidays" in fit.terms.sources,
         f"Values stay from {bounds.lower:g} to {bounds.upper:g}.": bounds.are_given,
         "The series is taken as never negative.": bounds.inferred and not bounds.whole,

@@ -15,7 +15,7 @@ from sktime_bsma._terms.family import Family
 from sktime_bsma._terms.holidays import Holidays
 from sktime_bsma._terms.term_set import DOUBTFUL, Term, TermSet
 
-EXPECTED = 0.8  # the chance of a day, a week or a year, once half of one has been seen
+EXPECTED = 0.9  # the chance of a day, a week or a year, once half of one has been seen
 _NEEDS = {
     name: f"steps of at most half {'an' if name == 'hour' else 'a'} {name}" for name in CYCLE_DAYS
 }

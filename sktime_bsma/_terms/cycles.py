@@ -14,14 +14,14 @@ CYCLE_SOURCES = (*CYCLE_DAYS, "cycle")
 _EPOCH = np.datetime64("2000-01-01")
 _BANDS = (2, 6, 12)  # the last harmonic of each band but the last; a band shares its shrinkage
 _TYPICAL_SD = 3.0  # of the first harmonic, in error sds
-_DECAY = 0.5
+_DECAY = 0.25  # the power of k that the sd of a harmonic falls with
 _LEAST = 0.05
 _MINOR_SD = 0.3  # of an effect that is there only if the series shows it
 _MONTH_SIDE, _MONTH_END = 15, 3  # the days counted from each end, and those that are the end itself
 
 
 def _wave_prior(n_harmonics: int) -> FamilyPrior:
-    """Let the variance fall as 1 / k, as it does in a season with a few sharp peaks."""
+    """Let the sd fall slowly, as it does in a season with a few sharp peaks."""
     k = np.repeat(1 + np.arange(n_harmonics), 2)
     groups = np.searchsorted(_BANDS, k)
     typical = np.full(groups[-1] + 1, _TYPICAL_SD)

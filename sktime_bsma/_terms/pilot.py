@@ -14,7 +14,7 @@ from sktime_bsma._model.orders import Orders
 
 _SPARE_VALUES = 8  # that a seasonal difference must leave
 _TYPICAL = {"theta": -0.5, "Theta": -1.0}  # coordinates, after a difference at the same period
-_SLOW_LEVEL, _DRIFT_SD, _SPREAD = -1.3, 0.1, 0.3
+_SLOW_LEVEL, _DRIFT_SD, _SPREAD = -1.1, 0.1, 0.3
 _ROUGH = 1.0  # the gain in log likelihood that is worth no further step
 
 

@@ -13,6 +13,7 @@ _ITERATIONS, _SETTLED = 12, 0.15
 _PULL, _CAUTION = 0.1, 6.0  # both in numbers of effects
 _TYPICAL_PULL = 2.0
 _START, _LARGE = 3.0, 3.0  # error sds
+_UNSURE_SHARE, _SIZES = 0.2, (0.15, 0.4, 1.0, 2.0)
 _WINDOW = 6.0  # in deviance: a set of terms that is further behind the best leads nowhere
 _MOST_EXPANDED, _MOST_MIXED = 12, 16
 
@@ -30,6 +31,7 @@ class _Solution(NamedTuple):
     """The regression on one set of terms, in effects of unit prior variance."""
 
     inside: np.ndarray  # the numbers of its effects
+    loadings: np.ndarray  # what multiplies each of them
     factor: np.ndarray  # Cholesky's, of their precision
     half: np.ndarray  # the scores over that factor
     left: np.ndarray  # the sum of squares, by transform
@@ -65,20 +67,26 @@ class TermPosterior:
 
         start = np.bincount(self._owners, are_raised[prior.groups]) > 0
         sets, solutions = self._explore(start | (self._chances > 0.5))
+        inverse = lapack.dtrtri(_factor(self._gram), lower=True)[0]
+        # The share of the values' degrees of freedom that the terms can use up.
+        self.share_of_dof = float(min((len(inverse) - (inverse**2).sum()) / self._dof, 1))
+        are_cycles = ~np.isnan(np.asarray(prior.typical_sds))[prior.groups]
+        if are_cycles.any() and self.share_of_dof > _UNSURE_SHARE:
+            sets, solutions = self._at_other_sizes(sets, solutions, are_cycles)
         deviances = np.array([each.deviance for each in solutions])
         self.probabilities = sets.T @ softmax(-deviances / 2, axis=0)  # a row per term
         best = np.argsort(deviances[:, reference], kind="stable")[:_MOST_MIXED]
-        self._solutions, self._sets = [solutions[i] for i in best], sets[best]
+        self._solutions = [solutions[i] for i in best]
         self._weights = softmax(-deviances[best] / 2, axis=0)
-        self._means = np.zeros((len(best), *scores.shape))
-        for mean, each in zip(self._means, self._solutions, strict=True):
-            mean[each.inside] = _solved(each.factor, each.half, transposed=True)
-        effects = (self._means * self._weights[:, None]).sum(axis=0)
+        effects, self.prior_squares = np.zeros(scores.shape), np.zeros(scores.shape[1])
+        for weights, each in zip(self._weights, self._solutions, strict=True):
+            own = _solved(each.factor, each.half, transposed=True)
+            effects[each.inside] += weights * own * each.loadings[:, None]
+            self.prior_squares += weights * (own**2).sum(axis=0)
         self.mean = self._loadings @ effects + self._centre
 
         # A model that is scored on the series less the mean effect owes the prior's sum of squares,
         # and then a deviance.
-        self.prior_squares = (effects**2).sum(axis=0)
         plugged_in = ((data.z - columns @ self.mean) ** 2).sum(axis=0) + self._floors
         self._penalty = -2 * np.logaddexp.reduce(-deviances / 2, axis=0)
         self._penalty -= self._dof * np.log(plugged_in + self.prior_squares)
@@ -92,15 +100,8 @@ class TermPosterior:
         """Return that deviance, for a score that takes the values before `first_step` as given."""
         rows = self._data.columns[: self._data.steps.searchsorted(first_step)] @ self._loadings
         gram = rows.T @ rows
-        learnt = [_log_det(_factor(gram[np.ix_(s.inside, s.inside)])) for s in self._leading]
+        learnt = [_log_det(_factor(_part(gram, s.inside, s.loadings))) for s in self._leading]
         return self._penalty - learnt @ self._weights[: len(learnt)]
-
-    @property
-    def share_of_dof(self) -> float:
-        """The share of the values' degrees of freedom that the likeliest set of terms uses up."""
-        factor = self._solutions[0].factor
-        inverse = lapack.dtrtri(factor, lower=True)[0] if len(factor) else factor
-        return float(min((len(factor) - (inverse**2).sum()) / self._dof, 1))
 
     @property
     def large(self) -> np.ndarray:
@@ -118,7 +119,8 @@ class TermPosterior:
         """Return, for each increasing step, the mean that the values before it would have given."""
         columns, z, _, steps = self._data
         inside, ends = self._solutions[0].inside, steps.searchsorted(cuts)
-        loadings, z = self._loadings[:, inside], z - columns @ self._centre
+        loadings = self._loadings[:, inside] * self._solutions[0].loadings
+        z = z - columns @ self._centre
         effects = columns @ loadings
         gram, scores = np.zeros((len(inside), len(inside))), np.zeros((len(inside), z.shape[1]))
         means = []
@@ -138,7 +140,9 @@ class TermPosterior:
             noise = rng.normal(size=(len(solution.inside), len(own)))
             noise *= np.sqrt(solution.left[response] / rng.chisquare(self._dof, len(own)))
             noise += solution.half[:, [response]]
-            effects[np.ix_(solution.inside, own)] = _solved(solution.factor, noise, transposed=True)
+            effects[np.ix_(solution.inside, own)] = solution.loadings[:, None] * _solved(
+                solution.factor, noise, transposed=True
+            )
         return self._loadings @ effects + self._centre[:, [response]]
 
     @property
@@ -167,14 +171,24 @@ class TermPosterior:
                 known[(present ^ jump).tobytes()] = self._solve(present ^ jump)
         return np.array([np.frombuffer(key, bool) for key in known]), list(known.values())
 
-    def _solve(self, present: np.ndarray) -> _Solution:
+    def _at_other_sizes(
+        self, sets: np.ndarray, solutions: list[_Solution], are_cycles: np.ndarray
+    ) -> tuple[np.ndarray, list[_Solution]]:
+        """Average over the size of the cycles too, which few values cannot tell from the noise."""
+        best = np.argsort([each.deviance[self._reference] for each in solutions], kind="stable")
+        sets = sets[best[: _MOST_MIXED // len(_SIZES)]].repeat(len(_SIZES), axis=0)
+        sizes = (np.where(are_cycles, size, 1.0) for size in np.resize(_SIZES, len(sets)))
+        return sets, list(map(self._solve, sets, sizes))
+
+    def _solve(self, present: np.ndarray, sizes: np.ndarray | None = None) -> _Solution:
         inside = np.flatnonzero(present[self._owners])
-        factor = _factor(self._gram[inside][:, inside])
-        half = _solved(factor, self._scores[inside])
+        loadings = np.ones(len(inside)) if sizes is None else sizes[inside]
+        factor = _factor(_part(self._gram, inside, loadings))
+        half = _solved(factor, self._scores[inside] * loadings[:, None])
         left = np.maximum(self._squares - (half**2).sum(axis=0), 0) + self._floors
         log_prior = np.log(np.where(present, self._chances, 1 - self._chances)).sum()
         deviance = self._dof * np.log(left) + _log_det(factor) - 2 * log_prior
-        return _Solution(inside, factor, half, left, deviance)
+        return _Solution(inside, loadings, factor, half, left, deviance)
 
     def _group_sds(
         self, gram: np.ndarray, scores: np.ndarray, prior: FamilyPrior
@@ -202,6 +216,10 @@ class TermPosterior:
         # The mode understates an sd that few effects determine, and would make them too sure.
         cautious = least + (sds - least) * np.sqrt(1 + _CAUTION / (1 + determined))
         return np.where(has_typical, sds, cautious), sds > least
+
+
+def _part(gram: np.ndarray, inside: np.ndarray, loadings: np.ndarray) -> np.ndarray:
+    return gram[inside][:, inside] * loadings * loadings[:, None]
 
 
 def _factor(gram: np.ndarray) -> np.ndarray:

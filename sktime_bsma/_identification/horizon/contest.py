@@ -21,11 +21,10 @@ from sktime_bsma._terms.term_set import TermSet
 
 # The values of history at which the backtest gets half its say: at short steps, and at months or
 # longer ones, for which the priors of the evidence were made.
-_HALF_TRUST = (60, 700)
+_HALF_TRUST = (40, 700)
 _SHARPNESS = 30.0  # at full trust, the power of the loss that a weight falls with
 _RIVALS_ODDS = 8.0  # at full trust, against the evidence's models
 _LEAST_ODDS = 0.05  # that are worth the time
-_PILOT = 1.0
 _LEAST_CYCLES = 1.6  # that leave origins after a first season
 _WINDOWS = 3  # of those that models are compared on, which are enough to filter
 
@@ -59,7 +58,9 @@ def contest(
 
     contenders, families = _families(comparison, scored)
     prior = np.bincount(families, weights)
-    trust = 1 / (1 + (_HALF_TRUST[not has_short_steps(seasons)] / observed.sum()) ** 2)
+    terms = adjustment.variants[0].posterior
+    spare = observed.sum() * (1 - terms.share_of_dof if terms else 1)
+    trust = float(spare**2 / (spare**2 + _HALF_TRUST[not has_short_steps(seasons)] ** 2))
     odds = _RIVALS_ODDS * trust**2
     if 1 in rival_periods:
         contenders, prior = _with_pilots(adjustment, contenders, prior)
@@ -114,10 +115,11 @@ def _with_pilots(
     if posterior is None or pilot is None or not TermSet(posterior.terms).cycles:
         return families, prior
     responses, n = np.array([each.response for each in families]), len(adjustment.transforms)
-    moved = prior * (responses < n) * min(_PILOT * posterior.share_of_dof, 1)
+    moved = prior * (responses < n) * posterior.share_of_dof
     totals = np.bincount(responses, moved)
     pilots = [
-        Contender(pilot.orders, pilot.coefficients, i) for i in np.flatnonzero(totals).tolist()
+        Contender(pilot.orders, pilot.coefficients, i, True)
+        for i in np.flatnonzero(totals).tolist()
     ]
     return families + pilots, np.append(prior - moved, totals[totals > 0])
 
