@@ -191,7 +191,7 @@ def _warn_if_worse_than_naive(fit: Fit) -> None:
     if ratio is not None and ratio > 1:
         warn(
             f"On the series' own past, this fit's error was {ratio:.2f} times that of the seasonal "
-            "naive forecast. Check sp and any orders that you fixed, and compare both by a backtest."
+            "naive forecast. Check sp and any orders that you fixed, and backtest both."
         )
 
 

@@ -28,6 +28,7 @@ class ModelSeries:
     may_stop: bool = False
     intermittent: bool = False
     fill_period: int = 0
+    season: int = 0  # the longest, in steps
     x_as_terms: bool = False  # and so not as regressors with flat priors
 
     @classmethod
@@ -47,7 +48,11 @@ class ModelSeries:
             is_open = zeros.open_points(y, seasons, len(history.columns))
             timeline = Timeline(timeline.origin, launch, is_open)
             y = cls(history, timeline).sample.y
-        return cls(history, timeline, Bounds.of(bounds, y, may_count=True), may_stop=True)
+        limits, season = (
+            Bounds.of(bounds, y, may_count=True),
+            max(timeline.periods(seasons), default=0),
+        )
+        return cls(history, timeline, limits, may_stop=True, season=season)
 
     def of(self, history: History) -> "ModelSeries":
         """See another history in the same way."""
@@ -94,4 +99,4 @@ class ModelSeries:
     def stop_probability(self) -> float:
         """The probability that the zeros at the end will go on for good."""
         may_stop = self.may_stop and self.bounds.lower == 0
-        return zeros.stop_probability(self.given.y) if may_stop else 0.0
+        return zeros.stop_probability(self.given.y, self.season) if may_stop else 0.0

@@ -11,6 +11,7 @@ from sktime_bsma._identification.evidence import Batch, Comparison, Group, Param
 from sktime_bsma._identification.horizon.backtest import Contender
 from sktime_bsma._identification.search import Search, Weighting
 from sktime_bsma._terms.adjustment import Adjustment
+from sktime_bsma._terms.pilot import DRIFT_SD
 
 _TEMPERING_LENGTH = 120
 _DOF = 6.0  # of the Student t proposal around each mode
@@ -117,7 +118,7 @@ def draw_rivals(
         seen = adjustment if with_shocks else adjustment.only_spikes
         design = Design.build(orders, seen.sample, seen.responses, drifts, False, seen.mean)
         anchors = design.filter.diffuse & design.filter.observed
-        group = Group(design, anchors, ParameterPrior(), seen)
+        group = Group(design, anchors, ParameterPrior(drift_sd=DRIFT_SD), seen)
         responses = np.array([rivals[i].response for i in owners[own]])
         coefficients = np.column_stack([rivals[i].coefficients for i in owners[own]])
         batch = Batch(

@@ -14,12 +14,17 @@ _LAUNCH_PROBABILITY = 0.6
 _SHORTEST_HISTORY = 3  # that the automatic forecaster takes
 
 
-def stop_probability(y: np.ndarray) -> float:
-    """Return the probability that the zeros at the end will go on for good."""
+def stop_probability(y: np.ndarray, season: int = 0) -> float:
+    """Return the probability that the zeros at the end will go on for good.
+
+    Those that were there a `season` earlier too, with sales in between, are part of the season.
+    """
     is_zero = y[~np.isnan(y)] == 0
     if not len(is_zero) or is_zero.all() or not is_zero[-1]:
         return 0.0
     length = is_zero[::-1].argmin()
+    if length < season <= len(y) - length and not y[-season - length : -season].any():
+        return 0.0
     before = is_zero[is_zero.argmin() : -length]
     n_runs = np.sum(before[1:] & ~before[:-1])
     going_on, ending = np.add(_RUN_PRIOR, (before.sum() - n_runs, n_runs))

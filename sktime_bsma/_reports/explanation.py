@@ -73,8 +73,8 @@ def explanation(fit: Fit) -> Explanation:
             else "Beyond any seasonal ARIMA factors, an effect of the calendar is unlikely."
         )
     if fit.series.x_as_terms and fit.history.sources:
-        names = dict.fromkeys(fit.history.sources)
-        topics["regressor"] = {name: calendar.get(source_of(name), 0.0) for name in names}
+        given = dict.fromkeys(fit.history.sources)
+        topics["regressor"] = {name: calendar.get(source_of(name), 0.0) for name in given}
         matter = [name for name, p in topics["regressor"].items() if p > 0.5]
         sentences.append(
             f"Of the columns of X, {listed(matter) if matter else 'none'} likely matter."

@@ -14,7 +14,7 @@ from sktime_bsma._model.orders import Orders
 
 _SPARE_VALUES = 8  # that a seasonal difference must leave
 _TYPICAL = {"theta": -0.5, "Theta": -1.0}  # coordinates, after a difference at the same period
-_SLOW_LEVEL, _DRIFT_SD, _SPREAD = -1.1, 0.1, 0.3
+_SLOW_LEVEL, DRIFT_SD, _SPREAD = -1.3, 0.1, 0.3
 _ROUGH = 1.0  # the gain in log likelihood that is worth no further step
 
 
@@ -66,7 +66,7 @@ class Pilot(NamedTuple):
         point = cls.typical(orders).point
         if len(orders.periods) == 1:
             point[-1] = _SLOW_LEVEL
-        return cls(orders, point, _DRIFT_SD)
+        return cls(orders, point, DRIFT_SD)
 
     @property
     def coefficients(self) -> np.ndarray:

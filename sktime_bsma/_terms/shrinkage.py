@@ -11,6 +11,7 @@ from sktime_bsma._terms.term_set import Term
 
 _ITERATIONS, _SETTLED = 12, 0.15
 _PULL, _CAUTION = 0.1, 6.0  # both in numbers of effects
+_DOUBT, _FADED = 2.0, 0.1
 _TYPICAL_PULL = 2.0
 _START, _LARGE = 3.0, 3.0  # error sds
 _UNSURE_SHARE, _SIZES = 0.2, (0.15, 0.4, 1.0, 2.0)
@@ -196,7 +197,12 @@ class TermPosterior:
         """Maximize the evidence by MacKay's (1992) fixed point; mark the sds above their least."""
         groups, least, typical = prior.groups, prior.least_sds, np.asarray(prior.typical_sds)
         squares, floor = self._squares[self._reference], self._floors[self._reference]
-        sds, has_typical = np.maximum(least, _START), ~np.isnan(typical)
+        has_typical, is_doubtful = ~np.isnan(typical), np.zeros(len(least), dtype=bool)
+        is_doubtful[groups] = self._chances[self._owners] <= 0.5
+        # Among many doubtful groups some fit the noise, and together they could fit it all. So each
+        # starts small, may fade, and must explain a multiple of what noise would.
+        doubts, lowest = np.where(is_doubtful, _DOUBT, 1), np.where(is_doubtful, _FADED, 1) * least
+        sds = np.where(is_doubtful, least, np.maximum(least, _START))
         for _ in range(_ITERATIONS):
             own = sds[groups]
             root = lapack.dtrtri(_factor(gram * own * own[:, None]), lower=True)[0]
@@ -206,16 +212,17 @@ class TermPosterior:
             determined = np.maximum(np.bincount(groups, 1 - (root**2).sum(axis=0), len(sds)), 0)
             # A little weight on the least sd, or more on a typical one, settles a group about
             # which the series is silent.
-            new = np.sqrt((sizes + _PULL * least**2) / (determined + _PULL))
+            new = np.sqrt((sizes / doubts + _PULL * lowest**2) / (determined + _PULL))
             trust = determined / (determined + _TYPICAL_PULL)
             own_sds = np.sqrt(sizes / np.maximum(determined, 1e-12))
             new = np.where(has_typical, own_sds**trust * typical ** (1 - trust), new)
-            old, sds = sds, np.clip(new, least, 1e4)
+            old, sds = sds, np.clip(new, lowest, 1e4)
             if np.abs(np.log(sds / old)).max() < _SETTLED:
                 break
+        are_raised, sds = sds > least, np.maximum(sds, least)
         # The mode understates an sd that few effects determine, and would make them too sure.
         cautious = least + (sds - least) * np.sqrt(1 + _CAUTION / (1 + determined))
-        return np.where(has_typical, sds, cautious), sds > least
+        return np.where(has_typical, sds, cautious), are_raised
 
 
 def _part(gram: np.ndarray, inside: np.ndarray, loadings: np.ndarray) -> np.ndarray:

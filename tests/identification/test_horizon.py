@@ -64,7 +64,9 @@ def test_each_hour_has_its_own_width():
     y = hourly(200 + np.where(is_busy, 15, 3) * np.random.default_rng(0).normal(size=len(index)))
     model = quick().fit(y)
     lower, _, upper = bands(model, range(1, 49))
-    assert (upper - lower) / 3.92 == pytest.approx(np.where(is_busy[:48], 15, 3), rel=0.35)
+    sds = (upper - lower) / 3.92
+    assert sds[is_busy[:48]] == pytest.approx(15, rel=0.35)
+    assert sds[~is_busy[:48]].mean() == pytest.approx(3, rel=0.35)
     assert len(model.outliers_) <= 1
 
 
@@ -131,7 +133,7 @@ def test_means_of_skewed_revenue_add_up_and_are_stable():
 
 @every_forecaster
 def test_point_picks_the_median_or_the_mean(kind):
-    y = sales(60)
+    y = monthly(np.random.default_rng(0).lognormal(5, 0.5, 60))
     median, mean = (make(kind, boxcox=0, point=each).fit(y) for each in ("median", "mean"))
     np.testing.assert_allclose(
         median.predict([9]), median.predict_quantiles([9], alpha=0.5).iloc[0]

@@ -14,7 +14,7 @@ from scipy.stats import nbinom
 
 from sktime_bsma._model.polynomials import decayed
 
-_DISCOUNTS = (0.7, 0.8, 0.87, 0.92, 0.96)
+_DISCOUNTS = (0.7, 0.8, 0.87, 0.92, 0.96, 0.99)
 _DISPERSIONS = (1.05, 1.3, 1.7, 2.3, 3.2, 5.0, 8.0, 14.0, 30.0, 70.0)  # the variance over the mean
 _PRIOR_ORDERS, _PRIOR_STEPS = 0.1, 0.1
 _N_COMPONENTS = 120

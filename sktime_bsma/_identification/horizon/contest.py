@@ -82,7 +82,7 @@ def contest(
     prior = np.append(prior, np.full(len(rivals), odds / max(len(rivals), 1)))
     contenders += rivals
     run = backtest.run(contenders)
-    scores = score(backtest, contenders, run.errors, _modifiers(backtest, error_scales))
+    scores = score(backtest, contenders, run.errors, _modifiers(backtest, error_scales), trust)
     least = 1e-9 * np.nanmax(np.abs(adjustment.sample.y)) + 1e-300  # so that exact ones tie
     weights = softmax(np.log(prior + 1e-300) - _SHARPNESS * trust * np.log(scores.losses + least))
     calibration, log_spreads = calibrate(backtest, scores, run, weights, trust)

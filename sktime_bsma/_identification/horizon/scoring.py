@@ -12,7 +12,9 @@ from sktime_bsma._identification.horizon.backtest import Backtest, Contender, Er
 _LEVELS = np.array([0.1, 0.5, 0.9])
 _SCORES_PER_MEAN = np.array([-1.6, 0.0, 1.6])  # those quantiles of an error, over its mean size
 _TAIL_DOFS = np.array([4.0, 6.0, 10.0, USUAL_DOF])
-_VOLATILITY_LIFE = 50  # the lead at which half of raised volatility is expected to be left
+# The lead at which half of raised volatility is expected to be left: if the past can say nothing,
+# and if it can show a longer life.
+_VOLATILITY_LIFE = (100, 10)
 _POWER_SD = 0.3  # of the prior on a power
 _SPREAD_CASES = 10.0  # the weight of a model's own sd, in independent errors
 _WIDTH = 0.93  # the spread between models adds to that of each
@@ -36,7 +38,11 @@ class Scores(NamedTuple):
 
 
 def score(
-    backtest: Backtest, contenders: Sequence[Contender], errors: np.ndarray, modifiers: Modifiers
+    backtest: Backtest,
+    contenders: Sequence[Contender],
+    errors: np.ndarray,
+    modifiers: Modifiers,
+    trust: float,
 ) -> Scores:
     """Give each contender the spread that suits its errors, and score its quantiles of y."""
     transforms, weights = backtest.adjustment.transforms, backtest.weights
@@ -44,7 +50,7 @@ def score(
     scales, volatility = modifiers.scales[:, :, rows], modifiers.volatility[:, None, rows]
     sizes = np.abs(errors)
     relative = sizes / (np.einsum("ol,olc->lc", weights, sizes) + 1e-300)
-    fading = 1 / (1 + (backtest.leads - 1) / _VOLATILITY_LIFE)
+    fading = 1 / (1 + (backtest.leads - 1) / np.interp(trust, (0, 1), _VOLATILITY_LIFE))
     scale_powers = _powers(backtest, relative, scales, np.ones(len(fading)))
     volatility_powers = _powers(backtest, relative, volatility, fading)
     units = np.exp(scale_powers[:, None] * scales + volatility_powers[:, None] * volatility)

@@ -33,6 +33,7 @@ class _Greedy(NamedTuple):
     found: np.ndarray
     sizes: np.ndarray  # in error sds
     squares: float  # that they leave
+    variance: float  # of a typical error
     rates: np.ndarray
     log_odds: np.ndarray  # of every other shock, given those
 
@@ -81,7 +82,18 @@ def shortlist(stretch: Stretch, floor: float, only_obvious: bool = False) -> Sho
         return None
     # Where large errors are routine, a shock is that much likelier to be one of them than to last.
     rates = greedy.rates + stretch.routine_rates
-    return listed(stretch, shocks, heights, rates)._replace(start=start[shocks])
+    chosen = listed(stretch, shocks, heights, rates)
+    log_odds = chosen.log_odds - _overstated(stretch, greedy, shocks)
+    return chosen._replace(start=start[shocks], log_odds=log_odds)
+
+
+def _overstated(stretch: Stretch, greedy: _Greedy, shocks: np.ndarray) -> np.ndarray:
+    """Return the log odds that the sampler, with its one variance, adds where errors run larger."""
+    explained = stretch.scores[0, shocks] ** 2 / np.maximum(stretch.information[shocks], 1e-300)
+    local = greedy.variance * stretch.variance_ratios[shocks]
+    overall = max(greedy.squares / stretch.dof, greedy.variance)
+    is_doubtful = (local > overall) & (explained < prior.HUGE**2 * local)
+    return np.where(is_doubtful, explained / 2 * (1 / overall - 1 / local), 0)
 
 
 def listed(
@@ -136,7 +148,8 @@ def _greedy(stretch: Stretch, floor: float, least_log_odds: float) -> _Greedy:
         free[best % n :: n] = False
         information[~free] = np.inf
     sizes = np.linalg.solve(np.triu(rows[:k, found]), fitted) if k else np.empty(0)
-    return _Greedy(found, sizes / np.sqrt(variance), squares, rates, log_odds(np.arange(len(free))))
+    odds = log_odds(np.arange(len(free)))
+    return _Greedy(found, sizes / np.sqrt(variance), squares, variance, rates, odds)
 
 
 def _episodes(found: np.ndarray, n: int) -> list[np.ndarray]:
@@ -156,7 +169,8 @@ def _as_run(
     """
     n, first = stretch.n, episode[0] % stretch.n
     others = np.setdiff1d(greedy.found, episode)
-    end = min([n, first + _LONGEST_RUN, *(step for step in others % n if step > first)])
+    longest = min(_LONGEST_RUN, 2 * max(stretch.seasons, default=_LONGEST_RUN) + _EPISODE_GAP)
+    end = min([n, first + longest, *(step for step in others % n if step > first)])
     run = first + np.flatnonzero(stretch.allowed[first:end])[: stretch.dof // 3]
     if not len(run):
         return run
