@@ -3,7 +3,7 @@
 import copy
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ import pandas as pd
 
 from sktime_bsma import _limits
 from sktime_bsma._calendar import public_holidays
-from sktime_bsma._calendar.days import years_of
+from sktime_bsma._calendar.days import weekdays_of, years_of
 from sktime_bsma._calendar.text_dates import as_dates, parsing_call
 from sktime_bsma._warnings import warn
 
@@ -46,11 +46,23 @@ class HolidayList:
     years: tuple[int, int] = (0, 0)  # unless the list claims to be complete for some
     weekend: tuple[int, ...] = (5, 6)
     partial_years: tuple[int, ...] = ()  # of which the package lacks some holidays
+    weekend_days: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+    worked_days: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))  # among those
 
     def between(self, first_year: int, last_year: int) -> NamedDays:
         """Return at least the days of these years."""
         parts = [(each.days, each.names, each.observed) for each in self._to(first_year, last_year)]
         return NamedDays(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def days_of_rest(self, first_year: int, last_year: int) -> np.ndarray:
+        """Return at least these years' weekend days, less those worked in place of a day off."""
+        parts = self._to(first_year, last_year)
+        return np.concatenate([np.setdiff1d(p.weekend_days, p.worked_days, True) for p in parts])
+
+    def weekend_on(self, day: int) -> tuple[int, ...]:
+        """Return the weekdays that make the weekend around this day; countries have moved it."""
+        near = self.weekend_days[np.abs(self.weekend_days - day) <= 3]
+        return tuple(sorted(weekdays_of(near).tolist())) if self.rule is not None else self.weekend
 
     def warn_of_unknown(self, years: np.ndarray) -> None:
         """Warn if a forecast of these years lacks holidays only because nobody has their dates."""
@@ -184,8 +196,10 @@ def _by_code(code: str, first_year: int, last_year: int) -> HolidayList:
 
 def _looked_up(calendar: Any, rule: Any, first_year: int, last_year: int) -> HolidayList:
     calendar.expand = True
-    partial = public_holidays.fill(calendar, range(max(first_year, 2), min(last_year, 9998) + 1))
+    years = range(max(first_year, 2), min(last_year, 9998) + 1)
+    partial = tuple(public_holidays.fill(calendar, years))
     dates = sorted(date for date in calendar if first_year <= date.year <= last_year)
     named = _named(dates, [calendar[date] for date in dates])
     weekend = tuple(sorted(calendar.weekend))
-    return HolidayList(*named, rule, (first_year, last_year), weekend, tuple(partial))
+    weekends = public_holidays.weekends(calendar, years)
+    return HolidayList(*named, rule, (first_year, last_year), weekend, partial, *weekends)

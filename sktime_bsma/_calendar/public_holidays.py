@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 _FEWEST_NAMES = 5  # of a country's year
 _RECORDING = threading.Lock()  # `catch_warnings` is not for two threads at once
 
@@ -68,6 +70,15 @@ def fill(calendar: Any, years: range | list[int]) -> list[int]:
             if any("available" in str(each.message) for each in caught):
                 partial.append(year)
     return partial
+
+
+def weekends(calendar: Any, years: range) -> tuple[np.ndarray, np.ndarray]:
+    """Return the weekend days of years that are filled, and those of them that are worked."""
+    ends = (np.array([years.start, years.stop]) - 1970).astype("datetime64[Y]")
+    days = np.arange(*ends.astype("datetime64[D]"))
+    days = days[np.fromiter(map(calendar.is_weekend, days.tolist()), bool)]
+    is_worked = np.fromiter(map(calendar.is_working_day, days.tolist()), bool)
+    return days.astype(np.int64), days[is_worked].astype(np.int64)
 
 
 @contextmanager

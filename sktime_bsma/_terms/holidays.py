@@ -5,7 +5,7 @@ seen once, or never, is forecast much like the others.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,113 +13,134 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from sktime_bsma import _limits
-from sktime_bsma._calendar.days import DAY, YEAR_DAYS, weekdays_of
+from sktime_bsma._calendar.days import DAY, WEEKDAY_NAMES, YEAR_DAYS, weekdays_of
 from sktime_bsma._calendar.holiday_lists import HolidayList, NamedDays
 from sktime_bsma._calendar.spans import Spans
 from sktime_bsma._terms.calendar_effects import easter_sundays
 from sktime_bsma._terms.family import FamilyPrior, in_days, wave_names, waves
+from sktime_bsma._terms.holiday_reach import reach_columns, reach_names, reach_prior, reaching_names
+from sktime_bsma._terms.holiday_roles import (
+    BRIDGE,
+    COARSE_ROLES,
+    DAILY_ROLES,
+    EASTER,
+    EVES,
+    IMPLIED,
+    OBSERVED,
+    WEEKEND,
+    WORKED,
+    YEAR_END,
+    Role,
+    prior_of_days,
+)
 
 _OTHER = "other holiday"  # stands for the names that a calendar uses only after the years read
-_YEAR_END, _EASTER = "last days of the year", "Easter Sunday"
-_BRIDGE = "bridge day"
 _AT_A_WEEKEND = 0.25  # the share of its effect that a day near a holiday keeps at a weekend
 _DAY_HARMONICS = 3  # of the shape that all holidays give to the hours of a day
 
 
-class _Role(NamedTuple):
-    """A way for a day to be near an event."""
+class _Rest(NamedTuple):
+    """The days of rest: those of the `weekend`, but the other way round on the `exceptions`."""
 
-    suffix: str
-    lags: tuple[int, ...]
-    of_the_day: float  # the share of the day's own effect that it is expected to have
-    least_sd: float
-    widest_sd: float
+    weekend: tuple[int, ...]
+    exceptions: np.ndarray
 
-
-_THE_DAY = _Role("", (0,), 1.0, 0.3, 50.0)
-_WEEKEND = _Role(" at a weekend", (0,), 0.4, 0.2, 20.0)
-_OBSERVED = _Role(" observed", (0,), 0.6, 0.2, 20.0)
-_DAILY_ROLES = (
-    _THE_DAY,
-    _WEEKEND,
-    _OBSERVED,
-    _Role(" -1 day", (-1,), 0.0, 0.1, 10.0),
-    _Role(" +1 day", (1,), 0.0, 0.1, 10.0),
-    _Role(" -2 to -3 days", (-2, -3), 0.0, 0.05, 3.0),
-    _Role(" +2 to +3 days", (2, 3), 0.0, 0.05, 3.0),
-)
-_COARSE_ROLES = (
-    _THE_DAY._replace(least_sd=0.1),
-    _Role(" week before", tuple(range(-7, 0)), 0.0, 0.1, 5.0),
-    _Role(" two weeks before", tuple(range(-14, -7)), 0.0, 0.1, 5.0),
-    _Role(" week after", tuple(range(1, 8)), 0.0, 0.1, 5.0),
-)
+    def has(self, days: np.ndarray) -> np.ndarray:
+        is_weekend = np.array([day in self.weekend for day in range(7)])[weekdays_of(days)]
+        return is_weekend ^ np.isin(days, self.exceptions) if len(self.exceptions) else is_weekend
 
 
 @dataclass(frozen=True, eq=False)
 class Holidays:
-    """The terms of one list, for values that span `span_days` each."""
+    """The terms of one list, for values that span `span_days` each.
+
+    Fits saved before format 3 have no `weekend`. They keep their columns: one weekend for all time,
+    none for the user's events, no effects of the weekday, and no eves.
+    """
 
     events: HolidayList
     span_days: float
     terms: tuple[tuple[str, int], ...]  # the name and the role of each
+    weekend: tuple[int, ...] | None = None  # at the end of the series, so as its season has it
+    reaching: tuple[str, ...] = ()  # the names that have a curve over the weeks around them
     source = "holidays"
 
     @classmethod
     def of(cls, events: HolidayList, span_days: float, spans: Spans) -> "Holidays":
         """List the terms. One that falls in the same month every year is season, and left out."""
-        every, first = cls(events, span_days, ()), in_days(spans)[0]
+        first, end = in_days(spans)
+        every = cls(events, span_days, (), events.weekend_on(first[-1]))
+        named, rest = every._named(np.append(events.days, first))
         terms = [
             (name, role)
-            for name, role, days, _ in every._touched(every._named(np.append(events.days, first)))
+            for name, role, days, _ in every._touched(named, rest)
             if span_days < 20 or not every._is_seasonal(days, first)
         ]
-        return cls(
-            events, span_days, (*terms, *[(_OTHER, 0)] * (every._is_public and span_days < 20))
-        )
+        terms += [(_OTHER, 0)] * (every._is_public and span_days < 20)
+        is_event = named.names != BRIDGE
+        if span_days >= 20 and every._is_public:  # Easter then has a calendar effect of its own
+            is_event &= ~np.fromiter(map(_is_of_easter, named.names), bool)
+        named = NamedDays(*(each[is_event] for each in named))
+        reaching = reaching_names(named, every._is_public, first[0], end[-1] - 1)
+        return replace(every, terms=tuple(terms), reaching=reaching)
 
     @property
     def names(self) -> list[str]:
         """The name of each term."""
-        own = [name + self._roles[role].suffix for name, role in self.terms]
-        return own + [f"hours of a holiday, {wave}" for wave in wave_names(self._n_harmonics)]
+        return [
+            *(name + self._roles[role].suffix for name, role in self.terms),
+            *(f"hours of a holiday, {wave}" for wave in wave_names(self._n_harmonics)),
+            *(f"an event on {day}" for day in WEEKDAY_NAMES if self._has_weekdays),
+            *reach_names(self.reaching, self.span_days),
+        ]
 
     @cached_property
     def prior(self) -> FamilyPrior:
-        """Each role has a group of own effects, and a group of one effect that is shared."""
-        names, roles = (np.array(each) for each in zip(*self.terms, strict=True))
-        _, _, of_the_day, least, widest = zip(*self._roles, strict=True)
-        follows = np.array(of_the_day)[roles, None]
-        own = np.where(roles == 0, (names[:, None] == names) * follows, 0)
-        np.fill_diagonal(own, 1)
-        present, n_waves = np.unique(roles), 2 * self._n_harmonics
-        shared = np.where(present == 0, follows, roles[:, None] == present)
-        shared[np.isin(names, (_YEAR_END, _EASTER, _BRIDGE))] = 0  # they are no days off
+        """The priors of the named days, their hours, their weekdays and their curves, as one."""
+        parts = [prior_of_days(self.terms, self._roles, self._is_public and self._is_daily)]
+        if self._n_harmonics:
+            parts.append(_one_group(np.eye(2 * self._n_harmonics)))
+        if self._has_weekdays:  # as contrasts within the weekend, and within the other days
+            at_weekend = np.isin(np.arange(7), self.weekend or ())
+            alike = at_weekend == at_weekend[:, None]
+            parts.append(_one_group(np.eye(7) - alike / alike.sum(axis=0)))
+        if self.reaching:
+            parts.append(reach_prior(len(self.reaching), self.span_days))
+        firsts = np.cumsum([0, *(len(each.least_sds) for each in parts)])
         return FamilyPrior(
-            block_diag(np.hstack([own, shared]), np.eye(n_waves)),
-            np.concatenate([roles, len(least) + present, np.full(n_waves, 2 * len(least))]),
-            np.array([*least, *least, 0.1]),
-            np.append(np.array(widest)[roles], [10] * n_waves),
+            block_diag(*(each.loadings for each in parts)),
+            np.concatenate([each.groups + n for each, n in zip(parts, firsts, strict=False)]),
+            np.concatenate([each.least_sds for each in parts]),
+            np.concatenate([each.widest_sds for each in parts]),
         )
 
     def columns(self, spans: Spans) -> np.ndarray:
         """Return how much of each term's days lies in each span."""
         first, end = in_days(spans)
-        _limits.CELLS.check(len(first) * len(self.terms))
+        _limits.CELLS.check(len(first) * len(self.names))
         starts, once, rows = np.unique(first, return_index=True, return_inverse=True)
         table, places = np.zeros((len(starts), len(self.terms))), self._places
-        for name, role, days, weights in self._touched(self._named(np.append(first, end))):
+        named, rest = self._named(np.append(first, end))
+        for name, role, days, weights in self._touched(named, rest):
             column = places.get((name, role) if name in self._known else (_OTHER, role))
             if column is not None:
                 at = starts.searchsorted(days, side="right") - 1
                 inside = (at >= 0) & (days < end[once][at])
                 table[:, column] += np.bincount(at[inside], weights[inside], len(starts))
-        table = table[rows]
-        if not self._n_harmonics:
-            return table
-        is_off = np.minimum(table @ [self._roles[role].of_the_day for _, role in self.terms], 1)
-        hours = waves((spans[0] - spans[0].astype("datetime64[D]")) / DAY, self._n_harmonics)
-        return np.hstack([table, is_off[:, None] * hours])
+        parts = [table[rows]]
+        if self._n_harmonics:
+            shares = [-1 if n == WORKED else self._roles[r].of_the_day for n, r in self.terms]
+            hours = waves((spans[0] - spans[0].astype("datetime64[D]")) / DAY, self._n_harmonics)
+            parts.append(np.minimum(parts[0] @ shares, 1)[:, None] * hours)
+        if self._has_weekdays:
+            is_event = np.isin(first, named.days[~np.isin(named.names, (BRIDGE, EASTER))])
+            is_event |= np.isin(first, self.events.worked_days)
+            parts.append(is_event[:, None] & (weekdays_of(first)[:, None] == np.arange(7)))
+        if self.reaching:
+            parts.append(
+                reach_columns(self.reaching, self.span_days, named, starts, end[once])[rows]
+            )
+        return np.hstack(parts)
 
     @property
     def _is_public(self) -> bool:
@@ -127,8 +148,16 @@ class Holidays:
         return self.events.rule is not None
 
     @property
-    def _roles(self) -> tuple[_Role, ...]:
-        return _DAILY_ROLES if self.span_days <= 1 else _COARSE_ROLES
+    def _is_daily(self) -> bool:
+        return self.span_days <= 1
+
+    @property
+    def _has_weekdays(self) -> bool:
+        return self._is_daily and self.weekend is not None
+
+    @property
+    def _roles(self) -> tuple[Role, ...]:
+        return DAILY_ROLES if self._is_daily else COARSE_ROLES
 
     @property
     def _n_harmonics(self) -> int:
@@ -140,52 +169,75 @@ class Holidays:
 
     @cached_property
     def _known(self) -> set[str]:
-        return {*self.events.names.tolist(), _YEAR_END, _EASTER, _BRIDGE}
+        return {*self.events.names.tolist(), *IMPLIED}
 
-    def _named(self, around: np.ndarray) -> NamedDays:
-        """Return the events near these days, and the quiet days that a public calendar implies."""
+    def _named(self, around: np.ndarray) -> tuple[NamedDays, _Rest]:
+        """Return the events near these days, with those that they imply, and the days of rest."""
         first, last = (1970 + int(day // YEAR_DAYS) for day in (around.min(), around.max()))
         named, years = self.events.between(first - 1, last + 1), np.arange(first - 1, last + 2)
-        implied, is_daily = {}, self.span_days <= 1
+        implied, rest = {}, self._rest(first - 1, last + 1)
         if self._is_public and "Christmas Day" in self._known:
-            if not any("Easter" in name or "Good Friday" in name for name in self.events.names):
-                implied[_EASTER] = easter_sundays(years)
-            if is_daily:
-                ends = (years - 1969).astype("datetime64[Y]").astype("datetime64[D]").astype(int)
-                implied[_YEAR_END] = (ends[:, None] - np.arange(2, 6)).ravel()
-        if self._is_public and is_daily:
-            off = named.days[~self._at_weekend(named.days)]
-            between = [(off + side)[self._at_weekend(off + 2 * side)] for side in (-1, 1)]
-            implied[_BRIDGE] = (days := np.concatenate(between))[~self._at_weekend(days)]
+            if not any(map(_is_of_easter, self.events.names)):
+                implied[EASTER] = easter_sundays(years)
+            ends = _new_years(years + 1)
+            if self._is_daily:
+                implied[YEAR_END] = (ends[:, None] - np.arange(2, 6)).ravel()
+            if self._has_weekdays:
+                implied |= {name: ends - lag for name, lag in EVES.items()}
+        if self._is_public and self._is_daily:
+            off = named.days[~rest.has(named.days)]
+            days = np.concatenate([(off + side)[rest.has(off + 2 * side)] for side in (-1, 1)])
+            eves = [implied[name] for name in EVES if name in implied]
+            implied[BRIDGE] = days[~rest.has(days) & ~np.isin(days, eves)]
         parts = [named]
         for name, days in implied.items():
             days = np.setdiff1d(days, named.days)
             parts.append(NamedDays(days, np.full(len(days), name), np.zeros(len(days), bool)))
-        return NamedDays(*map(np.concatenate, zip(*parts, strict=True)))
+        return NamedDays(*map(np.concatenate, zip(*parts, strict=True))), rest
 
-    def _at_weekend(self, days: np.ndarray) -> np.ndarray:
-        is_weekend = [day in self.events.weekend for day in range(7)]
-        return np.array(is_weekend)[weekdays_of(days)] & (self._is_public and self.span_days <= 1)
+    def _rest(self, first_year: int, last_year: int) -> _Rest:
+        if self.weekend is None:
+            return _Rest(self.events.weekend if self._is_public else (), np.empty(0, int))
+        if not self._is_public:
+            return _Rest(self.weekend, np.empty(0, int))
+        days = np.arange(*_new_years(np.array([first_year, last_year + 1])))
+        is_rest = np.isin(days, self.events.days_of_rest(first_year, last_year))
+        return _Rest(self.weekend, days[is_rest != np.isin(weekdays_of(days), self.weekend)])
 
-    def _touched(self, named: NamedDays) -> Iterator[tuple[str, int, np.ndarray, np.ndarray]]:
+    def _touched(
+        self, named: NamedDays, rest: _Rest
+    ) -> Iterator[tuple[str, int, np.ndarray, np.ndarray]]:
         """Yield the days of each name and role, with weights. No holiday is another's neighbour."""
-        is_daily, at_weekend = self.span_days <= 1, self._at_weekend(named.days)
-        is_quiet = np.isin(named.names, (_YEAR_END, _BRIDGE))
+        is_daily = self._is_daily
+        at_weekend = rest.has(named.days) & is_daily
+        is_quiet = np.isin(named.names, (YEAR_END, BRIDGE))
+        has_neighbours = ~is_quiet & ~np.isin(named.names, list(EVES))
         taken = set(named.days[~is_quiet].tolist()) if is_daily else set()
+        shares = np.ones(len(named.days))
+        if self._is_public and self._has_weekdays:  # two holidays on one date make one day off
+            _, dates, counts = np.unique(named.days, return_inverse=True, return_counts=True)
+            shares = np.where(is_quiet, 1, 1 / counts[dates])
         for name in dict.fromkeys(named.names.tolist()):
             own = named.names == name
             actual = own & ~named.observed
-            on_the_day = {_WEEKEND: actual & at_weekend, _OBSERVED: own & ~actual}
+            on_the_day = {WEEKEND: actual & at_weekend, OBSERVED: own & ~actual}
             for number, role in enumerate(self._roles):
                 if role.lags == (0,):
-                    days = named.days[on_the_day.get(role, actual & ~at_weekend)]
-                    weights = np.ones(len(days))
+                    rows = on_the_day.get(role, actual & ~at_weekend)
+                    days, weights = named.days[rows], shares[rows]
                 else:
-                    near = (named.days[actual & ~is_quiet, None] + role.lags).ravel().tolist()
+                    near = (named.days[actual & has_neighbours, None] + role.lags).ravel().tolist()
                     days = np.array(sorted(set(near) - taken), dtype=np.int64)
-                    weights = np.where(self._at_weekend(days), _AT_A_WEEKEND, 1)
-                if len(days):
+                    is_damped = rest.has(days) & (is_daily and self._is_public)
+                    weights = np.where(is_damped, _AT_A_WEEKEND, 1)
+                if len(days) or (number == 0 and not self._is_public):
                     yield name, number, days, weights / (1 if is_daily else len(role.lags))
+        signs = np.where(rest.has(rest.exceptions), -1.0, 1.0)
+        if is_daily and len(signs):
+            yield WORKED, DAILY_ROLES.index(WEEKEND), rest.exceptions, signs
+        elif not is_daily and len(self.events.worked_days):  # the working days gained, less lost
+            off = np.unique(named.days[~rest.has(named.days) & ~np.isin(named.names, IMPLIED)])
+            yield WORKED, 0, np.append(rest.exceptions, off), np.append(signs, -np.ones(len(off)))
 
     def _is_seasonal(self, days: np.ndarray, first_days: np.ndarray) -> bool:
         """Tell whether these days fill the months alike each year, up to five years ahead."""
@@ -198,3 +250,16 @@ class Holidays:
         n = len(seen) + 5 * cycle * self._is_public
         counts = np.bincount(places[places >= 0], minlength=n)[:n]
         return self._is_public and bool((counts[cycle:] == counts[:-cycle]).all())
+
+
+def _new_years(years: np.ndarray) -> np.ndarray:
+    return (years - 1970).astype("datetime64[Y]").astype("datetime64[D]").astype(np.int64)
+
+
+def _one_group(loadings: np.ndarray) -> FamilyPrior:
+    size = len(loadings)
+    return FamilyPrior(loadings, np.zeros(size, int), np.array([0.1]), np.full(size, 10.0))
+
+
+def _is_of_easter(name: str) -> bool:
+    return "Easter" in name or "Good Friday" in name

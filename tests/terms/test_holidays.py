@@ -146,3 +146,95 @@ def test_a_code_reaches_far_beyond_the_years_kept():
 def test_a_wrong_calendar_is_refused_with_advice(given, advice):
     with pytest.raises((TypeError, ValueError), match=advice):
         quick(holidays=given).fit(daily(noise(100)))
+
+
+def first_days(code, name):
+    calendar = pd.Series(holidays.country_holidays(code, years=range(2010, 2026), language="en_US"))
+    dates = pd.to_datetime(calendar.index[calendar.str.contains(name)]).sort_values()
+    return dates[np.diff(dates.asi8, prepend=0) > pd.Timedelta(days=100).value]
+
+
+def errors_after(cut, truth, given, seed=0):
+    """The relative errors of a forecast from a series with 4% of noise."""
+    y = (truth * (1 + 0.04 * noise(len(truth), seed)))[:cut]
+    future = truth.iloc[len(y) :]
+    return (auto(holidays=given, n_draws=100).fit(y).predict(future.index) / future - 1).abs()
+
+
+LAUNCHES = pd.to_datetime(["2020-05-03", "2021-08-10", "2022-03-15", "2022-11-02", "2024-02-05"])
+
+
+@pytest.mark.parametrize(("freq", "start"), [("D", "2020"), ("W", "2018"), ("MS", "2014")])
+@pytest.mark.parametrize(
+    ("given", "dates", "lags", "sizes"),
+    [
+        ("CN", first_days("CN", "Spring Festival"), [-11, 0, 22], [0, -0.6, 0]),
+        ("ID", first_days("ID", "Eid al-Fitr"), [-31, -30, -1, 0], [0, 0.4, 0.4, 0]),
+        (dict.fromkeys(LAUNCHES, "launch"), LAUNCHES, [-1, 0, 28], [0, 0.8, 0]),
+    ],
+    ids=["new year", "Ramadan", "own"],
+)
+def test_the_reach_of_an_event_is_learnt(freq, start, given, dates, lags, sizes):
+    days = pd.date_range(start, "2024-06-30")
+    effect = sum(np.interp((days - date).days, lags, sizes) for date in dates)
+    truth = pd.Series(1000 * (1 + effect), days).resample(freq).mean()
+    seeds = range(1 if freq == "D" else 4)  # a coarse series has few values near the event
+    errors = sum(errors_after("2023", truth, given, seed) for seed in seeds) / len(seeds)
+    assert errors[truth["2024":] != 1000].mean() < 0.04  # the noise of one value
+    assert errors.mean() < 0.04
+
+
+@pytest.mark.parametrize(
+    "week", [[1000] * 5 + [300] * 2, [1000, 1100, 1000, 900, 300, 500, 1000]], ids=str
+)
+@pytest.mark.parametrize("replaces", [True, False])
+def test_an_event_replaces_the_weekday_or_adds_to_it(week, replaces):
+    starts = "2020-08-03", "2021-07-19", "2022-08-08", "2023-12-04"
+    shut = DAYS.isin(np.concatenate([pd.date_range(each, periods=14) for each in starts]))
+    usual = np.array(week)[DAYS.weekday]
+    truth = daily(np.where(shut, 300 if replaces else 0.3 * usual, usual))
+    assert errors_after("2023-10", truth, dict.fromkeys(DAYS[shut], "shutdown")).max() < 0.08
+
+
+@pytest.mark.parametrize(
+    ("holiday", "eve"),
+    [
+        (lambda usual: 200, lambda usual: 200),
+        (lambda usual: 400, lambda usual: 200),
+        (lambda usual: 0.3 * usual, lambda usual: 0.5 * usual),
+        (lambda usual: 200, lambda usual: usual),
+    ],
+    ids=["like the holidays", "its own level", "in proportion", "an ordinary day"],
+)
+def test_christmas_eve_on_a_monday_after_two_at_weekends(holiday, eve):
+    days = pd.date_range("2016", "2018-12-31")
+    usual = np.where(days.weekday > 4, 400, 1000)
+    is_off = days.isin(pd.to_datetime(list(holidays.US(years=range(2016, 2019)))))
+    is_eve = days.strftime("%m%d") == "1224"
+    truth = pd.Series(np.select([is_eve, is_off], [eve(usual), holiday(usual)], usual), days)
+    assert errors_after("2018-11", truth, "US")["2018-12-24"] < 0.08
+
+
+@pytest.mark.parametrize("replaces", [True, False])
+def test_a_dip_at_the_end_of_the_year_that_was_seen_once(replaces):
+    days = pd.date_range("2022-06", "2024-01-01")
+    usual, dates = np.where(days.weekday > 4, 400, 1000), days.strftime("%m%d")
+    dip = np.where((dates >= "1224") | (dates == "0101"), 300 if replaces else usual / 2, usual)
+    assert errors_after("2023-11", pd.Series(dip, days), "US")["2023-12-24":].mean() < 0.04
+
+
+@pytest.mark.parametrize("code", ["CN", "RU", "MY-02", "AE"])  # the last moved its weekend in 2022
+def test_working_days_are_those_of_the_package(code):
+    days, calendar = (
+        pd.date_range("2021", "2024-12-31"),
+        holidays.country_holidays(*code.split("-")),
+    )
+    truth = pd.Series([1000 if calendar.is_working_day(day) else 600 for day in days], days)
+    assert errors_after("2023", truth, code).max() < 0.2  # a day of the wrong kind is 40% off
+
+
+def test_worked_weekends_count_in_weekly_totals():
+    days, calendar = pd.date_range("2018-01-01", "2024-12-29"), holidays.RU()
+    working = pd.Series([calendar.is_working_day(day) for day in days], days)
+    errors = errors_after("2023", (100 + 900 * working).resample("W").sum(), "RU")
+    assert errors[["2024-04-28", "2024-11-03", "2024-12-29"]].max() < 0.08  # else 16%
