@@ -1,0 +1,1 @@
+"""The split of a seasonal ARIMA series into trend, season and irregular."""
