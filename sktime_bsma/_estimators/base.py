@@ -15,8 +15,9 @@ from sktime_bsma._estimators.persistence import restored_on_failure
 from sktime_bsma._estimators.sktime_adapter import ForecasterAdapter
 from sktime_bsma._fit.forecast import Forecast
 from sktime_bsma._panel.layout import Table
-from sktime_bsma._panel.paths import joint_paths
+from sktime_bsma._panel.paths import joint_paths, series_seeds
 from sktime_bsma._posterior import Posterior
+from sktime_bsma._reports.components import NAMES, Components
 from sktime_bsma._reports.effects import effect_table
 from sktime_bsma._reports.outliers import outlier_table
 from sktime_bsma._reports.posterior import posterior_of
@@ -260,6 +261,67 @@ class BaseBayesianForecaster(ForecasterAdapter):
         if self._has_many_series:
             return self._members().by_source("effects", fh, _table_of(X))
         return effect_table(self._forecast_or_past(fh, X), bool(self.outliers))
+
+    def components(
+        self, fh: Any = None, X: Any = None, coverage: float | None = None
+    ) -> pd.DataFrame:
+        """Split the series, or its forecast, into trend, season and the rest, in the units of `y`.
+
+        The split is the canonical one, as in SEATS, averaged over the posterior. Every row uses
+        all the values up to the cutoff, later ones included.
+
+        Parameters
+        ----------
+        fh, X : as in `effects`
+            The steps, by default those of the series seen, and their regressors.
+        coverage : float, optional
+            The probability of equal-tailed intervals, if they are wanted.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per label. The columns trend, season, calendar, regressors, outliers and irregular
+            add up to the observed value, to its imputation at a gap, and to `predict` after the
+            cutoff; adjusted is that less season and calendar. With `coverage`, each has estimate,
+            lower and upper. Several series add their keys, and then their variables, to the rows.
+            For one series, ``attrs["decomposition"]`` has the weight of the models whose split is
+            "canonical", and of those for which the "nearest" or the "airline" model stands in.
+        """
+        self.check_is_fitted()
+        coverage = None if coverage is None else _checks.fraction("coverage", coverage)
+        if self._has_many_series:
+            return self._members().by_source("components", fh, _table_of(X), coverage=coverage)
+        return Components(self._forecast_or_past(fh, X)).table(coverage)
+
+    def sample_components(
+        self, name: str, n_paths: int = 1000, random_state: Any = None
+    ) -> pd.DataFrame:
+        """Draw a component over the series seen, for the probability of a rise and the like.
+
+        Parameters
+        ----------
+        name : str
+            A column of `components`, such as "trend" or "adjusted".
+        n_paths : int, default=1000
+            The number of draws, each joint over all labels.
+        random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
+            By default a seed fixed at `fit`, so that repeated calls agree.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per label and a column per path, laid out as by `sample_paths`. The draws of
+            several series are independent.
+        """
+        self.check_is_fitted()
+        name = _checks.choice("name", name, NAMES)
+        n_paths = _checks.whole_number("n_paths", n_paths, least=1)
+        if self._has_many_series:
+            members = self._members()
+            return members.sampled_components(name, n_paths, series_seeds(members, random_state))
+        fit = self._record()
+        rng = _checks.generator(fit.seed if random_state is None else random_state)
+        return Components(Forecast.in_sample(fit)).sample(name, n_paths, rng)
 
     def _forecast_or_past(self, fh: Any, X: Any) -> Forecast:
         fit = self._record()

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
+from sktime_bsma import _limits
 from sktime_bsma._panel import clones
 from sktime_bsma._panel.clones import Backlog
 from sktime_bsma._panel.dispatch import Dispatcher, Job
@@ -130,6 +131,12 @@ class Members:
         tables = {i: table.reindex(columns=sources, fill_value=0.0) for i, table in tables.items()}
         labels_of = self.labels_of if fh is None else partial(self.horizon_of, fh)
         return self.layout.one_table(dict(enumerate(self.with_blanks(tables, labels_of))))
+
+    def sampled_components(self, name: str, n_paths: int, seeds: list[int]) -> pd.DataFrame:
+        """Draw a component of each series from its own seed, and stack them as sample paths are."""
+        _limits.PATH_VALUES.check(n_paths * sum(len(self.labels_of(i)) for i in self.sound))
+        draws = self.ask(lambda i, clone: partial(clone.sample_components, name, n_paths, seeds[i]))
+        return self.layout.like_y(self.with_blanks(draws, self.labels_of), own_level=False)
 
     def stacked(self, attribute: str) -> pd.DataFrame:
         """Stack a table that each clone has."""

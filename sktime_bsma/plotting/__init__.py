@@ -1,5 +1,6 @@
 """Pictures of a fit. Each function returns the figure, and needs the ``plot`` extra."""
 
+from sktime_bsma.plotting._components import plot_components
 from sktime_bsma.plotting._forecasts import plot_effects, plot_forecast, plot_predictive_densities
 from sktime_bsma.plotting._posterior import (
     plot_interaction,
@@ -9,6 +10,7 @@ from sktime_bsma.plotting._posterior import (
 )
 
 __all__ = [
+    "plot_components",
     "plot_effects",
     "plot_forecast",
     "plot_interaction",

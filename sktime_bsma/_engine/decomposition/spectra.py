@@ -29,7 +29,7 @@ class Process(NamedTuple):
         """Return the minimum of the spectrum: the variance of the white noise that it holds."""
         size = 2 * next_fast_len(_POINTS_PER_LAG * max(len(self.ar), len(self.covariances) // 2, 8))
         power = self._ratio(spectrum(self.covariances, size), rfft(self.ar, size))
-        best, step = power.argmin(), 2 * np.pi / size
+        best, step = int(power.argmin()), 2 * np.pi / size
         nearby = step * (best + np.linspace(-1, 1, 65))
         waves = np.exp(-1j * np.outer(nearby, np.arange(max(len(self.ar), len(self.covariances)))))
         half = self.covariances[len(self.covariances) // 2 :]

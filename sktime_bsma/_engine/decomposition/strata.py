@@ -160,6 +160,6 @@ class StratumSplit:
         pattern = season + cycles - cycles.mean(axis=0)
         if transform.power is None or not pattern.any():
             return 0.0
-        period, level = max(orders.seasons_in_use, default=1), np.nanmedian(self._z)
+        period, level = max(orders.seasons_in_use, default=1), self._z[np.isfinite(self._z)].mean()
         whole_cycles = pattern[: len(pattern) // period * period or None]
         return transform.forward(transform.inverse(level + whole_cycles).mean(axis=0)) - level
