@@ -5,6 +5,7 @@ The names here and in `sktime_bsma.diagnostics` and `sktime_bsma.plotting` are t
 
 from sktime_bsma import diagnostics, plotting
 from sktime_bsma._closed_form import ClosedFormPosterior, closed_form_ma
+from sktime_bsma._estimators.adjuster import BayesianSeasonalAdjuster
 from sktime_bsma._estimators.auto import AutoBayesianSARMAForecaster
 from sktime_bsma._estimators.fixed import (
     AugmentedSMAForecaster,
@@ -26,6 +27,7 @@ __all__ = [
     "BayesianOrderSelector",
     "BayesianSARMAForecaster",
     "BayesianSMAForecaster",
+    "BayesianSeasonalAdjuster",
     "ClosedFormPosterior",
     "Explanation",
     "InverseGammaPrior",
