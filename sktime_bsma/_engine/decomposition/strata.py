@@ -139,7 +139,7 @@ class StratumSplit:
         """Return the effect of past shocks at each step, for each draw or else on average."""
         shocks, seen = self._predictive.shocks, self._extent
         effects = np.zeros((self._length, 1 if draws is None else len(draws)))
-        if shocks is None:
+        if shocks is None or not self._draws.with_shocks:
             return effects
         past = shocks.events[shocks.events.steps < seen.stop - seen.start]
         row, since = shocks.transforms.index(self._draws.transform), effects[seen.start :]
