@@ -1,6 +1,7 @@
 """Trend, season and the other components as tables, in the units of y."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,11 @@ import pandas as pd
 
 from sktime_bsma import _limits
 from sktime_bsma._engine.decomposition.canonical import KINDS
+from sktime_bsma._engine.decomposition.remainder import Remainder
 from sktime_bsma._engine.decomposition.strata import Parts, Stratum, StratumSplit, strata_of
+from sktime_bsma._engine.decomposition.weights import model_weights
+from sktime_bsma._engine.design import Sample
+from sktime_bsma._engine.prediction.predictive import Predictive
 from sktime_bsma._fit.forecast import Forecast
 from sktime_bsma._fit.record import Fit
 from sktime_bsma._model.transform import Transform
@@ -43,8 +48,8 @@ class Components:
     """The components at the labels of a forecast, averaged over the posterior."""
 
     def __init__(self, forecast: Forecast) -> None:
-        self._fit, self._predictive, self._labels, positions = forecast
-        fit, sample = self._fit, self._predictive.sample
+        fit, self._predictive, self._labels, positions = forecast
+        self._record, sample = fit, self._predictive.sample
         needed = max(draws.orders.n_start for draws in self._predictive.models) + 1
         if sample.observed.sum() < needed:
             raise ValueError(
@@ -58,13 +63,18 @@ class Components:
         self._is_closed = ~fit.series.timeline.place(fit.history.calendar, positions).live
         self._has_begun = self._predictive.positions > sample.extent.start
         self._lacks_X = np.isnan(self._predictive.X).any(axis=1)
-        self._strata = strata_of(self._predictive)
+        self._active = 1 - self._predictive.zero[:, None]  # the chance of not being a sure zero
+        self._remainder = Remainder(_with_its_gaps(self._predictive, fit.series.given))
+        weights = model_weights(
+            Remainder(self._predictive), fit.series.timeline.periods(fit.seasons)
+        )
+        self._strata = strata_of(self._predictive, weights)
 
     def table(self, coverage: float | None) -> pd.DataFrame:
         """Return the estimates, and with `coverage` their intervals."""
         length = max(len(self._predictive.sample.y), len(self._labels))
         count = int(np.clip(_CELLS // length, *_DRAWS)) if coverage else 0
-        rng, totals = np.random.default_rng(self._fit.seed), self._totals()
+        rng, totals = np.random.default_rng(self._record.seed), self._totals()
         counts, means = self._counts(count, rng), []
         batches: list[Columns] = []
         for stratum, split in self._splits():
@@ -95,18 +105,18 @@ class Components:
         totals, means = self._totals(), []
         for stratum, split in self._splits():
             slope = _slope(split.means(), stratum.draws.transform)
-            slope = 1 + (slope - 1) * np.where(self._is_closed[:, None], 0, self._arima_share)
+            slope = 1 + (slope - 1) * self._active
             means.append(self._in_units(split.means(), stratum, totals) | {"slope": slope})
         mean = self._mean(means)
         return Adjustment(mean["total"], mean["adjusted"], mean["slope"])
 
     def _splits(self) -> Iterator[tuple[Stratum, StratumSplit]]:
         """Yield one split at a time, since each holds a factorization, and note their kinds."""
-        fit, self._shares = self._fit, dict.fromkeys(KINDS, 0.0)
+        fit, self._shares = self._record, dict.fromkeys(KINDS, 0.0)
         owners = ["regressors"] * len(fit.history.sources)
         owners += map(component_of, fit.terms.column_sources)
         for stratum in self._strata:
-            split = StratumSplit(self._predictive, owners, stratum)
+            split = StratumSplit(self._remainder, owners, stratum)
             self._shares[split.kind] += stratum.weight
             yield stratum, split
         canonical, nearest, airline = self._shares.values()
@@ -126,7 +136,7 @@ class Components:
         """Return what the rows must add up to; NaN at a gap, which each stratum fills."""
         totals = self._seen.copy()
         if self._is_future.any():
-            totals[self._is_future] = self._fit.point_forecast(self._predictive[self._is_future])
+            totals[self._is_future] = self._record.point_forecast(self._predictive[self._is_future])
         return totals
 
     def _draws(
@@ -141,28 +151,21 @@ class Components:
         mean["total"] = np.where(np.isnan(self._seen), mean["total"], self._seen)  # to the last bit
         return mean | {"adjusted": mean["total"] - mean["season"] - mean["calendar"]}
 
-    @property
-    def _arima_share(self) -> np.ndarray:
-        """The weight of the models that have effects, unlike the rival for counts or a stop."""
-        counts = self._fit.counts
-        return (1 - (counts.share if counts else 0.0)) * (1 - self._predictive.zero[:, None])
-
     def _in_units(self, parts: Parts, stratum: Stratum, totals: np.ndarray) -> Columns:
         """Undo the parts one by one, the calendar and the season first, and note each change."""
         transform, limits = stratum.draws.transform, self._predictive.limits
         is_closed, totals = self._is_closed[:, None], totals[:, None]
         own = np.sum(parts, axis=0)
-        filled = np.where(is_closed, 0, np.clip(transform.inverse(own), *limits))
+        filled = np.clip(transform.inverse(own), *limits) * self._active
         total = np.where(np.isnan(totals), filled, totals)
         z, columns = transform.forward(total), {"total": total}
         # The trend takes what the point forecast differs by, unless that comes of rounding.
-        is_led = self._is_future[:, None] & np.isfinite(z) & (self._predictive.zero[:, None] == 0)
+        is_led = self._is_future[:, None] & np.isfinite(z) & (self._active == 1)
         level = parts.trend + np.where(is_led & (not self._predictive.whole), z - own, 0)
         for name in ("calendar", "season", "outliers", "regressors"):
             change = transform.inverse(z) - transform.inverse(z := z - getattr(parts, name))
-            # Past spikes are out of the negative binomial too.
-            columns[name] = change * (~is_closed if name == "outliers" else self._arima_share)
-        alive = np.where(is_closed, self._has_begun[:, None], 1 - self._predictive.zero[:, None])
+            columns[name] = change * self._active
+        alive = np.where(is_closed, self._has_begun[:, None], self._active)
         trend = np.clip(transform.inverse(level), *limits) * alive
         columns["season"] = np.where(is_closed, (total - trend) * alive, columns["season"])
         adjusted = total - columns["season"] - columns["calendar"]
@@ -205,6 +208,16 @@ class Components:
             reach[:, future] = np.sqrt(np.maximum(squares, 0))
             ends[name] = estimates[name] + sides * reach
         return ends
+
+
+def _with_its_gaps(predictive: Predictive, given: Sample) -> Predictive:
+    """Take out a fit's stand-ins for gaps, unless a point of the season would then be unknown."""
+    seen = np.flatnonzero(given.observed)
+    lags = {lag for draws in predictive.models for lag in draws.orders.difference_lags}
+    if any(np.bincount(seen % lag, minlength=lag).min() == 0 for lag in lags):
+        return predictive
+    y = np.where(given.observed, predictive.sample.y, np.nan)
+    return replace(predictive, sample=predictive.sample._replace(y=y))
 
 
 def adjustment_at(fit: Fit, labels: pd.Index) -> Adjustment:

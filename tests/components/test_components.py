@@ -1,5 +1,7 @@
 """`components` and `sample_components`, on series whose parts are known."""
 
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -13,7 +15,10 @@ from sktime_bsma import (
     plotting,
     simulate_sarma,
 )
-from sktime_bsma._reports.components import component_of
+from sktime_bsma._engine.decomposition.remainder import Remainder
+from sktime_bsma._engine.decomposition.weights import model_weights
+from sktime_bsma._fit.forecast import Forecast
+from sktime_bsma._reports.components import Components, component_of
 
 PARTS = ["trend", "season", "calendar", "regressors", "outliers", "irregular"]
 MONTHS = pd.period_range("2010-01", periods=108, freq="M")
@@ -122,6 +127,14 @@ def test_a_gap_is_filled_from_both_sides():
     assert widths[gap].min() > widths[20:40].max()
 
 
+def test_stand_ins_for_gaps_do_not_pass_for_values():
+    fit = airline_model().fit(Y.mask(MONTHS.year == 2014))._record()
+    filled = replace(fit, series=replace(fit.series, fill_period=12))
+    assert filled.series.sample.observed.all()
+    tables = (Components(Forecast.in_sample(each)).table(0.9) for each in (fit, filled))
+    pd.testing.assert_frame_equal(*tables)
+
+
 def test_a_row_without_regressors_keeps_its_trend_and_season():
     X = pd.DataFrame({"x": np.random.default_rng(1).normal(size=108)}, MONTHS).drop(MONTHS[40])
     row = airline_model().fit(Y.drop(MONTHS[40]), X=X).components().iloc[40]
@@ -138,13 +151,22 @@ def test_a_closed_day_is_season_and_the_time_before_a_launch_is_nothing():
     np.testing.assert_allclose(table[PARTS].sum(axis=1)[:210], y, atol=1e-9)
 
 
-def test_sparse_counts_add_up():
-    y = pd.Series(np.random.default_rng(0).poisson(0.6, 108), MONTHS)
+@pytest.mark.parametrize("sizes", [1, 40 + NOISE], ids=["counts", "intermittent"])
+def test_sparse_demand_adds_up(sizes):
+    y = pd.Series(np.random.default_rng(0).poisson(0.6, 108), MONTHS) * sizes
     model = AutoBayesianSARMAForecaster(**QUICK).fit(y)
     table = model.components(range(-107, 4), coverage=0.9)
     totals = table.xs("estimate", axis=1, level=1)[PARTS].sum(axis=1)
     np.testing.assert_allclose(totals, [*y, *model.predict([1, 2, 3])], atol=1e-9)
     assert table.notna().all(axis=None) and table["trend", "lower"].min() >= 0
+
+
+def test_a_rigid_model_that_leaves_a_season_loses_its_weight():
+    fit = airline_model().fit(Y + SEASON * np.linspace(-0.8, 0.8, 108))._record()
+    (fitted,) = fit.models
+    rigid = replace(fitted, coefficients=np.full_like(fitted.coefficients, -0.95))
+    both = replace(fit.in_sample(), models=(rigid, fitted[:20]))
+    assert model_weights(Remainder(both), fit.seasons)[0] < 0.1
 
 
 @pytest.mark.parametrize(("sp", "kind"), [(4, "nearest"), (12, "airline")])

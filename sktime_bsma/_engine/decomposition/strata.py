@@ -12,6 +12,7 @@ import numpy as np
 
 from sktime_bsma._engine.decomposition.canonical import decompose
 from sktime_bsma._engine.decomposition.extraction import Extractor
+from sktime_bsma._engine.decomposition.remainder import Remainder
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.prediction.predictive import Predictive
 
@@ -41,42 +42,38 @@ class Parts(NamedTuple):
     trend: np.ndarray
 
 
-def strata_of(predictive: Predictive) -> list[Stratum]:
+def strata_of(predictive: Predictive, weights: np.ndarray) -> list[Stratum]:
     """Cut the draws, in order of model and coefficients, into strata of equal weight."""
     degree = max(draws.orders.lag_degree for draws in predictive.models)
     count = int(np.clip(_WORK / (len(predictive.sample.y) * (degree + 1)), *_STRATA))
-    count, first, strata = min(count, predictive.n_draws), 0, []
-    numbers = np.arange(predictive.n_draws) * count // predictive.n_draws
-    middles = (numbers.searchsorted(range(count)) + numbers.searchsorted(range(1, count + 1))) // 2
-    for draws in predictive.models:
-        rows = slice(first, first := first + len(draws))
-        if not len(own := middles[(rows.start <= middles) & (middles < rows.stop)]):
-            continue
-        draws = draws[np.lexsort([draws.sigma2, *draws.coefficients])]
-        alike: dict[tuple[float, ...], list[int]] = {}
-        for middle in own:
-            key = tuple(draws.coefficients[:, middle - rows.start])
-            alike.setdefault(key, []).append(numbers[middle])
+    counts = np.diff(np.round(count * np.append(0, weights.cumsum()))).astype(int).tolist()
+    strata = []
+    for draws, own in zip(predictive.models, counts, strict=True):
+        order = np.lexsort([draws.sigma2, *draws.coefficients])
+        groups = np.array_split(order, min(own, len(draws))) if own else []
+        alike: dict[tuple[float, ...], list[np.ndarray]] = {}
+        for group in groups:
+            alike.setdefault(tuple(draws.coefficients[:, group[len(group) // 2]]), []).append(group)
         for key, merged in alike.items():
-            members = draws[np.isin(numbers[rows], merged)]
-            strata.append(Stratum(members, np.array(key), len(merged) / count))
+            weight = own / count * len(merged) / len(groups)
+            strata.append(Stratum(draws[np.concatenate(merged)], np.array(key), weight))
     return strata
 
 
 class StratumSplit:
-    """Splits the series of a `Predictive` under one stratum.
+    """Splits a series under one stratum.
 
     `owners` names, for each column of X, the one of `TERMS` that it belongs to.
     """
 
-    def __init__(self, predictive: Predictive, owners: list[str], stratum: Stratum) -> None:
-        self._predictive, self._draws = predictive, stratum.draws
+    def __init__(self, remainder: Remainder, owners: list[str], stratum: Stratum) -> None:
+        self._remainder, self._draws = remainder, stratum.draws
         self._columns = [np.array([each == term for each in owners], dtype=bool) for term in TERMS]
-        self._extent = seen = predictive.sample.extent
-        self._z = stratum.draws.transform.forward(predictive.sample.y[: seen.stop])
-        self._length = max(seen.stop, predictive.positions.max() + 1)
-        self._model = decompose(stratum.draws.orders, stratum.coefficients)
-        self._extractor = Extractor(self._model, np.isfinite(self._z), self._length)
+        self._z = self._draws.transform.forward(
+            remainder.predictive.sample.y[: remainder.seen.stop]
+        )
+        self._model = decompose(self._draws.orders, stratum.coefficients)
+        self._extractor = Extractor(self._model, np.isfinite(self._z), remainder.length)
 
     @property
     def kind(self) -> str:
@@ -93,14 +90,16 @@ class StratumSplit:
         sigma2 = self._draws.sigma2
         if self.kind != "canonical":  # the stand-in has errors of another size
             sigma2 = sigma2 * self._at_means[1] / sigma2.mean()
-        for own in np.array_split(picks, min(count, 1 + count * self._length // _CELLS_PER_BATCH)):
+        n_batches = min(count, 1 + count * self._remainder.length // _CELLS_PER_BATCH)
+        for own in np.array_split(picks, n_batches):
             draws = self._draws[own]
-            yield self._split(draws.regression, self._shocks(draws), (np.sqrt(sigma2[own]), rng))[0]
+            shocks = self._remainder.shocks(draws, averaged=False)
+            yield self._split(draws.regression, shocks, (np.sqrt(sigma2[own]), rng))[0]
 
     @cached_property
     def _at_means(self) -> tuple[Parts, np.ndarray]:
         regression = self._draws.regression.mean(axis=1, keepdims=True)
-        return self._split(regression, self._shocks(None), None)
+        return self._split(regression, self._remainder.shocks(self._draws, averaged=True), None)
 
     def _split(
         self,
@@ -109,16 +108,15 @@ class StratumSplit:
         noise: tuple[np.ndarray, np.random.Generator] | None,
     ) -> tuple[Parts, np.ndarray]:
         """Return the parts, and the mean squared innovation."""
-        predictive, n, slopes = self._predictive, len(self._z), regression[1:]
-        X_seen, centre = predictive.sample.X[:n], self._draws.x_centre
-        level = self._drift()[:, None] * regression[0] - centre @ slopes
-        rest = self._z[:, None] - level[:n] - X_seen @ slopes - shocks[:n]
+        predictive, seen, slopes = self._remainder.predictive, self._remainder.seen, regression[1:]
+        rest = self._remainder.of(self._draws, regression, shocks)
         signals = self._extractor.draws(rest, *noise) if noise else self._extractor.means(rest)
 
-        rows, X = predictive.positions, np.where(np.isnan(predictive.X), centre, predictive.X)
+        rows, level = predictive.positions, self._remainder.level(self._draws, regression)
+        X = np.where(np.isnan(predictive.X), self._draws.x_centre, predictive.X)
         cycles, calendar, regressors = (X[:, own] @ slopes[own] for own in self._columns)
         own = self._columns[0]
-        bias = self._bias(signals.season[self._extent], X_seen[self._extent, own] @ slopes[own])
+        bias = self._bias(signals.season[seen], predictive.sample.X[seen, own] @ slopes[own])
         series, trend, season = (each[rows] for each in signals[:3])
         parts = Parts(
             calendar=calendar,
@@ -129,26 +127,6 @@ class StratumSplit:
             trend=trend + level[rows] + bias,
         )
         return parts, signals.sigma2
-
-    def _drift(self) -> np.ndarray:
-        """Return the power of time that differences to 1. The filter's staircase has a season."""
-        lags, time = self._draws.orders.difference_lags, np.arange(self._length, dtype=float)
-        return time ** len(lags) / np.prod(np.arange(1.0, len(lags) + 1) * lags)
-
-    def _shocks(self, draws: Draws | None) -> np.ndarray:
-        """Return the effect of past shocks at each step, for each draw or else on average."""
-        shocks, seen = self._predictive.shocks, self._extent
-        effects = np.zeros((self._length, 1 if draws is None else len(draws)))
-        if shocks is None or not self._draws.with_shocks:
-            return effects
-        past = shocks.events[shocks.events.steps < seen.stop - seen.start]
-        row, since = shocks.transforms.index(self._draws.transform), effects[seen.start :]
-        if draws is None:
-            since[:, 0] = past.total(len(since))[:, row] / shocks.n_scenarios
-        else:
-            scenarios = np.asarray(draws.ids) % shocks.n_scenarios
-            past.add_to(since, scenarios, np.full(len(draws), row))
-        return effects
 
     def _bias(self, season: np.ndarray, cycles: np.ndarray) -> np.ndarray | float:
         """Return what to take off the season so that it averages zero in the units of y.
