@@ -62,6 +62,7 @@ class Components:
         ]
         self._is_closed = ~fit.series.timeline.place(fit.history.calendar, positions).live
         self._has_begun = self._predictive.positions > sample.extent.start
+        self._is_idle = fit.series.intermittent & (self._seen == 0)  # effects act on sizes alone
         self._lacks_X = np.isnan(self._predictive.X).any(axis=1)
         self._active = 1 - self._predictive.zero[:, None]  # the chance of not being a sure zero
         self._remainder = Remainder(_with_its_gaps(self._predictive, fit.series.given))
@@ -164,7 +165,7 @@ class Components:
         level = parts.trend + np.where(is_led & (not self._predictive.whole), z - own, 0)
         for name in ("calendar", "season", "outliers", "regressors"):
             change = transform.inverse(z) - transform.inverse(z := z - getattr(parts, name))
-            columns[name] = change * self._active
+            columns[name] = np.where(self._is_idle[:, None], 0, change * self._active)
         alive = np.where(is_closed, self._has_begun[:, None], self._active)
         trend = np.clip(transform.inverse(level), *limits) * alive
         columns["season"] = np.where(is_closed, (total - trend) * alive, columns["season"])
