@@ -30,7 +30,7 @@ Columns = dict[str, np.ndarray]  # each of NAMES, and "total"
 
 
 def component_of(source: Any) -> str:
-    """Return the component that one of our own terms belongs to."""
+    """Return the component that the columns of this source belong to."""
     if isinstance(source, str) and source in _CYCLES:
         return "season"
     return "calendar" if isinstance(source, str) and source in _CALENDAR else "regressors"
@@ -62,9 +62,12 @@ class Components:
         ]
         self._is_closed = ~fit.series.timeline.place(fit.history.calendar, positions).live
         self._has_begun = self._predictive.positions > sample.extent.start
-        self._is_idle = fit.series.intermittent & (self._seen == 0)  # effects act on sizes alone
         self._lacks_X = np.isnan(self._predictive.X).any(axis=1)
         self._active = 1 - self._predictive.zero[:, None]  # the chance of not being a sure zero
+        # Effects act on the size of intermittent demand, so wholly where there was any.
+        self._reached = self._active.copy()
+        if fit.series.intermittent:
+            self._reached[self._seen > 0], self._reached[self._seen == 0] = 1, 0
         self._remainder = Remainder(_with_its_gaps(self._predictive, fit.series.given))
         weights = model_weights(
             Remainder(self._predictive), fit.series.timeline.periods(fit.seasons)
@@ -106,7 +109,7 @@ class Components:
         totals, means = self._totals(), []
         for stratum, split in self._splits():
             slope = _slope(split.means(), stratum.draws.transform)
-            slope = 1 + (slope - 1) * self._active
+            slope = 1 + (slope - 1) * self._reached
             means.append(self._in_units(split.means(), stratum, totals) | {"slope": slope})
         mean = self._mean(means)
         return Adjustment(mean["total"], mean["adjusted"], mean["slope"])
@@ -114,8 +117,7 @@ class Components:
     def _splits(self) -> Iterator[tuple[Stratum, StratumSplit]]:
         """Yield one split at a time, since each holds a factorization, and note their kinds."""
         fit, self._shares = self._record, dict.fromkeys(KINDS, 0.0)
-        owners = ["regressors"] * len(fit.history.sources)
-        owners += map(component_of, fit.terms.column_sources)
+        owners = list(map(component_of, fit.column_sources))
         for stratum in self._strata:
             split = StratumSplit(self._remainder, owners, stratum)
             self._shares[split.kind] += stratum.weight
@@ -165,7 +167,7 @@ class Components:
         level = parts.trend + np.where(is_led & (not self._predictive.whole), z - own, 0)
         for name in ("calendar", "season", "outliers", "regressors"):
             change = transform.inverse(z) - transform.inverse(z := z - getattr(parts, name))
-            columns[name] = np.where(self._is_idle[:, None], 0, change * self._active)
+            columns[name] = change * self._reached
         alive = np.where(is_closed, self._has_begun[:, None], self._active)
         trend = np.clip(transform.inverse(level), *limits) * alive
         columns["season"] = np.where(is_closed, (total - trend) * alive, columns["season"])

@@ -89,6 +89,15 @@ def test_regressors_and_shocks_go_to_their_own_columns():
         assert lower < truth < upper < lower + 12
 
 
+def test_terms_made_from_a_regressor_stay_out_of_the_season_whatever_its_name():
+    X = pd.DataFrame({"year": np.random.default_rng(1).normal(size=110)})
+    X.index = pd.period_range(MONTHS[0], periods=110)
+    model = AutoBayesianSARMAForecaster(**QUICK).fit(Y + 4 * X["year"][:108], X=X[:108])
+    table = model.components(range(-107, 3), X=X[108:])
+    assert (table["season"] - SEASON).std() < 2 * SEASON_SE
+    assert (table["regressors"] - 4 * X["year"]).std() < 2 * SEASON_SE
+
+
 def test_the_year_is_season_and_holidays_are_calendar():
     days = pd.date_range("2017-01-01", "2019-12-31")
     season = 8 * np.sin(2 * np.pi * days.dayofyear / 365.25) + np.where(days.dayofweek > 4, -5, 2)

@@ -1,12 +1,9 @@
 """The ARIMA part of a series: what its drift, regression and shocks leave."""
 
-from functools import cached_property
-
 import numpy as np
 
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.prediction.predictive import Predictive
-from sktime_bsma._engine.prediction.shocks import Events
 
 
 class Remainder:
@@ -15,6 +12,7 @@ class Remainder:
     def __init__(self, predictive: Predictive) -> None:
         self.predictive, self.seen = predictive, predictive.sample.extent
         self.length = max(self.seen.stop, predictive.positions.max() + 1)
+        self._mean_shocks: dict[bool, np.ndarray] = {}
 
     def of(self, draws: Draws, regression: np.ndarray, shocks: np.ndarray) -> np.ndarray:
         """Return the transformed series less these effects, up to its last value."""
@@ -32,22 +30,16 @@ class Remainder:
         """Return the effect of past shocks, a column per draw or else one for their mean."""
         shocks = self.predictive.shocks
         effects = np.zeros((self.length, 1 if averaged else len(draws)))
-        if shocks is None or not draws.with_shocks:
+        if shocks is None:
             return effects
-        row, since = shocks.transforms.index(draws.transform), effects[self.seen.start :]
-        if averaged:
-            since[:, 0] = self._total_shocks[:, row] / shocks.n_scenarios
-        else:
+        events, since = shocks.seen_by(draws).events, effects[self.seen.start :]
+        past = events[events.steps < self.seen.stop - self.seen.start]
+        row = shocks.transforms.index(draws.transform)
+        if not averaged:
             scenarios = np.asarray(draws.ids) % shocks.n_scenarios
-            self._past.add_to(since, scenarios, np.full(len(draws), row))
+            past.add_to(since, scenarios, np.full(len(draws), row))
+            return effects
+        if draws.with_shocks not in self._mean_shocks:
+            self._mean_shocks[draws.with_shocks] = past.total(len(since)) / shocks.n_scenarios
+        since[:, 0] = self._mean_shocks[draws.with_shocks][:, row]
         return effects
-
-    @cached_property
-    def _past(self) -> Events:
-        assert self.predictive.shocks is not None
-        events = self.predictive.shocks.events
-        return events[events.steps < self.seen.stop - self.seen.start]
-
-    @cached_property
-    def _total_shocks(self) -> np.ndarray:
-        return self._past.total(self.length - self.seen.start)
