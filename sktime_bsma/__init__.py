@@ -15,6 +15,7 @@ from sktime_bsma._estimators.fixed import (
 from sktime_bsma._estimators.selector import BayesianOrderSelector
 from sktime_bsma._interaction import MultiplicativityTest
 from sktime_bsma._model.priors import InverseGammaPrior, NormalPrior, Prior
+from sktime_bsma._panel_prior import PanelPrior
 from sktime_bsma._posterior import Posterior
 from sktime_bsma._reports.explanation import Explanation
 from sktime_bsma._simulation import simulate_sarma
@@ -33,6 +34,7 @@ __all__ = [
     "InverseGammaPrior",
     "MultiplicativityTest",
     "NormalPrior",
+    "PanelPrior",
     "Posterior",
     "Prior",
     "closed_form_ma",

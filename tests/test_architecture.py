@@ -40,16 +40,17 @@ PRIVATE_OVERRIDES = {
 PRIVATE_USES = {
     BaseForecaster: {
         *("_converter_store_y", "_cutoff", "_get_varnames", "_is_vectorized", "_y_metadata"),
-        SCHEMA,
+        *("_pretrained_attrs", "_state", SCHEMA),
     },
     BaseParamFitter: set(),
 }
 PUBLIC_OVERRIDES = {
     *("__dynamic_tags__", "__init__", "fit", "get_fitted_params", "get_params", "get_test_params"),
     *("predict", "predict_interval", "predict_proba", "predict_quantiles", "predict_residuals"),
-    *("predict_var", "update", "update_predict", "update_predict_single"),
+    *("predict_var", "pretrain", "update", "update_predict", "update_predict_single"),
 }
 ATTRIBUTES_SET = {"_cutoff", "_y_metadata", "_y_schema", "forecasters_"}  # on sktime's behalf
+ATTRIBUTES_SET |= {"_pretrained_attrs", "_state"}
 
 
 def is_ours(kind):

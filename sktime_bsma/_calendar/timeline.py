@@ -57,6 +57,8 @@ class Timeline:
         """Return the model's steps, counted so that no update changes them."""
         origin = [0] if self.origin is None else calendar.positions(self.origin, "y")
         steps = self.place(calendar, np.append(origin, positions)).steps
+        if isinstance(calendar.step, int) and self.open_points is None:
+            steps[0] -= int(calendar.labels[origin[0]]) // calendar.step  # so that series agree
         return steps[1:] - steps[0]
 
     def periods(self, seasons: tuple[int, ...]) -> tuple[int, ...]:

@@ -1,14 +1,20 @@
 """The forecaster that needs no orders."""
 
-from typing import Any
+from typing import Any, Self
 
+from sktime_bsma import _checks
 from sktime_bsma._data.history import History
+from sktime_bsma._data.intake import prepared
 from sktime_bsma._estimators.base import BaseBayesianForecaster
 from sktime_bsma._fit.automatic import fit_automatic
 from sktime_bsma._fit.options import Options
 from sktime_bsma._fit.record import Fit
+from sktime_bsma._panel.layout import Panel, Table
+from sktime_bsma._panel.pooling import Pool
+from sktime_bsma._panel_prior import PanelPrior
 from sktime_bsma._progress import Progress
 from sktime_bsma._reports.explanation import Explanation, explanation
+from sktime_bsma._warnings import warn
 
 
 class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
@@ -72,6 +78,11 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     point : {"median", "mean"}, optional
         What ``predict`` gives. Means add up over steps and series, and medians do not. By default
         it is the median.
+    pool : bool, default=False
+        On a panel, learn a `PanelPrior` from it, and fit each series under what the others teach.
+    panel_prior : PanelPrior, optional
+        The ``panel_prior_`` of another forecaster. As an argument it survives ``clone``,
+        ``set_params`` and grid search.
 
     Attributes
     ----------
@@ -83,10 +94,14 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         The likely shocks.
     failures_ : dict
         On a panel, the message for each series that failed, by key.
+    regressors_ : pandas.DataFrame
+        The probability and the effect of each column of ``X``.
+    panel_prior_ : PanelPrior
+        What ``pretrain`` or ``pool=True`` learnt.
     posterior_ : Posterior
         The posterior of the best model, which `summary` shows. It is sampled on first use.
     sp_ : int or tuple of int
-        The period or periods considered.
+        The period or periods: from ``sp``, the index or the values.
 
     Examples
     --------
@@ -98,6 +113,8 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     >>> model.predict_interval(fh=range(1, 13), coverage=0.95).shape
     (12, 2)
     """
+
+    _tags = {"capability:pretrain": True}
 
     def __init__(
         self,
@@ -123,12 +140,60 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         on_error: str = "raise",
         regressor_effects: str = "auto",
         point: str | None = None,
+        pool: bool = False,
+        panel_prior: PanelPrior | None = None,
     ) -> None:
         self._store(locals())
         super().__init__()
 
     def _fit_series(self, history: History, options: Options, progress: Progress) -> Fit:
-        return fit_automatic(history, options, progress)
+        if _checks.flag("pool", self.pool):
+            warn("pool=True has an effect only on a panel, and y is one series.")
+        prior = vars(self).get("panel_prior_") if self.panel_prior is None else self.panel_prior
+        return fit_automatic(history, {**options, "panel_prior": prior}, progress)
+
+    def _templates(self, layout: Panel, y: Table, X: Table | None) -> list[Any]:
+        if not _checks.flag("pool", self.pool):
+            return super()._templates(layout, y, X)
+        if self.panel_prior is not None:
+            raise ValueError("pool=True learns a panel_prior, so give one or the other.")
+        pool = Pool(layout, self._dispatcher(layout), self.get_params(deep=False), y, X)
+        self.panel_prior_, priors = pool.prior(), pool.priors_without_own()
+        distinct = {id(prior): prior for prior in priors}
+        made = {k: self.clone().set_params(pool=False, panel_prior=p) for k, p in distinct.items()}
+        return [made[id(prior)] for prior in priors]
+
+    def pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        """Learn ``panel_prior_`` from a panel, for later fits to borrow from.
+
+        It replaces any earlier prior and fit. sktime's ``set_params`` forgets it, so for a grid
+        search pass it on as the argument ``panel_prior``.
+
+        Parameters
+        ----------
+        y : any panel or hierarchy that sktime accepts
+            Series of one step, in any units and of any lengths. Those that have negative values, or
+            cannot be read, teach nothing.
+        X : pandas.DataFrame, optional
+            Their regressors. A later series borrows the effects of columns with the same names.
+        fh : optional
+            Part of sktime's interface. The prior serves every horizon.
+
+        Returns
+        -------
+        self
+        """
+        table, regressors = map(Table.of, prepared(y, X))
+        if table is None or table.frame.index.nlevels == 1:
+            raise TypeError(
+                "pretrain needs a Panel or Hierarchical y, but a single Series was passed."
+            )
+        layout = Panel.of(table)
+        pool = Pool(
+            layout, self._dispatcher(layout), self.get_params(deep=False), table, regressors
+        )
+        pool.warn_of_failures()
+        return self._become_pretrained(pool.prior())
 
     def explain(self) -> Explanation:
         """Tell what the whole average believes: transforms, differencing, calendar and shocks.

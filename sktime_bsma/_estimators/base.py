@@ -21,6 +21,7 @@ from sktime_bsma._reports.components import NAMES, Components
 from sktime_bsma._reports.effects import effect_table
 from sktime_bsma._reports.outliers import outlier_table
 from sktime_bsma._reports.posterior import posterior_of
+from sktime_bsma._reports.regressors import regressor_table
 
 
 class BaseBayesianForecaster(ForecasterAdapter):
@@ -56,7 +57,7 @@ class BaseBayesianForecaster(ForecasterAdapter):
             with counted_rows_explained(X):
                 return super().fit(y, X=X, fh=fh)
         except BaseException:
-            self.reset()
+            self._forget_fit()
             raise
 
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
@@ -342,6 +343,19 @@ class BaseBayesianForecaster(ForecasterAdapter):
             return self._members().stacked("outliers_")
         fit = self._record()
         return outlier_table(fit.series, fit.shocks)
+
+    @property
+    def regressors_(self) -> pd.DataFrame:
+        """What each column of ``X`` does, a row each.
+
+        The columns are the probability that it matters, and its effect with the lower and upper
+        ends of a 95% interval: the change in a typical value of `y` as the column goes from its
+        lower to its upper decile. Several series add their keys to the rows.
+        """
+        self.check_is_fitted()
+        if self._has_many_series:
+            return self._members().stacked("regressors_")
+        return regressor_table(self._record())
 
     @property
     def failures_(self) -> dict[Any, str]:

@@ -40,6 +40,8 @@ def _from_version_2(attributes: Attributes) -> Attributes:
     new = {name: _renewed(value) for name, value in attributes.items()}
     if "method" not in new:  # a forecaster, not the selector
         new |= {"regressor_effects": "linear", "point": None}
+    if "tempering" in new:
+        new |= {"pool": False, "panel_prior": None}
     if "_history" not in new:
         return new
     setting = new.pop("_setting")["fields"]

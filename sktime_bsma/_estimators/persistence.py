@@ -29,6 +29,7 @@ from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.priors import InverseGammaPrior, NormalPrior, Prior
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._panel.clones import snapshot
+from sktime_bsma._panel_prior import PanelPrior
 from sktime_bsma._terms.calendar_effects import Easter, TradingDay
 from sktime_bsma._terms.cycles import Cycle, DatesOfYear, DaysOfMonth, Modulation, StepCycle
 from sktime_bsma._terms.holidays import Holidays
@@ -76,6 +77,7 @@ _RECORDS: dict[str, type] = {
     "occurrence": Occurrence,
     "rate profile": RateProfile,
     "orders": Orders,
+    "panel prior": PanelPrior,
     "prior": Prior,
     "shocks": Shocks,
     "timeline": Timeline,

@@ -88,6 +88,10 @@ class ForecasterAdapter(KeepsHolidays, VersionedState, BaseForecaster):
         """Fit one series."""
         raise NotImplementedError
 
+    def _templates(self, layout: Panel, y: Table, X: Table | None) -> list[Any]:
+        """Return the unfitted forecaster of each series of a panel."""
+        return [self.clone()] * len(layout.full_keys())
+
     def _notebook_html(self) -> str:
         """Return what a notebook shows under a forecaster that is fitted to one series."""
         return ""
@@ -141,6 +145,24 @@ class ForecasterAdapter(KeepsHolidays, VersionedState, BaseForecaster):
         metadata = vars(self).get("_y_metadata")
         yield
         self._y_metadata = metadata
+
+    def _become_pretrained(self, prior: Any) -> Self:
+        """Enter sktime's state "pretrained", in which clones and fits keep ``panel_prior_``."""
+        self.reset()
+        self.panel_prior_, self._pretrained_attrs, self._state = (
+            prior,
+            ["panel_prior_"],
+            "pretrained",
+        )
+        return self
+
+    def _forget_fit(self) -> None:
+        """Undo a fit, but not any pretraining."""
+        is_pretrained = "panel_prior_" in vars(self).get("_pretrained_attrs", ())
+        prior = vars(self).get("panel_prior_")
+        self.reset()
+        if is_pretrained:
+            self._become_pretrained(prior)
 
     # One series
 
@@ -251,7 +273,8 @@ class ForecasterAdapter(KeepsHolidays, VersionedState, BaseForecaster):
             if X is not None and not y.has_keys and is_panel(X.frame):
                 keys = set(X.frame.index.droplevel(-1))
                 X = X._replace(has_keys=X.has_keys and keys == set(schema.get_iter_indices()[0]))
-            members = Members.fitted(layout, self._dispatcher(layout), self.clone(), y, X, fh)
+            templates = self._templates(layout, y, X)
+            members = Members.fitted(layout, self._dispatcher(layout), templates, y, X, fh)
         self.forecasters_ = members.table()
         self.__dict__.update(
             zip(_PANEL_STATE, (members.failures, members.backlogs, {}), strict=True)

@@ -10,7 +10,9 @@ from sktime_bsma._data.history import History
 from sktime_bsma._engine.design import Sample
 from sktime_bsma._engine.prediction.shocks import error_scales
 from sktime_bsma._fit.average import draw_average
+from sktime_bsma._fit.borrowing import checked_prior, teacher_of
 from sktime_bsma._fit.chains import ChainRecipe
+from sktime_bsma._fit.newborn import fit_newborn
 from sktime_bsma._fit.options import (
     Options,
     boxcox_power,
@@ -19,12 +21,11 @@ from sktime_bsma._fit.options import (
     generator_and_seed,
     point_of,
     power_within,
-    search_space,
     shrinks_regressors,
     warn_of_redundant,
 )
 from sktime_bsma._fit.record import Fit
-from sktime_bsma._fit.seasons import affordable, seasons_of, seasons_used
+from sktime_bsma._fit.seasons import affordable, seasons_used, space_and_seasons
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.sparse import better_occurrence, with_negative_binomial
 from sktime_bsma._fit.terms import choose_terms, extent_of, ready_to_extrapolate, term_problem
@@ -41,13 +42,17 @@ from sktime_bsma._terms.shocks.patterns import has_too_few_orders
 from sktime_bsma._warnings import held_back, warn
 
 _KNEE = 2.0  # times the largest value
+_FEWEST_ALONE = 3  # values that a series needs, without a panel's prior
 _NEGLIGIBLE_WEIGHT = 0.025  # less hardly reaches the end of a 95% interval
 
 
 def fit_automatic(history: History, options: Options, progress: Progress) -> Fit:
     """Average the models that the options allow, on the values or on the sizes of demand."""
     _check(options, history)
-    space, seasons = _space_and_seasons(history, options)
+    options = {**options, "panel_prior": (prior := checked_prior(options, history))}
+    space, seasons = space_and_seasons(history, options)
+    if prior and history.sample.observed.sum() < _FEWEST_ALONE:
+        return fit_newborn(history, prior, seasons, options)
     series = ModelSeries.with_zeros_read(history, options["bounds"], seasons)
     series = replace(series, x_as_terms=shrinks_regressors(options))
     with held_back() as notices:
@@ -79,13 +84,14 @@ def _fit(
     # 2. List the terms, the transforms and the candidates.
     terms = choose_terms(series, options, periods, averaged=True)
     profile = profile_terms(extent_of(series), periods)
-    transforms = _transforms(options["boxcox"], series)
+    transforms = _transforms(options["boxcox"], series, options["panel_prior"] is not None)
     space = _suited(space, periods, sample, transforms, options["max_order"])
     window, rival_periods = space.window(sample), _rival_periods(options, periods)
 
     # 3. Estimate the terms, the shocks and the error scale under a pilot model.
     outliers = options["outliers"] and not (series.may_stop and has_too_few_orders(series.given.y))
     problem = term_problem(series, terms, transforms, outliers, profile)
+    problem = problem._replace(teacher=teacher_of(options["panel_prior"], sample.y, transforms))
     in_use = {*space.seasons_in_use, *(p for p in rival_periods if 1 < p < len(sample.y) / 1.6)}
     adjustment = adjust(problem, space.seasons_in_use, None, window, tuple(sorted(in_use)))
 
@@ -113,14 +119,6 @@ def _fit(
     return Fit(series, terms, shocks, best, used, seed, average, profile, point, probabilities)
 
 
-def _space_and_seasons(history: History, options: Options) -> tuple[Space, tuple[int, ...]]:
-    """Return the space to search, and all the periods that seasonal factors may have."""
-    seasons, n = seasons_of(history, options), len(ModelSeries(history).sample.trimmed().y)
-    own = options if seasons is None else {**options, "sp": seasons.searched or 1}
-    space = search_space(own, history.calendar, n)
-    return space, space.periods[1:] if seasons is None else seasons.smoothed
-
-
 def _rival_periods(options: Options, periods: tuple[int, ...]) -> tuple[int, ...]:
     """Return the periods, 1 for none, at which the options allow the orders of a rival."""
     if not options["average"] or options["d"] is not None or options["D"] is not None:
@@ -144,7 +142,7 @@ def _check(options: Options, history: History) -> None:
     point_of(options)
 
 
-def _transforms(boxcox: Any, series: ModelSeries) -> tuple[Transform, ...]:
+def _transforms(boxcox: Any, series: ModelSeries, borrows: bool) -> tuple[Transform, ...]:
     bounds, sample = series.bounds, series.sample
     if not isinstance(boxcox, str):
         power = power_within(bounds, boxcox_power(boxcox), series.history)
@@ -153,6 +151,8 @@ def _transforms(boxcox: Any, series: ModelSeries) -> tuple[Transform, ...]:
     y = sample.y[sample.observed]
     has_room = bounds.are_given or bounds.inferred
     powers = forecast_prior.powers_for(bounds.distances(y), has_room, bounds.has_both)
+    if borrows and len(powers) == 1 and y.min() > 0:  # a panel's effects are ratios
+        powers = (0.0,)
     transforms = [bounds.transform(sample.y, power, True, has_room) for power in powers]
     if bounds.upper < np.inf or y.max() <= (
         lower := max(bounds.lower, 0.0) if not bounds.are_given else bounds.lower

@@ -9,9 +9,10 @@ import pandas as pd
 
 from sktime_bsma._calendar.frequency import duration, natural_seasons, nested_seasons
 from sktime_bsma._data.history import History
-from sktime_bsma._fit.options import Options, resolve_seasons
+from sktime_bsma._fit.options import Options, resolve_seasons, search_space
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._identification.period import find_period
+from sktime_bsma._identification.space import Space
 from sktime_bsma._terms.cycles import CYCLE_DAYS
 from sktime_bsma._warnings import warn
 
@@ -28,7 +29,15 @@ class Seasons(NamedTuple):
     smoothed: tuple[int, ...]
 
 
-def seasons_of(history: History, options: Options) -> Seasons | None:
+def space_and_seasons(history: History, options: Options) -> tuple[Space, tuple[int, ...]]:
+    """Return the space to search, and all the periods that seasonal factors may have."""
+    seasons, n = _seasons_of(history, options), len(ModelSeries(history).sample.trimmed().y)
+    own = options if seasons is None else {**options, "sp": seasons.searched or 1}
+    space = search_space(own, history.calendar, n)
+    return space, space.periods[1:] if seasons is None else seasons.smoothed
+
+
+def _seasons_of(history: History, options: Options) -> Seasons | None:
     """Choose the periods; None if the options set them, or orders at them."""
     step, y = history.calendar.step, ModelSeries(history).sample.trimmed().y
     orders = [options[name] for name in ("max_P", "max_Q", "D")]

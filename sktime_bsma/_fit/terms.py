@@ -38,7 +38,9 @@ def choose_terms(
     if calendar_effects is None and holidays is None and not has_regressors:
         return TermSet()
     extent = extent_of(series)
-    terms = calendar_terms(calendar_effects, holidays, extent, seasons, averaged)
+    prior = options.get("panel_prior")
+    taught = {name.partition("[")[0] for name in prior.names} if prior else ()
+    terms = calendar_terms(calendar_effects, holidays, extent, seasons, averaged, taught)
     if not has_regressors:
         return terms
     steps_per_day = 1 / extent.step_days if extent.spans else 0.0

@@ -68,6 +68,12 @@ class Panel(NamedTuple):
     keys: pd.Index | None  # None for several variables alone
     variables: pd.Index | None  # None for one variable
 
+    @classmethod
+    def of(cls, table: Table) -> "Panel":
+        """Read the layout of a panel or hierarchy."""
+        columns = table.frame.columns
+        return cls(table.frame.index.droplevel(-1).unique(), columns if len(columns) > 1 else None)
+
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of keys and of variables."""

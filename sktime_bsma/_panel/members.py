@@ -37,16 +37,16 @@ class Members:
         cls,
         layout: Panel,
         dispatcher: Dispatcher,
-        template: Any,
+        templates: list[Any],
         y: Table,
         X: Table | None,
         fh: Any,
     ) -> "Members":
-        """Fit a clone of `template` to each series."""
+        """Fit a clone of its template to each series."""
         data = list(zip(layout.split_y(y), layout.split_X(X), strict=True))
-        jobs = {i: partial(clones.fitted, template, *own, fh) for i, own in enumerate(data)}
+        jobs = {i: partial(clones.fitted, templates[i], *own, fh) for i, own in enumerate(data)}
         done, failures = dispatcher.run(jobs)
-        every = [done[i] if i in done else template.clone() for i in jobs]
+        every = [done[i] if i in done else templates[i].clone() for i in jobs]
         backlogs = {i: clones.joined(None, *data[i]) for i in failures}
         return cls(layout, dispatcher, every, failures, backlogs)
 

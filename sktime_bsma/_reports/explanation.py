@@ -12,6 +12,7 @@ import pandas as pd
 from sktime_bsma._data.categories import listed
 from sktime_bsma._fit.record import Fit
 from sktime_bsma._reports.outliers import outlier_table
+from sktime_bsma._terms.adjustment import PANEL
 from sktime_bsma._terms.cycles import CYCLE_DAYS, DatesOfYear
 from sktime_bsma._terms.regressors import source_of
 
@@ -32,8 +33,8 @@ class Explanation:
         The account in plain words. The wording may change between releases.
     table : pandas.DataFrame
         The column probability, by topic ("transform", "differencing", "calendar", "counts",
-        "regressor", "shock") and answer. It has the five largest shocks; ``outliers_`` has them
-        all.
+        "regressor", "panel", "shock") and answer. It has the five largest shocks; ``outliers_``
+        has them all.
     """
 
     text: str
@@ -79,6 +80,9 @@ def explanation(fit: Fit) -> Explanation:
         sentences.append(
             f"Of the columns of X, {listed(matter) if matter else 'none'} likely matter."
         )
+    if PANEL in calendar:
+        topics["panel"] = {"borrowed": calendar[PANEL]}
+        sentences.append(f"The panel's prior has {_percent(calendar[PANEL])} of the weight.")
     if (ratio := average.against_naive) is not None:
         sentences.append(
             f"On the series' own past, its error was {ratio:.2f} times that of the seasonal naive "

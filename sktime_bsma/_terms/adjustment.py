@@ -15,11 +15,12 @@ from sktime_bsma._engine.design import Sample, TermDraws, resolution_floors
 from sktime_bsma._engine.prediction.shocks import Shocks
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.transform import Transform
-from sktime_bsma._terms.estimator import TermEstimator, Variant, mean_effect, typical_y
+from sktime_bsma._terms.estimator import Teacher, TermEstimator, Variant, mean_effect, typical_y
 from sktime_bsma._terms.pilot import Pilot, general_orders
 from sktime_bsma._terms.shocks.local_scale import ScaleBasis
 from sktime_bsma._terms.term_set import Term, TermSet
 
+PANEL = "panel"  # among the probabilities of sources: that of a panel's priors
 _NO_TERMS = Variant(None, np.empty((0, 0)))
 
 
@@ -71,6 +72,8 @@ class Adjustment:
                 for source in set(sources):
                     rows = variant.posterior.probabilities[[each == source for each in sources]]
                     totals[source] += float((1 - (1 - rows).prod(axis=0)) @ own)
+                if (borrowed := float(variant.posterior.borrowed @ own)) > 0:
+                    totals[PANEL] = totals.get(PANEL, 0.0) + borrowed
         return totals
 
     @cached_property
@@ -146,6 +149,7 @@ class TermProblem(NamedTuple):
     outliers: bool
     scale_basis: ScaleBasis | None = None
     recurring: Callable[[Shocks], Term | None] | None = None  # makes a term of shocks that return
+    teacher: Teacher | None = None
 
 
 def adjust(
@@ -160,14 +164,16 @@ def adjust(
     The shocks are found under `seasons`. Each of `all_seasons` may get a variant. A `window` is the
     number of last steps that is enough to fit the pilot to.
     """
-    sample, transforms, terms, columns, outliers, basis, recurring = problem
+    sample, transforms, terms, columns, outliers, basis, recurring, teacher = problem
     n = int(sample.observed.sum())
     general = general_orders(seasons, n)
     floors = resolution_floors(sample, general, transforms)
     if not (outliers or terms.terms):
         return Adjustment(sample, transforms, floors, terms)
 
-    estimator = TermEstimator(sample, transforms, floors, terms, columns(terms), basis, window)
+    estimator = TermEstimator(
+        sample, transforms, floors, terms, columns(terms), basis, window, teacher
+    )
     pilot, shocks = estimator.settle(general, own_orders or general, outliers)
     if shocks and recurring and (term := recurring(shocks)):
         terms = terms.without(estimator.left_out).joined([term])

@@ -1,6 +1,6 @@
 """The terms that `calendar_effects` and `holidays` ask for, at the step of a series."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -54,12 +54,18 @@ class Extent(NamedTuple):
 
 
 def calendar_terms(
-    calendar_effects: Any, holidays: Any, extent: Extent, seasons: tuple[int, ...], averaged: bool
+    calendar_effects: Any,
+    holidays: Any,
+    extent: Extent,
+    seasons: tuple[int, ...],
+    averaged: bool,
+    taught: Collection[str] = (),
 ) -> TermSet:
     """Check the two arguments, and list their terms.
 
     If models are `averaged`, a cycle is the rival of the seasonal factors at its period. In one
-    model those factors have it to themselves, unless the cycle is asked for by name.
+    model those factors have it to themselves, unless the cycle is asked for by name. A cycle that
+    a panel has `taught` needs no history.
     """
     is_auto = isinstance(calendar_effects, str) and calendar_effects == "auto"
     asked = [] if is_auto else _listed(calendar_effects)
@@ -78,6 +84,8 @@ def calendar_terms(
     for family, chance in allowed:
         carriers = tuple(p for p, name in named.items() if _carries(name, family.source))
         seen = extent.cycles(str(family.source)) if family.source in CYCLE_DAYS else np.inf
+        if family.source in taught and not isinstance(family, Modulation):
+            seen = np.inf
         if family.source in asked:
             if not isinstance(family, Modulation) or family.short.source in asked:
                 terms.append(Term(family, 1.0, carriers * averaged))

@@ -1,6 +1,6 @@
 """The shocks, the other terms and the pilot model, each estimated in turn given the others."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +10,11 @@ from sktime_bsma._engine.filtering import Filter
 from sktime_bsma._engine.prediction.shocks import Shocks
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.transform import Transform
+from sktime_bsma._terms.family import Lesson
 from sktime_bsma._terms.pilot import Pilot
+from sktime_bsma._terms.posterior import TermPosterior, Whitened
 from sktime_bsma._terms.shocks.local_scale import ScaleBasis
 from sktime_bsma._terms.shocks.sampling import ShockSampler
-from sktime_bsma._terms.shrinkage import TermPosterior, Whitened
 from sktime_bsma._terms.term_set import Term, TermSet
 
 _MOVED = 0.3  # the change in a coordinate of the pilot that calls for new shocks
@@ -22,6 +23,8 @@ _FIRST_POWER = 0.25  # between the others, so least wrong before the series is c
 _SURE = 0.8
 # The probabilities below which a term is dropped: a doubtful one, and any other.
 _UNSUPPORTED, _REFUTED = 0.25, 0.01
+
+Teacher = Callable[[TermSet], tuple[Lesson, ...]]  # gives a panel's priors for these terms
 
 
 class Variant(NamedTuple):
@@ -80,7 +83,9 @@ class TermEstimator:
         columns: np.ndarray,
         scale_basis: ScaleBasis | None = None,
         window: int | None = None,
+        teacher: Teacher | None = None,
     ) -> None:
+        self._teacher = teacher
         self._sample, self._transforms, self._window = sample, transforms, window
         self._terms, self._columns, self._scale_basis = terms, columns, scale_basis
         self._resolution, self._floors = floors, floors + len(sample.y) * VARIANCE_FLOOR
@@ -96,7 +101,7 @@ class TermEstimator:
         own = self
         if self._window:
             rows, basis = slice(-self._window, None), self._scale_basis
-            recent = self._terms, self._columns[rows], basis and basis.at(rows)
+            recent = self._terms, self._columns[rows], basis and basis.at(rows), None, self._teacher
             own = TermEstimator(self._recent(), self._transforms, self._resolution, *recent)
         pilot, obvious = own._first_round(Pilot.typical(general), orders, outliers)
         shocks, is_stale = own.sampler(pilot).draw() if outliers else None, own is not self
@@ -141,7 +146,8 @@ class TermEstimator:
             centre = np.zeros((columns.shape[1], len(self._transforms)))
             own = TermSet(like.terms).columns_of(holidays)
             centre[terms.columns_of(holidays)] = like.posterior.large[own]
-        posterior = TermPosterior(terms.terms, data, self._floors, self.reference, centre)
+        lessons = self._teacher(terms) if self._teacher else ()
+        posterior = TermPosterior(terms.terms, data, self._floors, self.reference, centre, lessons)
         return Variant(posterior, columns, pilot)
 
     def fitted(

@@ -23,6 +23,15 @@ class FamilyPrior(NamedTuple):
     typical_sds: np.ndarray | None = None  # by group, if the sds are expected above the least
 
 
+class Lesson(NamedTuple):
+    """A rival prior for some columns, from one kind of series in a panel."""
+
+    weight: float
+    covers: np.ndarray  # marks those columns
+    mean: np.ndarray  # (columns, transforms)
+    loadings: np.ndarray  # (columns, effects), in error sds
+
+
 class Inputs(NamedTuple):
     """What columns are made from. `spans`, `steps` and `rows` have an entry per step."""
 

@@ -8,6 +8,7 @@ from sktime_bsma.plotting._posterior import (
     plot_residuals,
     plot_trace,
 )
+from sktime_bsma.plotting._regressors import plot_response
 
 __all__ = [
     "plot_components",
@@ -17,5 +18,6 @@ __all__ = [
     "plot_order_probabilities",
     "plot_predictive_densities",
     "plot_residuals",
+    "plot_response",
     "plot_trace",
 ]

@@ -1,0 +1,55 @@
+"""The fit of a series with one or two values, which has only a panel's prior to go by."""
+
+import numpy as np
+
+from sktime_bsma._data.bounds import Bounds
+from sktime_bsma._data.history import History
+from sktime_bsma._engine.draws import Draws
+from sktime_bsma._fit.chains import Chains
+from sktime_bsma._fit.model_table import model_table
+from sktime_bsma._fit.options import Options, draw_count, generator_and_seed
+from sktime_bsma._fit.record import Average, Fit
+from sktime_bsma._fit.series import ModelSeries
+from sktime_bsma._fit.terms import choose_terms
+from sktime_bsma._identification.space import Candidate
+from sktime_bsma._panel_prior import PanelPrior, lessons_for
+from sktime_bsma._terms.adjustment import PANEL
+from sktime_bsma._terms.pilot import Pilot
+
+_SIGMA_DOF = 4  # the doubt about how noisy the series is beside the panel's typical one
+_CHAINS = 4
+
+
+def fit_newborn(
+    history: History, prior: PanelPrior, seasons: tuple[int, ...], options: Options
+) -> Fit:
+    """Draw the terms and the variance from the prior; the values set the level alone."""
+    rng, seed = generator_and_seed(options)
+    n = _CHAINS * max(-(-draw_count(options["n_draws"]) // _CHAINS), 4)
+    bounds = Bounds.of(options["bounds"], history.y, may_count=False)
+    bounds.check(history)
+    series = ModelSeries(history, bounds=bounds, x_as_terms=True)
+    quiet = {**options, "regressor_effects": "linear"}  # so few values give X no range
+    terms = choose_terms(series, quiet, seasons, averaged=True)
+    transform = bounds.transform(series.sample.y, 0.0, centred=True, room_for_zeros=True)
+
+    coefficients = np.zeros((len(terms.names), n))
+    lessons = lessons_for(prior, terms.names, np.array([1 / transform.unit]))
+    kinds = rng.choice(len(prior.weights), n, p=prior.weights)
+    for kind, lesson in enumerate(lessons):
+        noise = rng.normal(size=(lesson.loadings.shape[1], np.sum(kinds == kind)))
+        coefficients[:, kinds == kind] = (
+            lesson.mean + lesson.loadings @ noise * prior.sigma / transform.unit
+        )
+    sigma2 = (prior.sigma / transform.unit) ** 2 * _SIGMA_DOF / rng.chisquare(_SIGMA_DOF, n)
+    pilot = Pilot.for_cycles((), 0)
+    orders, arma = pilot.orders, pilot.coefficients[:, None].repeat(n, axis=1)
+    draws = Draws(orders, transform, np.empty(0), arma, np.zeros((1, n)), sigma2)
+    draws = draws.with_terms(np.arange(n), coefficients)
+
+    model = Candidate(orders.ar, orders.differences, orders.ma, False, 0.0)
+    average = Average((draws,), model_table([model], np.ones(1), with_powers=True))
+    chains = Chains(draws, _CHAINS, np.empty(0, dtype=int), terms)
+    return Fit(
+        series, terms, None, chains, seasons, seed, average, None, options["point"], {PANEL: 1.0}
+    )

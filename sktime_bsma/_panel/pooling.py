@@ -1,0 +1,62 @@
+"""Learning a prior from a panel: a summary of each series, and then a small reduction."""
+
+from collections import Counter
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from sktime_bsma._data.history import History
+from sktime_bsma._data.intake import prepared
+from sktime_bsma._fit.borrowing import summarize
+from sktime_bsma._fit.options import Options
+from sktime_bsma._panel.dispatch import Dispatcher
+from sktime_bsma._panel.layout import Panel, Table
+from sktime_bsma._panel_prior import PanelPrior, Summary, learn
+from sktime_bsma._warnings import held_back, warn
+
+_FOLDS = 10
+
+
+class Pool:
+    """The summaries of a panel's series, by number. A series that has none teaches nothing."""
+
+    def __init__(
+        self, layout: Panel, dispatcher: Dispatcher, options: Options, y: Table, X: Table | None
+    ) -> None:
+        data = zip(layout.split_y(y), layout.split_X(X), strict=True)
+        jobs = {i: partial(_summary, *own, options) for i, own in enumerate(data)}
+        with held_back():  # a fit to each series would say it all again
+            summaries, self.failures = replace(dispatcher, tolerant=True).run(jobs)
+        self._step = Counter(each.step for each in summaries.values()).most_common(1)[0][0]
+        self._summaries = {i: s for i, s in summaries.items() if s.step == self._step and s.effects}
+        self._dispatcher = dispatcher
+
+    def prior(self) -> PanelPrior:
+        """Learn from every series."""
+        return learn(list(self._summaries.values()), self._step)
+
+    def priors_without_own(self) -> list[PanelPrior]:
+        """Return for each series a prior that its own values had no part in."""
+        n = len(self._dispatcher.keys)
+        others = (
+            [s for i, s in self._summaries.items() if i % _FOLDS != k]
+            for k in range(min(n, _FOLDS))
+        )
+        priors = [learn(summaries, self._step) for summaries in others]
+        return [priors[i % _FOLDS] for i in range(n)]
+
+    def warn_of_failures(self) -> None:
+        """Name the series that could not be read."""
+        if self.failures:
+            named, first = (
+                self._dispatcher.named(list(self.failures)),
+                next(iter(self.failures.values())),
+            )
+            warn(f"{named} could not be read, and taught the panel prior nothing: {first}")
+
+
+def _summary(y: pd.DataFrame, X: Any, options: Options) -> Summary:
+    series, X = prepared(y.iloc[:, 0], X)
+    return summarize(History.of(series, X), options)

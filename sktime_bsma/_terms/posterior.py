@@ -1,0 +1,268 @@
+"""The posterior of the terms under one model: which are there, and how large they are."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.special import softmax
+
+from sktime_bsma._terms.family import Lesson, joint_prior
+from sktime_bsma._terms.shrinkage import cholesky, group_sds
+from sktime_bsma._terms.term_set import Term
+
+_LARGE = 3.0  # error sds
+_WINDOW = 6.0  # in deviance: a set of terms that is further behind the best leads nowhere
+_MOST_EXPANDED, _MOST_MIXED = 12, 16
+# Once terms can use up this share of the values, their cycles may be of any of these sizes.
+_UNSURE_SHARE, _SIZES = 0.2, (0.15, 0.4, 1.0, 2.0)
+_UNLIKE_THE_PANEL = 0.1  # the chance that a series is
+_OWN_SIZE = 0.15  # of a series' departure from its kind, as a share of the plain prior's size
+
+
+class Whitened(NamedTuple):
+    """Standardized one-step errors under a pilot, a row per scored step."""
+
+    columns: np.ndarray
+    z: np.ndarray  # a column per transform
+    dof: int
+    steps: np.ndarray
+
+
+class _Solution(NamedTuple):
+    """The regression under one prior, whose effects have unit variance."""
+
+    present: np.ndarray  # marks its terms
+    loadings: np.ndarray | None  # (columns, effects), if they are not those of `inside`
+    inside: np.ndarray  # the numbers of the terms' own effects
+    centre: np.ndarray | float  # the prior mean, beyond the common one
+    factor: np.ndarray  # Cholesky's, of the effects' precision
+    half: np.ndarray  # the scores over that factor
+    left: np.ndarray  # the sum of squares, by transform
+    deviance: np.ndarray
+
+
+class TermPosterior:
+    """A mixture of normals, one for each likely set of the terms. Last axes are transforms."""
+
+    def __init__(
+        self,
+        terms: tuple[Term, ...],
+        data: Whitened,
+        floors: np.ndarray,
+        reference: int,
+        centre: np.ndarray | None = None,
+        lessons: tuple[Lesson, ...] = (),
+    ) -> None:
+        """Let the transform `reference` set the shrinkage. The prior means are `centre`, or 0."""
+        columns, z = data.columns, data.z
+        self.terms, self._data, self._dof, self._lessons = terms, data, max(data.dof, 1), lessons
+        self._centre = np.zeros((columns.shape[1], z.shape[1])) if centre is None else centre
+        z = z - columns @ self._centre
+        prior, self._owners = joint_prior(tuple(term.family for term in terms))
+        self._chances, self._squares = np.array([term.chance for term in terms]), (z**2).sum(axis=0)
+        self._floors, self._reference = floors + 1e-13 * self._squares, reference
+        self._cross, self._products = columns.T @ columns, columns.T @ z
+        gram, scores = (
+            prior.loadings.T @ self._cross @ prior.loadings,
+            prior.loadings.T @ self._products,
+        )
+
+        chances = np.zeros(len(prior.least_sds))
+        chances[prior.groups] = self._chances[self._owners]
+        regression = gram, scores[:, reference], self._squares[reference]
+        sds, are_raised = group_sds(*regression, self._floors[reference], self._dof, prior, chances)
+        sds = sds[prior.groups]
+        self._loadings = prior.loadings * sds
+        self._gram, self._scores = gram * sds * sds[:, None], scores * sds[:, None]
+        inverse = lapack.dtrtri(cholesky(self._gram), lower=True)[0]
+        # The share of the values' degrees of freedom that the terms can use up.
+        self.share_of_dof = float(min((len(inverse) - (inverse**2).sum()) / self._dof, 1))
+
+        start = np.bincount(self._owners, are_raised[prior.groups]) > 0
+        solutions = self._explore(start | (self._chances > 0.5))
+        are_cycles = ~np.isnan(np.asarray(prior.typical_sds))[prior.groups]
+        if are_cycles.any() and self.share_of_dof > _UNSURE_SHARE:
+            solutions = self._at_other_sizes(solutions, are_cycles)
+        self._mix(solutions, [self._under(lesson, solutions[0].present) for lesson in lessons])
+
+    def restricted(self, terms: tuple[Term, ...], columns: np.ndarray) -> "TermPosterior":
+        """Return the posterior of some of the terms, which have these columns."""
+        data = self._data._replace(columns=self._data.columns[:, columns])
+        lessons = tuple(
+            Lesson(weight, *(each[columns] for each in rest)) for weight, *rest in self._lessons
+        )
+        given = self._floors, self._reference, self._centre[columns], lessons
+        return TermPosterior(terms, data, *given)
+
+    def penalty(self, first_step: int) -> np.ndarray:
+        """Return the deviance that the terms owe, given the values before `first_step`."""
+        rows = self._data.columns[: self._data.steps.searchsorted(first_step)]
+        count = 1 + self._weights[:, self._reference].cumsum().searchsorted(0.98)
+        effects = (rows @ self._loadings_of(each) for each in self._solutions[:count])
+        learnt = [_log_det(cholesky(e @ e.T if len(e) < e.shape[1] else e.T @ e)) for e in effects]
+        return self._penalty - learnt @ self._weights[: len(learnt)]
+
+    @property
+    def large(self) -> np.ndarray:
+        """The mean of the effects that stand well out of the noise, and zero for the rest."""
+        return self.mean * (np.abs(self.mean) > _LARGE * self.sigmas).all(axis=1, keepdims=True)
+
+    @property
+    def sigmas(self) -> np.ndarray:
+        """The error sd under the likeliest prior."""
+        return np.sqrt(self._solutions[0].left / self._dof)
+
+    def strength(self, columns: np.ndarray) -> tuple[float, float]:
+        """Return the effect of some columns in standard errors, and its range in error sds."""
+        effect = (
+            self._data.columns[:, columns] @ (self.mean[columns] / self.sigmas)[:, self._reference]
+        )
+        return float(np.linalg.norm(effect)), float(np.ptp(effect)) if len(effect) else 0.0
+
+    def means_before(self, cuts: np.ndarray) -> np.ndarray:
+        """Return, for each increasing step, the mean that the values before it would have given."""
+        columns, z, _, steps = self._data
+        loadings, centre = (
+            self._loadings_of(self._solutions[0]),
+            self._centre + self._solutions[0].centre,
+        )
+        effects, z, ends = columns @ loadings, z - columns @ centre, steps.searchsorted(cuts)
+        gram, scores, means = 0.0, 0.0, []
+        for first, end in zip([0, *ends], ends, strict=False):
+            gram = gram + effects[first:end].T @ effects[first:end]
+            scores = scores + effects[first:end].T @ z[first:end]
+            factor = cholesky(np.asarray(gram))
+            means.append(loadings @ _solved(factor, _solved(factor, np.asarray(scores)), True))
+        return np.array(means) + centre
+
+    def draw(self, response: int, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Return the coefficients of the columns, a column per draw."""
+        picks = self._weights[:-1, response].cumsum().searchsorted(rng.random(n))
+        coefficients = np.empty((len(self._centre), n))
+        for i in np.unique(picks):
+            own, solution = np.flatnonzero(picks == i), self._solutions[i]
+            noise = rng.normal(size=(len(solution.half), len(own)))
+            noise *= np.sqrt(solution.left[response] / rng.chisquare(self._dof, len(own)))
+            effects = _solved(solution.factor, noise + solution.half[:, [response]], True)
+            centre = (self._centre + solution.centre)[:, [response]]
+            coefficients[:, own] = self._loadings_of(solution) @ effects + centre
+        return coefficients
+
+    def _mix(self, plain: list[_Solution], borrowed: list[_Solution]) -> None:
+        """Weigh the priors, and set the mean and what a model scored on its remainder owes."""
+        solutions = plain + borrowed
+        deviances = np.array([each.deviance for each in solutions])
+        if borrowed:
+            # The panel's priors take the likeliest set of the other terms as given.
+            deviances[: len(plain)] += 2 * (
+                self._log_prior(plain[0].present) - np.log(_UNLIKE_THE_PANEL)
+            )
+        weights = softmax(-deviances / 2, axis=0)
+        self.probabilities = np.array([each.present for each in solutions]).T @ weights  # by term
+        self.borrowed = weights[len(plain) :].sum(axis=0)  # the weight of the panel's priors
+        best = np.argsort(deviances[:, self._reference], kind="stable")[:_MOST_MIXED]
+        self._solutions = [solutions[i] for i in best]
+        self._weights = softmax(-deviances[best] / 2, axis=0)
+        self.mean, self.prior_squares = self._centre.copy(), np.zeros(len(self._squares))
+        for own, each in zip(self._weights, self._solutions, strict=True):
+            effects = _solved(each.factor, each.half, True)
+            self.mean += own * (self._loadings_of(each) @ effects + each.centre)
+            self.prior_squares += own * (effects**2).sum(axis=0)
+        # A model that is scored on the series less the mean effect owes the prior's sum of squares,
+        # and then a deviance.
+        plugged_in = ((self._data.z - self._data.columns @ self.mean) ** 2).sum(
+            axis=0
+        ) + self._floors
+        self._penalty = -2 * np.logaddexp.reduce(-deviances / 2, axis=0)
+        self._penalty -= self._dof * np.log(plugged_in + self.prior_squares)
+
+    def _explore(self, start: np.ndarray) -> list[_Solution]:
+        """Score the sets one term away from the best ones (Occam's window), and rank them."""
+        known: dict[bytes, _Solution] = {}
+
+        def deviance(present: np.ndarray) -> float:
+            if present.tobytes() not in known:
+                known[present.tobytes()] = self._solve(present)
+            return known[present.tobytes()].deviance[self._reference]
+
+        deviance(start)
+        flips = np.eye(len(start), dtype=bool)[self._chances < 1]
+        expanded: set[bytes] = set()
+        while True:
+            ranked = sorted(known.values(), key=lambda each: each.deviance[self._reference])
+            present = next((s.present for s in ranked if s.present.tobytes() not in expanded), None)
+            if present is None or len(expanded) == _MOST_EXPANDED:
+                return ranked
+            if (own := deviance(present)) > deviance(ranked[0].present) + _WINDOW:
+                return ranked
+            expanded.add(present.tobytes())
+            helpful = flips[
+                np.array([deviance(present ^ flip) < own for flip in flips], dtype=bool)
+            ]
+            deviance(present ^ helpful.any(axis=0))  # all the changes that help, at once
+
+    def _at_other_sizes(
+        self, solutions: list[_Solution], are_cycles: np.ndarray
+    ) -> list[_Solution]:
+        """Average over the size of the cycles too, which few values cannot tell from the noise."""
+        resized = []
+        for each, size in product(solutions[: _MOST_MIXED // len(_SIZES)], _SIZES):
+            loadings = (self._loadings * np.where(are_cycles, size, 1))[:, each.inside]
+            log_prior = self._log_prior(each.present) - np.log(len(_SIZES))
+            resized.append(self._solve_for(each.present, loadings, 0.0, log_prior))
+        return resized
+
+    def _under(self, lesson: Lesson, present: np.ndarray) -> _Solution:
+        """Put a panel's prior on the columns that it covers, and a little of the plain one."""
+        are_covered = (self._loadings[~lesson.covers] == 0).all(axis=0)
+        present = present | (np.bincount(self._owners, are_covered) > 0)
+        plain = (self._loadings * np.where(are_covered, _OWN_SIZE, 1))[:, present[self._owners]]
+        log_prior = np.log(lesson.weight * (1 - _UNLIKE_THE_PANEL))
+        centre = lesson.mean - self._centre * lesson.covers[:, None]
+        return self._solve_for(present, np.hstack([plain, lesson.loadings]), centre, log_prior)
+
+    def _solve(self, present: np.ndarray) -> _Solution:
+        inside = np.flatnonzero(present[self._owners])
+        regression = self._gram[inside][:, inside], self._scores[inside], self._squares
+        return _Solution(
+            present, None, inside, 0.0, *self._regress(*regression, self._log_prior(present))
+        )
+
+    def _solve_for(
+        self,
+        present: np.ndarray,
+        loadings: np.ndarray,
+        centre: np.ndarray | float,
+        log_prior: float,
+    ) -> _Solution:
+        centre = centre + np.zeros(self._products.shape)
+        products = self._products - self._cross @ centre
+        squares = self._squares - (centre * (self._products + products)).sum(axis=0)
+        regression = loadings.T @ self._cross @ loadings, loadings.T @ products, squares
+        inside = np.flatnonzero(present[self._owners])
+        return _Solution(present, loadings, inside, centre, *self._regress(*regression, log_prior))
+
+    def _regress(
+        self, gram: np.ndarray, scores: np.ndarray, squares: np.ndarray, log_prior: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        factor = cholesky(gram)
+        half = _solved(factor, scores)
+        left = np.maximum(squares - (half**2).sum(axis=0), 0) + self._floors
+        return factor, half, left, self._dof * np.log(left) + _log_det(factor) - 2 * log_prior
+
+    def _log_prior(self, present: np.ndarray) -> float:
+        return np.log(np.where(present, self._chances, 1 - self._chances)).sum()
+
+    def _loadings_of(self, solution: _Solution) -> np.ndarray:
+        return (
+            self._loadings[:, solution.inside] if solution.loadings is None else solution.loadings
+        )
+
+
+def _solved(factor: np.ndarray, sides: np.ndarray, transposed: bool = False) -> np.ndarray:
+    return lapack.dtrtrs(factor, sides, lower=True, trans=transposed)[0] if len(factor) else sides
+
+
+def _log_det(factor: np.ndarray) -> float:
+    return 2 * np.log(factor.diagonal()).sum()
