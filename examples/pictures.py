@@ -17,6 +17,7 @@ from scipy.special import expit
 from sktime_bsma import AutoBayesianSARMAForecaster, plotting
 
 Forecaster = partial(AutoBayesianSARMAForecaster, random_state=0)
+SEASON = np.array([80, 82, 93, 95, 100, 102, 105, 100, 95, 100, 113, 135])
 
 
 def monthly(values: np.ndarray, name: str) -> pd.Series:
@@ -46,8 +47,7 @@ def side_by_side(y: pd.Series, ahead: int, shown: int, forecasters: dict) -> Fig
 def shop() -> pd.Series:
     """Simulate sales that collapse in April 2020 and recover within half a year."""
     t, rng = np.arange(144), np.random.default_rng(0)
-    season = np.array([80, 82, 93, 95, 100, 102, 105, 100, 95, 100, 113, 135])[t % 12]
-    y = monthly(season * (8 + t / 40) * rng.normal(1, 0.025, 144), "sales")
+    y = monthly(SEASON[t % 12] * (8 + t / 40) * rng.normal(1, 0.025, 144), "sales")
     y["2020-04":"2020-08"] *= [0.15, 0.3, 0.55, 0.75, 0.9]
     return y
 
@@ -100,11 +100,38 @@ def bounds() -> Figure:
     return side_by_side(y, 30, 96, both)
 
 
+def components() -> Figure:
+    """Adjust the shop's sales for the season, through the collapse."""
+    return plotting.plot_components(Forecaster().fit(shop()["2014":]))
+
+
+def response() -> Figure:
+    """Draw the effect of temperature on sales that rise only on warm days."""
+    days, rng = pd.date_range("2023-01-01", periods=400), np.random.default_rng(0)
+    temperature = pd.Series(rng.normal(14 - 9 * np.cos(days.dayofyear / 58.1), 4), days)
+    sales = 12 * (temperature - 17).clip(lower=0) + rng.normal(300 + 60 * (days.weekday > 4), 10)
+    forecaster = Forecaster().fit(sales.rename("sales"), temperature.to_frame("temperature"))
+    return plotting.plot_response(forecaster, "temperature")
+
+
+def pooling() -> Figure:
+    """Forecast a shop that opened in January, alone and with what twelve older ones teach."""
+    rng, season = np.random.default_rng(0), np.resize(np.roll(SEASON, -6), 78)
+    months = pd.period_range(end="2024-12", periods=78, freq="M")
+    new, *old = (
+        pd.Series(size * season * rng.normal(1, 0.03, 78), months, name="sales")
+        for size in rng.uniform(2, 20, 13)
+    )
+    panel = pd.concat({i: y[:"2023-06"] for i, y in enumerate(old)}).to_frame()
+    both = {"alone": Forecaster(), "pretrain(panel)": Forecaster().pretrain(panel)}
+    return side_by_side(new["2023":], 18, 24, both)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder
     folder.mkdir(exist_ok=True)
-    for draw in (fan, shocks, daily, effects, bounds):
+    for draw in (fan, shocks, daily, effects, bounds, components, response, pooling):
         draw().savefig(folder / f"{draw.__name__}.png", dpi=100)
         print(f"Saved {draw.__name__}.png")
