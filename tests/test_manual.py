@@ -63,6 +63,18 @@ def test_the_api_page_is_complete():
     ]
 
 
+@pytest.mark.parametrize(
+    "public", [each for each in vars(sktime_bsma).values() if hasattr(each, "get_param_names")]
+)
+def test_the_api_page_names_every_parameter_and_member_of_an_estimator(public):
+    ours = [each for each in public.__mro__ if each.__module__.startswith("sktime_bsma")]
+    inherited = {member for each in public.__mro__ if each not in ours for member in vars(each)}
+    members = {member for each in ours for member in vars(each) if not member.startswith("_")}
+    quoted = " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs/api.md").read_text()))
+    wanted = {*public.get_param_names(), *(members - inherited)}
+    assert wanted - set(re.findall(r"\w+", quoted)) == set()
+
+
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     ("command", "printed"),
@@ -78,7 +90,7 @@ def test_the_api_page_is_complete():
         ("papers/coverage_study.py --series 1", "Future values"),
         ("benchmarks/accuracy.py --subset 2 --only ours", "tourism-quarterly: 2 series"),
         ("benchmarks/planted.py --series 2", "Kolmogorov"),
-        ("pictures.py .", "Saved bounds.png"),
+        ("pictures.py .", "Saved pooling.png"),
         ("benchmarks/mixing.py --subset 1", "warned"),
         ("benchmarks/speed.py update papers", "Ismail"),
         pytest.param("benchmarks/accuracy.py --subset 1 --cache .", "AutoETS", marks=needs_peer),
@@ -93,9 +105,15 @@ def test_examples(command, printed, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [str(path), *arguments])
     runpy.run_path(str(path), run_name="__main__")
     assert printed in capsys.readouterr().out
+    if script == "pictures.py":
+        drawn, kept = (folder.glob("*.png") for folder in (Path(), ROOT / "docs/pictures"))
+        assert {each.name for each in drawn} == {each.name for each in kept}
 
 
-def test_the_cluster_example_outlives_a_bad_series():
-    command = [sys.executable, ROOT / "examples/many_series.py", "--series", "4"]
+def test_the_cluster_example_pools_and_outlives_a_bad_series():
+    options = ["--series", "8", "--workers", "1", "--check", "2"]
+    command = [sys.executable, ROOT / "examples/many_series.py", *options]
     printed = subprocess.run(command, capture_output=True, check=True, text=True).stdout
-    assert "3 series forecast\nshop 0 was refused: y is infinite at 2021-05" in printed
+    assert "7 series forecast\nshop 0 was refused: y is infinite at 2021-05" in printed
+    alone, pooled = map(int, re.findall(r"new shops, \w+: (\d+)%", printed))
+    assert pooled < alone / 2
