@@ -20,15 +20,17 @@ from sktime_bsma._warnings import warn
 class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     """Average of seasonal ARIMA models over orders, differencing, drift and transform.
 
-    Each model is weighted by its prior times its evidence, after shocks and calendar effects are
-    taken out. Models that the series is too short for are left out, so it forecasts from three
-    values up. ``predict`` is the median, and `explain` tells what the average is made of.
+    Each model is weighted by its prior, by its evidence once shocks, cycles, holidays and
+    regressors are taken out, and by how it forecast the series' own past, which also sets the width
+    of the intervals. It forecasts from three values up, or from one with a panel's prior. `explain`
+    tells what the average is made of.
 
     Parameters
     ----------
     sp : int or tuple of int, optional
-        The seasonal period, or several. By default they are read from the index; for hourly and
-        half-hourly data that means both the day and the week.
+        The seasonal period, or several. By default they are read from the index, which for hourly
+        data gives the day and the week. If the index tells none, one is sought in the values. With
+        ``sp=1`` there may still be the cycles of `calendar_effects`.
     max_p, max_q : int, default=2
         The largest regular AR and MA orders.
     max_P, max_Q : int or tuple of int, default=1
@@ -59,16 +61,18 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     progress : bool, default=False
         Show a progress bar while fitting.
     outliers : bool, default=True
-        Model spikes, level shifts and transients, and let intervals follow recent volatility.
+        Model spikes, level shifts and transients, and let the width of intervals follow recent
+        volatility, the hour, the weekday and the time of year.
     calendar_effects : "auto", list of str or None, default="auto"
-        Any of "year", "trading_day" and "easter". "auto" weighs by evidence those that the step
-        of the index allows.
+        Any of the cycles "hour", "day", "week", "month" and "year", and "trading_day" and "easter".
+        A list forces those in; "auto" weighs by evidence all that the step of the index allows.
     holidays : str, mapping, pandas.Series or list of these, optional
         A code of the ``holidays`` package, such as "US" or "AU-VIC", or your own events by date.
-        Each name gets its own effect, and so do the days around it.
+        Each name gets its own effect, and so do the days around it, up to a month either side.
     bounds : "auto", (lower, upper) or None, default="auto"
         Limits that no value passes; either may be None. "auto" keeps a series that was never
-        negative so, and forecasts small counts as whole numbers.
+        negative so, forecasts small counts as whole numbers, and allows for intermittent demand,
+        closed days, a launch and a stop.
     on_error : {"raise", "warn"}, default="raise"
         For panels. "warn" gives NaN forecasts for the series that fail, lists them in
         ``failures_``, and goes on.
@@ -99,7 +103,8 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     panel_prior_ : PanelPrior
         What ``pretrain`` or ``pool=True`` learnt.
     posterior_ : Posterior
-        The posterior of the best model, which `summary` shows. It is sampled on first use.
+        The posterior of the model that is best before the backtest, which `summary` shows. It is
+        sampled on first use.
     sp_ : int or tuple of int
         The period or periods: from ``sp``, the index or the values.
 

@@ -25,7 +25,7 @@ _SHARED_DOC = """\
         Whether the differenced series has a mean: a level, or a drift. "auto" is true only
         without differencing.
     boxcox : float, optional
-        A Box-Cox power; 0 is the logarithm. With one, ``predict`` is the median, not the mean.
+        A Box-Cox power; 0 is the logarithm. With one, ``predict`` is by default the median.
     likelihood : {"exact", "approximate"}, default="exact"
         "approximate" is the papers' Gibbs sampler, whose intervals can be too narrow.
     initial_fit : {"nls", "innovations"}, default="nls"
@@ -49,11 +49,11 @@ _SHARED_DOC = """\
     outliers : bool, default=False
         Model spikes, level shifts and transients, and let intervals follow recent volatility.
     calendar_effects : "auto" or list of str, optional
-        Any of "year", "trading_day" and "easter". "auto" weighs by evidence those that the step
-        of the index allows.
+        Any of the cycles "hour", "day", "week", "month" and "year", and "trading_day" and "easter".
+        A list forces those in; "auto" weighs by evidence all that the step of the index allows.
     holidays : str, mapping, pandas.Series or list of these, optional
         A code of the ``holidays`` package, such as "US" or "AU-VIC", or your own events by date.
-        Each name gets its own effect, and so do the days around it.
+        Each name gets its own effect, and so do the days around it, up to a month either side.
     bounds : "auto" or (lower, upper), optional
         Limits that no value passes; either may be None. `boxcox` then applies to the distance from
         the bound or, between two, to the odds, which get the logarithm by default. "auto" keeps a
@@ -74,6 +74,12 @@ _SHARED_DOC = """\
         The draws, with their summary and diagnostics.
     sp_ : int or tuple of int
         The period or periods used.
+    outliers_ : pandas.DataFrame
+        The likely shocks.
+    regressors_ : pandas.DataFrame
+        The probability and the effect of each column of ``X``.
+    failures_ : dict
+        On a panel, the message for each series that failed, by key.
 """
 
 _QUICK = {"sp": 2, "n_draws": 16, "n_chains": 2, "n_warmup": 2, "random_state": 0}

@@ -50,11 +50,11 @@ class BayesianOrderSelector(SelectorAdapter):
     outliers : bool, default=False
         Allow for spikes, level shifts and transients.
     calendar_effects : "auto" or list of str, optional
-        Allow for any of "year", "trading_day" and "easter", or by "auto" for those that the step of
-        the index allows.
+        Allow for any of the cycles "hour", "day", "week", "month" and "year", and "trading_day" and
+        "easter"; or by "auto" for those that the step of the index allows.
     holidays : str, mapping, pandas.Series or list of these, optional
         A code of the ``holidays`` package, such as "US" or "AU-VIC", or your own events by date.
-        Each name gets its own effect, and so do the days around it.
+        Each name gets its own effect, and so do the days around it, up to a month either side.
 
     Attributes
     ----------
