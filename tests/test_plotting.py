@@ -42,9 +42,10 @@ def test_effects_get_a_panel_each(airline):
         model.effects(range(-30, 7)),
         plotting.plot_effects(model, range(-30, 7)).axes,
     )
-    assert [ax.get_title("left") for ax in below] == ["Trading days", "Easter", "Shocks"]
+    titles = [ax.get_title("left") for ax in below]
+    assert titles == ["Time of year", "Trading days", "Easter", "Shocks"]
     np.testing.assert_allclose(top.lines[0].get_ydata()[:31], airline[-31:])
-    heights = [segment[1, 1] for segment in below[0].collections[0].get_segments()]
+    heights = [segment[1, 1] for segment in below[1].collections[0].get_segments()]
     np.testing.assert_allclose(heights, table["trading_day"])
 
 

@@ -23,12 +23,13 @@ def log_profile(
     values = values.T / (values.mean(axis=0)[:, None] + 1e-300)
     coefficients, gram = np.zeros((len(values), k + 1)), design.T @ design
     variances = np.full((len(values), members.shape[1]), _START**2)
+    least = 1e-6 if are_counts else np.pi / 2 - 1  # that of the size of a normal error
     for _ in range(_ITERATIONS):
         logs = np.clip(coefficients @ design.T, -20, 20)
         means = np.exp(logs)
         excess, weights = values / means - 1, means if are_counts else np.ones(means.shape)
         excess = excess if are_counts else np.minimum(excess, _MOST_RATIO - 1)
-        dispersions = np.maximum((weights * excess**2).mean(axis=1), 1e-6)[:, None]
+        dispersions = np.maximum((weights * excess**2).mean(axis=1), least)[:, None]
         grams = design.T @ (weights[:, :, None] * design) if are_counts else gram
         precisions = np.column_stack([1 / variances[:, groups], np.zeros(len(values))])
         covariances = np.linalg.inv(

@@ -183,6 +183,10 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         -------
         self
         """
+        return self._pretrain(y, X, fh)
+
+    def _pretrain(self, y: Any, X: Any, fh: Any) -> Self:
+        """Take the data as the user gave them: sktime's own checks refuse ragged panels."""
         table, regressors = map(Table.of, prepared(y, X))
         if table is None or table.frame.index.nlevels == 1:
             raise TypeError(

@@ -42,6 +42,7 @@ from sktime_bsma._terms.shocks.patterns import has_too_few_orders
 from sktime_bsma._warnings import held_back, warn
 
 _KNEE = 2.0  # times the largest value
+_CLEARLY_WORSE = 1.1  # than the naive forecast, with which a random walk ties
 _FEWEST_ALONE = 3  # values that a series needs, without a panel's prior
 _NEGLIGIBLE_WEIGHT = 0.025  # less hardly reaches the end of a 95% interval
 
@@ -56,9 +57,10 @@ def fit_automatic(history: History, options: Options, progress: Progress) -> Fit
     series = ModelSeries.with_zeros_read(history, options["bounds"], seasons)
     series = replace(series, x_as_terms=shrinks_regressors(options))
     with held_back() as notices:
-        fit = with_negative_binomial(_fit(series, space, seasons, options, progress), options)
+        fit = _average(series, space, seasons, options, progress)
+        fit = with_negative_binomial(fit, options)
     if occurrence := better_occurrence(fit):
-        fit = _fit(replace(series, intermittent=True), space, seasons, options, progress)
+        fit = _average(replace(series, intermittent=True), space, seasons, options, progress)
         assert fit.average is not None
         return replace(fit, average=replace(fit.average, occurrence=occurrence))
     for notice in notices:
@@ -67,7 +69,7 @@ def fit_automatic(history: History, options: Options, progress: Progress) -> Fit
     return fit
 
 
-def _fit(
+def _average(
     series: ModelSeries,
     space: Space,
     seasons: tuple[int, ...],
@@ -188,7 +190,7 @@ def _weighed(
 
 def _warn_if_worse_than_naive(fit: Fit) -> None:
     ratio = fit.average.against_naive if fit.average and not fit.counts else None
-    if ratio is not None and ratio > 1:
+    if ratio is not None and ratio > _CLEARLY_WORSE:
         warn(
             f"On the series' own past, this fit's error was {ratio:.2f} times that of the seasonal "
             "naive forecast. Check sp and any orders that you fixed, and backtest both."

@@ -50,6 +50,10 @@ class Family(Hashable, Protocol):
         """The name of that column."""
 
     @property
+    def reads(self) -> str:
+        """The field of `Inputs` that its columns are made from, or "all"."""
+
+    @property
     def names(self) -> list[str]:
         """The name of each term."""
 
@@ -58,7 +62,7 @@ class Family(Hashable, Protocol):
         """The prior of the terms, if the family is there."""
 
     def columns(self, inputs: Any, /) -> np.ndarray:
-        """Return a row per step and a column per term, from the field of `Inputs` that it reads."""
+        """Return a row per step and a column per term, from what it `reads`."""
 
 
 @lru_cache(maxsize=8)  # most fits have the same families

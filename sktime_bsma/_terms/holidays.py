@@ -64,6 +64,7 @@ class Holidays:
     weekend: tuple[int, ...] | None = None  # at the end of the series, so as its season has it
     reaching: tuple[str, ...] = ()  # the names that have a curve over the weeks around them
     source = "holidays"
+    reads = "spans"
 
     @classmethod
     def of(cls, events: HolidayList, span_days: float, spans: Spans) -> "Holidays":

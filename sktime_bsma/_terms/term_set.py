@@ -82,7 +82,7 @@ class TermSet:
     def columns(self, inputs: Inputs) -> np.ndarray:
         """Return a row per step."""
         read = inputs._asdict() | {"all": inputs}
-        own = [each.columns(read[getattr(each, "reads", "spans")]) for each in self.families]
+        own = [each.columns(read[each.reads]) for each in self.families]
         return np.hstack([np.empty((len(inputs.steps), 0)), *own])
 
     def columns_of(self, terms: Collection[Term]) -> np.ndarray:

@@ -24,7 +24,12 @@ from sktime_bsma.plotting._canvas import (
 
 _MARKERS = {"spike": "o", "shift": "s", "transient": "^"}
 _TITLES = {
+    "hour": "Time within the hour",
+    "day": "Time of day",
+    "week": "Time of week",
+    "month": "Time of month",
     "year": "Time of year",
+    "cycle": "Cycle",
     "trading_day": "Trading days",
     "easter": "Easter",
     "holidays": "Holidays",

@@ -67,7 +67,7 @@ def test_a_sampler_without_its_jacobian_fails(monkeypatch):
         Target, "_log_volume", lambda self, points, _: -0.02 * (points**2).sum(axis=0)
     )
     monkeypatch.setattr(sampler, "_MAX_RESTARTS", 0)
-    assert calibration_p_value(BayesianSMAForecaster, 100) < LEVEL
+    assert calibration_p_value(BayesianSMAForecaster, 200) < LEVEL
 
 
 @pytest.mark.parametrize(

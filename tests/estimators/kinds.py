@@ -29,6 +29,11 @@ def make(kind, **arguments):
     return kind(**{"n_draws": 100, "random_state": 0, **differences, **arguments})
 
 
+def linear(kind):
+    """The arguments that give every column of X a flat prior, and nothing else."""
+    return {"regressor_effects": "linear"} if kind is AutoBayesianSARMAForecaster else {}
+
+
 def outcome(kind, y, X=None, **arguments):
     """Fit, and return numbers that depend on everything fitted."""
     estimator = make(kind, **arguments).fit(y, X)

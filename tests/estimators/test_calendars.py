@@ -129,7 +129,7 @@ def test_scattered_duplicate_and_unsorted_stamps(kind):
 @every_estimator
 def test_an_index_that_tells_nothing_warns(kind):
     with pytest.warns(UserWarning, match="Set sp"):
-        assert make(kind).fit(quarterly().to_numpy()).sp_ == 1
+        assert make(kind).fit(np.random.default_rng(0).normal(size=48)).sp_ == 1
 
 
 def test_integer_labels_keep_their_step():

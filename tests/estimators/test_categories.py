@@ -7,7 +7,15 @@ import pandas as pd
 import pytest
 
 from sktime_bsma import BayesianOrderSelector, BayesianSMAForecaster
-from tests.estimators.kinds import every_estimator, few_draws, make, outcome, quarterly, regressors
+from tests.estimators.kinds import (
+    every_estimator,
+    few_draws,
+    linear,
+    make,
+    outcome,
+    quarterly,
+    regressors,
+)
 
 pytestmark = few_draws
 
@@ -23,7 +31,9 @@ def fitted(y=Y, X=X):
 
 @every_estimator
 def test_text_is_encoded_as_dummies(kind):
-    np.testing.assert_array_equal(outcome(kind, Y, X), outcome(kind, Y, DUMMIES))
+    np.testing.assert_array_equal(
+        *(outcome(kind, Y, each, **linear(kind)) for each in (X, DUMMIES))
+    )
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

@@ -9,6 +9,7 @@ from tests.estimators.kinds import (
     every_estimator,
     every_forecaster,
     few_draws,
+    linear,
     make,
     outcome,
     quarterly,
@@ -31,8 +32,8 @@ def test_redundant_columns_are_dropped_by_name(kind):
         time=range(60),
     )
     with pytest.warns(UserWarning, match=r"\['one', 'copy', 'mix', 'q1', 'time'\]"):
-        padded = outcome(kind, Y, extra, d=1, D=1)
-    np.testing.assert_allclose(padded, outcome(kind, Y, X, d=1, D=1), rtol=1e-5)
+        padded = outcome(kind, Y, extra, d=1, D=1, **linear(kind))
+    np.testing.assert_allclose(padded, outcome(kind, Y, X, d=1, D=1, **linear(kind)), rtol=1e-5)
 
 
 def test_a_constant_column_serves_if_there_is_no_intercept():
@@ -80,8 +81,10 @@ def test_unusable_future_regressors_are_named(kind, future, message):
 @every_estimator
 def test_a_value_without_its_regressors_counts_as_missing(kind):
     holed, gap = X.assign(heat=X["heat"].mask(X.index == "2003Q2")), Y.mask(Y.index == "2003Q2")
-    expected = outcome(kind, gap, X)
-    np.testing.assert_array_equal(outcome(kind, gap, holed), expected)
+    expected = outcome(kind, gap, holed)
+    np.testing.assert_array_equal(
+        *(outcome(kind, gap, each, **linear(kind)) for each in (X, holed))
+    )
     with pytest.warns(UserWarning, match=r"\['heat'\] at 2003Q2.*count as missing"):
         np.testing.assert_array_equal(outcome(kind, Y, holed), expected)
 
@@ -135,9 +138,10 @@ def test_an_array_of_integers_is_matched_by_position():
 
 @every_forecaster
 def test_arrays_are_matched_by_position(kind):
-    labelled = make(kind).fit(Y[:44], X).update(Y[44:], X, update_params=False).predict([1, 3], X)
+    model = make(kind, sp=4, calendar_effects=None, **linear(kind))
+    labelled = model.fit(Y[:44], X).update(Y[44:], X, update_params=False).predict([1, 3], X)
     y, x = Y.to_numpy(), X.to_numpy()
-    model = make(kind, sp=4).fit(y[:44], x[:44]).update(y[44:], x[44:48], update_params=False)
+    model.fit(y[:44], x[:44]).update(y[44:], x[44:48], update_params=False)
     for future in (x[48:51], x[[48, 50]]):
         np.testing.assert_allclose(np.ravel(model.predict([1, 3], future)), labelled)
     with pytest.raises(ValueError, match="array of 5 rows"):
@@ -153,5 +157,6 @@ def test_x_that_the_fit_never_saw_is_refused(kind):
 def test_automatic_names_a_column_that_only_some_models_drop():
     promotions = pd.DataFrame({"promotion": X.index.quarter == 2}, X.index)
     with pytest.warns(UserWarning, match=r"removes the columns \['promotion'\].*D=0"):
-        model = make(AutoBayesianSARMAForecaster).fit(quarterly(16), promotions)
+        model = make(AutoBayesianSARMAForecaster, regressor_effects="linear")
+        model.fit(quarterly(16), promotions)
     assert set(model.models_["D"]) == {0, 1}

@@ -107,7 +107,10 @@ def test_finds_the_week_in_hourly_data():
     y = pd.Series(
         pattern + 0.3 * rng.normal(size=720), pd.date_range("2024-01-01", periods=720, freq="h")
     )
-    both, daily = (fit(y[:552], n_draws=200, sp=sp) for sp in (None, 24))
+    both, daily = (
+        fit(y[:552], n_draws=200, **arguments)
+        for arguments in ({}, {"sp": 24, "calendar_effects": None})
+    )
     assert both.sp_ == (24, 168)
     errors = [np.abs(model.predict(range(1, 169)) - y[552:]).mean() for model in (both, daily)]
     assert errors[0] < 0.7 * errors[1]

@@ -104,7 +104,7 @@ def test_the_selector_takes_the_year_out():
 @pytest.mark.parametrize(
     ("asked", "dated", "cause"),
     [
-        (["year"], True, "steps of at most two weeks"),
+        (["week"], True, "steps of at most half a week"),
         (["xmas"], True, "a list from"),
         (["easter"], False, "needs dates"),
     ],

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sktime_bsma import AutoBayesianSARMAForecaster
 from tests.estimators.kinds import every_forecaster, few_draws, make
 from tests.terms.series import YEAR, airline_like, airline_model, auto, monthly, sales
 from tests.terms.test_calendar_effects import before_easter
@@ -31,7 +32,8 @@ def test_rows_add_up_to_the_series_and_to_the_forecast(kind, scale):
     y = shop()
     model = make(kind, outliers=True, calendar_effects="auto", **scale).fit(y, X)
     past, future = model.effects(), model.effects(YEAR, X)
-    assert list(past) == ["price", "shelf", "trading_day", "easter", "outliers", "baseline"]
+    calendar = ["year"] * (kind is AutoBayesianSARMAForecaster) + ["trading_day", "easter"]
+    assert list(past) == ["price", "shelf", *calendar, "outliers", "baseline"]
     np.testing.assert_allclose(past.sum(axis=1), y.fillna(model.predict(MONTHS[70:71], X)))
     np.testing.assert_allclose(future.sum(axis=1), model.predict(YEAR, X))
     assert past["outliers"].iloc[50] == pytest.approx(y.iloc[50] * 2 / 3, rel=0.1)

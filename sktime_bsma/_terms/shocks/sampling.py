@@ -116,8 +116,8 @@ class ShockSampler:
             orders,
             self.pilot.coefficients,
             z[rows] - z[rows][sample.observed.argmax()],
-            np.hstack([flat, self.columns[rows, seen]]),
-            np.append(np.zeros(flat.shape[1]), self.column_sds[seen] ** -2),
+            np.hstack([flat, self.columns[rows, seen] * self.column_sds[seen]]),
+            np.append(np.zeros(flat.shape[1]), np.ones(seen.sum())),
             start - rows.start,
         )
         if self.scale_basis is not None:
@@ -129,11 +129,12 @@ class ShockSampler:
         self, cleaned: np.ndarray, events: Events, n_scenarios: int, earlier: Shocks | None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         """Return the error sd under each transform, its recent course, and its profile."""
-        errors, dof = self.pilot.whitened(self.sample, np.hstack([self.columns, cleaned]))
+        together = np.hstack([self.columns * self.column_sds, cleaned])
+        errors, dof = self.pilot.whitened(self.sample, together)
         columns, errors = np.split(errors, [self.columns.shape[1]], axis=1)
         if columns.size:
             gram = columns.T @ columns
-            inverse = np.linalg.inv(gram + np.diag(self.column_sds**-2))
+            inverse = np.linalg.inv(gram + np.eye(len(gram)))
             errors = errors - columns @ (inverse @ (columns.T @ errors))
             dof -= (inverse * gram).sum()
         squares = errors**2 + self.floors / max(len(errors), 1)
@@ -144,7 +145,7 @@ class ShockSampler:
         squares /= sigmas**2
         profile, basis = None, self.scale_basis
         if basis is not None:
-            profile = basis.normalized(errors, scored) if earlier is None else earlier.profile
+            profile = basis.normalized(squares**0.5, scored) if earlier is None else earlier.profile
             squares /= error_scales(basis.columns[scored], profile) ** 2
         period = max(self.pilot.orders.periods)
         return sigmas, volatility(squares, scored, events, n_scenarios, sigmas[0], period), profile

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import lapack, solve_triangular
 
 from sktime_bsma._engine.precision import Precision
-from sktime_bsma._engine.prediction.shocks import KINDS, SHIFT, SPIKE
+from sktime_bsma._engine.prediction.shocks import KINDS, SHIFT, SPIKE, TRANSIENT
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.polynomials import decayed
 from sktime_bsma._terms.shocks import prior
@@ -15,6 +15,7 @@ from sktime_bsma._terms.shocks.local_scale import ScaleBasis, routine_rate, vari
 from sktime_bsma._terms.shocks.seasonal_pairs import seasonal_pairs
 
 _LEAST_INFORMATION = 0.02  # with less, a size is unknown within 7 sds: something else explains it
+_MOST_GROSS, _GROSS = 5, 8.0  # times the median error
 
 
 class Stretch:
@@ -71,10 +72,28 @@ class Stretch:
     def follow_scale(self, basis: ScaleBasis) -> None:
         """Judge each shock against the errors that are usual at its step."""
         scored = self.information[: self.n] > _LEAST_INFORMATION
-        errors = self.scores[0, : self.n][scored] / np.sqrt(self.information[: self.n][scored])
-        if len(errors):
-            self.variance_ratios = np.tile(variance_ratios(basis, errors, scored), len(KINDS))
+        if scored.any():
+            errors = self._ordinary_errors(scored)
+            own, fading = variance_ratios(basis, errors, scored), self.decays[TRANSIENT] ** 2
+            # A shock that lasts is judged on the steps that follow it too.
+            ahead = np.maximum(own, (1 - fading) * decayed(own[::-1], fading)[::-1])
+            self.variance_ratios = np.concatenate([own, ahead, ahead])
             self.routine_rates[SPIKE] = routine_rate(errors)
+
+    def _ordinary_errors(self, scored: np.ndarray) -> np.ndarray:
+        """Return each value's error given all others, with the few grossest shocks taken out.
+
+        A shock echoes a season before and after itself, and so would pass for a restless month.
+        """
+        sds = np.sqrt(np.where(self.information > _LEAST_INFORMATION, self.information, np.inf))
+        errors = self.scores[0] / sds
+        for _ in range(_MOST_GROSS):
+            worst = int(np.abs(errors).argmax())
+            without = errors - self.cross_products(worst) / sds * errors[worst] / sds[worst]
+            if abs(errors[worst]) <= _GROSS * np.median(np.abs(without[: self.n][scored])):
+                break
+            errors = without
+        return errors[: self.n][scored]
 
     def cross_products(self, shock: int) -> np.ndarray:
         """Return those of one shock with all."""
