@@ -3,6 +3,7 @@
 import argparse
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ SETS = ("m3-monthly", "m3-quarterly", "tourism-quarterly", "m3-yearly")
 HOURLY_SET = "m4-hourly"
 # The quantiles of a forecast: the deciles, then the ends of the 95% interval.
 LEVELS = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.025, 0.975])
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -61,22 +64,33 @@ def load_set(name: str, subset: int | None = None, hourly_csv: Path | None = Non
     return spread(cases, subset)
 
 
-def spread(cases: list[Case], subset: int | None) -> list[Case]:
+def spread(cases: list[Item], subset: int | None) -> list[Item]:
     """Keep `subset` evenly spaced cases."""
     if subset is None or subset >= len(cases):
         return cases
     return [cases[i] for i in np.linspace(0, len(cases) - 1, subset).round().astype(int)]
 
 
+def pinball(test: np.ndarray, deciles: np.ndarray) -> float:
+    """Return twice the mean pinball loss of the deciles, which have a row each."""
+    errors, levels = test - deciles, LEVELS[:9, None]
+    return 2 * np.maximum(levels * errors, (levels - 1) * errors).mean()
+
+
+def relative_change(new: pd.Series, old: pd.Series) -> tuple[float, float]:
+    """Return the relative change in the mean of paired losses, and its standard error."""
+    ratio = new.mean(skipna=False) / old.mean(skipna=False)
+    return ratio - 1, (new - ratio * old).sem() / old.mean()
+
+
 def score(case: Case, quantiles: np.ndarray) -> dict[str, float]:
     """Score the quantiles at `LEVELS`, a row each, on the observed test values."""
     seen = ~np.isnan(case.test)
     test, deciles, (lower, upper) = case.test[seen], quantiles[:9, seen], quantiles[9:, seen]
-    errors, levels = test - deciles, LEVELS[:9, None]
     miss = np.maximum(lower - test, 0) + np.maximum(test - upper, 0)
     return {
-        "MASE": np.abs(errors[4]).mean() / case.scale,
-        "SQL": 2 * np.maximum(levels * errors, (levels - 1) * errors).mean() / case.scale,
+        "MASE": np.abs(test - deciles[4]).mean() / case.scale,
+        "SQL": pinball(test, deciles) / case.scale,
         "MSIS": (upper - lower + 2 / 0.05 * miss).mean() / case.scale,
         "coverage": np.mean(miss == 0),
     }

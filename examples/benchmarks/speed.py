@@ -3,8 +3,10 @@
     python examples/benchmarks/speed.py                    # every row
     python examples/benchmarks/speed.py airline update     # some of them
     python examples/benchmarks/speed.py hourly daily --field DIR
+    python examples/benchmarks/speed.py five_minutes --wild DIR
 
-The row `workers` is the exception: it compares one worker process or thread with two.
+Two rows are exceptions: `workers` compares one worker process or thread with two, and `threads`
+compares BLAS's default number of threads with one.
 """
 
 import os
@@ -13,7 +15,9 @@ import os
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 import gc
+import json
 import multiprocessing
+import pickle
 import subprocess
 import sys
 import tempfile
@@ -22,6 +26,7 @@ import tracemalloc
 import warnings
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +35,7 @@ from competitions import LEVELS, Case, load_set, parser
 from field import load_field_set
 from peers import statsforecast
 from sktime.datasets import load_airline
+from wild import load_wild_set
 
 from sktime_bsma import AutoBayesianSARMAForecaster, BayesianSMAForecaster, simulate_sarma
 
@@ -50,6 +56,17 @@ def race(actions: list[Callable[[], object]], repeats: int, warm_up: bool = True
 def report(work: str, ours: float, peer: str, theirs: float) -> None:
     """Print one row."""
     print(f"{work}: {ours:.3g} s; {peer}: {theirs:.3g} s; ratio {ours / theirs:.3g}", flush=True)
+
+
+def report_peaks(actions: list[Callable[[], object]]) -> None:
+    """Print the most memory that each action allocates."""
+    peaks = []
+    for action in actions:
+        tracemalloc.start()
+        action()
+        peaks.append(f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
+        tracemalloc.stop()
+    print("Peak memory:", " and ".join(peaks), flush=True)
 
 
 def ours(y: pd.Series, **arguments: object) -> BayesianSMAForecaster:
@@ -128,6 +145,99 @@ def against_mstl(name: str, folder: Path) -> None:
     race(races[0], 1, warm_up=False)
     us, them = np.median([race(each, 3, warm_up=False) for each in races], axis=0)
     report(f"Automatic on the set {name}", us, "MSTL", them)
+
+
+def auto_quantiles(y: pd.Series, X: pd.DataFrame | None = None, ahead: int = 48) -> None:
+    """Fit the automatic forecaster and predict quantiles. `X` covers the steps ahead too."""
+    model = AutoBayesianSARMAForecaster(random_state=0).fit(y, X)
+    model.predict_quantiles(range(1, ahead + 1), X, sorted(LEVELS))
+
+
+def five_minutes(folder: Path, subset: int | None) -> None:
+    """Race the automatic forecaster on the wild tasks of 5-minute values."""
+    races = {}
+    for window in load_wild_set(folder, "any", "/5T", subset):
+        case = Case(window.series, window.train, window.test.to_numpy(), 288)
+        us = partial(auto_quantiles, case.train, ahead=len(case.test))
+        races.setdefault(window.task, []).append([us, partial(statsforecast, case, "MSTL")])
+    for task, windows in races.items():
+        race(windows[0], 1, warm_up=False)
+        us, them = np.mean([race(each, 3, warm_up=False) for each in windows], axis=0)
+        report(f"Automatic on {task}, mean of {len(windows)} windows", us, "MSTL", them)
+
+
+def simulated_hours(n: int, seed: int = 0) -> pd.Series:
+    """Simulate hours with a hump at midday, lower at weekends, and autocorrelated noise."""
+    index = pd.date_range("2022-01-03", periods=n, freq="h")
+    hump = np.exp(-(((index.hour.to_numpy() - 13) / 4) ** 2)) * np.where(index.weekday < 5, 60, 25)
+    noise = simulate_sarma(n, phi=0.7, random_state=seed).to_numpy()
+    return pd.Series(100 + hump + 3 * noise, index)
+
+
+def gaps(hours: int = 2016) -> None:
+    """Take 3% of the hours away, at random, from five series."""
+    rng, times = np.random.default_rng(0), []
+    for seed in range(5):
+        y = simulated_hours(hours, seed)
+        fits = [partial(auto_quantiles, each) for each in (y.mask(rng.random(hours) < 0.03), y)]
+        times.append(race(fits, 3, warm_up=seed == 0))
+    gappy, whole = np.mean(times, axis=0)
+    report(f"Automatic on {hours:,} hours with 3% missing", gappy, "with none", whole)
+
+
+def regressors(hours: int = 8760) -> None:
+    """Add five columns of X: one with a bend, one with a slope, one of flags, and two idle ones."""
+    plain = simulated_hours(hours + 48)
+    columns = [simulate_sarma(len(plain), phi=0.9, random_state=seed) for seed in range(1, 6)]
+    X = pd.concat(columns, axis=1, keys=list("abcde")).set_axis(plain.index)
+    X["c"] = (X["c"] > 3).astype(float)
+    y = (plain + 3 * (X["a"] - 1).abs() - 2 * X["b"] + 10 * X["c"]).iloc[:hours]
+    with_X, without = race([partial(auto_quantiles, y, X), partial(auto_quantiles, y)], 5)
+    report(f"Automatic on {hours:,} hours with five columns", with_X, "with none", without)
+
+
+def long_hours(hours: int = 20_160) -> None:
+    """Take ten times as many hours."""
+    fits = [partial(auto_quantiles, simulated_hours(n)) for n in (hours, hours // 10)]
+    long, short = race(fits, 3)
+    report(f"Automatic on {hours:,} hours", long, f"on {hours // 10:,}", short)
+    report_peaks(fits)
+
+
+# A child cannot import this script, which would limit its threads.
+_TIMED_FITS = """
+import json, pickle, sys, time, warnings
+from sktime_bsma import AutoBayesianSARMAForecaster
+
+warnings.simplefilter("ignore")
+seconds = []
+for y, country, repeats in pickle.load(sys.stdin.buffer):
+    model = AutoBayesianSARMAForecaster(random_state=0, holidays=country).fit(y)
+    wall, cpu = time.perf_counter(), time.process_time()
+    for _ in range(repeats):
+        model.fit(y)
+    seconds.append([(time.perf_counter() - wall) / repeats, (time.process_time() - cpu) / repeats])
+print(json.dumps(seconds))
+"""
+
+
+def threads(hours: int = 8760) -> None:
+    """Fit in child processes, with BLAS's default threads and with one. It needs idle cores."""
+    days = simulated_hours(24 * 1461).resample("D").mean()
+    works = {
+        "Airline": (load_airline(), None, 10),
+        "1,461 days with holidays": (days, "US", 1),
+        f"{hours:,} hours": (simulated_hours(hours), None, 1),
+    }
+    default = {name: value for name, value in os.environ.items() if "_NUM_THREADS" not in name}
+    command, given = [sys.executable, "-c", _TIMED_FITS], pickle.dumps(list(works.values()))
+    printed = [
+        [subprocess.check_output(command, input=given, env=env) for env in (default, os.environ)]
+        for _ in range(3)
+    ]
+    many, one = np.median([[json.loads(each) for each in pair] for pair in printed], axis=0)
+    for (i, work), (j, clock) in product(enumerate(works), enumerate(("wall", "CPU"))):
+        report(f"{work}, {clock} time, default threads", many[i, j], "one", one[i, j])
 
 
 def update() -> None:
@@ -213,15 +323,10 @@ def shocks() -> None:
         return partial(ours, y, sp=12, outliers=True)
 
     for n in (300, 1500):
-        fits, peaks = [fit(10 * n), fit(n)], []
+        fits = [fit(10 * n), fit(n)]
         long, short = race(fits, 5)
         report(f"With shocks, n = {10 * n:,}", long, f"n = {n:,}", short)
-        for each in fits:
-            tracemalloc.start()
-            each()
-            peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
-            tracemalloc.stop()
-        print("Peak memory: {:.0f} MB and {:.0f} MB".format(*peaks))
+        report_peaks(fits)
 
 
 def papers() -> None:
@@ -304,18 +409,27 @@ def memory() -> None:
 
 
 _ROWS = (airline, automatic, update, weekly, yearly, scaling, shocks, papers, start_up)
-ROWS = {row.__name__: row for row in (*_ROWS, workers, memory)}
+HOURS_ROWS = (gaps, regressors, long_hours, threads)
+ROWS = {row.__name__: row for row in (*_ROWS, *HOURS_ROWS, workers, memory)}
 FIELD_ROWS = ("hourly", "daily")
 
 if __name__ == "__main__":
     arguments = parser(__doc__)
-    arguments.add_argument("rows", nargs="*", help=f"any of {', '.join([*ROWS, *FIELD_ROWS])}")
+    names = ", ".join([*ROWS, *FIELD_ROWS, "five_minutes"])
+    arguments.add_argument("rows", nargs="*", help=f"any of {names}")
     arguments.add_argument("--field", type=Path, help=f"the folder for the rows {FIELD_ROWS}")
+    arguments.add_argument("--wild", type=Path, help="the folder for the row five_minutes")
+    arguments.add_argument("--subset", type=int, help="windows of each task in five_minutes")
+    arguments.add_argument("--hours", type=int, help="the length of simulated hourly series")
     args = arguments.parse_args()
+    if args.hours:
+        ROWS |= {row.__name__: partial(row, args.hours) for row in HOURS_ROWS}
+    if args.wild:
+        ROWS["five_minutes"] = partial(five_minutes, args.wild, args.subset)
     if args.field:
         ROWS |= {name: partial(against_mstl, name, args.field) for name in FIELD_ROWS}
     if unknown := set(args.rows) - set(ROWS):
-        arguments.error(f"the rows {sorted(unknown)} are unknown, or need --field")
+        arguments.error(f"the rows {sorted(unknown)} are unknown, or need --field or --wild")
     warnings.simplefilter("ignore")  # the peers' optimizers are talkative
     for name in args.rows or ROWS:
         ROWS[name]()
