@@ -36,6 +36,7 @@ from sktime_bsma._panel.layout import Panel, Table, is_panel, presentable, witho
 from sktime_bsma._panel.members import Members
 from sktime_bsma._progress import Progress
 from sktime_bsma._reports.posterior import posterior_of
+from sktime_bsma._threads import one_blas_thread
 from sktime_bsma._warnings import warn
 
 _SKTIME_VERSION = tuple(map(int, sktime.__version__.split(".")[:2]))
@@ -170,6 +171,7 @@ class ForecasterAdapter(KeepsHolidays, VersionedState, BaseForecaster):
         self._name = y.name
         return self._refit(History.of(y, X))
 
+    @one_blas_thread
     def _update(self, y: pd.Series, X: Any = None, update_params: bool = True) -> Self:
         old = self._fitted.history
         history = old.merged(y, X, update_params)
@@ -182,6 +184,7 @@ class ForecasterAdapter(KeepsHolidays, VersionedState, BaseForecaster):
             return self._refit(history)
         return self._keep(with_new_values(self._fitted, history))
 
+    @one_blas_thread
     def _refit(self, history: History) -> Self:
         with Progress(_checks.flag("progress", self.progress)) as progress:
             return self._keep(self._fit_series(history, self.get_params(deep=False), progress))

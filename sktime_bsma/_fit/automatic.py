@@ -29,15 +29,15 @@ from sktime_bsma._fit.seasons import affordable, seasons_used, space_and_seasons
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.sparse import better_occurrence, with_negative_binomial
 from sktime_bsma._fit.terms import choose_terms, extent_of, ready_to_extrapolate, term_problem
-from sktime_bsma._identification import averaging, forecast_prior
-from sktime_bsma._identification.evidence import Comparison, Scored
+from sktime_bsma._fit.weighing import weigh
+from sktime_bsma._identification import forecast_prior
+from sktime_bsma._identification.evidence import Comparison
 from sktime_bsma._identification.horizon.contest import contest
-from sktime_bsma._identification.search import Search
 from sktime_bsma._identification.space import Space
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._progress import Progress
 from sktime_bsma._terms.adjustment import adjust
-from sktime_bsma._terms.calendar_terms import profile_terms
+from sktime_bsma._terms.calendar_terms import cycle_steps, profile_terms
 from sktime_bsma._terms.shocks.patterns import has_too_few_orders
 from sktime_bsma._warnings import held_back, warn
 
@@ -84,8 +84,8 @@ def _average(
     sample = series.sample.trimmed()
 
     # 2. List the terms, the transforms and the candidates.
-    terms = choose_terms(series, options, periods, averaged=True)
-    profile = profile_terms(extent_of(series), periods)
+    terms, extent = choose_terms(series, options, periods, averaged=True), extent_of(series)
+    profile, lengths = profile_terms(extent, periods), cycle_steps(terms, extent)
     transforms = _transforms(options["boxcox"], series, options["panel_prior"] is not None)
     space = _suited(space, periods, sample, transforms, options["max_order"])
     window, rival_periods = space.window(sample), _rival_periods(options, periods)
@@ -98,14 +98,13 @@ def _average(
     adjustment = adjust(problem, space.seasons_in_use, None, window, tuple(sorted(in_use)))
 
     # 4. Weigh the candidates by their evidence on what the terms leave.
-    comparison = Comparison(adjustment, space, forecast_prior.PARAMETER_PRIOR, window)
-    scored, weights = _weighed(comparison, seasons, options, progress)
+    comparison, scored, weights = weigh(adjustment, space, window, seasons, options, progress)
 
     # 5. Weigh them again, with rivals, by how they forecast the series' own past.
     progress.start("backtesting")
     shocks, basis = adjustment.shocks, problem.scale_basis
     scales = error_scales(basis.columns, shocks.profile) if shocks and basis else None
-    outcome = contest(comparison, scored, weights, rival_periods, scales, periods)
+    outcome = contest(comparison, scored, weights, rival_periods, scales, periods, lengths)
 
     # 6. Draw from each by its weight.
     progress.start("sampling")
@@ -175,17 +174,6 @@ def _suited(
     max_order = None if max_order is None else _checks.whole_number("max_order", max_order)
     space = replace(space, powers=tuple(each.power for each in transforms), max_regular=max_order)
     return space.at_periods(periods[: len(space.periods) - 1]).suited_to(sample)
-
-
-def _weighed(
-    comparison: Comparison, seasons: tuple[int, ...], options: Options, progress: Progress
-) -> tuple[Scored, np.ndarray]:
-    n = comparison.adjustment.sample.observed[-comparison.length :].sum()
-    weighting = averaging.tempered(options["tempering"], n, forecast_prior.STATIONARY_ODDS)
-    log_prior = forecast_prior.model_prior((1, *seasons), len(comparison.space.powers) > 1)
-    search = Search(comparison, log_prior, weighting, progress)
-    search.run(least_family_weight=options["pruning"] / 5)
-    return averaging.prune(search, options["pruning"] if options["average"] else np.inf)
 
 
 def _warn_if_worse_than_naive(fit: Fit) -> None:

@@ -20,6 +20,7 @@ from sktime_bsma._terms.family import Lesson
 from sktime_bsma._terms.pilot import Pilot
 from sktime_bsma._terms.regressors import NumericFamily, Slope
 from sktime_bsma._terms.term_set import TermSet
+from sktime_bsma._threads import one_blas_thread
 
 _LEAST_VALUES = 8
 _LEAST_CYCLES = 1.5  # that a series must have seen of a cycle, to teach it
@@ -73,6 +74,7 @@ def _lessons(prior: PanelPrior, units: np.ndarray, terms: TermSet) -> tuple[Less
     return lessons_for(prior, terms.names, units)
 
 
+@one_blas_thread
 def summarize(history: History, options: Options) -> Summary:
     """Estimate a series' effects under one quick model of its logarithm."""
     options, nothing = {**options, "panel_prior": None}, Summary(step_name(history), {}, {}, np.nan)

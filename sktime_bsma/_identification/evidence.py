@@ -84,6 +84,7 @@ class Layout(NamedTuple):
 
     space: Space
     carriers: tuple[int, ...]  # the longest that a model has factors at picks its variant
+    variant: int | None = None  # that all models get instead
 
     def batch(self, candidates: Sequence[Candidate]) -> Batch:
         """Lay candidates out as arrays."""
@@ -94,7 +95,10 @@ class Layout(NamedTuple):
             if period in space.periods
         ]
         responses = [
-            max((k for i, k in variants if ar[i] or differences[i] or ma[i]), default=0)
+            (
+                self.variant
+                or max((k for i, k in variants if ar[i] or differences[i] or ma[i]), default=0)
+            )
             * len(space.powers)
             + space.powers.index(power)
             for ar, differences, ma, _, power in candidates

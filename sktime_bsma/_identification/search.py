@@ -57,7 +57,9 @@ class Search:
         log_prior: LogPrior,
         weighting: Weighting = bayes_rule,
         progress: Progress = SILENT,
+        variant: int | None = None,
     ) -> None:
+        self._layout = comparison.layout._replace(variant=variant)
         self.comparison, self._space = comparison, comparison.space
         self._log_prior, self._weighting, self._progress = log_prior, weighting, progress
         self._n_scored = 0
@@ -69,7 +71,7 @@ class Search:
         and its grid is skipped if that gets less. Modes are found roughly, if possible from the
         probe's, and once for all the transforms of a model, since a transform hardly moves them.
         """
-        grid, probe_of = _grid(self.comparison.layout, self._log_prior)
+        grid, probe_of = _grid(self._layout, self._log_prior)
         if not len(probe_of):
             raise ValueError("order_prior gives no weight to any candidate within the orders.")
         self._progress.start("comparing models")
@@ -88,7 +90,7 @@ class Search:
             known = set(self.scored.candidates)
             steps = (step for parent in parents for step in self._space.neighbours(parent))
             new = (step for step in dict.fromkeys(steps) if step not in known)
-            self._score(_listing(self.comparison.layout, self._log_prior, new), is_quick)
+            self._score(_listing(self._layout, self._log_prior, new), is_quick)
 
     def refine(self, rng: np.random.Generator) -> None:
         """Replace Laplace's approximation by importance sampling, where it can matter."""

@@ -17,6 +17,7 @@ from sktime_bsma._engine.prediction.predictive import Predictive
 from sktime_bsma._fit.forecast import Forecast
 from sktime_bsma._fit.record import Fit
 from sktime_bsma._model.transform import Transform
+from sktime_bsma._threads import one_blas_thread
 from sktime_bsma._warnings import warn
 
 NAMES = ("trend", "season", "calendar", "regressors", "outliers", "irregular", "adjusted")
@@ -74,6 +75,7 @@ class Components:
         )
         self._strata = strata_of(self._predictive, weights)
 
+    @one_blas_thread
     def table(self, coverage: float | None) -> pd.DataFrame:
         """Return the estimates, and with `coverage` their intervals."""
         length = max(len(self._predictive.sample.y), len(self._labels))
@@ -95,6 +97,7 @@ class Components:
         table.attrs["decomposition"] = self._shares
         return table
 
+    @one_blas_thread
     def sample(self, name: str, count: int, rng: np.random.Generator) -> pd.DataFrame:
         """Return joint draws of one component, in random order."""
         _limits.PATH_VALUES.check(count * len(self._labels))

@@ -77,6 +77,19 @@ class Adjustment:
         return totals
 
     @cached_property
+    def with_acyclic(self) -> "Adjustment":
+        """The same, with `acyclic` as the last variant."""
+        if self.variants[-1] is self.acyclic:
+            return self
+        return replace(self, variants=(*self.variants, self.acyclic))
+
+    @property
+    def share_of_dof(self) -> float:
+        """The share of the values' degrees of freedom that all the terms can use up."""
+        posterior = self.variants[0].posterior
+        return posterior.share_of_dof if posterior else 0.0
+
+    @cached_property
     def only_spikes(self) -> "Adjustment":
         """The same, for models that take out no shock but isolated spikes."""
         return replace(self, shocks=self.shocks.only_spikes) if self.shocks else self
@@ -206,8 +219,8 @@ def adjust(
 def updated_shocks(
     shocks: Shocks, sample: Sample, terms: TermSet, columns: np.ndarray, basis: ScaleBasis | None
 ) -> Shocks:
-    """Draw the shocks again from the step `shocks.settled` on, under the pilot that they had."""
+    """Return the shocks of a series that has new values."""
     floors = resolution_floors(sample, shocks.orders, shocks.transforms)
-    estimator = TermEstimator(sample, shocks.transforms, floors, terms, columns, basis)
-    estimator.reference = 0
-    return estimator.sampler(Pilot(shocks.orders, shocks.point)).draw(shocks)
+    return TermEstimator(sample, shocks.transforms, floors, terms, columns, basis).drawn_again(
+        shocks
+    )

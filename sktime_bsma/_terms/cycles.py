@@ -16,6 +16,7 @@ _BANDS = (2, 6, 12)  # the last harmonic of each band but the last; a band share
 _TYPICAL_SD = 3.0  # of the first harmonic, in error sds
 _DECAY = 0.25  # the power of k that the sd of a harmonic falls with
 _LEAST = 0.05
+_DECEMBER = 6.0  # the sd of that month, beside that of the first harmonic
 _MINOR_SD = 0.3  # of an effect that is there only if the series shows it
 _MONTH_SIDE, _MONTH_END = 15, 3  # the days counted from each end, and those that are the end itself
 
@@ -44,8 +45,14 @@ class Cycle:
 
     @property
     def prior(self) -> FamilyPrior:
-        """Each band of harmonics has its own sd."""
-        return _wave_prior(self.n_harmonics)
+        """Each band of harmonics has its own sd. A year is likeliest to peak or dip in December."""
+        own = _wave_prior(self.n_harmonics)
+        if self.source != "year" or self.n_harmonics < 6:
+            return own
+        december = waves(np.array([11.5 / 12]), self.n_harmonics)[0] / 6
+        december[12:] = 0
+        loadings = np.column_stack([own.loadings, _DECEMBER * december])
+        return own._replace(loadings=loadings, groups=np.append(own.groups, 1))
 
     def columns(self, spans: Spans) -> np.ndarray:
         """Return the waves at the middle of each span."""

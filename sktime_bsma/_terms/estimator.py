@@ -93,6 +93,7 @@ class TermEstimator:
         powers = [each.power for each in transforms]
         self.reference = powers.index(_FIRST_POWER) if _FIRST_POWER in powers else 0
         self.left_out: set[Term] = set()
+        self._cycle_sds: dict[Term, np.ndarray] = {}
 
     def settle(
         self, general: Orders, orders: Orders, outliers: bool
@@ -115,11 +116,16 @@ class TermEstimator:
         """Return the sampler of the shocks, with the other terms integrated out."""
         order = sorted(range(len(self._transforms)), key=lambda i: i != self.reference)
         terms, columns = self._in_use(self._terms.carried_by(pilot.orders.seasons_in_use))
-        transforms, sds = tuple(self._transforms[i] for i in order), terms.widest_sds
+        transforms, sds = tuple(self._transforms[i] for i in order), self._room(terms, pilot)
         floors = self._floors[order]
         return ShockSampler(
             self._sample, transforms, floors, columns, sds, pilot, self._scale_basis
         )
+
+    def drawn_again(self, shocks: Shocks) -> Shocks:
+        """Draw the shocks from the step `shocks.settled` on, under the pilot that they had."""
+        self.reference, self._cycle_sds = 0, dict.fromkeys(self._terms.cycles, np.array(np.inf))
+        return self.sampler(Pilot(shocks.orders, shocks.point)).draw(shocks)
 
     def variant(
         self,
@@ -186,6 +192,23 @@ class TermEstimator:
                 pilot = self.fitted(pilot, shocks, variant)
             self.left_out = unsupported
         return pilot, shocks
+
+    def _room(self, terms: TermSet, pilot: Pilot) -> np.ndarray:
+        """Return what each column may explain before a shock is called for.
+
+        A cycle gets no more than it needs without shocks, or it could cancel a shift that is not
+        there.
+        """
+        if not terms.cycles <= self._cycle_sds.keys():
+            posterior = self.variant(pilot, None).posterior
+            assert posterior is not None
+            for term in terms.cycles:
+                self._cycle_sds[term] = posterior.column_sds[terms.columns_of([term])]
+        sds = terms.widest_sds.copy()
+        for term in terms.cycles:
+            own = terms.columns_of([term])
+            sds[own] = np.minimum(sds[own], self._cycle_sds[term])
+        return sds
 
     def _in_use(self, absent: Collection[Term]) -> tuple[TermSet, np.ndarray]:
         terms = self._terms.without({*absent, *self.left_out})

@@ -14,8 +14,8 @@ from sktime_bsma._terms.term_set import Term
 _LARGE = 3.0  # error sds
 _WINDOW = 6.0  # in deviance: a set of terms that is further behind the best leads nowhere
 _MOST_EXPANDED, _MOST_MIXED = 12, 16
-# Once terms can use up this share of the values, their cycles may be of any of these sizes.
-_UNSURE_SHARE, _SIZES = 0.2, (0.15, 0.4, 1.0, 2.0)
+UNSURE_SHARE = 0.2  # terms that can use up this share of the values are hard to tell from noise
+_SIZES = (0.15, 0.4, 1.0, 2.0)  # that their cycles may then have
 _UNLIKE_THE_PANEL = 0.1  # the chance that a series is
 _OWN_SIZE = 0.15  # of a series' departure from its kind, as a share of the plain prior's size
 
@@ -82,7 +82,7 @@ class TermPosterior:
         start = np.bincount(self._owners, are_raised[prior.groups]) > 0
         solutions = self._explore(start | (self._chances > 0.5))
         are_cycles = ~np.isnan(np.asarray(prior.typical_sds))[prior.groups]
-        if are_cycles.any() and self.share_of_dof > _UNSURE_SHARE:
+        if are_cycles.any() and self.share_of_dof > UNSURE_SHARE:
             solutions = self._at_other_sizes(solutions, are_cycles)
         self._mix(solutions, [self._under(lesson, solutions[0].present) for lesson in lessons])
 
@@ -107,6 +107,11 @@ class TermPosterior:
     def large(self) -> np.ndarray:
         """The mean of the effects that stand well out of the noise, and zero for the rest."""
         return self.mean * (np.abs(self.mean) > _LARGE * self.sigmas).all(axis=1, keepdims=True)
+
+    @property
+    def column_sds(self) -> np.ndarray:
+        """The prior sd of each column's coefficient, in error sds, as the series has set it."""
+        return np.linalg.norm(self._loadings, axis=1)
 
     @property
     def sigmas(self) -> np.ndarray:

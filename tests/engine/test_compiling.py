@@ -6,7 +6,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+from threadpoolctl import threadpool_info, threadpool_limits
+
 import sktime_bsma
+from sktime_bsma import BayesianSMAForecaster
 
 PACKAGE = Path(sktime_bsma.__file__).parent
 
@@ -61,3 +65,15 @@ except RuntimeError as error:
     assert "Unset the environment variable NUMBA_DISABLE_JIT" in run(
         script, PACKAGE.parent, NUMBA_DISABLE_JIT="1"
     )
+
+
+def test_a_fit_uses_one_blas_thread_and_gives_the_others_back(monkeypatch, airline):
+    def counts():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    seen, solve = set(), np.linalg.cholesky
+    monkeypatch.setattr(np.linalg, "cholesky", lambda a: seen.update(counts()) or solve(a))
+    with threadpool_limits(2, "blas"):
+        before = counts()
+        BayesianSMAForecaster(d=1, D=1, random_state=0).fit(airline)
+        assert (seen, counts()) == ({1}, before)

@@ -18,6 +18,7 @@ from sktime_bsma._engine.prediction.mixture import Mixture
 from sktime_bsma._engine.prediction.normals import UNBOUNDED, Limits, Normals
 from sktime_bsma._engine.prediction.shocks import SPIKE, Outlook, Shocks
 from sktime_bsma._engine.prediction.spread import Calibration
+from sktime_bsma._threads import one_blas_thread
 
 _CELLS_PER_CHUNK = 2**20  # steps times draws held at once
 _HERMITE_DEGREE = 16
@@ -69,6 +70,7 @@ class Predictive:
             seen[self.shocks.probabilities(len(seen), SPIKE) > 0.5] = np.nan
         return y
 
+    @one_blas_thread
     def evaluate(self, function: Callable[..., np.ndarray], *per_step: np.ndarray) -> np.ndarray:
         """Call `function(marginals, *per_step)` on chunks of steps, and join the results.
 

@@ -1,7 +1,7 @@
 """The contest at the horizon, between the families that the evidence likes and their rivals."""
 
+from collections.abc import Hashable
 from contextlib import suppress
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ _SHARPNESS = 30.0  # at full trust, the power of the loss that a weight falls wi
 _RIVALS_ODDS = 8.0  # at full trust, against the evidence's models
 _LEAST_ODDS = 0.05  # that are worth the time
 _LEAST_CYCLES = 1.6  # that leave origins after a first season
+_KEPT = 0.75  # of its evidence, by a cycle that the backtest cannot judge
 _WINDOWS = 3  # of those that models are compared on, which are enough to filter
 
 
@@ -48,18 +49,17 @@ def contest(
     rival_periods: tuple[int, ...],
     error_scales: np.ndarray | None,
     seasons: tuple[int, ...],
+    cycle_steps: dict[Hashable, float],
 ) -> Outcome:
     """Weigh again, by the loss on the series' own past, as far as its length allows."""
-    adjustment = comparison.adjustment
-    adjustment = replace(adjustment, variants=(*adjustment.variants, adjustment.acyclic))
+    adjustment = comparison.adjustment.with_acyclic
     observed, naive_lag = adjustment.sample.observed, (*seasons, 1)[0]
     first = max(len(observed) - _WINDOWS * max(comparison.length, 2 * naive_lag), 0)
     first += int(observed[first:].argmax())
 
     contenders, families = _families(comparison, scored)
     prior = np.bincount(families, weights)
-    terms = adjustment.variants[0].posterior
-    spare = observed.sum() * (1 - terms.share_of_dof if terms else 1)
+    spare = observed.sum() * (1 - adjustment.share_of_dof)
     trust = float(spare**2 / (spare**2 + _HALF_TRUST[not has_short_steps(seasons)] ** 2))
     odds = _RIVALS_ODDS * trust**2
     if 1 in rival_periods:
@@ -78,13 +78,14 @@ def contest(
             adjustment, contenders, unchanged, 0 * unchanged[None], calibration, families, None
         )
 
-    rivals = smoothers(backtest, periods)
+    rivals, n_believed = smoothers(backtest, periods), len(contenders)
     prior = np.append(prior, np.full(len(rivals), odds / max(len(rivals), 1)))
     contenders += rivals
     run = backtest.run(contenders)
     scores = score(backtest, contenders, run.errors, _modifiers(backtest, error_scales), trust)
     least = 1e-9 * np.nanmax(np.abs(adjustment.sample.y)) + 1e-300  # so that exact ones tie
     weights = softmax(np.log(prior + 1e-300) - _SHARPNESS * trust * np.log(scores.losses + least))
+    weights = _fair_to_new_cycles(backtest, contenders, weights, prior[:n_believed], cycle_steps)
     calibration, log_spreads = calibrate(backtest, scores, run, weights, trust)
     ratio = _against_naive(backtest, contenders, run.errors, weights, naive_lag)
     return Outcome(adjustment, contenders, weights, log_spreads, calibration, families, ratio)
@@ -122,6 +123,35 @@ def _with_pilots(
         for i in np.flatnonzero(totals).tolist()
     ]
     return families + pilots, np.append(prior - moved, totals[totals > 0])
+
+
+def _fair_to_new_cycles(
+    backtest: Backtest,
+    contenders: list[Contender],
+    weights: np.ndarray,
+    believed: np.ndarray,
+    cycle_steps: dict[Hashable, float],
+) -> np.ndarray:
+    """Keep a cycle's `believed` weight, as far as the future has seen it and the backtest had not.
+
+    After one year the next can follow it, though no forecast within that year could.
+    """
+    adjustment = backtest.adjustment
+    n, n_transforms = len(adjustment.sample.y), len(adjustment.transforms)
+    responses = np.array([each.response for each in contenders])
+    is_cyclic = np.array([v is not adjustment.acyclic for v in adjustment.variants])
+    is_cyclic = is_cyclic[responses // n_transforms]
+    shares = np.bincount(responses[: len(believed)], believed, len(adjustment.responses))
+    probabilities, share = adjustment.probabilities(shares), weights[is_cyclic].sum()
+    owed = 0.0
+    for source, steps in cycle_steps.items():
+        judged = (backtest.weights * (backtest.targets >= steps)).sum(axis=0).mean()
+        unjudged = max(min(2 * n / steps - 1, 1) - judged, 0)
+        owed = max(owed, unjudged * (_KEPT * probabilities.get(source, 0.0) - share))
+    if owed < 1e-6:
+        return weights
+    heirs = np.append(believed, np.zeros(len(weights) - len(believed))) * is_cyclic
+    return weights * np.where(is_cyclic, 1, 1 - owed / (1 - share)) + owed * heirs / heirs.sum()
 
 
 def _start(orders: Orders, observed: np.ndarray, first: int) -> int:
