@@ -24,6 +24,7 @@ _DIFFUSE_SD = 1e6
 _WORK_PER_CALL = 5e8
 _FLOATS_PER_CALL = 2**20
 _FLOATS_PER_MODEL = 100  # about, for its coefficients and what callers derive from them
+_MOST_MIXED = 32  # responses; BLAS combines more of them faster than the kernel does
 _NO_STEPS = np.empty(0, dtype=np.int64)
 
 
@@ -90,7 +91,7 @@ class Filter:
         With `own_rows`, each model holds a series of its own.
         """
         floats = (self.regressors.shape[1] + 1) ** 2 + extra_floats + _FLOATS_PER_MODEL
-        floats += own_rows * len(self.observed)
+        floats += (own_rows or self.responses.shape[1] > _MOST_MIXED) * len(self.observed)
         work = self._work_per_model + extra_floats * (self.orders.lag_degree + 1)
         batch = max(int(min(_WORK_PER_CALL / work, _FLOATS_PER_CALL / floats)) // WIDTH, 1) * WIDTH
         return (slice(start, min(start + batch, n_models)) for start in range(0, n_models, batch))
@@ -158,8 +159,24 @@ class Filter:
         record_rows = np.full(len(steps), -1)
         if record is not None:
             record_rows[record] = np.arange(n_recorded)
-        mixed = *self._arrays, _padded(mix, width), _padded(own, width)
-        series = kalman.Series(steps, *mixed, record_rows, diffuse_sd, origins, leads)
+        regressors, responses = self._arrays
+        if len(mix) > _MOST_MIXED:
+            mixed = responses @ _padded(mix, width)
+            mixed[:, :n_models] += 0.0 if own is None else own
+            responses, mix, own = np.empty((len(responses), 0)), mix[:0], mixed
+        else:
+            own = _padded(own, width)
+        series = kalman.Series(
+            steps,
+            regressors,
+            responses,
+            _padded(mix, width),
+            own,
+            record_rows,
+            diffuse_sd,
+            origins,
+            leads,
+        )
         plan = plan_for(self.orders, coefficients)
         room = self._room(plan, int(leads[-1]) if len(leads) else 1)
         arguments = _padded(coefficients, width), plan, series, room, out

@@ -16,7 +16,7 @@ from sktime_bsma._identification.space import Space
 from sktime_bsma._terms.cycles import CYCLE_DAYS
 from sktime_bsma._warnings import warn
 
-_LONGEST_SEARCHED = 168  # beyond which a search over seasonal orders is slow, and gains nothing
+_LONGEST_SEARCHED = 60  # beyond which a search over seasonal orders is slow, and gains nothing
 _LONGEST_SMOOTHED = 1440
 _GAP_WORK = 3e6  # the length times the period times the gaps in it, that a filter can afford
 _MOST_FILLED = 0.2  # the share of a series that may be stand-ins

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sktime_bsma._calendar.spans import Spans
 from sktime_bsma._calendar.timeline import Placement, Timeline
 from sktime_bsma._data.bounds import Bounds
 from sktime_bsma._data.history import History
@@ -62,6 +63,11 @@ class ModelSeries:
     def placement(self) -> Placement:
         """The step of each position up to the cutoff."""
         return self.timeline.place(self.history.calendar, np.arange(self.history.length))
+
+    @cached_property
+    def spans(self) -> Spans | None:
+        """The local times that each position up to the cutoff covers."""
+        return self.history.calendar.wall_times(np.arange(self.history.length))
 
     @cached_property
     def given(self) -> Sample:

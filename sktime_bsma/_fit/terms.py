@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma._calendar.days import DAY
+from sktime_bsma._calendar.spans import Spans
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.prediction.shocks import Shocks
 from sktime_bsma._fit.options import Options, shrinks_regressors, warn_of_redundant
@@ -25,8 +26,13 @@ def extent_of(series: ModelSeries) -> Extent:
     """Return the time from the first value to the last."""
     history, steps = series.history, series.sample.extent
     seen = np.flatnonzero(~np.isnan(history.y[: history.length]) & series.placement.live)
-    spans = history.calendar.wall_times(np.arange(seen[0], seen[-1] + 1))
-    return Extent(spans, steps.stop - steps.start)
+    return Extent(_spans_at(series, np.arange(seen[0], seen[-1] + 1)), steps.stop - steps.start)
+
+
+def _spans_at(series: ModelSeries, positions: np.ndarray) -> Spans | None:
+    if positions.max(initial=0) >= series.history.length or series.spans is None:
+        return series.history.calendar.wall_times(positions)
+    return series.spans[0][positions], series.spans[1][positions]
 
 
 def choose_terms(
@@ -101,7 +107,7 @@ def columns_at(
     if terms.regressors:  # a value that is not known is taken as the one before it
         X = pd.DataFrame(X).ffill().bfill().to_numpy()
     steps = series.timeline.steps_since_origin(calendar, positions)
-    return terms.columns(Inputs(calendar.wall_times(positions), steps, X, positions))
+    return terms.columns(Inputs(_spans_at(series, positions), steps, X, positions))
 
 
 def past_columns(series: ModelSeries, terms: TermSet) -> np.ndarray:
@@ -112,7 +118,7 @@ def past_columns(series: ModelSeries, terms: TermSet) -> np.ndarray:
 def _recurring_dates(series: ModelSeries, shocks: Shocks) -> Term | None:
     if not len(shocks.events.steps):
         return None
-    spans = series.history.calendar.wall_times(np.arange(series.history.length))
+    spans = series.spans
     if spans is None or spans[1][0] - spans[0][0] > DAY:
         return None
     days = series.by_step(spans[0].astype("datetime64[D]").astype(float)).astype(np.int64)

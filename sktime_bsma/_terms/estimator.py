@@ -65,7 +65,7 @@ class Variant(NamedTuple):
         kept = [term for term in self.terms if term not in unsupported]
         columns = TermSet(self.terms).columns_of(kept)
         posterior = self.posterior.restricted(tuple(kept), columns) if kept else None
-        return Variant(posterior, self.columns[:, columns], self.pilot)
+        return Variant(posterior, self.columns.compress(columns, axis=1), self.pilot)
 
 
 class TermEstimator:
@@ -93,6 +93,7 @@ class TermEstimator:
         powers = [each.power for each in transforms]
         self.reference = powers.index(_FIRST_POWER) if _FIRST_POWER in powers else 0
         self.left_out: set[Term] = set()
+        self._latest: tuple[Pilot, TermSet, Whitened] | None = None
         self._cycle_sds: dict[Term, np.ndarray] = {}
 
     def settle(
@@ -143,9 +144,7 @@ class TermEstimator:
         terms, columns = self._in_use(carried if absent is None else absent)
         if not terms.terms:
             return Variant(None, columns)
-        errors, dof = pilot.whitened(self._sample, np.hstack([columns, self._less(shocks)]))
-        steps = np.flatnonzero(Filter.of(pilot.orders, self._sample.observed, self._z).scored)
-        data = Whitened(errors[:, : columns.shape[1]], errors[:, columns.shape[1] :], dof, steps)
+        data = self._whitened(pilot, terms, columns, self._less(shocks))
         centre = None
         if like is not None and like.posterior is not None:
             holidays = [term for term in terms.terms if term.family.source == "holidays"]
@@ -193,6 +192,21 @@ class TermEstimator:
             self.left_out = unsupported
         return pilot, shocks
 
+    def _whitened(
+        self, pilot: Pilot, terms: TermSet, columns: np.ndarray, z: np.ndarray
+    ) -> Whitened:
+        """Filter the terms' columns once for as long as the pilot stays."""
+        if self._latest is not None:
+            same, known, data = self._latest
+            if same is pilot and set(terms.terms) <= set(known.terms):
+                own = data.only(known.columns_of(terms.terms))
+                return own._replace(z=pilot.whitened(self._sample, z)[0])
+        errors, dof = pilot.whitened(self._sample, np.hstack([columns, z]))
+        steps = np.flatnonzero(Filter.of(pilot.orders, self._sample.observed, z).scored)
+        columns, z = np.split(errors, [columns.shape[1]], axis=1)
+        self._latest = pilot, terms, Whitened(columns, z, dof, steps, columns.T @ columns)
+        return self._latest[2]
+
     def _room(self, terms: TermSet, pilot: Pilot) -> np.ndarray:
         """Return what each column may explain before a shock is called for.
 
@@ -212,7 +226,8 @@ class TermEstimator:
 
     def _in_use(self, absent: Collection[Term]) -> tuple[TermSet, np.ndarray]:
         terms = self._terms.without({*absent, *self.left_out})
-        return terms, self._columns[:, self._terms.columns_of(terms.terms)]
+        kept = self._terms.columns_of(terms.terms)
+        return terms, self._columns if kept.all() else self._columns.compress(kept, axis=1)
 
     def _sure(self, shocks: Shocks | None) -> list[int]:
         """Return the steps at which a shock is all but certain."""

@@ -27,6 +27,14 @@ class Whitened(NamedTuple):
     z: np.ndarray  # a column per transform
     dof: int
     steps: np.ndarray
+    cross: np.ndarray  # the products of the columns
+
+    def only(self, kept: np.ndarray) -> "Whitened":
+        """Keep the marked columns."""
+        if kept.all():
+            return self
+        cross = self.cross[kept][:, kept]
+        return self._replace(columns=self.columns.compress(kept, axis=1), cross=cross)
 
 
 class _Solution(NamedTuple):
@@ -62,7 +70,7 @@ class TermPosterior:
         prior, self._owners = joint_prior(tuple(term.family for term in terms))
         self._chances, self._squares = np.array([term.chance for term in terms]), (z**2).sum(axis=0)
         self._floors, self._reference = floors + 1e-13 * self._squares, reference
-        self._cross, self._products = columns.T @ columns, columns.T @ z
+        self._cross, self._products = data.cross, columns.T @ z
         gram, scores = (
             prior.loadings.T @ self._cross @ prior.loadings,
             prior.loadings.T @ self._products,
@@ -88,7 +96,7 @@ class TermPosterior:
 
     def restricted(self, terms: tuple[Term, ...], columns: np.ndarray) -> "TermPosterior":
         """Return the posterior of some of the terms, which have these columns."""
-        data = self._data._replace(columns=self._data.columns[:, columns])
+        data = self._data.only(columns)
         lessons = tuple(
             Lesson(weight, *(each[columns] for each in rest)) for weight, *rest in self._lessons
         )
@@ -127,19 +135,19 @@ class TermPosterior:
 
     def means_before(self, cuts: np.ndarray) -> np.ndarray:
         """Return, for each increasing step, the mean that the values before it would have given."""
-        columns, z, _, steps = self._data
+        columns, z, _, steps, cross = self._data
         loadings, centre = (
             self._loadings_of(self._solutions[0]),
             self._centre + self._solutions[0].centre,
         )
-        effects, z, ends = columns @ loadings, z - columns @ centre, steps.searchsorted(cuts)
-        gram, scores, means = 0.0, 0.0, []
-        for first, end in zip([0, *ends], ends, strict=False):
-            gram = gram + effects[first:end].T @ effects[first:end]
-            scores = scores + effects[first:end].T @ z[first:end]
-            factor = cholesky(np.asarray(gram))
-            means.append(loadings @ _solved(factor, _solved(factor, np.asarray(scores)), True))
-        return np.array(means) + centre
+        z, firsts = z - columns @ centre, steps.searchsorted(cuts)[::-1]
+        products, means = columns.T @ z, []
+        for first, end in zip(firsts, [len(z), *firsts], strict=False):  # take the later ones away
+            later = columns[first:end]
+            cross, products = cross - later.T @ later, products - later.T @ z[first:end]
+            factor = cholesky(loadings.T @ cross @ loadings)
+            means.append(loadings @ _solved(factor, _solved(factor, loadings.T @ products), True))
+        return np.array(means[::-1]) + centre
 
     def draw(self, response: int, n: int, rng: np.random.Generator) -> np.ndarray:
         """Return the coefficients of the columns, a column per draw."""

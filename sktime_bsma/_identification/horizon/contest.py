@@ -24,7 +24,7 @@ from sktime_bsma._terms.term_set import TermSet
 _HALF_TRUST = (40, 700)
 _SHARPNESS = 30.0  # at full trust, the power of the loss that a weight falls with
 _RIVALS_ODDS = 8.0  # at full trust, against the evidence's models
-_LEAST_ODDS = 0.05  # that are worth the time
+_LEAST_TRUST = 0.08  # that is worth the time of a contest
 _LEAST_CYCLES = 1.6  # that leave origins after a first season
 _KEPT = 0.75  # of its evidence, by a cycle that the backtest cannot judge
 _WINDOWS = 3  # of those that models are compared on, which are enough to filter
@@ -64,12 +64,14 @@ def contest(
     odds = _RIVALS_ODDS * trust**2
     if 1 in rival_periods:
         contenders, prior = _with_pilots(adjustment, contenders, prior)
-    rival_periods *= bool(odds > _LEAST_ODDS)
+    rival_periods *= bool(trust > _LEAST_TRUST)
     starts = {period: _start(smoother_orders(period), observed, first) for period in rival_periods}
     periods = tuple(
         p for p, start in starts.items() if start * _LEAST_CYCLES < len(observed) - first
     )
-    own_starts = [_start(orders, observed, first) for orders in {c.orders for c in contenders}]
+    # With so little trust no weight would move, and the best model can speak for all.
+    heard = contenders if trust > _LEAST_TRUST else [contenders[prior.argmax()]]
+    own_starts = [_start(orders, observed, first) for orders in {c.orders for c in heard}]
     earliest = first + 1 + max(*own_starts, *(starts[period] for period in periods), 1)
     if (backtest := Backtest.of(adjustment, earliest, first)) is None:
         unchanged, one = prior, np.ones(1)
@@ -78,16 +80,19 @@ def contest(
             adjustment, contenders, unchanged, 0 * unchanged[None], calibration, families, None
         )
 
-    rivals, n_believed = smoothers(backtest, periods), len(contenders)
-    prior = np.append(prior, np.full(len(rivals), odds / max(len(rivals), 1)))
-    contenders += rivals
-    run = backtest.run(contenders)
-    scores = score(backtest, contenders, run.errors, _modifiers(backtest, error_scales), trust)
+    rivals, believed = smoothers(backtest, periods), prior
+    prior = np.append(believed, np.full(len(rivals), odds / max(len(rivals), 1)))
+    contenders, heard = contenders + rivals, heard + rivals
+    run = backtest.run(heard)
+    scores = score(backtest, heard, run.errors, _modifiers(backtest, error_scales), trust)
     least = 1e-9 * np.nanmax(np.abs(adjustment.sample.y)) + 1e-300  # so that exact ones tie
     weights = softmax(np.log(prior + 1e-300) - _SHARPNESS * trust * np.log(scores.losses + least))
-    weights = _fair_to_new_cycles(backtest, contenders, weights, prior[:n_believed], cycle_steps)
-    calibration, log_spreads = calibrate(backtest, scores, run, weights, trust)
-    ratio = _against_naive(backtest, contenders, run.errors, weights, naive_lag)
+    own = np.ones(1)
+    if len(heard) == len(contenders):
+        own = weights = _fair_to_new_cycles(backtest, contenders, weights, believed, cycle_steps)
+    calibration, log_spreads = calibrate(backtest, scores, run, own, trust)
+    log_spreads = np.broadcast_to(log_spreads, (len(log_spreads), len(contenders)))
+    ratio = _against_naive(backtest, heard, run.errors, own, naive_lag)
     return Outcome(adjustment, contenders, weights, log_spreads, calibration, families, ratio)
 
 

@@ -49,10 +49,12 @@ def score(
     rows = np.array([each.response for each in contenders]) % len(transforms)
     scales, volatility = modifiers.scales[:, :, rows], modifiers.volatility[:, None, rows]
     sizes = np.abs(errors)
-    relative = sizes / (np.einsum("ol,olc->lc", weights, sizes) + 1e-300)
+    plain_means = np.einsum("ol,olc->lc", weights, sizes) + 1e-300
+    best = _best_by_transform(np.log(plain_means).sum(axis=0), rows)
+    relative = sizes[:, :, best] / plain_means[:, best]
     fading = 1 / (1 + (backtest.leads - 1) / np.interp(trust, (0, 1), _VOLATILITY_LIFE))
-    scale_powers = _powers(backtest, relative, scales, np.ones(len(fading)))
-    volatility_powers = _powers(backtest, relative, volatility, fading)
+    scale_powers = _powers(backtest, relative, scales[:, :, best], np.ones(len(fading)))
+    volatility_powers = _powers(backtest, relative, volatility[:, :, best], fading)
     units = np.exp(scale_powers[:, None] * scales + volatility_powers[:, None] * volatility)
     means = np.einsum("ol,olc->lc", weights, sizes / units) + 1e-300
 
@@ -88,6 +90,10 @@ def calibrate(
     return Calibration(backtest.leads, *powers, dof, trust), log_spreads
 
 
+def _best_by_transform(losses: np.ndarray, rows: np.ndarray) -> list[int]:
+    return [int(np.where(rows == row, losses, np.inf).argmin()) for row in np.unique(rows)]
+
+
 def _independent_cases(backtest: Backtest) -> np.ndarray:
     """Count, by lead, the errors that do not overlap."""
     span = backtest.origins[-1] + 1 - backtest.origins[0]
@@ -97,7 +103,7 @@ def _independent_cases(backtest: Backtest) -> np.ndarray:
 def _powers(
     backtest: Backtest, relative: np.ndarray, logs: np.ndarray, expected: np.ndarray
 ) -> np.ndarray:
-    """Learn, by lead, to what power the size of errors follows a modifier, over all contenders."""
+    """Learn, by lead, to what power the size of errors follows a modifier, over some contenders."""
     weights = backtest.weights[:, :, None] / relative.shape[-1]
     centred = logs - (backtest.weights[:, :, None] * logs).sum(axis=0)
     # One Newton step of a gamma regression, from the expected power.

@@ -83,7 +83,8 @@ def shortlist(stretch: Stretch, floor: float, only_obvious: bool = False) -> Sho
     # Where large errors are routine, a shock is that much likelier to be one of them than to last.
     rates = greedy.rates + stretch.routine_rates
     chosen = listed(stretch, shocks, heights, rates)
-    log_odds = chosen.log_odds - _overstated(stretch, greedy, shocks)
+    is_apart = np.abs(heights[shocks % n]) < prior.HUGE  # from any crisis
+    log_odds = chosen.log_odds - is_apart * _overstated(stretch, greedy, shocks)
     return chosen._replace(start=start[shocks], log_odds=log_odds)
 
 
