@@ -4,7 +4,7 @@ import numpy as np
 
 _ITERATIONS = 6
 _START = 0.3  # the sd of a coefficient, on the scale of logarithms
-_DOUBT = 2.0  # a group of columns must explain this many times what noise would
+_DOUBT = 3.0  # a group of columns must explain this many times what noise would
 _MOST_RATIO = 4.0  # that a value counts as, over its expectation, so that no shock makes a pattern
 
 

@@ -15,7 +15,7 @@ from sktime_bsma._model.polynomials import difference
 from sktime_bsma._terms.adjustment import Adjustment
 
 _ORIGINS = 200
-_RECENCY = 1.5  # the ages of origins are uniform to this power, so that recent ones count more
+_RECENCY = 2.0  # the ages of origins are uniform to this power, so that recent ones count more
 _REACH = 0.25  # the longest lead, as a share of the history
 _LONGEST_LEAD = 1000
 _LEADS_PER_DOUBLING = 2

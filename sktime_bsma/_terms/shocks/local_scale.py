@@ -9,7 +9,6 @@ from sktime_bsma._engine.profile import log_profile
 
 # Large errors are routine if there are more than this share of the values, plus this number.
 _RARE_SHARE, _RARE_COUNT = 0.02, 15
-_LARGE = 3.0  # sds
 _SD_PER_MEDIAN = 1.4826
 
 
@@ -33,13 +32,6 @@ class ScaleBasis(NamedTuple):
         variances = np.exp(2 * self.columns[scored] @ coefficients.T)
         means = (variances.sum(axis=0) + 1e-9) / (len(variances) + 1e-9)
         return np.column_stack([coefficients, -np.log(means) / 2])
-
-
-def routine_rate(errors: np.ndarray) -> float:
-    """Return the share of large errors that is beyond what rare shocks would make."""
-    sizes = np.abs(errors)
-    count = np.sum(sizes > _LARGE * _SD_PER_MEDIAN * np.median(sizes))
-    return max(count - _RARE_COUNT, 0) / len(sizes)
 
 
 def variance_ratios(basis: ScaleBasis, errors: np.ndarray, scored: np.ndarray) -> np.ndarray:

@@ -80,9 +80,7 @@ def shortlist(stretch: Stretch, floor: float, only_obvious: bool = False) -> Sho
     shocks = np.flatnonzero(start if only_obvious else wanted & stretch.allowed)
     if not len(shocks):
         return None
-    # Where large errors are routine, a shock is that much likelier to be one of them than to last.
-    rates = greedy.rates + stretch.routine_rates
-    chosen = listed(stretch, shocks, heights, rates)
+    chosen = listed(stretch, shocks, heights, greedy.rates)
     is_apart = np.abs(heights[shocks % n]) < prior.HUGE  # from any crisis
     log_odds = chosen.log_odds - is_apart * _overstated(stretch, greedy, shocks)
     return chosen._replace(start=start[shocks], log_odds=log_odds)

@@ -7,11 +7,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import lapack, solve_triangular
 
 from sktime_bsma._engine.precision import Precision
-from sktime_bsma._engine.prediction.shocks import KINDS, SHIFT, SPIKE, TRANSIENT
+from sktime_bsma._engine.prediction.shocks import KINDS, SHIFT, TRANSIENT
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.polynomials import decayed
 from sktime_bsma._terms.shocks import prior
-from sktime_bsma._terms.shocks.local_scale import ScaleBasis, routine_rate, variance_ratios
+from sktime_bsma._terms.shocks.local_scale import ScaleBasis, variance_ratios
 from sktime_bsma._terms.shocks.seasonal_pairs import seasonal_pairs
 
 _LEAST_INFORMATION = 0.02  # with less, a size is unknown within 7 sds: something else explains it
@@ -67,7 +67,7 @@ class Stretch:
         allowed = np.tile(observed & (np.arange(self.n) >= first), (len(KINDS), 1))
         allowed[SHIFT, self.ranks <= 2] = False  # the level, or a spike at the first value
         self.allowed = allowed.ravel() & (self.information > _LEAST_INFORMATION)
-        self.variance_ratios, self.routine_rates = np.ones(len(self.allowed)), np.zeros(len(KINDS))
+        self.variance_ratios = np.ones(len(self.allowed))
 
     def follow_scale(self, basis: ScaleBasis) -> None:
         """Judge each shock against the errors that are usual at its step."""
@@ -78,7 +78,6 @@ class Stretch:
             # A shock that lasts is judged on the steps that follow it too.
             ahead = np.maximum(own, (1 - fading) * decayed(own[::-1], fading)[::-1])
             self.variance_ratios = np.concatenate([own, ahead, ahead])
-            self.routine_rates[SPIKE] = routine_rate(errors)
 
     def _ordinary_errors(self, scored: np.ndarray) -> np.ndarray:
         """Return each value's error given all others, with the few grossest shocks taken out.
