@@ -21,7 +21,8 @@ class Summary(NamedTuple):
     step: str
     effects: dict[str, float]
     units: dict[str, float]  # the sd of each effect's column, which makes effects comparable
-    sigma: float
+    probabilities: dict[str, float]  # that each effect's term is there
+    sigma: float  # zero if the series teaches nothing
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +40,8 @@ class PanelPrior:
         The number that it was learnt from.
     names : tuple of str
         The effects that it knows, as ``summary`` names them.
+    probabilities : numpy.ndarray
+        For each effect, the mean probability that a series has it.
     weights : numpy.ndarray
         The share of each kind. The first kind is the whole panel.
     means : numpy.ndarray
@@ -53,14 +56,15 @@ class PanelPrior:
     step: str
     n_series: int
     names: tuple[str, ...]
+    probabilities: np.ndarray
     weights: np.ndarray
     means: np.ndarray
     loadings: np.ndarray
     sigma: float
 
     def __repr__(self) -> str:
-        sizes = f"{self.n_series} series, {len(self.weights)} kinds, {len(self.names)} effects"
-        return f"PanelPrior(step {self.step}: {sizes})"
+        sizes = f"series: {self.n_series}, kinds: {len(self.weights)}, effects: {len(self.names)}"
+        return f"PanelPrior(step {self.step}; {sizes})"
 
     def __eq__(self, other: Any) -> bool:
         return isinstance(other, PanelPrior) and all(
@@ -84,6 +88,7 @@ def lessons_for(prior: PanelPrior, names: Sequence[str], units: np.ndarray) -> t
         Lesson(
             weight,
             covers,
+            prior.probabilities[rows] * covers,
             np.outer(mean[rows] * covers, units),
             spread[rows] * covers[:, None] / prior.sigma,
         )
@@ -101,14 +106,11 @@ def learn(summaries: Sequence[Summary], step: str) -> PanelPrior:
     names = tuple(name for name in shared if len(counts[name]) >= _LEAST_SERIES)
     sigma = float(np.median([each.sigma for each in summaries] or [1.0]))
     if not names:
-        return PanelPrior(
-            step, len(summaries), (), np.ones(1), np.empty((1, 0)), np.empty((1, 0, 0)), sigma
-        )
+        no_effects = np.empty(0), np.ones(1), np.empty((1, 0)), np.empty((1, 0, 0))
+        return PanelPrior(step, len(summaries), (), *no_effects, sigma)
 
     units = np.array([np.median(counts[name]) for name in names])
-    table = (
-        np.array([[each.effects.get(name, np.nan) for name in names] for each in summaries]) * units
-    )
+    table = _table([each.effects for each in summaries], names) * units
     table = table[(~np.isnan(table)).sum(axis=1) >= (~np.isnan(table)).sum(axis=1).max() / 2]
     known = ~np.isnan(table).all(axis=0)
     names, units, table = tuple(np.array(names)[known].tolist()), units[known], table[:, known]
@@ -121,7 +123,13 @@ def learn(summaries: Sequence[Summary], step: str) -> PanelPrior:
     weights = np.array([len(each) for each in kinds], dtype=float)
     means = np.array([each.mean(axis=0) for each in kinds]) / units
     loadings = np.array([_directions(each) for each in kinds]) / units[:, None]
-    return PanelPrior(step, len(table), names, weights / weights.sum(), means, loadings, sigma)
+    chances = np.nanmean(_table([each.probabilities for each in summaries], names), axis=0)
+    weights /= weights.sum()
+    return PanelPrior(step, len(table), names, chances, weights, means, loadings, sigma)
+
+
+def _table(rows: Sequence[dict[str, float]], names: Sequence[str]) -> np.ndarray:
+    return np.array([[row.get(name, np.nan) for name in names] for row in rows])
 
 
 def _kinds(table: np.ndarray) -> list[np.ndarray]:

@@ -41,8 +41,7 @@ from sktime_bsma._terms.calendar_terms import cycle_steps, profile_terms
 from sktime_bsma._terms.shocks.patterns import has_too_few_orders
 from sktime_bsma._warnings import held_back, warn
 
-_KNEE = 2.0  # times the largest value
-_CLEARLY_WORSE = 1.1  # than the naive forecast, with which a random walk ties
+_KNEE = 2.0  # times the largest value: beyond it a back-transform goes on as a straight line
 _FEWEST_ALONE = 3  # values that a series needs, without a panel's prior
 _NEGLIGIBLE_WEIGHT = 0.025  # less hardly reaches the end of a 95% interval
 
@@ -62,7 +61,8 @@ def fit_automatic(history: History, options: Options, progress: Progress) -> Fit
     if occurrence := better_occurrence(fit):
         fit = _average(replace(series, intermittent=True), space, seasons, options, progress)
         assert fit.average is not None
-        return replace(fit, average=replace(fit.average, occurrence=occurrence))
+        # The backtest saw the sizes alone, so it says nothing of the whole forecast.
+        return replace(fit, average=replace(fit.average, occurrence=occurrence, against_naive=None))
     for notice in notices:
         warn(*notice)
     _warn_if_worse_than_naive(fit)
@@ -155,9 +155,8 @@ def _transforms(boxcox: Any, series: ModelSeries, borrows: bool) -> tuple[Transf
     if borrows and len(powers) == 1 and y.min() > 0:  # a panel's effects are ratios
         powers = (0.0,)
     transforms = [bounds.transform(sample.y, power, True, has_room) for power in powers]
-    if bounds.upper < np.inf or y.max() <= (
-        lower := max(bounds.lower, 0.0) if not bounds.are_given else bounds.lower
-    ):
+    lower = bounds.lower if bounds.are_given else max(bounds.lower, 0.0)
+    if bounds.upper < np.inf or y.max() <= lower:
         return tuple(transforms)
     knee = lower + _KNEE * (y.max() - lower)
     return tuple(each if each.power is None else replace(each, knee=knee) for each in transforms)
@@ -177,11 +176,12 @@ def _suited(
 
 
 def _warn_if_worse_than_naive(fit: Fit) -> None:
+    """Warn beyond what chance gives on a random walk, where the naive forecast is the best."""
     ratio = fit.average.against_naive if fit.average and not fit.counts else None
-    if ratio is not None and ratio > _CLEARLY_WORSE:
+    if ratio is not None and ratio > 1 + max(2 / np.sqrt(fit.series.sample.observed.sum()), 0.1):
         warn(
-            f"On the series' own past, this fit's error was {ratio:.2f} times that of the seasonal "
-            "naive forecast. Check sp and any orders that you fixed, and backtest both."
+            f"On the series' own past, this fit's error was {ratio:.2f} times that of the "
+            f"{fit.naive_name} forecast. Check any sp or orders that you fixed, and backtest both."
         )
 
 

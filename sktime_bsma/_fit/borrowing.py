@@ -77,7 +77,7 @@ def _lessons(prior: PanelPrior, units: np.ndarray, terms: TermSet) -> tuple[Less
 @one_blas_thread
 def summarize(history: History, options: Options) -> Summary:
     """Estimate a series' effects under one quick model of its logarithm."""
-    options, nothing = {**options, "panel_prior": None}, Summary(step_name(history), {}, {}, np.nan)
+    options, nothing = {**options, "panel_prior": None}, Summary(step_name(history), {}, {}, {}, 0.0)
     if history.sample.observed.sum() < _LEAST_VALUES or not is_relative(history.sample.y):
         return nothing
     seasons = space_and_seasons(history, options)[1]
@@ -100,7 +100,8 @@ def summarize(history: History, options: Options) -> Summary:
     pilot = Pilot.for_cycles((), len(sample.y))
     pilot = estimator.fitted(pilot, None, estimator.variant(pilot, None))
     if (posterior := estimator.variant(pilot, None).posterior) is None:
-        return nothing
+        errors, dof = pilot.whitened(sample, sample.transformed((transform,)))
+        return nothing._replace(sigma=float(np.linalg.norm(errors) / dof**0.5 * transform.unit))
 
     def can_teach(family: object) -> bool:
         source = getattr(family, "source", None)
@@ -109,17 +110,13 @@ def summarize(history: History, options: Options) -> Summary:
         return isinstance(family, Slope) or not isinstance(family, NumericFamily)  # knots differ
 
     sds = columns.std(axis=0)
-    taught = terms.columns_of([term for term in terms.terms if can_teach(term.family)]) & (
-        sds > 1e-9
-    )
-    names, effects = (
-        np.array(terms.names)[taught].tolist(),
-        posterior.mean[taught, 0] * transform.unit,
+    taught = terms.columns_of([term for term in terms.terms if can_teach(term.family)])
+    taught &= sds > 1e-9
+    names = np.array(terms.names)[taught].tolist()
+    probabilities = posterior.probabilities[:, 0].repeat([term.size for term in terms.terms])
+    effects, units, chances = (
+        dict(zip(names, each[taught], strict=True))
+        for each in (posterior.mean[:, 0] * transform.unit, sds, probabilities)
     )
     sigma = max(float(posterior.sigmas[0] * transform.unit), 1e-6)
-    return Summary(
-        nothing.step,
-        dict(zip(names, effects, strict=True)),
-        dict(zip(names, sds[taught], strict=True)),
-        sigma,
-    )
+    return Summary(nothing.step, effects, units, chances, sigma)

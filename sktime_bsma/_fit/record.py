@@ -68,6 +68,11 @@ class Fit:
         """The rival for sparse demand, if it has any weight."""
         return self.average.counts if self.average else None
 
+    @property
+    def naive_name(self) -> str:
+        """What the forecast that `against_naive` compares with is called."""
+        return "seasonal naive" if self.seasons else "naive"
+
     def until(self, cutoff: pd.Index) -> "Fit":
         """Forecast from another label of the history."""
         series = self.series.of(self.history.until(cutoff))

@@ -77,9 +77,10 @@ def affordable(
 def seasons_used(
     series: ModelSeries, seasons: tuple[int, ...], probabilities: dict[Hashable, float]
 ) -> tuple[int, ...]:
-    """Add the day and the week, if they are likely, and were too long for seasonal factors."""
+    """Add the day and the week, if seen whole and likely, but too long for seasonal factors."""
     step = series.history.calendar.step
-    longer = [each for each in nested_seasons(step) if each > max(seasons, default=0)]
+    longest, n = max(seasons, default=0), series.history.length
+    longer = [each for each in nested_seasons(step) if longest < each <= n]
     days = {
         round(pd.Timedelta(days=CYCLE_DAYS[name]) / duration(step)): name
         for name in CYCLE_DAYS

@@ -30,12 +30,18 @@ class Pool:
         with held_back():  # a fit to each series would say it all again
             summaries, self.failures = replace(dispatcher, tolerant=True).run(jobs)
         self._step = Counter(each.step for each in summaries.values()).most_common(1)[0][0]
-        self._summaries = {i: s for i, s in summaries.items() if s.step == self._step and s.effects}
+        self._summaries = {i: s for i, s in summaries.items() if s.step == self._step and s.sigma}
         self._dispatcher = dispatcher
 
     def prior(self) -> PanelPrior:
         """Learn from every series."""
-        return learn(list(self._summaries.values()), self._step)
+        prior = learn(list(self._summaries.values()), self._step)
+        if not prior.names:
+            warn(
+                "The panel taught no cycle, holiday or regressor. That takes three series that are "
+                "never negative and share one, with a cycle and a half of history each."
+            )
+        return prior
 
     def priors_without_own(self) -> list[PanelPrior]:
         """Return for each series a prior that its own values had no part in."""

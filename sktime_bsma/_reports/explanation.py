@@ -78,15 +78,17 @@ def explanation(fit: Fit) -> Explanation:
         topics["regressor"] = {name: calendar.get(source_of(name), 0.0) for name in given}
         matter = [name for name, p in topics["regressor"].items() if p > 0.5]
         sentences.append(
-            f"Of the columns of X, {listed(matter) if matter else 'none'} likely matter."
+            f"The columns of X that likely matter: {listed(matter)[1:-1]}."
+            if matter
+            else "No column of X is likely to matter."
         )
     if PANEL in calendar:
         topics["panel"] = {"borrowed": calendar[PANEL]}
         sentences.append(f"The panel's prior has {_percent(calendar[PANEL])} of the weight.")
     if (ratio := average.against_naive) is not None:
         sentences.append(
-            f"On the series' own past, its error was {ratio:.2f} times that of the seasonal naive "
-            "forecast."
+            f"On the series' own past, its error was {ratio:.2f} times that of the "
+            f"{fit.naive_name} forecast."
         )
     if fit.shocks is not None:
         outliers = outlier_table(fit.series, fit.shocks)
@@ -101,14 +103,15 @@ def explanation(fit: Fit) -> Explanation:
 def _facts(fit: Fit) -> list[str]:
     """Put into sentences what the fit takes for granted about the series."""
     bounds, timeline, stopped = fit.series.bounds, fit.series.timeline, fit.series.stop_probability
-    launch = timeline.launch
+    launch, ends = timeline.launch, {"above": bounds.lower, "below": bounds.upper}
+    limits = [f"at or {side} {end:g}" for side, end in ends.items() if np.isfinite(end)]
     dates = [
         name for each in fit.terms.families if isinstance(each, DatesOfYear) for name in each.names
     ]
     facts = {
         f"What comes back every year on {', '.join(dates)} (month-day) is part of the year.": dates,
         "It allows for holidays.": "holidays" in fit.terms.sources,
-        f"Values stay from {bounds.lower:g} to {bounds.upper:g}.": bounds.are_given,
+        f"Values stay {' and '.join(limits)}.": bounds.are_given and limits,
         "The series is taken as never negative.": bounds.inferred and not bounds.whole,
         "The series is taken as counts.": bounds.whole,
         f"The first {launch} values are taken as the time before a launch.": launch,

@@ -50,7 +50,7 @@ class Cycle:
         if self.source != "year" or self.n_harmonics < 6:
             return own
         december = waves(np.array([11.5 / 12]), self.n_harmonics)[0] / 6
-        december[12:] = 0
+        december[10:12], december[12:] = december[10:12] / 2, 0  # so that other months are alike
         loadings = np.column_stack([own.loadings, _DECEMBER * december])
         return own._replace(loadings=loadings, groups=np.append(own.groups, 1))
 

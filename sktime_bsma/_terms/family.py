@@ -28,6 +28,7 @@ class Lesson(NamedTuple):
 
     weight: float
     covers: np.ndarray  # marks those columns
+    probabilities: np.ndarray  # by column, that a series of the panel has its term
     mean: np.ndarray  # (columns, transforms)
     loadings: np.ndarray  # (columns, effects), in error sds
 

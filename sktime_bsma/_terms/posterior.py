@@ -172,7 +172,12 @@ class TermPosterior:
                 self._log_prior(plain[0].present) - np.log(_UNLIKE_THE_PANEL)
             )
         weights = softmax(-deviances / 2, axis=0)
-        self.probabilities = np.array([each.present for each in solutions]).T @ weights  # by term
+        # A panel's prior covers a term even where it has found no more than a trace of it.
+        firsts = np.cumsum([0, *(term.size for term in self.terms[:-1])])
+        taught = (np.maximum.reduceat(each.probabilities, firsts) for each in self._lessons)
+        present = [each.present for each in plain]
+        present += [np.maximum(plain[0].present, own) for own in taught]
+        self.probabilities = np.array(present).T @ weights  # by term
         self.borrowed = weights[len(plain) :].sum(axis=0)  # the weight of the panel's priors
         best = np.argsort(deviances[:, self._reference], kind="stable")[:_MOST_MIXED]
         self._solutions = [solutions[i] for i in best]

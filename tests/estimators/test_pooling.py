@@ -73,6 +73,19 @@ def test_effects_of_regressors_are_borrowed_by_name():
     assert model.panel_prior_.means[0, row] == pytest.approx(np.log(1.5), abs=0.03)
 
 
+def test_no_effect_is_claimed_that_the_panel_lacks(prior):
+    calendar = quick(panel_prior=prior).fit(shop(PATTERN, 8, 99)).explain().table.loc["calendar"]
+    assert list(calendar.index[calendar["probability"] > 0.5]) == ["year"]
+
+
+def test_a_panel_with_nothing_to_share_says_so_and_still_teaches_its_noise():
+    steps = 0.1 * np.random.default_rng(0).normal(size=(6, 40))
+    years = pd.period_range("1980", periods=40, freq="Y")
+    with pytest.warns(UserWarning, match="taught no cycle"):
+        model = quick().pretrain(panel([pd.Series(np.exp(row.cumsum()), years) for row in steps]))
+    assert model.panel_prior_.sigma == pytest.approx(0.1, abs=4 * 0.1 / np.sqrt(steps.size))
+
+
 def test_bad_series_do_not_disturb_it():
     shops = [shop(PATTERN, seed=i) for i in range(10)]
     wild = shops[0] * np.exp(3 * np.random.default_rng(0).normal(size=48))

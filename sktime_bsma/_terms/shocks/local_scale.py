@@ -3,13 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from sktime_bsma._engine.profile import log_profile
 
-# Large errors are routine if there are more than this share of the values, plus this number.
-_RARE_SHARE, _RARE_COUNT = 0.02, 15
-_SD_PER_MEDIAN = 1.4826
+_WIDELY = 2.0  # the error sd of the restless fifth of the steps, over that of the calm fifth
 
 
 class ScaleBasis(NamedTuple):
@@ -35,10 +32,12 @@ class ScaleBasis(NamedTuple):
 
 
 def variance_ratios(basis: ScaleBasis, errors: np.ndarray, scored: np.ndarray) -> np.ndarray:
-    """Return how many times the typical variance each step has, by its hour and by heavy tails."""
+    """Return how many times the typical variance each step has, if the steps differ widely.
+
+    A milder pattern makes few false shocks, and is often the trace of a few true ones.
+    """
     sizes, scales = np.abs(errors), np.exp(basis.columns @ basis.fitted(errors[:, None], scored)[0])
-    level = max(1 - _RARE_SHARE - _RARE_COUNT / len(sizes), 0.5)
-    median, large = np.quantile(sizes / scales[scored], [0.5, level])
-    sd = max(_SD_PER_MEDIAN * median, large / ndtri(0.5 + level / 2))
-    typical = _SD_PER_MEDIAN * np.median(sizes) + 1e-3 * sd + 1e-300
-    return np.maximum(scales * sd / typical, 1) ** 2
+    if np.divide(*np.quantile(scales, [0.8, 0.2])) < _WIDELY:
+        return np.ones(len(scales))
+    median = np.median(sizes / scales[scored])
+    return np.maximum(scales * median / (np.median(sizes) + 1e-3 * median + 1e-300), 1) ** 2
