@@ -41,7 +41,7 @@ from sktime_bsma._terms.calendar_terms import cycle_steps, profile_terms
 from sktime_bsma._terms.shocks.patterns import has_too_few_orders
 from sktime_bsma._warnings import held_back, warn
 
-_KNEE = 2.0  # times the largest value: beyond it a back-transform goes on as a straight line
+_KNEE = 1.25  # times the largest value: beyond it a back-transform goes on as a straight line
 _FEWEST_ALONE = 3  # values that a series needs, without a panel's prior
 _NEGLIGIBLE_WEIGHT = 0.025  # less hardly reaches the end of a 95% interval
 

@@ -77,7 +77,10 @@ def _lessons(prior: PanelPrior, units: np.ndarray, terms: TermSet) -> tuple[Less
 @one_blas_thread
 def summarize(history: History, options: Options) -> Summary:
     """Estimate a series' effects under one quick model of its logarithm."""
-    options, nothing = {**options, "panel_prior": None}, Summary(step_name(history), {}, {}, {}, 0.0)
+    options, nothing = (
+        {**options, "panel_prior": None},
+        Summary(step_name(history), {}, {}, {}, 0.0),
+    )
     if history.sample.observed.sum() < _LEAST_VALUES or not is_relative(history.sample.y):
         return nothing
     seasons = space_and_seasons(history, options)[1]

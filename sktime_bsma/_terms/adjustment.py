@@ -42,6 +42,7 @@ class Adjustment:
     carriers: tuple[int, ...] = ()
     reference: int = 0  # the transform that suited the pilot best
     acyclic: Variant = _NO_TERMS  # a rival to them all, which has no cycle or regressor
+    without_X: Variant | None = None  # a rival to the first, if that has cycles and regressors
 
     @property
     def responses(self) -> tuple[Transform, ...]:
@@ -82,6 +83,12 @@ class Adjustment:
         if self.variants[-1] is self.acyclic:
             return self
         return replace(self, variants=(*self.variants, self.acyclic))
+
+    @property
+    def with_rivals(self) -> "Adjustment":
+        """The same, with `acyclic` and then any `without_X` among the variants."""
+        own = self.with_acyclic
+        return replace(own, variants=(*own.variants, self.without_X)) if self.without_X else own
 
     @property
     def share_of_dof(self) -> float:
@@ -195,6 +202,7 @@ def adjust(
 
     carriers = tuple(sorted(each for each in all_seasons if terms.carried_by([each])))
     variants: list[Variant] = []
+    without_X = None
     for count in range(len(carriers) + 1):
         absent, own = terms.carried_by(carriers[:count]), pilot
         present = terms.without(absent | estimator.left_out)
@@ -207,12 +215,16 @@ def adjust(
         # A difference at 52 weeks hides a holiday until the first year in which it moves a week.
         like = variants[0] if any(term.family.source == "year" for term in absent) else None
         variants.append(estimator.variant(own, shocks, absent, like).supported())
+        if not (count or own_orders) and present.cycles and present.regressors:
+            without_X = estimator.variant(own, shocks, terms.regressors).supported()
     acyclic = variants[-1]
     if not own_orders and (terms.cycles | terms.regressors) & set(acyclic.terms):
         acyclic = estimator.variant(pilot, shocks, terms.cycles | terms.regressors).supported()
-    in_use = {term for variant in (*variants, acyclic) for term in variant.terms}
+    in_use = {
+        term for variant in (*variants, without_X or acyclic, acyclic) for term in variant.terms
+    }
     terms = terms.without(set(terms.terms) - in_use)
-    found = terms, tuple(variants), shocks, carriers, estimator.reference, acyclic
+    found = terms, tuple(variants), shocks, carriers, estimator.reference, acyclic, without_X
     return Adjustment(sample, transforms, floors, *found)
 
 

@@ -111,7 +111,10 @@ class TermEstimator:
             rough, pilot = pilot, own.fitted(pilot, shocks, own.variant(pilot, shocks))
             is_stale |= np.abs(pilot.point - rough.point).max(initial=0) > _MOVED
         self.reference, self.left_out = own.reference, own.left_out
-        return pilot, self.sampler(pilot).draw() if outliers and is_stale else shocks
+        shocks = self.sampler(pilot).draw() if outliers and is_stale else shocks
+        if own is not self:  # one summer cannot show that the effect of temperature bends
+            self.left_out = self.left_out - self._terms.regressors
+        return pilot, shocks
 
     def sampler(self, pilot: Pilot) -> ShockSampler:
         """Return the sampler of the shocks, with the other terms integrated out."""

@@ -18,8 +18,8 @@ from sktime_bsma._terms.regressors import (
 )
 from sktime_bsma._terms.term_set import Term, TermSet
 
-_EXPECTED_COLUMNS = 3  # that matter, if there are many
-_SHAPE_ODDS = 0.2  # of a bend, an echo or a difference by hour, against the column's own chance
+_EXPECTED_COLUMNS = 1  # that matter, if there are several
+_SHAPE_ODDS = 0.05  # of a bend, an echo or a difference by hour, against the column's own chance
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # as quantiles
 _DECAYS = (0.0, 0.7)
 _MOST_SHAPED = 40  # columns, beyond which they get slopes alone

@@ -10,7 +10,7 @@ from sktime_bsma._terms.cycles import Cycle
 from sktime_bsma._terms.family import FamilyPrior, Inputs
 
 BEYOND = "beyond the range"
-_LEAST_SD = 0.5  # of an effect that is there, in error sds per sd of the column
+_LEAST_SD = 0.25  # of an effect that is there, in error sds per sd of the column
 _WIDEST_SD = 100.0
 _DAY = Cycle("day", 2)
 

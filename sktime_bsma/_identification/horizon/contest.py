@@ -22,7 +22,7 @@ from sktime_bsma._terms.term_set import TermSet
 # The values of history at which the backtest gets half its say: at short steps, and at months or
 # longer ones, for which the priors of the evidence were made.
 _HALF_TRUST = (40, 700)
-_SHARPNESS = 30.0  # at full trust, the power of the loss that a weight falls with
+_SHARPNESS = 15.0  # at full trust, the power of the loss that a weight falls with
 _RIVALS_ODDS = 8.0  # at full trust, against the evidence's models
 _LEAST_TRUST = 0.08  # that is worth the time of a contest
 _LEAST_CYCLES = 1.6  # that leave origins after a first season
@@ -52,7 +52,7 @@ def contest(
     cycle_steps: dict[Hashable, float],
 ) -> Outcome:
     """Weigh again, by the loss on the series' own past, as far as its length allows."""
-    adjustment = comparison.adjustment.with_acyclic
+    adjustment = comparison.adjustment.with_rivals
     observed, naive_lag = adjustment.sample.observed, (*seasons, 1)[0]
     first = max(len(observed) - _WINDOWS * max(comparison.length, 2 * naive_lag), 0)
     first += int(observed[first:].argmax())
@@ -81,7 +81,7 @@ def contest(
         )
 
     rivals, believed = smoothers(backtest, periods), prior
-    prior = np.append(believed, np.full(len(rivals), odds / max(len(rivals), 1)))
+    prior = np.append(believed, odds * _rivals_prior(adjustment, contenders, believed, rivals))
     contenders, heard = contenders + rivals, heard + rivals
     run = backtest.run(heard)
     scores = score(backtest, heard, run.errors, _modifiers(backtest, error_scales), trust)
@@ -130,6 +130,21 @@ def _with_pilots(
     return families + pilots, np.append(prior - moved, totals[totals > 0])
 
 
+def _have_terms(adjustment: Adjustment, contenders: list[Contender]) -> np.ndarray:
+    """Mark the contenders that have cycles or regressors."""
+    marks = np.array([variant is not adjustment.acyclic for variant in adjustment.variants])
+    return marks[[each.response // len(adjustment.transforms) for each in contenders]]
+
+
+def _rivals_prior(
+    adjustment: Adjustment, families: list[Contender], believed: np.ndarray, rivals: list[Contender]
+) -> np.ndarray:
+    """Share alike, unless the terms use up many values: then the evidence's doubt of them holds."""
+    belief = believed @ _have_terms(adjustment, families) + 1e-3
+    own = belief ** (min(2 * adjustment.share_of_dof, 1) * _have_terms(adjustment, rivals))
+    return own / own.sum()
+
+
 def _fair_to_new_cycles(
     backtest: Backtest,
     contenders: list[Contender],
@@ -142,10 +157,8 @@ def _fair_to_new_cycles(
     After one year the next can follow it, though no forecast within that year could.
     """
     adjustment = backtest.adjustment
-    n, n_transforms = len(adjustment.sample.y), len(adjustment.transforms)
+    n, is_cyclic = len(adjustment.sample.y), _have_terms(adjustment, contenders)
     responses = np.array([each.response for each in contenders])
-    is_cyclic = np.array([v is not adjustment.acyclic for v in adjustment.variants])
-    is_cyclic = is_cyclic[responses // n_transforms]
     shares = np.bincount(responses[: len(believed)], believed, len(adjustment.responses))
     probabilities, share = adjustment.probabilities(shares), weights[is_cyclic].sum()
     owed = 0.0

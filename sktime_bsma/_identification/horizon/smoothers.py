@@ -27,18 +27,16 @@ def smoother_orders(period: int) -> Orders:
 
 
 def smoothers(backtest: Backtest, periods: tuple[int, ...]) -> list[Contender]:
-    """Pick the best coefficients for each period, and offer them on every response that suits it.
-
-    The last variant of the adjustment must be the one without cycles.
-    """
+    """Pick the best coefficients for each period, and offer them on every response that suits it."""
     adjustment, contenders = backtest.adjustment, []
-    n_transforms, acyclic = len(adjustment.transforms), len(adjustment.variants) - 1
+    n_transforms = len(adjustment.transforms)
+    numbers = {id(variant): i for i, variant in enumerate(adjustment.variants)}
     has_shocks = (adjustment.shock_mean != adjustment.only_spikes.shock_mean).any()
     for period in periods:
         orders, grid = smoother_orders(period), _grid(period)
-        own = sum(carrier <= period for carrier in adjustment.carriers)
-        is_same = adjustment.variants[own] is adjustment.variants[acyclic]
-        for variant in [acyclic] if is_same else [own, acyclic]:
+        own = adjustment.variants[sum(carrier <= period for carrier in adjustment.carriers)]
+        suited = own, adjustment.acyclic, adjustment.without_X if period == 1 else None
+        for variant in sorted({numbers[id(each)] for each in suited if each}):
             response = variant * n_transforms + adjustment.reference
             losses = backtest.screen(orders, grid.T, response)
             best = grid[np.argsort(losses.round(9), kind="stable")[:_SHORTLIST]]
