@@ -90,6 +90,8 @@ def _renewed(value: Any) -> Any:
     name, fields = value["__record__"], {k: _renewed(v) for k, v in value["fields"].items()}
     if name == "calendar":
         fields["bins"] = fields.pop("slots", None)
+    elif name == "shocks":
+        fields["free_cycles"] = True
     elif name == "year":
         fields["source"] = "year"
     elif name == "calendar terms":

@@ -24,7 +24,7 @@ from sktime_bsma._terms.term_set import Term, TermSet
 
 def extent_of(series: ModelSeries) -> Extent:
     """Return the time from the first value to the last."""
-    history, steps = series.history, series.sample.extent
+    history, steps = series.history, series.given.extent
     seen = np.flatnonzero(~np.isnan(history.y[: history.length]) & series.placement.live)
     return Extent(_spans_at(series, np.arange(seen[0], seen[-1] + 1)), steps.stop - steps.start)
 

@@ -191,8 +191,9 @@ def adjust(
     if not (outliers or terms.terms):
         return Adjustment(sample, transforms, floors, terms)
 
+    long_season = max({*all_seasons} - {*seasons}, default=1)
     estimator = TermEstimator(
-        sample, transforms, floors, terms, columns(terms), basis, window, teacher
+        sample, transforms, floors, terms, columns(terms), basis, window, teacher, long_season
     )
     pilot, shocks = estimator.settle(general, own_orders or general, outliers)
     if shocks and recurring and (term := recurring(shocks)):

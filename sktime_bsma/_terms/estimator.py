@@ -1,6 +1,7 @@
 """The shocks, the other terms and the pilot model, each estimated in turn given the others."""
 
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from sktime_bsma._model.transform import Transform
 from sktime_bsma._terms.family import Lesson
 from sktime_bsma._terms.pilot import Pilot
 from sktime_bsma._terms.posterior import TermPosterior, Whitened
+from sktime_bsma._terms.shocks import prior
 from sktime_bsma._terms.shocks.local_scale import ScaleBasis
 from sktime_bsma._terms.shocks.sampling import ShockSampler
 from sktime_bsma._terms.term_set import Term, TermSet
@@ -71,7 +73,8 @@ class Variant(NamedTuple):
 class TermEstimator:
     """A series with its terms. Fitting the pilot picks `reference`, the transform that decides.
 
-    The pilot is fitted to the last `window` steps. The terms in `left_out` take no part.
+    The pilot is fitted to the last `window` steps. The terms in `left_out` take no part. A
+    `long_season` is one that the pilot lacks.
     """
 
     def __init__(
@@ -84,8 +87,9 @@ class TermEstimator:
         scale_basis: ScaleBasis | None = None,
         window: int | None = None,
         teacher: Teacher | None = None,
+        long_season: int = 1,
     ) -> None:
-        self._teacher = teacher
+        self._teacher, self._long_season = teacher, long_season
         self._sample, self._transforms, self._window = sample, transforms, window
         self._terms, self._columns, self._scale_basis = terms, columns, scale_basis
         self._resolution, self._floors = floors, floors + len(sample.y) * VARIANCE_FLOOR
@@ -104,7 +108,9 @@ class TermEstimator:
         if self._window:
             rows, basis = slice(-self._window, None), self._scale_basis
             recent = self._terms, self._columns[rows], basis and basis.at(rows), None, self._teacher
-            own = TermEstimator(self._recent(), self._transforms, self._resolution, *recent)
+            own = TermEstimator(
+                self._recent(), self._transforms, self._resolution, *recent, self._long_season
+            )
         pilot, obvious = own._first_round(Pilot.typical(general), orders, outliers)
         shocks, is_stale = own.sampler(pilot).draw() if outliers else None, own is not self
         if self._sure(shocks) != self._sure(obvious):
@@ -122,14 +128,18 @@ class TermEstimator:
         terms, columns = self._in_use(self._terms.carried_by(pilot.orders.seasons_in_use))
         transforms, sds = tuple(self._transforms[i] for i in order), self._room(terms, pilot)
         floors = self._floors[order]
+        pace = prior.pace(max(*pilot.orders.periods, self._long_season))
         return ShockSampler(
-            self._sample, transforms, floors, columns, sds, pilot, self._scale_basis
+            self._sample, transforms, floors, columns, sds, pilot, pace, self._scale_basis
         )
 
     def drawn_again(self, shocks: Shocks) -> Shocks:
         """Draw the shocks from the step `shocks.settled` on, under the pilot that they had."""
-        self.reference, self._cycle_sds = 0, dict.fromkeys(self._terms.cycles, np.array(np.inf))
-        return self.sampler(Pilot(shocks.orders, shocks.point)).draw(shocks)
+        self.reference, self._long_season = 0, prior.season_behind(shocks.events.decays)
+        if shocks.free_cycles:
+            self._cycle_sds = dict.fromkeys(self._terms.cycles, np.array(np.inf))
+        drawn = self.sampler(Pilot(shocks.orders, shocks.point)).draw(shocks)
+        return replace(drawn, free_cycles=shocks.free_cycles)
 
     def variant(
         self,

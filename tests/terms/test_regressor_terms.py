@@ -114,10 +114,10 @@ def test_inclusion_probabilities_match_enumeration():
     X = rng.normal(size=(n, 4)) + rng.normal(size=(n, 1))
     z = 0.2 * X[:, :1] + rng.normal(size=(n, 1))
     terms = tuple(Term(Slope(Numeric(j, j, -1, 1, 0, 1)), p) for j, p in enumerate(chances))
-    posterior = TermPosterior(terms, Whitened(X, z, n, np.arange(n)), np.zeros(1), 0)
+    posterior = TermPosterior(terms, Whitened(X, z, n, np.arange(n), X.T @ X), np.zeros(1), 0)
     sets, weights = np.array(list(product((False, True), repeat=4))), []
-    for present in sets:  # no effect here is large enough to raise its sd from 0.5
-        covariance = np.eye(n) + 0.25 * X[:, present] @ X[:, present].T
+    for present in sets:  # no effect here is large enough to raise its sd from 0.25
+        covariance = np.eye(n) + 0.25**2 * X[:, present] @ X[:, present].T
         squares = z[:, 0] @ np.linalg.solve(covariance, z[:, 0])
         prior = np.where(present, chances, 1 - chances).prod()
         weights.append(prior * np.linalg.det(covariance) ** -0.5 * squares ** (-n / 2))

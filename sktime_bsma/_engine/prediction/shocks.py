@@ -99,6 +99,7 @@ class Shocks:
     point: np.ndarray
     settled: int  # the steps that no update has reached
     profile: np.ndarray | None = None  # of the error scale: see `error_scales`
+    free_cycles: bool = False  # if so, a cycle may explain odd values at any size
 
     @property
     def n_steps(self) -> int:

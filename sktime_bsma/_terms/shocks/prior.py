@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from sktime_bsma._engine.prediction.shocks import MONTHLY_DECAYS, SPIKE
-from sktime_bsma._model.orders import Orders
+from sktime_bsma._engine.prediction.shocks import MONTHLY_DECAYS, SPIKE, TRANSIENT
 
 _RATES = np.array([0.004, 0.003, 0.001])  # the odds per step of a spike, a shift and a transient
 _PRIOR_STEPS = 300  # the weight of those against the series' own rates
@@ -16,18 +15,23 @@ _AFTERSHOCK = 20.0  # a shock multiplies the odds of another at the next value b
 _NEVER = -50.0
 
 
-def pace(orders: Orders) -> float:
+def pace(longest_season: int) -> float:
     """Return the steps that count as one month does: more than 1 under a season beyond 12.
 
     An hour seldom starts a lasting change, and a holiday takes many to pass. The square root stops
     short of a transient so slow that no series could tell it from a shift.
     """
-    return max(max(orders.periods) / 12, 1) ** 0.5
+    return max(longest_season / 12, 1) ** 0.5
 
 
 def decays(pace: float) -> tuple[float, ...]:
     """Return the share of each kind of shock that is left a step later."""
     return tuple(decay ** (1 / pace) for decay in MONTHLY_DECAYS)
+
+
+def season_behind(decays: tuple[float, ...]) -> int:
+    """Return the longest season that gives these decays."""
+    return round(12 * (np.log(MONTHLY_DECAYS[TRANSIENT]) / np.log(decays[TRANSIENT])) ** 2)
 
 
 def precisions(estimates: np.ndarray) -> np.ndarray:

@@ -40,6 +40,7 @@ class ShockSampler:
     columns: np.ndarray
     column_sds: np.ndarray  # generous, in error sds
     pilot: Pilot
+    pace: float
     scale_basis: ScaleBasis | None = None  # without one, the errors have one scale throughout
 
     def draw(self, earlier: Shocks | None = None) -> Shocks:
@@ -87,8 +88,8 @@ class ShockSampler:
         """Search each stretch, given the mean effect of the shocks before it."""
         cleaned, no_rows = self._z, np.empty(0, np.int32)
         n, settled = len(cleaned), 0 if earlier is None else earlier.settled
-        no_sizes, pace = np.empty((len(self.transforms), 0)), prior.pace(self.pilot.orders)
-        parts = [Events(no_rows, no_rows, no_rows, no_sizes, prior.decays(pace))]
+        no_sizes = np.empty((len(self.transforms), 0))
+        parts = [Events(no_rows, no_rows, no_rows, no_sizes, prior.decays(self.pace))]
         if earlier is not None:
             parts.append(earlier.events[earlier.events.steps < settled])
         longest, n_removed = max(self.pilot.orders.periods), 1
@@ -119,6 +120,7 @@ class ShockSampler:
             np.hstack([flat, self.columns[rows, seen] * self.column_sds[seen]]),
             np.append(np.zeros(flat.shape[1]), np.ones(seen.sum())),
             start - rows.start,
+            self.pace,
         )
         if self.scale_basis is not None:
             stretch.follow_scale(self.scale_basis.at(rows))

@@ -32,12 +32,12 @@ class Stretch:
         others: np.ndarray,
         other_precisions: np.ndarray,
         first: int,
+        pace: float = 1.0,
     ) -> None:
         """Take a column of `z` per transform, NaN at gaps. No shock starts before `first`."""
         self.n, observed = len(z), ~np.isnan(z[:, 0])
         self.ranks, self.seasons = observed.cumsum(), orders.seasons_in_use
-        self.pace = prior.pace(orders)
-        self.decays = prior.decays(self.pace)
+        self.pace, self.decays = pace, prior.decays(pace)
         self._precision = _precision(orders, tuple(coefficients), self.n)
         halves = np.array([self._precision.halves(decay) for decay in self.decays])
         delayed = np.concatenate([np.zeros(halves.shape), halves], axis=-1)
