@@ -18,7 +18,7 @@ from sktime_bsma._identification.count_evidence import (
 _LEAST_FOR_COUNTS = 8  # values, to tell the negative binomial from the rest
 _LEAST_ORDERS = 3  # that a model of their sizes needs
 _STRAY_ZEROS = 0.02  # the chance that any series has a zero out of the blue, as a shock
-_INTERMITTENT_LOG_ODDS = -2.0
+_INTERMITTENT_LOG_ODDS = -5.0  # its profile has seen the zeros that it is scored on
 
 
 def with_negative_binomial(fit: Fit, options: Options) -> Fit:
