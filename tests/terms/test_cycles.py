@@ -77,6 +77,20 @@ def test_the_unseen_part_of_a_year_is_doubt():
     assert np.mean(hits) > 0.8
 
 
+def test_a_year_of_a_random_walk_keeps_honest_intervals():
+    rng, hits = np.random.default_rng(0), []
+    for _ in range(60):
+        y = monthly(100 + rng.normal(size=24).cumsum())
+        lower, _, upper = bands(auto(n_draws=200).fit(y[:12]))
+        hits.append(((lower < y[12:]) & (y[12:] < upper)).to_numpy())
+    assert_share(hits, 0.95)
+
+
+def test_a_week_is_not_claimed_before_one_has_been_seen():
+    index = stamps("5min", 288 * 4)
+    assert auto(n_draws=100).fit(noisy(15 + hump(index), index)).sp_ == 288
+
+
 @pytest.mark.parametrize("n", [12, 15, 18])
 def test_a_first_year_of_months_is_about_as_good_as_last_years_values(n):
     errors = []
