@@ -12,9 +12,9 @@ from sktime_bsma._identification.search import LogPrior, Search
 from sktime_bsma._identification.space import Candidate, Space
 from sktime_bsma._progress import Progress
 from sktime_bsma._terms.adjustment import Adjustment
-from sktime_bsma._terms.posterior import UNSURE_SHARE
 
-_ACYCLIC_ODDS = 0.15
+_UNSURE_SHARE = 0.2  # terms that can use up this share of the values are hard to tell from noise
+_ACYCLIC_ODDS = 0.3  # that such a series has none of them
 
 
 def weigh(
@@ -30,7 +30,7 @@ def weigh(
     Terms that can use up many of the values would take a random walk's path for a season, and
     leave no model the chance to say so. Then the models are also scored without them.
     """
-    is_unsure = adjustment.share_of_dof > UNSURE_SHARE and options["average"]
+    is_unsure = adjustment.share_of_dof > _UNSURE_SHARE and options["average"]
     is_unsure &= adjustment.variants[0] is not adjustment.acyclic
     adjustment = adjustment.with_acyclic if is_unsure else adjustment
     comparison = Comparison(adjustment, space, forecast_prior.PARAMETER_PRIOR, window)

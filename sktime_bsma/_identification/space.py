@@ -17,7 +17,6 @@ from sktime_bsma._model.orders import Orders, shared_orders
 PerPeriod = tuple[int, ...]
 
 _ENOUGH_VALUES, _ENOUGH_CYCLES = 1500, 14
-_SPARE_FOR_SECOND_DIFFERENCE = 8  # with fewer values it extrapolates noise
 
 
 class Candidate(NamedTuple):
@@ -166,10 +165,9 @@ class Space:
         for differences in others:
             wider = replace(space, differencings=(*space.differencings, differences))
             spare = n_observed - wider._n_anchors(sample) - smallest.n_coefficients
-            has_values = spare >= (2 if differences[0] < 2 else _SPARE_FOR_SECOND_DIFFERENCE)
             pairs = zip(self.periods, differences, least, strict=True)
             has_cycles = all(n >= 2 * period for period, count, floor in pairs if count > floor)
-            if has_values and has_cycles and wider._identified(sample):
+            if spare >= 2 and has_cycles and wider._identified(sample):
                 space = wider
         widest, room = (
             space.widest(space.envelope.differences),

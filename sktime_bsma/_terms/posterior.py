@@ -1,6 +1,5 @@
 """The posterior of the terms under one model: which are there, and how large they are."""
 
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +13,6 @@ from sktime_bsma._terms.term_set import Term
 _LARGE = 3.0  # error sds
 _WINDOW = 6.0  # in deviance: a set of terms that is further behind the best leads nowhere
 _MOST_EXPANDED, _MOST_MIXED = 12, 16
-UNSURE_SHARE = 0.2  # terms that can use up this share of the values are hard to tell from noise
-_SIZES = (0.15, 0.4, 1.0, 2.0)  # that their cycles may then have
 _UNLIKE_THE_PANEL = 0.1  # the chance that a series is
 _OWN_SIZE = 0.15  # of a series' departure from its kind, as a share of the plain prior's size
 
@@ -89,9 +86,6 @@ class TermPosterior:
 
         start = np.bincount(self._owners, are_raised[prior.groups]) > 0
         solutions = self._explore(start | (self._chances > 0.5))
-        are_cycles = ~np.isnan(np.asarray(prior.typical_sds))[prior.groups]
-        if are_cycles.any() and self.share_of_dof > UNSURE_SHARE:
-            solutions = self._at_other_sizes(solutions, are_cycles)
         self._mix(solutions, [self._under(lesson, solutions[0].present) for lesson in lessons])
 
     def restricted(self, terms: tuple[Term, ...], columns: np.ndarray) -> "TermPosterior":
@@ -219,17 +213,6 @@ class TermPosterior:
                 np.array([deviance(present ^ flip) < own for flip in flips], dtype=bool)
             ]
             deviance(present ^ helpful.any(axis=0))  # all the changes that help, at once
-
-    def _at_other_sizes(
-        self, solutions: list[_Solution], are_cycles: np.ndarray
-    ) -> list[_Solution]:
-        """Average over the size of the cycles too, which few values cannot tell from the noise."""
-        resized = []
-        for each, size in product(solutions[: _MOST_MIXED // len(_SIZES)], _SIZES):
-            loadings = (self._loadings * np.where(are_cycles, size, 1))[:, each.inside]
-            log_prior = self._log_prior(each.present) - np.log(len(_SIZES))
-            resized.append(self._solve_for(each.present, loadings, 0.0, log_prior))
-        return resized
 
     def _under(self, lesson: Lesson, present: np.ndarray) -> _Solution:
         """Put a panel's prior on the columns that it covers, and a little of the plain one."""

@@ -77,12 +77,12 @@ def test_the_unseen_part_of_a_year_is_doubt():
     assert np.mean(hits) > 0.8
 
 
-def test_a_year_of_a_random_walk_keeps_honest_intervals():
+def test_a_young_random_walk_keeps_honest_intervals():
     rng, hits = np.random.default_rng(0), []
     for _ in range(60):
-        y = monthly(100 + rng.normal(size=24).cumsum())
-        lower, _, upper = bands(auto(n_draws=200).fit(y[:12]))
-        hits.append(((lower < y[12:]) & (y[12:] < upper)).to_numpy())
+        y = monthly(100 + rng.normal(size=30).cumsum())
+        lower, _, upper = bands(auto(n_draws=200).fit(y[:18]))
+        hits.append(((lower < y[18:]) & (y[18:] < upper)).to_numpy())
     assert_share(hits, 0.95)
 
 

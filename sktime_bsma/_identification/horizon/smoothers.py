@@ -27,7 +27,7 @@ def smoother_orders(period: int) -> Orders:
 
 
 def smoothers(backtest: Backtest, periods: tuple[int, ...]) -> list[Contender]:
-    """Pick the best coefficients for each period, and offer them on every response that suits it."""
+    """Pick the best coefficients for each period, and offer them on the responses that suit it."""
     adjustment, contenders = backtest.adjustment, []
     n_transforms = len(adjustment.transforms)
     numbers = {id(variant): i for i, variant in enumerate(adjustment.variants)}

@@ -1,34 +1,18 @@
-"""Shocks are rare and do not repeat. What does either is a change that the model must follow."""
+"""What stands out and is no shock: a peak that keeps returning, and an order among zeros."""
 
 import numpy as np
 
 from sktime_bsma._engine.prediction.shocks import KINDS, SPIKE
 
-_CROWD, _CROWD_STEPS = 12, 48
-_RUN_VALUES_PER_SHOCK = 3  # in a crowd
-_MOST_LASTING, _MOST_LASTING_SHARE = 10, 0.03
-_ADJOINING, _LATEST_CYCLES, _RETURNS = 2, 2, 4
 _LEAST_ORDERS, _GROSS = 5, 6.0
 _ALIKE = 2.0  # the ratio of sizes within which a spike repeats another
 
 
 def patterned(found: np.ndarray, sizes: np.ndarray, n: int, seasons: tuple[int, ...]) -> np.ndarray:
-    """Mark, among all shocks of `n` steps, those that the `found` ones show to be a pattern."""
+    """Mark, among all shocks of `n` steps, those at a peak that each of the latest cycles had."""
     marks = np.zeros((len(KINDS), n), dtype=bool)
     kinds, steps = np.divmod(found, n)
     is_spike = kinds == SPIKE
-
-    # A lasting rise in the variance, or a season that has changed throughout.
-    at = np.sort(steps[is_spike])
-    into_run = at - np.maximum.accumulate(np.where(np.diff(at, prepend=-2) > 1, at, 0))
-    starts = np.sort(np.append(steps[~is_spike], at[into_run % _RUN_VALUES_PER_SHOCK == 0]))
-    for first, last in zip(starts, starts[_CROWD:], strict=False):
-        if last - first < _CROWD_STEPS:
-            marks[:, max(first - _CROWD, 0) : last + _CROWD] = True
-    # A level that moves by jumps.
-    if np.sum(~is_spike & ~marks[0, steps]) > max(_MOST_LASTING, _MOST_LASTING_SHARE * n):
-        marks[np.arange(len(KINDS)) != SPIKE] = True
-    # A peak that has come in each of the latest cycles.
     spikes = dict(zip(steps[is_spike].tolist(), sizes[is_spike].tolist(), strict=True))
     for season in seasons:
         for step in (each for each in spikes if each + season >= n):
@@ -50,23 +34,3 @@ def ordinary_demand(y: np.ndarray) -> np.ndarray:
         marks[:] = True
         marks[SPIKE] = ~(y > _GROSS * np.quantile(orders, 0.7))
     return marks.ravel()
-
-
-def recurring(found: np.ndarray, n: int, seasons: tuple[int, ...]) -> np.ndarray:
-    """Mark all shocks from the time on at which episodes begin to return in every cycle.
-
-    That is a season that is changing its shape, and its latest cycles are the ones to follow.
-    """
-    if len(found) < _RETURNS:
-        return np.zeros(len(KINDS) * n, dtype=bool)
-    episode = np.zeros(n, dtype=int)
-    steps = np.unique(found % n)
-    episode[steps] = np.cumsum(np.diff(steps, prepend=-n) > _ADJOINING)
-    first = n
-    for season in seasons:
-        for step in steps[steps >= n - _LATEST_CYCLES * season].tolist():
-            chain = episode[step::-season]
-            length = int(np.append(chain, 0).astype(bool).argmin())
-            if len(set(chain[:length])) >= _RETURNS:
-                first = min(first, step - length * season)
-    return np.tile(np.arange(n) >= first, len(KINDS))

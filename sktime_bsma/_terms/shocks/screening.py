@@ -6,11 +6,13 @@ import numpy as np
 
 from sktime_bsma._engine.prediction.shocks import KINDS, SPIKE
 from sktime_bsma._terms.shocks import prior
-from sktime_bsma._terms.shocks.patterns import patterned, recurring
+from sktime_bsma._terms.shocks.patterns import patterned
 from sktime_bsma._terms.shocks.stretch import Stretch
 
 _DOUBTFUL, _LIKELY, _OBVIOUS = -4.5, 0.0, 5.0  # log odds
-_MOST_SHARE = 0.2  # of the values that the greedy search may take
+# Shocks are rare. Beyond the largest so many, large errors are the shape of the noise.
+_MOST_FOUND, _MOST_FOUND_PER_STEP = 25, 0.01
+_MOST_SHARE = 0.2  # of the values of a short series
 _MOST_DOUBTFUL = 30
 _MOST_RETRIES = 3
 _EPISODE_GAP, _LONGEST_RUN = 6, 40
@@ -73,10 +75,6 @@ def shortlist(stretch: Stretch, floor: float, only_obvious: bool = False) -> Sho
             start[episode], start[run] = False, True
             covered = slice(run[0], min(run[-1] + 3, n))
             heights[covered], wanted[covered] = heights[episode % n].max(), True
-    changing = recurring(np.flatnonzero(start), n, stretch.seasons)
-    if (changing & stretch.allowed).any():
-        stretch.allowed &= ~changing
-        return shortlist(stretch, floor, only_obvious)
     shocks = np.flatnonzero(start if only_obvious else wanted & stretch.allowed)
     if not len(shocks):
         return None
@@ -113,7 +111,8 @@ def _greedy(stretch: Stretch, floor: float, least_log_odds: float) -> _Greedy:
     """Add the likeliest shock while it is likely enough, on a scale that shocks leave alone."""
     n, free = stretch.n, stretch.allowed.copy()
     scores, information = stretch.scores[0].copy(), np.where(free, stretch.information, np.inf)
-    rows = np.empty((int(_MOST_SHARE * stretch.dof), len(free)))
+    most = min(_MOST_SHARE * stretch.dof, _MOST_FOUND + _MOST_FOUND_PER_STEP * stretch.dof)
+    rows = np.empty((int(most), len(free)))
     found, squares, fitted = np.empty(0, dtype=int), stretch.squares[0], []
 
     def log_odds(shocks: np.ndarray) -> np.ndarray:
