@@ -37,7 +37,7 @@ from sktime_bsma._identification.space import Space
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._progress import Progress
 from sktime_bsma._terms.adjustment import adjust
-from sktime_bsma._terms.calendar_terms import profile_terms
+from sktime_bsma._terms.calendar_terms import cycle_steps, profile_terms
 from sktime_bsma._terms.shocks.patterns import has_too_few_orders
 from sktime_bsma._warnings import held_back, warn
 
@@ -84,8 +84,8 @@ def _average(
     sample = series.sample.trimmed()
 
     # 2. List the terms, the transforms and the candidates.
-    terms = choose_terms(series, options, periods, averaged=True)
-    profile = profile_terms(extent_of(series), periods)
+    terms, extent = choose_terms(series, options, periods, averaged=True), extent_of(series)
+    profile, lengths = profile_terms(extent, periods), cycle_steps(terms, extent)
     transforms = _transforms(options["boxcox"], series, options["panel_prior"] is not None)
     space = _suited(space, periods, sample, transforms, options["max_order"])
     window, rival_periods = space.window(sample), _rival_periods(options, periods)
@@ -104,7 +104,7 @@ def _average(
     progress.start("backtesting")
     shocks, basis = adjustment.shocks, problem.scale_basis
     scales = error_scales(basis.columns, shocks.profile) if shocks and basis else None
-    outcome = contest(comparison, scored, weights, rival_periods, scales, periods)
+    outcome = contest(comparison, scored, weights, rival_periods, scales, periods, lengths)
 
     # 6. Draw from each by its weight.
     progress.start("sampling")

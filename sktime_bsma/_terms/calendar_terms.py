@@ -1,6 +1,6 @@
 """The terms that `calendar_effects` and `holidays` ask for, at the step of a series."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -117,6 +117,19 @@ def profile_terms(extent: Extent, seasons: tuple[int, ...]) -> TermSet:
                 families.append(_smoother(family, 4 if family.source == "year" else 12))
     families += [StepCycle(p, min(p // 2, 12)) for p in seasons if p > 1 and not extent.cycle_of(p)]
     return TermSet(tuple(map(Term, families)))
+
+
+def cycle_steps(terms: TermSet, extent: Extent) -> dict[Hashable, float]:
+    """Return the length of each source that is a cycle, in steps of the model."""
+    return {
+        each.source: (
+            each.period
+            if isinstance(each, StepCycle)
+            else extent.n_steps / extent.cycles(each.source)
+        )
+        for each in terms.families
+        if isinstance(each, Cycle | StepCycle)
+    }
 
 
 def _smoother(cycle: Cycle, most: int) -> Cycle:

@@ -1,5 +1,6 @@
 """The contest at the horizon, between the families that the evidence likes and their rivals."""
 
+from collections.abc import Hashable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ _SHARPNESS = 30.0  # at full trust, the power of the loss that a weight falls wi
 _RIVALS_ODDS = 8.0  # at full trust, against the evidence's models
 _LEAST_TRUST = 0.08  # that is worth the time of a contest
 _LEAST_CYCLES = 1.6  # that leave origins after a first season
+_KEPT = 0.75  # of its evidence, by a cycle that the backtest cannot judge
 _WINDOWS = 3  # of those that models are compared on, which are enough to filter
 
 
@@ -47,6 +49,7 @@ def contest(
     rival_periods: tuple[int, ...],
     error_scales: np.ndarray | None,
     seasons: tuple[int, ...],
+    cycle_steps: dict[Hashable, float],
 ) -> Outcome:
     """Weigh again, by the loss on the series' own past, as far as its length allows."""
     adjustment = comparison.adjustment.with_rivals
@@ -77,8 +80,8 @@ def contest(
             adjustment, contenders, unchanged, 0 * unchanged[None], calibration, families, None
         )
 
-    rivals = smoothers(backtest, periods)
-    prior = np.append(prior, odds * _rivals_prior(adjustment, contenders, prior, rivals))
+    rivals, believed = smoothers(backtest, periods), prior
+    prior = np.append(believed, odds * _rivals_prior(adjustment, contenders, believed, rivals))
     contenders, heard = contenders + rivals, heard + rivals
     run = backtest.run(heard)
     scores = score(backtest, heard, run.errors, _modifiers(backtest, error_scales), trust)
@@ -86,7 +89,9 @@ def contest(
     weights = softmax(
         np.log(prior + 1e-300) - _SHARPNESS * trust**2 * np.log(scores.losses + least)
     )
-    own = weights if len(heard) == len(contenders) else np.ones(1)
+    own = np.ones(1)
+    if len(heard) == len(contenders):
+        own = weights = _fair_to_new_cycles(backtest, contenders, weights, believed, cycle_steps)
     calibration, log_spreads = calibrate(backtest, scores, run, own, trust)
     log_spreads = np.broadcast_to(log_spreads, (len(log_spreads), len(contenders)))
     ratio = _against_naive(backtest, heard, run.errors, own, naive_lag)
@@ -140,6 +145,33 @@ def _rivals_prior(
     belief = believed @ _have_terms(adjustment, families) + 1e-3
     own = belief ** (min(2 * adjustment.share_of_dof, 1) * _have_terms(adjustment, rivals))
     return own / own.sum()
+
+
+def _fair_to_new_cycles(
+    backtest: Backtest,
+    contenders: list[Contender],
+    weights: np.ndarray,
+    believed: np.ndarray,
+    cycle_steps: dict[Hashable, float],
+) -> np.ndarray:
+    """Keep a cycle's `believed` weight, as far as the future has seen it and the backtest had not.
+
+    After one year the next can follow it, though no forecast within that year could.
+    """
+    adjustment = backtest.adjustment
+    n, is_cyclic = len(adjustment.sample.y), _have_terms(adjustment, contenders)
+    responses = np.array([each.response for each in contenders])
+    shares = np.bincount(responses[: len(believed)], believed, len(adjustment.responses))
+    probabilities, share = adjustment.probabilities(shares), weights[is_cyclic].sum()
+    owed = 0.0
+    for source, steps in cycle_steps.items():
+        judged = (backtest.weights * (backtest.targets >= steps)).sum(axis=0).mean()
+        unjudged = max(min(2 * n / steps - 1, 1) - judged, 0)
+        owed = max(owed, unjudged * (_KEPT * probabilities.get(source, 0.0) - share))
+    if owed < 1e-6:
+        return weights
+    heirs = np.append(believed, np.zeros(len(weights) - len(believed))) * is_cyclic
+    return weights * np.where(is_cyclic, 1, 1 - owed / (1 - share)) + owed * heirs / heirs.sum()
 
 
 def _start(orders: Orders, observed: np.ndarray, first: int) -> int:
