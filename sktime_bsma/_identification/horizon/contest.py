@@ -91,7 +91,9 @@ def contest(
     )
     own = np.ones(1)
     if len(heard) == len(contenders):
-        own = weights = _fair_to_new_cycles(backtest, contenders, weights, believed, cycle_steps)
+        own = weights = _fair_to_new_cycles(
+            backtest, contenders, weights, prior, believed, cycle_steps
+        )
     calibration, log_spreads = calibrate(backtest, scores, run, own, trust)
     log_spreads = np.broadcast_to(log_spreads, (len(log_spreads), len(contenders)))
     ratio = _against_naive(backtest, heard, run.errors, own, naive_lag)
@@ -151,6 +153,7 @@ def _fair_to_new_cycles(
     backtest: Backtest,
     contenders: list[Contender],
     weights: np.ndarray,
+    prior: np.ndarray,
     believed: np.ndarray,
     cycle_steps: dict[Hashable, float],
 ) -> np.ndarray:
@@ -170,7 +173,8 @@ def _fair_to_new_cycles(
         owed = max(owed, unjudged * (_KEPT * probabilities.get(source, 0.0) - share))
     if owed < 1e-6:
         return weights
-    heirs = np.append(believed, np.zeros(len(weights) - len(believed))) * is_cyclic
+    # The backtest could not judge the cycle, but it has half a say on the rest of each model.
+    heirs = np.sqrt(prior * weights + 1e-300) * is_cyclic
     return weights * np.where(is_cyclic, 1, 1 - owed / (1 - share)) + owed * heirs / heirs.sum()
 
 

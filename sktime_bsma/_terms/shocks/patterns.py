@@ -4,11 +4,14 @@ import numpy as np
 
 from sktime_bsma._engine.prediction.shocks import KINDS, SPIKE
 
+_ADJOINING, _LATEST_CYCLES, _RETURNS = 2, 2, 4
 _LEAST_ORDERS, _GROSS = 5, 6.0
 _ALIKE = 2.0  # the ratio of sizes within which a spike repeats another
 
 
-def patterned(found: np.ndarray, sizes: np.ndarray, n: int, seasons: tuple[int, ...]) -> np.ndarray:
+def repeated_peaks(
+    found: np.ndarray, sizes: np.ndarray, n: int, seasons: tuple[int, ...]
+) -> np.ndarray:
     """Mark, among all shocks of `n` steps, those at a peak that each of the latest cycles had."""
     marks = np.zeros((len(KINDS), n), dtype=bool)
     kinds, steps = np.divmod(found, n)
@@ -34,3 +37,23 @@ def ordinary_demand(y: np.ndarray) -> np.ndarray:
         marks[:] = True
         marks[SPIKE] = ~(y > _GROSS * np.quantile(orders, 0.7))
     return marks.ravel()
+
+
+def recurring(found: np.ndarray, n: int, seasons: tuple[int, ...]) -> np.ndarray:
+    """Mark all shocks from the time on at which episodes begin to return in every cycle.
+
+    That is a season that is changing its shape, and its latest cycles are the ones to follow.
+    """
+    if len(found) < _RETURNS:
+        return np.zeros(len(KINDS) * n, dtype=bool)
+    episode = np.zeros(n, dtype=int)
+    steps = np.unique(found % n)
+    episode[steps] = np.cumsum(np.diff(steps, prepend=-n) > _ADJOINING)
+    first = n
+    for season in seasons:
+        for step in steps[steps >= n - _LATEST_CYCLES * season].tolist():
+            chain = episode[step::-season]
+            length = int(np.append(chain, 0).astype(bool).argmin())
+            if len(set(chain[:length])) >= _RETURNS:
+                first = min(first, step - length * season)
+    return np.tile(np.arange(n) >= first, len(KINDS))
