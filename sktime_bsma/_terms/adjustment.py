@@ -213,9 +213,7 @@ def adjust(
             shorter = (each for each in all_seasons or seasons if each not in carriers[count:])
             own = Pilot.for_cycles(tuple(shorter), n)
             own = estimator.fitted(own, shocks, estimator.variant(own, shocks, absent), False)
-        # A difference at 52 weeks hides a holiday until the first year in which it moves a week.
-        like = variants[0] if any(term.family.source == "year" for term in absent) else None
-        variants.append(estimator.variant(own, shocks, absent, like).supported())
+        variants.append(estimator.variant(own, shocks, absent).supported())
         if not (count or own_orders) and present.cycles and present.regressors:
             without_X = estimator.variant(own, shocks, terms.regressors).supported()
     acyclic = variants[-1]

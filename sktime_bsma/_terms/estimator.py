@@ -142,30 +142,19 @@ class TermEstimator:
         return replace(drawn, free_cycles=shocks.free_cycles)
 
     def variant(
-        self,
-        pilot: Pilot,
-        shocks: Shocks | None,
-        absent: Collection[Term] | None = None,
-        like: Variant | None = None,
+        self, pilot: Pilot, shocks: Shocks | None, absent: Collection[Term] | None = None
     ) -> Variant:
         """Return the posterior of the terms, given the shocks' mean effect.
 
-        By default the terms that the pilot carries are `absent`. Large effects of holidays are
-        expected to be `like` those of another variant.
+        By default the terms that the pilot carries are `absent`.
         """
         carried = self._terms.carried_by(pilot.orders.seasons_in_use)
         terms, columns = self._in_use(carried if absent is None else absent)
         if not terms.terms:
             return Variant(None, columns)
         data = self._whitened(pilot, terms, columns, self._less(shocks))
-        centre = None
-        if like is not None and like.posterior is not None:
-            holidays = [term for term in terms.terms if term.family.source == "holidays"]
-            centre = np.zeros((columns.shape[1], len(self._transforms)))
-            own = TermSet(like.terms).columns_of(holidays)
-            centre[terms.columns_of(holidays)] = like.posterior.large[own]
         lessons = self._teacher(terms) if self._teacher else ()
-        posterior = TermPosterior(terms.terms, data, self._floors, self.reference, centre, lessons)
+        posterior = TermPosterior(terms.terms, data, self._floors, self.reference, lessons)
         return Variant(posterior, columns, pilot)
 
     def fitted(

@@ -10,7 +10,6 @@ from sktime_bsma._terms.family import Lesson, joint_prior
 from sktime_bsma._terms.shrinkage import cholesky, group_sds
 from sktime_bsma._terms.term_set import Term
 
-_LARGE = 3.0  # error sds
 _WINDOW = 6.0  # in deviance: a set of terms that is further behind the best leads nowhere
 _MOST_EXPANDED, _MOST_MIXED = 12, 16
 _UNLIKE_THE_PANEL = 0.1  # the chance that a series is
@@ -40,7 +39,7 @@ class _Solution(NamedTuple):
     present: np.ndarray  # marks its terms
     loadings: np.ndarray | None  # (columns, effects), if they are not those of `inside`
     inside: np.ndarray  # the numbers of the terms' own effects
-    centre: np.ndarray | float  # the prior mean, beyond the common one
+    centre: np.ndarray  # the prior mean
     factor: np.ndarray  # Cholesky's, of the effects' precision
     half: np.ndarray  # the scores over that factor
     left: np.ndarray  # the sum of squares, by transform
@@ -56,14 +55,11 @@ class TermPosterior:
         data: Whitened,
         floors: np.ndarray,
         reference: int,
-        centre: np.ndarray | None = None,
         lessons: tuple[Lesson, ...] = (),
     ) -> None:
-        """Let the transform `reference` set the shrinkage. The prior means are `centre`, or 0."""
+        """Let the transform `reference` set the shrinkage."""
         columns, z = data.columns, data.z
         self.terms, self._data, self._dof, self._lessons = terms, data, max(data.dof, 1), lessons
-        self._centre = np.zeros((columns.shape[1], z.shape[1])) if centre is None else centre
-        z = z - columns @ self._centre
         prior, self._owners = joint_prior(tuple(term.family for term in terms))
         self._chances, self._squares = np.array([term.chance for term in terms]), (z**2).sum(axis=0)
         self._floors, self._reference = floors + 1e-13 * self._squares, reference
@@ -94,8 +90,7 @@ class TermPosterior:
         lessons = tuple(
             Lesson(weight, *(each[columns] for each in rest)) for weight, *rest in self._lessons
         )
-        given = self._floors, self._reference, self._centre[columns], lessons
-        return TermPosterior(terms, data, *given)
+        return TermPosterior(terms, data, self._floors, self._reference, lessons)
 
     def penalty(self, first_step: int) -> np.ndarray:
         """Return the deviance that the terms owe, given the values before `first_step`."""
@@ -104,11 +99,6 @@ class TermPosterior:
         effects = (rows @ self._loadings_of(each) for each in self._solutions[:count])
         learnt = [_log_det(cholesky(e @ e.T if len(e) < e.shape[1] else e.T @ e)) for e in effects]
         return self._penalty - learnt @ self._weights[: len(learnt)]
-
-    @property
-    def large(self) -> np.ndarray:
-        """The mean of the effects that stand well out of the noise, and zero for the rest."""
-        return self.mean * (np.abs(self.mean) > _LARGE * self.sigmas).all(axis=1, keepdims=True)
 
     @property
     def column_sds(self) -> np.ndarray:
@@ -130,10 +120,7 @@ class TermPosterior:
     def means_before(self, cuts: np.ndarray) -> np.ndarray:
         """Return, for each increasing step, the mean that the values before it would have given."""
         columns, z, _, steps, cross = self._data
-        loadings, centre = (
-            self._loadings_of(self._solutions[0]),
-            self._centre + self._solutions[0].centre,
-        )
+        loadings, centre = self._loadings_of(self._solutions[0]), self._solutions[0].centre
         z, firsts = z - columns @ centre, steps.searchsorted(cuts)[::-1]
         products, means = columns.T @ z, []
         for first, end in zip(firsts, [len(z), *firsts], strict=False):  # take the later ones away
@@ -146,13 +133,13 @@ class TermPosterior:
     def draw(self, response: int, n: int, rng: np.random.Generator) -> np.ndarray:
         """Return the coefficients of the columns, a column per draw."""
         picks = self._weights[:-1, response].cumsum().searchsorted(rng.random(n))
-        coefficients = np.empty((len(self._centre), n))
+        coefficients = np.empty((len(self._cross), n))
         for i in np.unique(picks):
             own, solution = np.flatnonzero(picks == i), self._solutions[i]
             noise = rng.normal(size=(len(solution.half), len(own)))
             noise *= np.sqrt(solution.left[response] / rng.chisquare(self._dof, len(own)))
             effects = _solved(solution.factor, noise + solution.half[:, [response]], True)
-            centre = (self._centre + solution.centre)[:, [response]]
+            centre = solution.centre[:, [response]]
             coefficients[:, own] = self._loadings_of(solution) @ effects + centre
         return coefficients
 
@@ -176,16 +163,15 @@ class TermPosterior:
         best = np.argsort(deviances[:, self._reference], kind="stable")[:_MOST_MIXED]
         self._solutions = [solutions[i] for i in best]
         self._weights = softmax(-deviances[best] / 2, axis=0)
-        self.mean, self.prior_squares = self._centre.copy(), np.zeros(len(self._squares))
+        self.mean, self.prior_squares = np.zeros(self._products.shape), np.zeros(len(self._squares))
         for own, each in zip(self._weights, self._solutions, strict=True):
             effects = _solved(each.factor, each.half, True)
             self.mean += own * (self._loadings_of(each) @ effects + each.centre)
             self.prior_squares += own * (effects**2).sum(axis=0)
         # A model that is scored on the series less the mean effect owes the prior's sum of squares,
         # and then a deviance.
-        plugged_in = ((self._data.z - self._data.columns @ self.mean) ** 2).sum(
-            axis=0
-        ) + self._floors
+        errors = self._data.z - self._data.columns @ self.mean
+        plugged_in = (errors**2).sum(axis=0) + self._floors
         self._penalty = -2 * np.logaddexp.reduce(-deviances / 2, axis=0)
         self._penalty -= self._dof * np.log(plugged_in + self.prior_squares)
 
@@ -218,31 +204,20 @@ class TermPosterior:
         """Put a panel's prior on the columns that it covers, and a little of the plain one."""
         are_covered = (self._loadings[~lesson.covers] == 0).all(axis=0)
         present = present | (np.bincount(self._owners, are_covered) > 0)
-        plain = (self._loadings * np.where(are_covered, _OWN_SIZE, 1))[:, present[self._owners]]
+        inside = np.flatnonzero(present[self._owners])
+        plain = (self._loadings * np.where(are_covered, _OWN_SIZE, 1))[:, inside]
         log_prior = np.log(lesson.weight * (1 - _UNLIKE_THE_PANEL))
-        centre = lesson.mean - self._centre * lesson.covers[:, None]
-        return self._solve_for(present, np.hstack([plain, lesson.loadings]), centre, log_prior)
+        loadings, centre = np.hstack([plain, lesson.loadings]), lesson.mean
+        products = self._products - self._cross @ centre
+        squares = self._squares - (centre * (self._products + products)).sum(axis=0)
+        regression = loadings.T @ self._cross @ loadings, loadings.T @ products, squares
+        return _Solution(present, loadings, inside, centre, *self._regress(*regression, log_prior))
 
     def _solve(self, present: np.ndarray) -> _Solution:
         inside = np.flatnonzero(present[self._owners])
         regression = self._gram[inside][:, inside], self._scores[inside], self._squares
-        return _Solution(
-            present, None, inside, 0.0, *self._regress(*regression, self._log_prior(present))
-        )
-
-    def _solve_for(
-        self,
-        present: np.ndarray,
-        loadings: np.ndarray,
-        centre: np.ndarray | float,
-        log_prior: float,
-    ) -> _Solution:
-        centre = centre + np.zeros(self._products.shape)
-        products = self._products - self._cross @ centre
-        squares = self._squares - (centre * (self._products + products)).sum(axis=0)
-        regression = loadings.T @ self._cross @ loadings, loadings.T @ products, squares
-        inside = np.flatnonzero(present[self._owners])
-        return _Solution(present, loadings, inside, centre, *self._regress(*regression, log_prior))
+        solved = self._regress(*regression, self._log_prior(present))
+        return _Solution(present, None, inside, np.zeros(self._products.shape), *solved)
 
     def _regress(
         self, gram: np.ndarray, scores: np.ndarray, squares: np.ndarray, log_prior: float

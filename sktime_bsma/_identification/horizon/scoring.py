@@ -84,6 +84,10 @@ def calibrate(
 
     cases = _independent_cases(backtest)
     own = (trust * cases / (cases + _SPREAD_CASES * (1 - trust)))[:, None]
+    # A lead's own quantile is noisy, but one large shock does not move it as it moves the mean.
+    ranked = np.sort(np.where(backtest.scored[:, :, None], np.abs(scores.standardized), np.inf), 0)
+    by_lead = ranked[(0.8 * backtest.scored.sum(axis=0)).astype(int), np.arange(len(cases))]
+    usual = np.sqrt(usual * (by_lead + 1e-9))
     needed = np.log(_WIDTH * scores.sizes * usual / stdtrit(dof, 0.9) / (run.sds + 1e-300))
     log_spreads = own * np.clip(np.nan_to_num(needed), -3, 3)
     powers = scores.scale_powers, scores.volatility_powers
