@@ -195,7 +195,7 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         table, regressors = map(Table.of, prepared(y, X))
         if table is None or table.frame.index.nlevels == 1:
             raise TypeError(
-                "pretrain needs a Panel or Hierarchical y, but a single Series was passed."
+                "pretrain requires Panel or Hierarchical data, but a single Series was passed."
             )
         layout = Panel.of(table)
         pool = Pool(

@@ -7,8 +7,8 @@ from sktime_bsma._terms.family import FamilyPrior
 
 _ITERATIONS, _SETTLED = 12, 0.15
 _START = 3.0  # error sds
-# In numbers of effects: the weight of a group's least sd, and that of a typical one.
-_PULL, _TYPICAL_PULL = 0.1, 2.0
+# In numbers of effects: the weight of a group's least sd, that of a typical one, and the caution.
+_PULL, _TYPICAL_PULL, _CAUTION = 0.1, 2.0, 9.0
 # Among many doubtful groups some fit the noise, and together they could fit it all. So each starts
 # small, may fade to this share of its least sd, and must explain this many times what noise would.
 _FADED, _DOUBT = 0.1, 2.0
@@ -44,7 +44,9 @@ def group_sds(
         old, sds = sds, np.clip(new, lowest, 1e4)
         if np.abs(np.log(sds / old)).max() < _SETTLED:
             break
-    return np.maximum(sds, least), sds > least
+    # The mode understates an sd that one or two effects determine, as of a holiday seen once.
+    caution = np.where((chances == 1) & ~has_typical, _CAUTION / (1 + determined) ** 2, 0)
+    return least + np.maximum(sds - least, 0) * np.sqrt(1 + caution), sds > least
 
 
 def cholesky(gram: np.ndarray) -> np.ndarray:
