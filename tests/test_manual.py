@@ -107,7 +107,8 @@ def test_examples(command, printed, monkeypatch, capsys):
     assert printed in capsys.readouterr().out
     if script == "pictures.py":
         drawn, kept = (folder.glob("*.png") for folder in (Path(), ROOT / "docs/pictures"))
-        assert {each.name for each in drawn} == {each.name for each in kept}
+        # benchmarks/seasons.py draws the other one
+        assert {"history.png", *(each.name for each in drawn)} == {each.name for each in kept}
 
 
 def test_the_cluster_example_pools_and_outlives_a_bad_series():

@@ -151,7 +151,7 @@ def test_a_wrong_calendar_is_refused_with_advice(given, advice):
 def first_days(code, name):
     calendar = pd.Series(holidays.country_holidays(code, years=range(2010, 2026), language="en_US"))
     dates = pd.to_datetime(calendar.index[calendar.str.contains(name)]).sort_values()
-    return dates[np.diff(dates.asi8, prepend=0) > pd.Timedelta(days=100).value]
+    return dates[~(dates.diff() <= pd.Timedelta(days=100))]
 
 
 def errors_after(cut, truth, given, seed=0):
