@@ -45,7 +45,10 @@ class Sample(NamedTuple):
 
     def trimmed(self) -> "Sample":
         """Drop the gaps at both ends, which say nothing about the parameters."""
-        rows = self.extent
+        return self.at(self.extent)
+
+    def at(self, rows: slice) -> "Sample":
+        """Select steps."""
         return Sample(self.y[rows], self.X[rows])
 
 

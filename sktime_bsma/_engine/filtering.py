@@ -117,12 +117,21 @@ class Filter:
         return self._run(coefficients, mix, self._steps, _DIFFUSE_SD, record, noise, horizon, own)
 
     def replay(
-        self, coefficients: np.ndarray, series: np.ndarray, origins: np.ndarray, leads: np.ndarray
+        self,
+        coefficients: np.ndarray,
+        series: np.ndarray,
+        origins: np.ndarray,
+        leads: np.ndarray,
+        horizon: int = 0,
     ) -> Filtered:
-        """Forecast each model's own column of `series` from past origins, and from its end."""
+        """Forecast each model's own column of `series` from past origins, as far as it goes.
+
+        With a `horizon` it is filtered to its end, and otherwise only to the last origin.
+        """
         mix = np.zeros((self.responses.shape[1], coefficients.shape[1]))
-        arguments = coefficients, mix, self._steps, _DIFFUSE_SD
-        return self._run(*arguments, horizon=leads[-1], own=series, origins=origins, leads=leads)
+        steps = self._steps if horizon else self._steps[: origins[-1] + 1]
+        arguments = coefficients, mix, steps, _DIFFUSE_SD
+        return self._run(*arguments, horizon=horizon, own=series, origins=origins, leads=leads)
 
     @cached_property
     def _differenced(self) -> "Filter | None":
@@ -222,18 +231,24 @@ def innovations(
         if observed.all():
             return difference(columns, orders.difference_lags)
     bare = Filter.of(orders, observed, columns[:, :0])
-    rows, count = np.flatnonzero(bare.scored), columns.shape[1]
-    each = np.repeat(coefficients[:, None], count, axis=1)
-    mean, variance = bare.run(each, np.empty((0, count)), record=rows, own=columns).moments
-    return (columns[rows] - mean) / np.sqrt(variance)
+    rows = np.flatnonzero(bare.scored)
+    errors = columns[rows].astype(float, copy=False)
+    for batch in bare.batches(columns.shape[1], 2 * len(rows), own_rows=True):
+        own = columns[:, batch]
+        each = np.repeat(coefficients[:, None], own.shape[1], axis=1)
+        mean, variance = bare.run(each, each[:0], record=rows, own=own).moments
+        errors[:, batch] -= mean
+    if errors.size:
+        errors /= np.sqrt(variance[:, :1])
+    return errors
 
 
 def _padded(array: np.ndarray | None, width: int) -> np.ndarray:
     """Copy an array, adding columns of zeros up to `width`; None has no rows."""
     if array is None:
         return np.empty((0, width))
-    wide = np.zeros((len(array), width))
-    wide[:, : array.shape[1]] = array
+    wide = np.empty((len(array), width))
+    wide[:, : array.shape[1]], wide[:, array.shape[1] :] = array, 0
     return wide
 
 

@@ -54,8 +54,8 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         The share of the weight, from the least likely models, that is left out. The search also
         skips a differencing or transform whose first model gets a fifth of that; 0 tries all.
     n_draws : int, default=1000
-        Draws, shared among the models by weight. A quarter are kept if the length times the lag
-        degree passes a million, as in a year of hours.
+        Draws, shared among the models by weight. Beyond 400 values fewer are needed, and are
+        kept in proportion: half at 800 values, and an eighth from 3,200 on.
     random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
         As in scikit-learn. It affects the draws, not the weights.
     progress : bool, default=False

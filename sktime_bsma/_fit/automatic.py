@@ -37,7 +37,7 @@ from sktime_bsma._identification.space import Space
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._progress import Progress
 from sktime_bsma._terms.adjustment import adjust
-from sktime_bsma._terms.calendar_terms import cycle_steps, profile_terms
+from sktime_bsma._terms.calendar_terms import cycle_steps, profile_terms, young_cycles
 from sktime_bsma._terms.shocks.patterns import has_too_few_orders
 from sktime_bsma._warnings import held_back, warn
 
@@ -93,7 +93,8 @@ def _average(
     # 3. Estimate the terms, the shocks and the error scale under a pilot model.
     outliers = options["outliers"] and not (series.may_stop and has_too_few_orders(series.given.y))
     problem = term_problem(series, terms, transforms, outliers, profile)
-    problem = problem._replace(teacher=teacher_of(options["panel_prior"], sample.y, transforms))
+    teacher = teacher_of(options["panel_prior"], sample.y, transforms)
+    problem = problem._replace(teacher=teacher, young=young_cycles(terms, extent))
     in_use = {*space.seasons_in_use, *(p for p in rival_periods if 1 < p < len(sample.y) / 1.6)}
     adjustment = adjust(problem, space.seasons_in_use, None, window, tuple(sorted(in_use)))
 

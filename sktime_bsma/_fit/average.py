@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import replace
+from math import ceil
 
 import numpy as np
 
@@ -14,9 +15,9 @@ from sktime_bsma._identification.horizon.backtest import Contender
 from sktime_bsma._identification.horizon.contest import Outcome
 from sktime_bsma._identification.space import Candidate
 
-# Each draw filters the whole series. Where length times lag degree passes this, the parameters are
-# known so well that fewer draws describe them.
-_HEAVY_WORK, _HEAVY_THINNING = 1e6, 4
+# Each draw filters the whole series. The longer that is, the better the parameters are known, and
+# the fewer draws describe them: all up to this length, and then in proportion down to this share.
+_ALL_DRAWS_TO, _LEAST_SHARE = 400, 1 / 8
 
 
 def draw_average(
@@ -39,11 +40,7 @@ def draw_average(
     within = weights / np.bincount(families, weights)[families]
     weights = np.append(within * shares[families], shares[n_families:])
 
-    lag_degree = max(
-        c.orders.lag_degree for c, share in zip(outcome.contenders, shares, strict=True) if share
-    )
-    if len(adjustment.sample.y) * lag_degree >= _HEAVY_WORK:
-        n_draws = -(-n_draws // _HEAVY_THINNING)
+    n_draws = ceil(n_draws * np.clip(_ALL_DRAWS_TO / len(adjustment.sample.y), _LEAST_SHARE, 1))
     own_counts, rival_counts = np.split(averaging.allot(weights, n_draws, rng), [len(families)])
     own_ids, rival_ids = np.split(rng.permutation(n_draws), [own_counts.sum()])
     models = averaging.draw(comparison, scored, own_counts, families, own_ids, rng)

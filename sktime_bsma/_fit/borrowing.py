@@ -11,13 +11,14 @@ from sktime_bsma._engine.design import VARIANCE_FLOOR
 from sktime_bsma._fit.options import Options, shrinks_regressors
 from sktime_bsma._fit.seasons import space_and_seasons
 from sktime_bsma._fit.series import ModelSeries
-from sktime_bsma._fit.terms import choose_terms, extent_of, past_columns
+from sktime_bsma._fit.terms import choose_terms, extent_of, term_problem
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._panel_prior import PanelPrior, Summary, lessons_for
 from sktime_bsma._terms.cycles import CYCLE_DAYS
-from sktime_bsma._terms.estimator import Teacher, TermEstimator
+from sktime_bsma._terms.estimator import TermEstimator
 from sktime_bsma._terms.family import Lesson
 from sktime_bsma._terms.pilot import Pilot
+from sktime_bsma._terms.problem import Teacher
 from sktime_bsma._terms.regressors import NumericFamily, Slope
 from sktime_bsma._terms.term_set import TermSet
 from sktime_bsma._threads import one_blas_thread
@@ -90,16 +91,16 @@ def summarize(history: History, options: Options) -> Summary:
         return nothing
     extent = extent_of(series)
     terms = choose_terms(series, options, series.timeline.periods(seasons), averaged=True)
-    sample, columns = series.sample.trimmed(), past_columns(series, terms)
+    problem = term_problem(series, terms, (), outliers=False)
     if extent.spans:
-        recent = slice(
-            -max(round(extent.n_steps * _RECENT_YEARS / extent.cycles("year")), 30), None
+        problem = problem.latest(
+            max(round(extent.n_steps * _RECENT_YEARS / extent.cycles("year")), 30)
         )
-        sample, columns = sample._replace(y=sample.y[recent], X=sample.X[recent]), columns[recent]
+    sample, columns = problem.sample, problem.columns
 
     transform = Transform.standardizing(sample.y, 0.0, centred=True)
     floors = np.array([len(sample.y) * VARIANCE_FLOOR])
-    estimator = TermEstimator(sample, (transform,), floors, terms, columns)
+    estimator = TermEstimator(problem._replace(transforms=(transform,)), floors)
     pilot = Pilot.for_cycles((), len(sample.y))
     pilot = estimator.fitted(pilot, None, estimator.variant(pilot, None))
     if (posterior := estimator.variant(pilot, None).posterior) is None:

@@ -67,7 +67,12 @@ def affordable(
     """
     observed = series.sample.trimmed().observed
     n, n_gaps = len(observed), int(np.sum(~observed))
-    slow = [p for p in periods if 2 * p < n and n * p * min(n_gaps, p) > _GAP_WORK]
+    slow = [
+        period
+        for period in periods
+        if 2 * period < n
+        and n * period * min(n_gaps, period) > (0 if period > _LONGEST_SEARCHED else _GAP_WORK)
+    ]
     if slow and n_gaps <= _MOST_FILLED * n and not series.intermittent:
         return replace(series, fill_period=max(slow)), periods
     most = 0 if series.intermittent else _LONGEST_SEARCHED

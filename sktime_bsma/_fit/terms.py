@@ -13,9 +13,10 @@ from sktime_bsma._engine.prediction.shocks import Shocks
 from sktime_bsma._fit.options import Options, shrinks_regressors, warn_of_redundant
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._model.transform import Transform
-from sktime_bsma._terms.adjustment import Adjustment, TermProblem
+from sktime_bsma._terms.adjustment import Adjustment
 from sktime_bsma._terms.calendar_terms import Extent, calendar_terms
 from sktime_bsma._terms.family import Inputs
+from sktime_bsma._terms.problem import TermProblem
 from sktime_bsma._terms.regressor_terms import regressor_terms, with_reach
 from sktime_bsma._terms.shocks.local_scale import ScaleBasis
 from sktime_bsma._terms.shocks.recurring import recurring_dates
@@ -78,20 +79,18 @@ def term_problem(
     profile_terms: TermSet | None = None,
 ) -> TermProblem:
     """Pose the estimation of a series' terms, and if `outliers` of its shocks."""
+    basis = None
+    if profile_terms is not None:
+        basis = ScaleBasis(past_columns(series, profile_terms), profile_terms.groups)
     return TermProblem(
         series.sample.trimmed(),
         transforms,
         terms,
-        partial(past_columns, series),
+        past_columns(series, terms),
         outliers,
-        scale_basis(series, profile_terms),
+        basis,
         partial(_recurring_dates, series) if "year" in terms.sources else None,
     )
-
-
-def scale_basis(series: ModelSeries, terms: TermSet | None) -> ScaleBasis | None:
-    """Return the columns of the cycles that the error scale may follow."""
-    return ScaleBasis(past_columns(series, terms), terms.groups) if terms else None
 
 
 def columns_at(
@@ -115,11 +114,12 @@ def past_columns(series: ModelSeries, terms: TermSet) -> np.ndarray:
     return series.by_step(columns_at(series, terms, np.arange(series.history.length)))
 
 
-def _recurring_dates(series: ModelSeries, shocks: Shocks) -> Term | None:
+def _recurring_dates(series: ModelSeries, shocks: Shocks) -> tuple[Term, np.ndarray] | None:
     if not len(shocks.events.steps):
         return None
     spans = series.spans
     if spans is None or spans[1][0] - spans[0][0] > DAY:
         return None
     days = series.by_step(spans[0].astype("datetime64[D]").astype(float)).astype(np.int64)
-    return recurring_dates(shocks, days.astype("datetime64[D]"), series.sample.trimmed().observed)
+    term = recurring_dates(shocks, days.astype("datetime64[D]"), series.sample.trimmed().observed)
+    return (term, past_columns(series, TermSet((term,)))) if term else None

@@ -8,7 +8,7 @@ from sktime_bsma._data.history import History, check_domain
 from sktime_bsma._engine.prediction.shocks import Shocks
 from sktime_bsma._fit.record import Average, Fit
 from sktime_bsma._fit.series import ModelSeries
-from sktime_bsma._fit.terms import past_columns, scale_basis
+from sktime_bsma._fit.terms import term_problem
 from sktime_bsma._terms.adjustment import updated_shocks
 from sktime_bsma._warnings import warn
 
@@ -72,8 +72,8 @@ def _shocks_since(before: ModelSeries, fit: Fit) -> Shocks | None:
     in_use = {draws.transform for draws in fit.models}
     usable = (t for t in shocks.transforms if t in in_use or not t.outside(sample.y).any())
     shocks = replace(shocks.under(tuple(usable)), settled=settled)
-    columns, basis = past_columns(fit.series, fit.terms), scale_basis(fit.series, fit.profile_terms)
-    return updated_shocks(shocks, sample.trimmed(), fit.terms, columns, basis)
+    problem = term_problem(fit.series, fit.terms, shocks.transforms, True, fit.profile_terms)
+    return updated_shocks(shocks, problem)
 
 
 def _warn_of_reopening(before: ModelSeries, now: ModelSeries) -> None:

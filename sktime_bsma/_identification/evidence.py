@@ -14,7 +14,7 @@ from scipy.special import logsumexp
 
 from sktime_bsma._engine.conjugate import Regression, regress
 from sktime_bsma._engine.coordinates import to_coefficients
-from sktime_bsma._engine.design import VARIANCE_FLOOR, Design, Sample, TermDraws
+from sktime_bsma._engine.design import VARIANCE_FLOOR, Design, TermDraws
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.exact.tuning import Trial, Tuner
 from sktime_bsma._engine.filtering import Filter
@@ -168,15 +168,25 @@ class Group:
         kinds: np.ndarray,
         rng: np.random.Generator,
     ) -> list[Draws]:
-        """Draw sigma2 and the regression at each column; group the draws by `kinds`, in order."""
+        """Draw sigma2 and the regression at each column; group the draws by `kinds`, in order.
+
+        If those of a kind share their coefficients and have no regression, one of them is filtered,
+        with its terms integrated out.
+        """
         design, n = self.design, len(batch.drift)
         sigma2 = 1 / rng.chisquare(self._dof, n)
         terms = rng.normal(size=(len(design.terms), n))
-        for rows in design.filter.batches(n, own_rows=True):
-            arguments = coefficients[:, rows], batch.response[rows], batch.drift[rows]
-            fit = self._regress(design.filter, *arguments, own_terms.added(rows))
-            sigma2[rows] *= fit.sum_of_squares + self._resolution[arguments[1]]
-            terms[:, rows] = fit.coefficients(terms[:, rows] * np.sqrt(sigma2[rows]))
+        _, firsts, first_of = np.unique(kinds, return_index=True, return_inverse=True)
+        if not len(terms) and (coefficients == coefficients[:, firsts[first_of]]).all():
+            arguments = coefficients[:, firsts], batch.response[firsts], batch.drift[firsts]
+            squares = self._regress(design.filter, *arguments).sum_of_squares
+            sigma2 *= (squares + self._floors[arguments[1]])[first_of]
+        else:
+            for rows in design.filter.batches(n, own_rows=True):
+                arguments = coefficients[:, rows], batch.response[rows], batch.drift[rows]
+                fit = self._regress(design.filter, *arguments, own_terms.added(rows))
+                sigma2[rows] *= fit.sum_of_squares + self._resolution[arguments[1]]
+                terms[:, rows] = fit.coefficients(terms[:, rows] * np.sqrt(sigma2[rows]))
         models = []
         for kind in np.unique(kinds):
             own = kinds == kind
@@ -289,8 +299,8 @@ class Comparison:
         return logsumexp(trial.log_ratios) - np.log(size)
 
     def _design(self, orders: Orders, drift: bool, first: int) -> Design:
-        has_mean, (y, X) = orders.n_start == 0, self.adjustment.sample
-        sample, removed = Sample(y[first:], X[first:]), self.adjustment.mean[first:]
+        has_mean, rows = orders.n_start == 0, slice(first, None)
+        sample, removed = self.adjustment.sample.at(rows), self.adjustment.mean[rows]
         transforms = self.adjustment.responses
         return Design.build(orders, sample, transforms, has_mean or drift, has_mean, removed)
 

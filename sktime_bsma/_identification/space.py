@@ -184,11 +184,7 @@ class Space:
         if len(seen) < 1.25 * enough:
             return None
         first = int(seen[-enough])
-        return (
-            len(sample.y) - first
-            if self._identified(Sample(sample.y[first:], sample.X[first:]))
-            else None
-        )
+        return len(sample.y) - first if self._identified(sample.at(slice(first, None))) else None
 
     def _n_anchors(self, sample: Sample) -> int:
         return max(self.envelope.n_start, 1) + sample.X.shape[1]

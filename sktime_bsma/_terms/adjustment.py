@@ -4,7 +4,7 @@ Models are compared, and their coefficients sampled, on the series less the term
 Each draw then gets terms of its own, and its regression and variance given those.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -15,10 +15,12 @@ from sktime_bsma._engine.design import Sample, TermDraws, resolution_floors
 from sktime_bsma._engine.prediction.shocks import Shocks
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.transform import Transform
-from sktime_bsma._terms.estimator import Teacher, TermEstimator, Variant, mean_effect, typical_y
+from sktime_bsma._terms.estimator import TermEstimator, mean_effect, typical_y
 from sktime_bsma._terms.pilot import Pilot, general_orders
-from sktime_bsma._terms.shocks.local_scale import ScaleBasis
-from sktime_bsma._terms.term_set import Term, TermSet
+from sktime_bsma._terms.problem import TermProblem
+from sktime_bsma._terms.shocks import prior
+from sktime_bsma._terms.term_set import TermSet
+from sktime_bsma._terms.variant import Variant
 
 PANEL = "panel"  # among the probabilities of sources: that of a panel's priors
 _NO_TERMS = Variant(None, np.empty((0, 0)))
@@ -159,19 +161,6 @@ class Adjustment:
         return None if shocks and n * shocks.sigmas[0] ** 2 < 3 * self.floors[0] else self.shocks
 
 
-class TermProblem(NamedTuple):
-    """A series under each transform, and the terms to estimate on it."""
-
-    sample: Sample
-    transforms: tuple[Transform, ...]
-    terms: TermSet
-    columns: Callable[[TermSet], np.ndarray]
-    outliers: bool
-    scale_basis: ScaleBasis | None = None
-    recurring: Callable[[Shocks], Term | None] | None = None  # makes a term of shocks that return
-    teacher: Teacher | None = None
-
-
 def adjust(
     problem: TermProblem,
     seasons: tuple[int, ...],
@@ -184,54 +173,70 @@ def adjust(
     The shocks are found under `seasons`. Each of `all_seasons` may get a variant. A `window` is the
     number of last steps that is enough to fit the pilot to.
     """
-    sample, transforms, terms, columns, outliers, basis, recurring, teacher = problem
-    n = int(sample.observed.sum())
-    general = general_orders(seasons, n)
+    sample, transforms = problem.sample, problem.transforms
+    general = general_orders(seasons, int(sample.observed.sum()))
     floors = resolution_floors(sample, general, transforms)
-    if not (outliers or terms.terms):
-        return Adjustment(sample, transforms, floors, terms)
-
-    long_season = max({*all_seasons} - {*seasons}, default=1)
-    estimator = TermEstimator(
-        sample, transforms, floors, terms, columns(terms), basis, window, teacher, long_season
-    )
-    pilot, shocks = estimator.settle(general, own_orders or general, outliers)
-    if shocks and recurring and (term := recurring(shocks)):
-        terms = terms.without(estimator.left_out).joined([term])
-        problem = problem._replace(terms=terms, recurring=None)
-        return adjust(problem, seasons, own_orders, window, all_seasons)
-
+    if not (problem.outliers or problem.terms.terms):
+        return Adjustment(sample, transforms, floors, problem.terms)
+    pace = prior.pace(max({*all_seasons} - {*seasons}, default=1))
+    estimator = TermEstimator(problem._replace(least_pace=pace), floors, window)
+    pilot, shocks = estimator.settle(general, own_orders or general)
+    terms = estimator.problem.terms
     carriers = tuple(sorted(each for each in all_seasons if terms.carried_by([each])))
-    variants: list[Variant] = []
-    without_X = None
-    for count in range(len(carriers) + 1):
-        absent, own = terms.carried_by(carriers[:count]), pilot
-        present = terms.without(absent | estimator.left_out)
-        if own_orders and present.terms:  # so far it has seen the terms through general orders
-            own = estimator.fitted(pilot, shocks, estimator.variant(pilot, shocks))
-        elif present.cycles:
-            shorter = (each for each in all_seasons or seasons if each not in carriers[count:])
-            own = Pilot.for_cycles(tuple(shorter), n)
-            own = estimator.fitted(own, shocks, estimator.variant(own, shocks, absent), False)
-        variants.append(estimator.variant(own, shocks, absent).supported())
-        if not (count or own_orders) and present.cycles and present.regressors:
-            without_X = estimator.variant(own, shocks, terms.regressors).supported()
-    acyclic = variants[-1]
-    if not own_orders and (terms.cycles | terms.regressors) & set(acyclic.terms):
-        acyclic = estimator.variant(pilot, shocks, terms.cycles | terms.regressors).supported()
-    in_use = {
-        term for variant in (*variants, without_X or acyclic, acyclic) for term in variant.terms
-    }
+    if own_orders:  # so far the pilot has seen the terms through general orders
+        if terms.without(estimator.left_out).terms:
+            pilot = estimator.fitted(pilot, shocks, estimator.variant(pilot, shocks))
+        only = estimator.variant(pilot, shocks, ()).supported()
+        rivals = _Rivals((only,), only, None)
+    else:
+        rivals = _rivals(estimator, pilot, shocks, all_seasons or seasons, carriers)
+    variants, acyclic, without_X = rivals
+    in_use = {term for each in (*variants, acyclic, without_X or acyclic) for term in each.terms}
     terms = terms.without(set(terms.terms) - in_use)
-    found = terms, tuple(variants), shocks, carriers, estimator.reference, acyclic, without_X
+    found = terms, variants, shocks, carriers, estimator.reference, acyclic, without_X
     return Adjustment(sample, transforms, floors, *found)
 
 
-def updated_shocks(
-    shocks: Shocks, sample: Sample, terms: TermSet, columns: np.ndarray, basis: ScaleBasis | None
-) -> Shocks:
-    """Return the shocks of a series that has new values."""
-    floors = resolution_floors(sample, shocks.orders, shocks.transforms)
-    return TermEstimator(sample, shocks.transforms, floors, terms, columns, basis).drawn_again(
-        shocks
-    )
+class _Rivals(NamedTuple):
+    variants: tuple[Variant, ...]
+    acyclic: Variant
+    without_X: Variant | None
+
+
+def _rivals(
+    estimator: TermEstimator,
+    pilot: Pilot,
+    shocks: Shocks | None,
+    seasons: tuple[int, ...],
+    carriers: tuple[int, ...],
+) -> _Rivals:
+    """Estimate each set of terms that `Adjustment` lists; cycles get a pilot of their own."""
+    terms = estimator.problem.terms.without(estimator.left_out)
+    acyclic = estimator.variant(pilot, shocks, terms.cycles | terms.regressors).supported()
+    variants: list[Variant] = []
+    without_X, n = None, int(estimator.problem.sample.observed.sum())
+    for count in range(len(carriers) + 1):
+        absent, own = terms.carried_by(carriers[:count]), pilot
+        present = terms.without(absent)
+        if present.cycles:
+            own = Pilot.for_cycles(
+                tuple(each for each in seasons if each not in carriers[count:]), n
+            )
+            rough = variants[-1] if variants else estimator.variant(own, shocks, absent)
+            own = estimator.pilot_for_cycles(own, shocks, rough, absent)
+        if present.cycles or present.regressors:
+            variants.append(estimator.variant(own, shocks, absent).supported())
+        else:
+            variants.append(acyclic._replace())  # a copy, since variants are told apart by identity
+        if not count and present.cycles and present.regressors:
+            without_X = estimator.variant(own, shocks, terms.regressors).supported()
+    if not (terms.cycles | terms.regressors) & set(variants[-1].terms):
+        acyclic = variants[-1]
+    return _Rivals(tuple(variants), acyclic, without_X)
+
+
+def updated_shocks(shocks: Shocks, problem: TermProblem) -> Shocks:
+    """Return the shocks of a series that has new values, under their own transforms."""
+    floors = resolution_floors(problem.sample, shocks.orders, shocks.transforms)
+    problem = problem._replace(least_pace=prior.pace_of(shocks.events.decays))
+    return TermEstimator(problem, floors).drawn_again(shocks)

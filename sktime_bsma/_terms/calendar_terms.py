@@ -21,9 +21,8 @@ _NEEDS = {
 }
 _NEEDS |= dict.fromkeys(("trading_day", "easter"), "monthly or quarterly data")
 _MOST_HARMONICS = {"hour": 12, "day": 24, "week": 6, "month": 3, "year": 26, "cycle": 26}
-_LEAST_SEEN = (
-    0.2  # the share of a cycle below which it is as good as a trend, and not worth the time
-)
+_LEAST_SEEN = 0.2  # the share of a cycle below which it is as good as a trend
+_YOUNG = 3  # cycles
 _LEAST_REPEATS = 1.5  # in fewer cycles, a restless spell cannot be told from a restless season
 _NESTED = ("hour", "day", "week")  # each divides the next
 
@@ -130,6 +129,14 @@ def cycle_steps(terms: TermSet, extent: Extent) -> dict[Hashable, float]:
         for each in terms.families
         if isinstance(each, Cycle | StepCycle)
     }
+
+
+def young_cycles(terms: TermSet, extent: Extent) -> frozenset[Term]:
+    """Return the cycles that have repeated so seldom that a wandering level could mimic them."""
+    lengths = cycle_steps(terms, extent)
+    return frozenset(
+        t for t in terms.cycles if extent.n_steps < _YOUNG * lengths.get(t.family.source, 0)
+    )
 
 
 def _smoother(cycle: Cycle, most: int) -> Cycle:

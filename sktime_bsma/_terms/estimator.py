@@ -1,8 +1,8 @@
 """The shocks, the other terms and the pilot model, each estimated in turn given the others."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
@@ -11,134 +11,63 @@ from sktime_bsma._engine.filtering import Filter
 from sktime_bsma._engine.prediction.shocks import Shocks
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.transform import Transform
-from sktime_bsma._terms.family import Lesson
 from sktime_bsma._terms.pilot import Pilot
 from sktime_bsma._terms.posterior import TermPosterior, Whitened
+from sktime_bsma._terms.problem import TermProblem
 from sktime_bsma._terms.shocks import prior
-from sktime_bsma._terms.shocks.local_scale import ScaleBasis
 from sktime_bsma._terms.shocks.sampling import ShockSampler
 from sktime_bsma._terms.term_set import Term, TermSet
+from sktime_bsma._terms.variant import Variant
 
 _MOVED = 0.3  # the change in a coordinate of the pilot that calls for new shocks
 _IN_PROPORTION = 8.0  # the logarithm's head start in deviance: most shocks scale with the level
 _FIRST_POWER = 0.25  # between the others, so least wrong before the series is clean
 _SURE = 0.8
-# The probabilities below which a term is dropped: a doubtful one, and any other.
-_UNSUPPORTED, _REFUTED = 0.25, 0.01
-
-Teacher = Callable[[TermSet], tuple[Lesson, ...]]  # gives a panel's priors for these terms
-
-
-class Variant(NamedTuple):
-    """The posterior of some of the terms; None if that leaves none."""
-
-    posterior: TermPosterior | None
-    columns: np.ndarray  # those of its terms
-    pilot: Pilot | None = None  # that they were estimated under
-
-    @property
-    def terms(self) -> tuple[Term, ...]:
-        """The terms that it has."""
-        return self.posterior.terms if self.posterior else ()
-
-    @property
-    def effect(self) -> np.ndarray | float:
-        """Their mean effect at each step, a column per transform."""
-        return self.columns @ self.posterior.mean if self.posterior else 0.0
-
-    @property
-    def prior_squares(self) -> np.ndarray | float:
-        """What their size adds to a model's sum of squares, by transform."""
-        return self.posterior.prior_squares if self.posterior else 0.0
-
-    @property
-    def unsupported(self) -> set[Term]:
-        """The terms that the series gives no reason to keep."""
-        highest = self.posterior.probabilities.max(axis=1) if self.posterior else ()
-        pairs = zip(self.terms, highest, strict=True)
-        return {
-            t for t, p in pairs if not t.stays and p < (_UNSUPPORTED if t.is_doubtful else _REFUTED)
-        }
-
-    def supported(self) -> "Variant":
-        """Leave those out."""
-        if self.posterior is None or not (unsupported := self.unsupported):
-            return self
-        kept = [term for term in self.terms if term not in unsupported]
-        columns = TermSet(self.terms).columns_of(kept)
-        posterior = self.posterior.restricted(tuple(kept), columns) if kept else None
-        return Variant(posterior, self.columns.compress(columns, axis=1), self.pilot)
 
 
 class TermEstimator:
     """A series with its terms. Fitting the pilot picks `reference`, the transform that decides.
 
-    The pilot is fitted to the last `window` steps. The terms in `left_out` take no part. A
-    `long_season` is one that the pilot lacks.
+    The pilot is fitted to the last `window` steps. The terms in `left_out` take no part.
     """
 
-    def __init__(
-        self,
-        sample: Sample,
-        transforms: tuple[Transform, ...],
-        floors: np.ndarray,
-        terms: TermSet,
-        columns: np.ndarray,
-        scale_basis: ScaleBasis | None = None,
-        window: int | None = None,
-        teacher: Teacher | None = None,
-        long_season: int = 1,
-    ) -> None:
-        self._teacher, self._long_season = teacher, long_season
-        self._sample, self._transforms, self._window = sample, transforms, window
-        self._terms, self._columns, self._scale_basis = terms, columns, scale_basis
-        self._resolution, self._floors = floors, floors + len(sample.y) * VARIANCE_FLOOR
-        self._z = sample.transformed(transforms)
-        powers = [each.power for each in transforms]
+    def __init__(self, problem: TermProblem, floors: np.ndarray, window: int | None = None) -> None:
+        self.problem, self._window = problem, window
+        self._sample, self._transforms = problem.sample, problem.transforms
+        self._resolution, self._floors = floors, floors + len(self._sample.y) * VARIANCE_FLOOR
+        self._z = self._sample.transformed(self._transforms)
+        powers = [each.power for each in self._transforms]
         self.reference = powers.index(_FIRST_POWER) if _FIRST_POWER in powers else 0
         self.left_out: set[Term] = set()
         self._latest: tuple[Pilot, TermSet, Whitened] | None = None
+        self._modes: dict[Term, np.ndarray] = {}  # the latest, for the next posterior to start from
         self._cycle_sds: dict[Term, np.ndarray] = {}
 
-    def settle(
-        self, general: Orders, orders: Orders, outliers: bool
-    ) -> tuple[Pilot, Shocks | None]:
+    def settle(self, general: Orders, orders: Orders) -> tuple[Pilot, Shocks | None]:
         """Go from a guess of the `general` orders to a pilot with `orders`, and its shocks."""
         own = self
         if self._window:
-            rows, basis = slice(-self._window, None), self._scale_basis
-            recent = self._terms, self._columns[rows], basis and basis.at(rows), None, self._teacher
-            own = TermEstimator(
-                self._recent(), self._transforms, self._resolution, *recent, self._long_season
-            )
-        pilot, obvious = own._first_round(Pilot.typical(general), orders, outliers)
-        shocks, is_stale = own.sampler(pilot).draw() if outliers else None, own is not self
-        if self._sure(shocks) != self._sure(obvious):
-            rough, pilot = pilot, own.fitted(pilot, shocks, own.variant(pilot, shocks))
-            is_stale |= np.abs(pilot.point - rough.point).max(initial=0) > _MOVED
-        self.reference, self.left_out = own.reference, own.left_out
-        shocks = self.sampler(pilot).draw() if outliers and is_stale else shocks
+            own = TermEstimator(self.problem.latest(self._window), self._resolution)
+        pilot, obvious = own._first_round(Pilot.typical(general), orders)
+        self.reference, self.left_out, shocks = own.reference, own.left_out, None
+        if self.problem.outliers:
+            shocks, is_stale = self._sampler(pilot).draw(), False
+            if own is self and self._sure(shocks) != self._sure(obvious):
+                rough, pilot = pilot, self.fitted(pilot, shocks, self.variant(pilot, shocks))
+                is_stale = np.abs(pilot.point - rough.point).max(initial=0) > _MOVED
+            if self.problem.recurring and (dates := self.problem.recurring(shocks)):
+                self.problem, is_stale = self.problem.joined(*dates), True
+            shocks = self._sampler(pilot).draw() if is_stale else shocks
         if own is not self:  # one summer cannot show that the effect of temperature bends
-            self.left_out = self.left_out - self._terms.regressors
+            self.left_out = self.left_out - self.problem.terms.regressors
         return pilot, shocks
-
-    def sampler(self, pilot: Pilot) -> ShockSampler:
-        """Return the sampler of the shocks, with the other terms integrated out."""
-        order = sorted(range(len(self._transforms)), key=lambda i: i != self.reference)
-        terms, columns = self._in_use(self._terms.carried_by(pilot.orders.seasons_in_use))
-        transforms, sds = tuple(self._transforms[i] for i in order), self._room(terms, pilot)
-        floors = self._floors[order]
-        pace = prior.pace(max(*pilot.orders.periods, self._long_season))
-        return ShockSampler(
-            self._sample, transforms, floors, columns, sds, pilot, pace, self._scale_basis
-        )
 
     def drawn_again(self, shocks: Shocks) -> Shocks:
         """Draw the shocks from the step `shocks.settled` on, under the pilot that they had."""
-        self.reference, self._long_season = 0, prior.season_behind(shocks.events.decays)
+        self.reference = 0
         if shocks.free_cycles:
-            self._cycle_sds = dict.fromkeys(self._terms.cycles, np.array(np.inf))
-        drawn = self.sampler(Pilot(shocks.orders, shocks.point)).draw(shocks)
+            self._cycle_sds = dict.fromkeys(self.problem.terms.cycles, np.array(np.inf))
+        drawn = self._sampler(Pilot(shocks.orders, shocks.point)).draw(shocks)
         return replace(drawn, free_cycles=shocks.free_cycles)
 
     def variant(
@@ -148,51 +77,84 @@ class TermEstimator:
 
         By default the terms that the pilot carries are `absent`.
         """
-        carried = self._terms.carried_by(pilot.orders.seasons_in_use)
-        terms, columns = self._in_use(carried if absent is None else absent)
+        terms, columns = self._in_use(pilot, absent)
         if not terms.terms:
             return Variant(None, columns)
-        data = self._whitened(pilot, terms, columns, self._less(shocks))
-        lessons = self._teacher(terms) if self._teacher else ()
-        posterior = TermPosterior(terms.terms, data, self._floors, self.reference, lessons)
+        data, teacher = (
+            self._whitened(pilot, terms, columns, self._less(shocks)),
+            self.problem.teacher,
+        )
+        lessons = teacher(terms) if teacher else ()
+        posterior = TermPosterior(
+            terms.terms, data, self._floors, self.reference, lessons, self._modes
+        )
+        self._modes |= posterior.modes
         return Variant(posterior, columns, pilot)
 
-    def fitted(
-        self, start: Pilot, shocks: Shocks | None, variant: Variant, picks_reference: bool = True
-    ) -> Pilot:
-        """Fit the pilot to the series less the mean effect of all terms."""
-        sample, z = self._recent(), self._less(shocks) - variant.effect
-        recent = slice(-len(sample.y), None)
-        floors = self._floors + variant.prior_squares * len(sample.y) / len(z)
-        pilot, deviances = start.fitted(sample, z[recent], self.reference, floors)
-        if picks_reference and len(self._transforms) > 1:
-            y = typical_y(self._sample, shocks)[recent][sample.observed][start.orders.n_start :]
-            jacobians = np.array([each.log_derivative(y).sum() for each in self._transforms])
-            deviances -= 2 * jacobians
+    def fitted(self, start: Pilot, shocks: Shocks | None, variant: Variant) -> Pilot:
+        """Fit the pilot to the series less the mean effect of all terms, and pick `reference`."""
+        pilot, deviances = self._fitted(start, self._less(shocks) - variant.effect, variant)
+        if len(self._transforms) > 1:
+            y = typical_y(self._sample, shocks)[self._recent]
+            y = y[~np.isnan(y)][start.orders.n_start :]
+            deviances -= 2 * np.array([each.log_derivative(y).sum() for each in self._transforms])
             if self._sure(shocks):
-                deviances -= _IN_PROPORTION * np.array(
-                    [each.power == 0 for each in self._transforms]
-                )
+                deviances -= [_IN_PROPORTION * (each.power == 0) for each in self._transforms]
             self.reference = int(np.argmin(deviances.round(6)))
         return pilot
 
-    def _first_round(
-        self, guess: Pilot, orders: Orders, outliers: bool
-    ) -> tuple[Pilot, Shocks | None]:
+    def pilot_for_cycles(
+        self, start: Pilot, shocks: Shocks | None, rough: Variant, absent: set[Term]
+    ) -> Pilot:
+        """Fit the pilot, given a `rough` estimate of the terms, of which some may be `absent`."""
+        young = set() if self._window else (self.problem.young & set(rough.terms)) - absent
+        z = self._less(shocks) - rough.effect_without(absent | young)
+        if not young:
+            return self._fitted(start, z, rough)[0]
+        own = [self.reference]
+        return start.fitted_around(
+            rough.prior_columns(young), self._sample, z[:, own], self._floors[own]
+        )
+
+    def _fitted(self, start: Pilot, z: np.ndarray, variant: Variant) -> tuple[Pilot, np.ndarray]:
+        sample = self._sample.at(self._recent)
+        floors = self._floors + variant.prior_squares * len(sample.y) / len(z)
+        return start.fitted(sample, z[self._recent], self.reference, floors)
+
+    def _first_round(self, guess: Pilot, orders: Orders) -> tuple[Pilot, Shocks | None]:
         """Fit the pilot given the obvious shocks, then see which doubtful terms to keep."""
-        carried = self._terms.carried_by(orders.seasons_in_use)
-        self.left_out = doubtful = {t for t in self._terms.terms if t.is_doubtful} - carried
-        shocks = self.sampler(guess).obvious() if outliers else None
+        terms = self.problem.terms
+        doubtful = {t for t in terms.terms if t.is_doubtful} - terms.carried_by(
+            orders.seasons_in_use
+        )
+        self.left_out = doubtful
+        shocks = self._sampler(guess).obvious() if self.problem.outliers else None
         pilot = self.fitted(Pilot.typical(orders), shocks, self.variant(guess, shocks))
         if doubtful:
             self.left_out = set()
             unsupported = (variant := self.variant(pilot, shocks)).unsupported & doubtful
-            if self._sure(shocks):  # they may be the effect itself
+            if unsupported and self._sure(shocks):  # they may be the effect itself
                 unsupported &= self.variant(pilot, None).unsupported
             if doubtful - unsupported:
                 pilot = self.fitted(pilot, shocks, variant)
             self.left_out = unsupported
         return pilot, shocks
+
+    def _sampler(self, pilot: Pilot) -> ShockSampler:
+        """Return the sampler of the shocks, with the other terms integrated out."""
+        order = sorted(range(len(self._transforms)), key=lambda i: i != self.reference)
+        terms, columns = self._in_use(pilot)
+        return ShockSampler(
+            self._sample,
+            tuple(self._transforms[i] for i in order),
+            self._floors[order],
+            columns,
+            self._room(terms, pilot),
+            partial(self._whitened, pilot, terms, columns),
+            pilot,
+            max(prior.pace(max(pilot.orders.periods)), self.problem.least_pace),
+            self.problem.scale_basis,
+        )
 
     def _whitened(
         self, pilot: Pilot, terms: TermSet, columns: np.ndarray, z: np.ndarray
@@ -203,7 +165,7 @@ class TermEstimator:
             if same is pilot and set(terms.terms) <= set(known.terms):
                 own = data.only(known.columns_of(terms.terms))
                 return own._replace(z=pilot.whitened(self._sample, z)[0])
-        errors, dof = pilot.whitened(self._sample, np.hstack([columns, z]))
+        errors, dof = pilot.whitened(self._sample, columns, z)
         steps = np.flatnonzero(Filter.of(pilot.orders, self._sample.observed, z).scored)
         columns, z = np.split(errors, [columns.shape[1]], axis=1)
         self._latest = pilot, terms, Whitened(columns, z, dof, steps, columns.T @ columns)
@@ -226,10 +188,14 @@ class TermEstimator:
             sds[own] = np.minimum(sds[own], self._cycle_sds[term])
         return sds
 
-    def _in_use(self, absent: Collection[Term]) -> tuple[TermSet, np.ndarray]:
-        terms = self._terms.without({*absent, *self.left_out})
-        kept = self._terms.columns_of(terms.terms)
-        return terms, self._columns if kept.all() else self._columns.compress(kept, axis=1)
+    def _in_use(
+        self, pilot: Pilot, absent: Collection[Term] | None = None
+    ) -> tuple[TermSet, np.ndarray]:
+        every, columns = self.problem.terms, self.problem.columns
+        absent = every.carried_by(pilot.orders.seasons_in_use) if absent is None else absent
+        terms = every.without({*absent, *self.left_out})
+        kept = every.columns_of(terms.terms)
+        return terms, columns if kept.all() else columns.compress(kept, axis=1)
 
     def _sure(self, shocks: Shocks | None) -> list[int]:
         """Return the steps at which a shock is all but certain."""
@@ -237,8 +203,9 @@ class TermEstimator:
             return []
         return np.flatnonzero(shocks.probabilities(len(self._z)) > _SURE).tolist()
 
-    def _recent(self) -> Sample:
-        return Sample(*(rows[-(self._window or 0) :] for rows in self._sample))
+    @property
+    def _recent(self) -> slice:
+        return slice(-(self._window or 0), None)
 
     def _less(self, shocks: Shocks | None) -> np.ndarray:
         return self._z - mean_effect(shocks, self._transforms, len(self._z))
@@ -246,7 +213,9 @@ class TermEstimator:
 
 def mean_effect(shocks: Shocks | None, transforms: tuple[Transform, ...], n: int) -> np.ndarray:
     """Return the shocks' mean effect at each step, a column per transform."""
-    return np.zeros((n, len(transforms))) if shocks is None else shocks.under(transforms).mean(n)
+    if shocks is None:
+        return np.zeros((n, len(transforms)))
+    return shocks.mean(n)[:, [shocks.transforms.index(each) for each in transforms]]
 
 
 def typical_y(sample: Sample, shocks: Shocks | None) -> np.ndarray:

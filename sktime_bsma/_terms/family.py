@@ -89,8 +89,8 @@ def in_days(spans: Spans) -> tuple[np.ndarray, np.ndarray]:
 
 def waves(phases: np.ndarray, n_harmonics: int) -> np.ndarray:
     """Return a sine and a cosine column for each harmonic of a cycle of length 1."""
-    angles = np.outer(2 * np.pi * phases, 1 + np.arange(n_harmonics))
-    return np.dstack([np.sin(angles), np.cos(angles)]).reshape(len(angles), -1)
+    turns = np.exp(-2j * np.pi * phases)[:, None].repeat(n_harmonics, axis=1)
+    return (1j * turns.cumprod(axis=1)).view(float)  # products are quicker than so many sines
 
 
 def wave_names(n_harmonics: int) -> list[str]:

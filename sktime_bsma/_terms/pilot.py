@@ -4,18 +4,20 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from sktime_bsma._engine.conjugate import regress
 from sktime_bsma._engine.coordinates import to_coefficients
 from sktime_bsma._engine.design import Sample, intercept_column
 from sktime_bsma._engine.filtering import Filter, innovations
-from sktime_bsma._engine.modes import maximize
+from sktime_bsma._engine.modes import Objective, maximize
 from sktime_bsma._model.orders import Orders
 
 _SPARE_VALUES = 8  # that a seasonal difference must leave
 _TYPICAL = {"theta": -0.5, "Theta": -1.0}  # coordinates, after a difference at the same period
 _SLOW_LEVEL, DRIFT_SD, _SPREAD = -1.3, 0.1, 0.3
-_ROUGH = 1.0  # the gain in log likelihood that is worth no further step
+_WANDERING_ODDS = 0.2  # that the level moves freely, and makes what looks like a young cycle
+_ROUGH, _FINE = 1.0, 0.1  # the gain in log likelihood that is worth no further step
 
 
 def general_orders(seasons: tuple[int, ...], n: int) -> Orders:
@@ -82,56 +84,92 @@ class Pilot(NamedTuple):
             return X
         return np.column_stack([intercept_column(self.orders, len(X)), X])
 
-    def whitened(self, sample: Sample, columns: np.ndarray) -> tuple[np.ndarray, int]:
+    def whitened(self, sample: Sample, *columns: np.ndarray) -> tuple[np.ndarray, int]:
         """Return the columns' standardized errors, less what the flat regressors explain.
 
         The second result is their degrees of freedom.
         """
-        flat, observed = self.flat_columns(sample), sample.observed
-        together = np.where(observed[:, None], np.hstack([flat, columns]), 0)
-        errors = innovations(self.orders, observed, together, self.coefficients)
+        flat = self.flat_columns(sample)
+        errors = innovations(
+            self.orders, sample.observed, np.hstack([flat, *columns]), self.coefficients
+        )
         flat, errors = errors[:, : flat.shape[1]], errors[:, flat.shape[1] :]
+        drift = flat[:, :0]
         if self.drift_sd < np.inf and flat.shape[1] > sample.X.shape[1]:
             # Take out as much of the drift as its prior allows.
             drift, flat = flat[:, :1] * self.drift_sd * self.orders.n_start, flat[:, 1:]
             size = (drift**2).sum()
-            shrink = 1 / (1 + size + np.sqrt(1 + size))
-            flat, errors = (each - shrink * drift @ (drift.T @ each) for each in (flat, errors))
-        basis = _basis(flat)
-        return errors - basis @ (basis.T @ errors), len(errors) - basis.shape[1]
+            drift = drift / np.sqrt(1 + size + np.sqrt(1 + size))
+        basis = _basis(flat - drift @ (drift.T @ flat))
+        for directions in (drift, basis):
+            if directions.size:
+                errors -= np.dot(directions, directions.T @ errors)
+        return errors, len(errors) - basis.shape[1]
 
     def fitted(
         self, sample: Sample, z: np.ndarray, reference: int, floors: np.ndarray
     ) -> tuple["Pilot", np.ndarray]:
         """Return the mode for the column `reference` of z, and every column's deviance there."""
-        flat, observed = self.flat_columns(sample), sample.observed
-        if flat.shape[1]:
-            _, sizes, directions = np.linalg.svd(innovations(self.orders, observed, flat), False)
-            flat = flat @ directions[sizes > 1e-7].T
-        series = Filter(self.orders, observed, np.where(observed[:, None], z, 0), flat)
-        dof, units = series.scored.sum() - flat.shape[1], np.eye(z.shape[1])
-
-        centre, spread = (self.point, _SPREAD) if self.drift_sd < np.inf else (0.0, 1.0)
-
-        def deviance(points: np.ndarray, columns: np.ndarray) -> np.ndarray:
-            filtered = series.run(to_coefficients(self.orders, points), units[:, columns])
-            fit = regress(filtered.gram)
-            misfit = dof * np.log(fit.sum_of_squares + floors[columns]) + (
-                ((points.T - centre) / spread) ** 2
-            ).sum(axis=1)
-            return np.nan_to_num(misfit + filtered.log_det + fit.log_det, nan=np.inf, posinf=np.inf)
-
-        point = self.point
+        log_density, point = self._log_density(sample, z, floors, z[:, :0]), self.point
         if len(point):
             point = maximize(
-                lambda points, rows: -deviance(points, rows + reference) / 2,
+                lambda points, rows: log_density(points, rows + reference),
                 point[None],
                 None,
                 _ROUGH,
                 leap=True,
             ).points[0]
         everywhere = np.repeat(point[:, None], z.shape[1], axis=1)
-        return self._replace(point=point), deviance(everywhere, np.arange(z.shape[1]))
+        return self._replace(point=point), -2 * log_density(everywhere, np.arange(z.shape[1]))
+
+    def fitted_around(
+        self, cycles: np.ndarray, sample: Sample, z: np.ndarray, floors: np.ndarray
+    ) -> "Pilot":
+        """Fit to one column with young `cycles` integrated out; their effects are standard normal.
+
+        On what their mean leaves, any level would seem slow, and so confirm them. The point also
+        moves towards that of a free level without them, by the probability of that.
+        """
+        points, log_evidences = [], []
+        for pilot, columns in ((self, cycles), (Pilot.typical(self.orders), cycles[:, :0])):
+            log_density = pilot._log_density(sample, z, floors, columns)
+            mode = maximize(log_density, pilot.point[None], None, _FINE)
+            log_volume = np.linalg.slogdet(mode.curvatures[0] * pilot._prior[1] ** 2)[1]
+            points.append(mode.points[0])
+            log_evidences.append(np.nan_to_num(mode.values[0]) - log_volume / 2)
+        share = expit(np.log(_WANDERING_ODDS) + log_evidences[1] - log_evidences[0])
+        return self._replace(point=points[0] + share * (points[1] - points[0]))
+
+    @property
+    def _prior(self) -> tuple[np.ndarray | float, float]:
+        """The centre and the sd of the coordinates: near the guess, if that expects cycles."""
+        return (self.point, _SPREAD) if self.drift_sd < np.inf else (0.0, 1.0)
+
+    def _log_density(
+        self, sample: Sample, z: np.ndarray, floors: np.ndarray, shrunken: np.ndarray
+    ) -> Objective:
+        """Return the log posterior of points, each for a column of z, given the flat regressors.
+
+        The `shrunken` regressors have standard normal effects, in error sds.
+        """
+        flat, observed = self.flat_columns(sample), sample.observed
+        if flat.shape[1]:
+            _, sizes, directions = np.linalg.svd(innovations(self.orders, observed, flat), False)
+            flat = flat @ directions[sizes > 1e-7].T
+        z, regressors = np.where(observed[:, None], z, 0), np.hstack([flat, shrunken])
+        series, (centre, spread) = Filter(self.orders, observed, z, regressors), self._prior
+        dof, units = series.scored.sum() - flat.shape[1], np.eye(z.shape[1])
+        effects = np.arange(flat.shape[1], regressors.shape[1])
+
+        def log_density(points: np.ndarray, columns: np.ndarray) -> np.ndarray:
+            filtered = series.run(to_coefficients(self.orders, points), units[:, columns])
+            filtered.gram[effects, effects] += 1
+            fit = regress(filtered.gram)
+            deviance = dof * np.log(fit.sum_of_squares + floors[columns]) + fit.log_det
+            deviance += filtered.log_det + (((points.T - centre) / spread) ** 2).sum(axis=1)
+            return np.where(np.isfinite(deviance), -deviance / 2, -np.inf)
+
+        return log_density
 
 
 def _basis(columns: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """The posterior of the terms under one model: which are there, and how large they are."""
 
+from collections.abc import Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -56,8 +58,9 @@ class TermPosterior:
         floors: np.ndarray,
         reference: int,
         lessons: tuple[Lesson, ...] = (),
+        modes: Mapping[Term, np.ndarray] | None = None,
     ) -> None:
-        """Let the transform `reference` set the shrinkage."""
+        """Let the transform `reference` set the shrinkage, starting from any earlier `modes`."""
         columns, z = data.columns, data.z
         self.terms, self._data, self._dof, self._lessons = terms, data, max(data.dof, 1), lessons
         prior, self._owners = joint_prior(tuple(term.family for term in terms))
@@ -69,19 +72,19 @@ class TermPosterior:
             prior.loadings.T @ self._products,
         )
 
-        chances = np.zeros(len(prior.least_sds))
-        chances[prior.groups] = self._chances[self._owners]
-        regression = gram, scores[:, reference], self._squares[reference]
-        sds, are_raised = group_sds(*regression, self._floors[reference], self._dof, prior, chances)
-        sds = sds[prior.groups]
+        owners, start = np.zeros(len(prior.least_sds), int), np.full(len(prior.least_sds), np.nan)
+        owners[prior.groups] = self._owners
+        for i, term in enumerate(terms):
+            start[owners == i] = (modes or {}).get(term, np.nan)
+        regression = gram, scores[:, reference], self._squares[reference], self._floors[reference]
+        shrinkage = group_sds(*regression, self._dof, prior, self._chances[owners], start)
+        self.modes = {term: shrinkage.modes[owners == i] for i, term in enumerate(terms)}
+        sds = shrinkage.sds[prior.groups]
         self._loadings = prior.loadings * sds
         self._gram, self._scores = gram * sds * sds[:, None], scores * sds[:, None]
-        inverse = lapack.dtrtri(cholesky(self._gram), lower=True)[0]
-        # The share of the values' degrees of freedom that the terms can use up.
-        self.share_of_dof = float(min((len(inverse) - (inverse**2).sum()) / self._dof, 1))
 
-        start = np.bincount(self._owners, are_raised[prior.groups]) > 0
-        solutions = self._explore(start | (self._chances > 0.5))
+        are_raised = np.bincount(owners, shrinkage.modes > prior.least_sds) > 0
+        solutions = self._explore(are_raised | (self._chances > 0.5))
         self._mix(solutions, [self._under(lesson, solutions[0].present) for lesson in lessons])
 
     def restricted(self, terms: tuple[Term, ...], columns: np.ndarray) -> "TermPosterior":
@@ -90,7 +93,17 @@ class TermPosterior:
         lessons = tuple(
             Lesson(weight, *(each[columns] for each in rest)) for weight, *rest in self._lessons
         )
-        return TermPosterior(terms, data, self._floors, self._reference, lessons)
+        return TermPosterior(terms, data, self._floors, self._reference, lessons, self.modes)
+
+    @cached_property
+    def share_of_dof(self) -> float:
+        """The share of the values' degrees of freedom that the terms can use up."""
+        inverse = lapack.dtrtri(cholesky(self._gram), lower=True)[0]
+        return float(min((len(inverse) - (inverse**2).sum()) / self._dof, 1))
+
+    def prior_root(self, columns: np.ndarray) -> np.ndarray:
+        """Return the matrix that turns standard normal effects into these columns' coefficients."""
+        return self._loadings[columns][:, self._loadings[columns].any(axis=0)]
 
     def penalty(self, first_step: int) -> np.ndarray:
         """Return the deviance that the terms owe, given the values before `first_step`."""
@@ -122,12 +135,12 @@ class TermPosterior:
         columns, z, _, steps, cross = self._data
         loadings, centre = self._loadings_of(self._solutions[0]), self._solutions[0].centre
         z, firsts = z - columns @ centre, steps.searchsorted(cuts)[::-1]
-        products, means = columns.T @ z, []
+        gram, scores, means = loadings.T @ cross @ loadings, loadings.T @ (columns.T @ z), []
         for first, end in zip(firsts, [len(z), *firsts], strict=False):  # take the later ones away
-            later = columns[first:end]
-            cross, products = cross - later.T @ later, products - later.T @ z[first:end]
-            factor = cholesky(loadings.T @ cross @ loadings)
-            means.append(loadings @ _solved(factor, _solved(factor, loadings.T @ products), True))
+            later = columns[first:end] @ loadings
+            gram, scores = gram - later.T @ later, scores - later.T @ z[first:end]
+            factor = cholesky(gram)
+            means.append(loadings @ _solved(factor, _solved(factor, scores), True))
         return np.array(means[::-1]) + centre
 
     def draw(self, response: int, n: int, rng: np.random.Generator) -> np.ndarray:
@@ -215,7 +228,7 @@ class TermPosterior:
 
     def _solve(self, present: np.ndarray) -> _Solution:
         inside = np.flatnonzero(present[self._owners])
-        regression = self._gram[inside][:, inside], self._scores[inside], self._squares
+        regression = self._gram[inside].take(inside, axis=1), self._scores[inside], self._squares
         solved = self._regress(*regression, self._log_prior(present))
         return _Solution(present, None, inside, np.zeros(self._products.shape), *solved)
 

@@ -1,5 +1,7 @@
 """How hard each group of effects is shrunk: as much as maximizes the evidence."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -14,6 +16,13 @@ _PULL, _TYPICAL_PULL, _CAUTION = 0.1, 2.0, 9.0
 _FADED, _DOUBT = 0.1, 2.0
 
 
+class Shrinkage(NamedTuple):
+    """By group."""
+
+    sds: np.ndarray
+    modes: np.ndarray  # those that maximize the evidence, from which a like problem may start
+
+
 def group_sds(
     gram: np.ndarray,
     scores: np.ndarray,
@@ -22,19 +31,21 @@ def group_sds(
     dof: int,
     prior: FamilyPrior,
     chances: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Find the sds by MacKay's (1992) fixed point, and mark those that rose above their least."""
+    start: np.ndarray,
+) -> Shrinkage:
+    """Find the sds by MacKay's (1992) fixed point, from a `start` wherever that is not NaN."""
     groups, least, typical = prior.groups, prior.least_sds, np.asarray(prior.typical_sds)
     has_typical, is_doubtful = ~np.isnan(typical), chances <= 0.5
     doubts, lowest = np.where(is_doubtful, _DOUBT, 1), np.where(is_doubtful, _FADED, 1) * least
-    sds = np.where(is_doubtful, least, np.maximum(least, _START))
+    sds = np.where(np.isnan(start), np.where(is_doubtful, least, np.maximum(least, _START)), start)
     for _ in range(_ITERATIONS):
-        own = sds[groups]
-        root = lapack.dtrtri(cholesky(gram * own * own[:, None]), lower=True)[0]
-        half = root @ (scores * own)
+        precisions = sds[groups] ** -2.0
+        root = lapack.dtrtri(cholesky(gram, precisions), lower=True, overwrite_c=True)[0]
+        half = root @ scores
         variance = (max(squares - half @ half, 0) + floor) / dof
-        sizes = np.bincount(groups, (own * (root.T @ half)) ** 2 / variance, len(sds))
-        determined = np.maximum(np.bincount(groups, 1 - (root**2).sum(axis=0), len(sds)), 0)
+        sizes = np.bincount(groups, (half @ root) ** 2 / variance, len(sds))
+        unknown = np.einsum("ij,ij->j", root, root) * precisions
+        determined = np.maximum(np.bincount(groups, 1 - unknown, len(sds)), 0)
         # A little weight on the least sd, or more on a typical one, settles a group about which
         # the series is silent.
         new = np.sqrt((sizes / doubts + _PULL * lowest**2) / (determined + _PULL))
@@ -46,11 +57,13 @@ def group_sds(
             break
     # The mode understates an sd that one or two effects determine, as of a holiday seen once.
     caution = np.where((chances == 1) & ~has_typical, _CAUTION / (1 + determined) ** 2, 0)
-    return least + np.maximum(sds - least, 0) * np.sqrt(1 + caution), sds > least
+    return Shrinkage(least + np.maximum(sds - least, 0) * np.sqrt(1 + caution), sds)
 
 
-def cholesky(gram: np.ndarray) -> np.ndarray:
-    """Return the lower Cholesky factor of gram + I."""
+def cholesky(gram: np.ndarray, precisions: np.ndarray | float = 1.0) -> np.ndarray:
+    """Return the lower Cholesky factor of `gram`, with the `precisions` added to its diagonal."""
     if not len(gram):
         return gram
-    return lapack.dpotrf(gram + np.diag(1 + 1e-12 * np.diag(gram)), lower=True)[0]
+    total = np.array(gram, order="C")
+    total.reshape(-1)[:: len(gram) + 1] += precisions + 1e-12 * gram.diagonal()
+    return lapack.dpotrf(total.T, lower=True, overwrite_a=True)[0]  # in LAPACK's order, uncopied

@@ -77,7 +77,7 @@ class Filtered(NamedTuple):
     paths: np.ndarray  # standard normal noise on entry, the simulated continuation on exit
     # Unless empty: the last state, both generators and the gap factor, carried on.
     future: np.ndarray
-    forecasts: np.ndarray  # by origin and lead
+    forecasts: np.ndarray  # by origin and lead, and zero past the end of `own`
 
 
 class Room(NamedTuple):
@@ -259,11 +259,13 @@ def run_filter(
                 rank = rank if alive else 0
 
             if origin < len(origins) and origins[origin] == t:
-                for j in range(len(ahead)):
+                length = min(len(ahead), len(series.own) - t)
+                for j in range(length):
                     ahead[j] = states[last, (t + j) & wrap] if j < size else lanes(0.0)
-                divide(ahead, full_ar, lags)
+                divide(ahead[:length], full_ar, lags)
                 for j in range(len(series.leads)):
-                    forecasts[origin, j, block] = ahead[series.leads[j] - 1]
+                    if series.leads[j] <= length:
+                        forecasts[origin, j, block] = ahead[series.leads[j] - 1]
                 origin += 1
 
             end, pause = t, min(t - t % _FLUSH_EVERY + _FLUSH_EVERY, n)

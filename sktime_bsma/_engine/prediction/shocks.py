@@ -62,25 +62,35 @@ class Events:
     @cached_property
     def _impulses(self) -> Impulses:
         """End with an owner that has no shock, who stands for all later ones."""
-        own = self[np.lexsort((self.steps, self.owners))]
+        own = self.in_order()
         firsts = own.owners.searchsorted(np.arange(own.owners.max(initial=0) + 3))
         sizes = np.ascontiguousarray(own.sizes)
         return Impulses(firsts, own.steps.astype(np.int64), np.array(own.decays)[own.kinds], sizes)
 
+    def in_order(self) -> "Events":
+        """Sort by owner, and then by step."""
+        keys = self.owners.astype(np.int64) * 2**32 + self.steps
+        return self if (keys[1:] >= keys[:-1]).all() else self[np.argsort(keys, kind="stable")]
+
+    @property
+    def adjoining(self) -> np.ndarray:
+        """Marks the events, in order, that follow one a step earlier; and has a False after them."""
+        marks = np.zeros(len(self.steps) + 1, dtype=bool)
+        marks[1:-1] = (np.diff(self.steps) == 1) & (np.diff(self.owners) == 0)
+        return marks
+
     def isolated_spikes(self) -> "Events":
         """Keep the spikes that have no other shock beside them, as typos have."""
-        keys = self.owners.astype(np.int64) * 2**32 + self.steps
-        return self[(self.kinds == SPIKE) & ~np.isin(keys - 1, keys) & ~np.isin(keys + 1, keys)]
+        own = self.in_order()
+        adjoining = own.adjoining
+        return own[(own.kinds == SPIKE) & ~adjoining[:-1] & ~adjoining[1:]]
 
     def total(self, length: int) -> np.ndarray:
         """Return the effect summed over the owners, a column per transform."""
-        total, inside = np.zeros((length, len(self.sizes))), self.steps < length
-        for kind, decay in enumerate(self.decays):
-            if (own := inside & (self.kinds == kind)).any():
-                impulses = np.zeros(total.shape)
-                np.add.at(impulses, self.steps[own], self.sizes.T[own])
-                total += decayed(impulses, decay)
-        return total
+        cells, size = self.steps.astype(np.int64) * len(KINDS) + self.kinds, length * len(KINDS)
+        sums = np.array([np.bincount(cells, row, size)[:size] for row in self.sizes], dtype=float)
+        impulses = sums.reshape(len(sums), length, len(KINDS)).T
+        return np.sum([decayed(*each) for each in zip(impulses, self.decays, strict=True)], axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +136,8 @@ class Shocks:
 
     def under(self, transforms: tuple[Transform, ...]) -> "Shocks":
         """Keep the sizes under these transforms alone."""
+        if transforms == self.transforms:
+            return self
         rows = [self.transforms.index(each) for each in transforms]
         return replace(
             self,
@@ -224,10 +236,8 @@ class Outlook:
         Shocks at consecutive steps count once. The size is a low quantile of theirs, so that it
         takes repetition to raise it: one typo or one pandemic says little about the next.
         """
-        past, n = self._past, self.shocks.n_scenarios
-        keys = past.owners.astype(np.int64) * (self.n_seen + 1) + past.steps
-        order = np.argsort(keys)
-        episodes = past[order[np.diff(keys[order], prepend=-2) > 1]]
+        past, n = self._past.in_order(), self.shocks.n_scenarios
+        episodes = past[~past.adjoining[:-1]]
         counts = np.bincount(episodes.kinds, minlength=len(KINDS)) / n
         sizes = np.append(np.abs(episodes.sizes[0]) / self.shocks.sigmas[0], [_PRIOR_SIZE] * n)
         size = max(np.sort(sizes)[int(0.3 * len(sizes))], _PRIOR_SIZE)

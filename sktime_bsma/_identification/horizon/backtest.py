@@ -1,15 +1,17 @@
 """Forecasts of the series' own past, from many origins and to many leads, without a refit."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from sktime_bsma._engine.design import Design, Sample, intercept_column
+from sktime_bsma._engine.design import Design, intercept_column
 from sktime_bsma._engine.filtering import Filter
+from sktime_bsma._engine.kernels.lanes import WIDTH
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.polynomials import difference
 from sktime_bsma._terms.adjustment import Adjustment
@@ -84,12 +86,11 @@ class Backtest:
 
     def screen(self, orders: Orders, grid: np.ndarray, response: int) -> np.ndarray:
         """Return a rough loss for each column of coefficients: with hindsight, on fewer origins."""
-        few = replace(self, origins=self.origins[::-_SCREENED][::-1].copy())
-        series = self._responses(orders)[1][:, response]
+        few = np.arange(len(self.origins))[::-_SCREENED][::-1]
+        series = self._responses(orders)[:, response]
         series = series + self._lasting[:, response % len(self.adjustment.transforms)]
-        forecasts, _ = few._forecasts(orders, grid, series[:, None].repeat(grid.shape[1], axis=1))
-        errors = np.abs(series[few.targets - self.first][:, :, None] - forecasts)
-        return np.tensordot(self.weights[::-_SCREENED][::-1], errors, 2)
+        errors, _ = self._replay(orders, grid, series[:, None].repeat(grid.shape[1], axis=1), few)
+        return np.tensordot(self.weights[few], np.abs(errors), 2)
 
     def run(self, contenders: Sequence[Contender]) -> Errors:
         """Return their errors, with terms and intercepts that were learnt before each origin."""
@@ -98,61 +99,95 @@ class Backtest:
         return Errors(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
 
     def _run(self, contenders: list[Contender]) -> Errors:
-        """Filter a series for each stage of a contender, and take each origin from its own."""
+        """Forecast what the terms leave, and then add what hindsight hid: errors are linear."""
         orders, with_intercept = contenders[0].orders, contenders[0].with_intercept
-        observed, responses = self._responses(orders)
-
-        @cache
-        def staged(response: int, with_shocks: bool) -> np.ndarray:
-            series = responses[:, [response]] + self._hindsight(response)
-            if not with_shocks:
-                row = response % len(self.adjustment.transforms)
-                series += self._lasting[:, [row]]
-            if with_intercept:
-                return series - self._intercepts(
-                    orders, np.where(observed[:, None], series, np.nan)
-                )
-            return series
-
-        columns = [staged(each.response, each.with_shocks) for each in contenders]
-        counts, series = np.array([column.shape[1] for column in columns]), np.hstack(columns)
+        responses = np.array([each.response for each in contenders])
+        with_shocks = np.array([each.with_shocks for each in contenders])
+        n_transforms, every = len(self.adjustment.transforms), np.arange(len(self.origins))
+        series = self._responses(orders)[:, responses]
+        series += self._lasting[:, responses % n_transforms] * ~with_shocks
+        if with_intercept:
+            series -= self._intercepts(orders, series, np.full(len(responses), len(series)))
         coefficients = np.column_stack([each.coefficients for each in contenders])
-        forecasts, sds = self._forecasts(orders, coefficients.repeat(counts, axis=1), series)
-        own = (counts.cumsum() - counts) + self._stages[1][:, None, None] * (counts > 1)
-        rows = np.arange(len(self.origins))[:, None, None]
-        errors = series[(self.targets - self.first)[:, :, None], own]
-        errors -= forecasts[rows, np.arange(len(self.leads))[:, None], own]
+        errors, sds = self._replay(orders, coefficients, series, every, with_sds=True)
+
+        alike = defaultdict(list)  # whichever shocks they take out
+        for i, each in enumerate(contenders):
+            if with_intercept or self.adjustment.variants[each.response // n_transforms].posterior:
+                key = (
+                    each.coefficients.tobytes(),
+                    each.response,
+                    with_intercept and each.with_shocks,
+                )
+                alike[key].append(i)
+        if firsts := [own[0] for own in alike.values()]:
+            hidden = self._hidden_errors([contenders[i] for i in firsts], series[:, firsts])
+            for column, own in enumerate(alike.values()):
+                errors[:, :, own] += hidden[:, :, [column]]
         if self.adjustment.shocks is not None:
-            n = len(self.adjustment.transforms)
-            errors += self._unforeseen[
-                :, :, [c.response % n + n * c.with_shocks for c in contenders]
-            ]
-        return Errors(np.where(self.scored[:, :, None], errors, 0), sds[:, np.cumsum(counts) - 1])
+            errors += self._unforeseen[:, :, responses % n_transforms + n_transforms * with_shocks]
+        return Errors(np.where(self.scored[:, :, None], errors, 0), sds)
 
-    def _forecasts(
-        self, orders: Orders, coefficients: np.ndarray, series: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        plain = Filter.of(orders, self.adjustment.sample.observed[self.first :], series[:, :0])
-        floats = self.targets.size + (3 + plain.max_rank) * self.leads[-1]
-        forecasts, sds = [], []
+    def _hidden_errors(self, contenders: list[Contender], series: np.ndarray) -> np.ndarray:
+        """Return what each origin's errors gain if terms and intercepts are those of its stage."""
+        orders, (cuts, stages) = contenders[0].orders, self._stages
+        unknown = np.dstack([self._hindsight(each.response) for each in contenders])
+        if contenders[0].with_intercept:
+            staged = (series[:, None] + unknown).reshape(len(series), -1)
+            seen = cuts.repeat(len(contenders)) - self.first
+            unknown -= self._intercepts(orders, staged, seen).reshape(unknown.shape)
+        coefficients = np.column_stack([each.coefficients for each in contenders])
+        hidden = np.empty((*self.targets.shape, len(contenders)))
+        size = max(WIDTH // len(contenders), 1)  # as many stages as the filter takes at no cost
+        for first in range(0, len(cuts), size):
+            own, rows = (
+                unknown[:, first : first + size],
+                np.flatnonzero(stages // size == first // size),
+            )
+            errors, _ = self._replay(
+                orders, np.tile(coefficients, own.shape[1]), own.reshape(len(own), -1), rows
+            )
+            by_stage = errors.reshape(*errors.shape[:2], *own.shape[1:])
+            hidden[rows] = by_stage[np.arange(len(rows)), :, stages[rows] - first]
+        return hidden
+
+    def _replay(
+        self,
+        orders: Orders,
+        coefficients: np.ndarray,
+        series: np.ndarray,
+        rows: np.ndarray,
+        with_sds: bool = False,
+    ) -> Errors:
+        """Forecast each column of `series`, under its coefficients, from the origins at `rows`."""
+        plain, horizon = self._filter(orders), self.leads[-1] * with_sds
+        errors = series[self.targets[rows] - self.first]
+        sds = np.empty((len(self.leads) * with_sds, series.shape[1]))
+        floats = errors[..., 0].size + (3 + plain.max_rank) * horizon
         for batch in plain.batches(series.shape[1], floats // 8, own_rows=True):
-            own = coefficients[:, batch], series[:, batch], self.origins - self.first, self.leads
-            filtered = plain.replay(*own)
-            variances = np.cumsum(filtered.future[1] ** 2 - filtered.future[2] ** 2, axis=0)
-            sigma2 = filtered.gram[0, 0] / max(plain.scored.sum(), 1)
-            forecasts.append(filtered.forecasts)
-            sds.append(np.sqrt(np.maximum(variances[self.leads - 1], 1) * sigma2))
-        return np.concatenate(forecasts, axis=-1), np.hstack(sds)
+            own = coefficients[:, batch], series[:, batch], self.origins[rows] - self.first
+            filtered = plain.replay(*own, self.leads, horizon)
+            errors[:, :, batch] -= filtered.forecasts
+            if with_sds:
+                variances = np.cumsum(filtered.future[1] ** 2 - filtered.future[2] ** 2, axis=0)
+                sigma2 = filtered.gram[0, 0] / max(plain.scored.sum(), 1)
+                sds[:, batch] = np.sqrt(np.maximum(variances[self.leads - 1], 1) * sigma2)
+        return Errors(errors, sds)
 
-    def _responses(self, orders: Orders) -> tuple[np.ndarray, np.ndarray]:
+    @cached_property
+    def _filter(self) -> Callable[[Orders], Filter]:
+        observed = self.adjustment.sample.observed[self.first :]
+        return cache(partial(Filter.of, observed=observed, responses=np.empty((len(observed), 0))))
+
+    def _responses(self, orders: Orders) -> np.ndarray:
         """Return what the terms, and least squares on any X, leave of each response."""
         adjustment, rows = self.adjustment, slice(self.first, None)
-        sample = Sample(adjustment.sample.y[rows], adjustment.sample.X[rows])
+        sample = adjustment.sample.at(rows)
         if not sample.X.shape[1]:
-            return sample.observed, self._left[rows]
+            return self._left[rows]
         has_mean, removed = orders.n_start == 0, adjustment.mean[rows]
         design = Design.build(orders, sample, adjustment.responses, has_mean, True, removed)
-        return sample.observed, design.filter.responses
+        return design.filter.responses
 
     @cached_property
     def z(self) -> np.ndarray:
@@ -169,11 +204,11 @@ class Backtest:
         stages = np.arange(len(self.origins)) * min(_STAGES, len(self.origins)) // len(self.origins)
         return self.origins[np.unique(stages, return_index=True)[1]], stages
 
-    def _hindsight(self, response: int) -> np.ndarray | float:
+    def _hindsight(self, response: int) -> np.ndarray:
         """Return the part of the terms' effect that each stage could not have known."""
         number, transform = divmod(response, len(self.adjustment.transforms))
         if (changes := self._later_learnt[number]) is None:
-            return 0.0
+            return np.zeros((len(self.z) - self.first, len(self._stages[0])))
         return changes[:, :, transform]
 
     @cached_property
@@ -190,12 +225,12 @@ class Backtest:
             for posterior, columns, _ in self.adjustment.variants
         ]
 
-    def _intercepts(self, orders: Orders, series: np.ndarray) -> np.ndarray:
-        """Return the level or the drift, as the values before each stage have it."""
-        changes = difference(series, orders.difference_lags)
-        ends = np.maximum(self._stages[0] - self.first - orders.n_start, 1) - 1
-        columns = np.arange(len(ends)) % series.shape[1]
-        totals = np.nancumsum(changes, axis=0)[ends, columns]
+    def _intercepts(self, orders: Orders, series: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """Return the level or the drift of each column, as its first `seen` values have it."""
+        observed = self.adjustment.sample.observed[self.first :, None]
+        changes = difference(np.where(observed, series, np.nan), orders.difference_lags)
+        ends = np.maximum(seen - orders.n_start, 1) - 1
+        totals = np.nancumsum(changes, axis=0)[ends, np.arange(len(ends))]
         counts = np.cumsum(~np.isnan(changes[:, 0]))[ends]
         return np.outer(intercept_column(orders, len(series)), totals / np.maximum(counts, 1))
 

@@ -29,9 +29,9 @@ def decays(pace: float) -> tuple[float, ...]:
     return tuple(decay ** (1 / pace) for decay in MONTHLY_DECAYS)
 
 
-def season_behind(decays: tuple[float, ...]) -> int:
-    """Return the longest season that gives these decays."""
-    return round(12 * (np.log(MONTHLY_DECAYS[TRANSIENT]) / np.log(decays[TRANSIENT])) ** 2)
+def pace_of(decays: tuple[float, ...]) -> float:
+    """Undo `decays`, which are all that a fit keeps of its pace."""
+    return float(np.log(MONTHLY_DECAYS[TRANSIENT]) / np.log(decays[TRANSIENT]))
 
 
 def precisions(estimates: np.ndarray) -> np.ndarray:

@@ -6,12 +6,13 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy.linalg import lapack
 
 from sktime_bsma._engine.design import Sample
-from sktime_bsma._engine.filtering import Filter
 from sktime_bsma._engine.prediction.shocks import Events, Shocks, error_scales
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._terms.pilot import Pilot
+from sktime_bsma._terms.posterior import Whitened
 from sktime_bsma._terms.shocks import prior
 from sktime_bsma._terms.shocks.local_scale import ScaleBasis
 from sktime_bsma._terms.shocks.patterns import ordinary_demand
@@ -19,8 +20,10 @@ from sktime_bsma._terms.shocks.scenarios import draw_inclusion, with_sizes
 from sktime_bsma._terms.shocks.screening import shortlist
 from sktime_bsma._terms.shocks.stretch import Stretch
 from sktime_bsma._terms.shocks.volatility import volatility
+from sktime_bsma._terms.shrinkage import cholesky
 
 N_SCENARIOS = 200
+_NEGLIGIBLE = 0.05  # error sds: a column that can move no value by more explains no shock
 _LEAST_DOF = 8  # with fewer values no shock can be told from the noise
 # A long series is taken in stretches, so that the work is linear in its length. Each sees some
 # values on either side. The sizes are at least these numbers of steps, and of longest periods.
@@ -39,6 +42,7 @@ class ShockSampler:
     floors: np.ndarray  # under the sum of squares, by transform
     columns: np.ndarray
     column_sds: np.ndarray  # generous, in error sds
+    whitened: Callable[[np.ndarray], Whitened]  # filters those columns, and any series
     pilot: Pilot
     pace: float
     scale_basis: ScaleBasis | None = None  # without one, the errors have one scale throughout
@@ -58,7 +62,7 @@ class ShockSampler:
         cleaned = self._z - events.total(n) / n_scenarios
         sigmas, recent, profile = self._noise(cleaned, events, n_scenarios, earlier)
         settled = n if earlier is None else earlier.settled
-        pilot = self.pilot[:2]
+        pilot = self.pilot.orders, self.pilot.point
         return Shocks(
             events, n_scenarios, self.transforms, sigmas, recent, *pilot, settled, profile
         )
@@ -73,7 +77,8 @@ class ShockSampler:
         events, ones = self._by_stretch(scenario, 1), np.ones(len(self.transforms))
         if not len(events.steps):
             return None
-        return Shocks(events, 1, self.transforms, ones, ones[:, None], *self.pilot[:2], 0)
+        orders, point, _ = self.pilot
+        return Shocks(events, 1, self.transforms, ones, ones[:, None], orders, point, 0)
 
     @cached_property
     def _z(self) -> np.ndarray:
@@ -106,18 +111,19 @@ class ShockSampler:
             if stretch and (found := find(stretch, self.floors + stretch.rounding)):
                 found = replace(found, steps=found.steps + rows.start)
                 parts.append(found[found.steps < end])
-        return Events.joined(parts)
+        return Events.joined(parts).in_order()
 
     def _stretch(self, z: np.ndarray, rows: slice, start: int) -> Stretch | None:
-        sample, orders = Sample(self.sample.y[rows], self.sample.X[rows]), self.pilot.orders
+        sample, orders = self.sample.at(rows), self.pilot.orders
         if sample.observed.sum() < orders.n_start + _LEAST_DOF:
             return None
-        flat, seen = self.pilot.flat_columns(sample), self.columns[rows].any(axis=0)
+        flat, columns = self.pilot.flat_columns(sample), self.columns[rows] * self.column_sds
+        seen = np.abs(columns).max(axis=0) > _NEGLIGIBLE
         stretch = Stretch(
             orders,
             self.pilot.coefficients,
             z[rows] - z[rows][sample.observed.argmax()],
-            np.hstack([flat, self.columns[rows, seen] * self.column_sds[seen]]),
+            np.hstack([flat, columns[:, seen]]),
             np.append(np.zeros(flat.shape[1]), np.ones(seen.sum())),
             start - rows.start,
             self.pace,
@@ -131,17 +137,16 @@ class ShockSampler:
         self, cleaned: np.ndarray, events: Events, n_scenarios: int, earlier: Shocks | None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         """Return the error sd under each transform, its recent course, and its profile."""
-        together = np.hstack([self.columns * self.column_sds, cleaned])
-        errors, dof = self.pilot.whitened(self.sample, together)
-        columns, errors = np.split(errors, [self.columns.shape[1]], axis=1)
+        (columns, errors, dof, scored, cross), sds = (
+            self.whitened(cleaned),
+            self.column_sds[:, None],
+        )
         if columns.size:
-            gram = columns.T @ columns
-            inverse = np.linalg.inv(gram + np.eye(len(gram)))
-            errors = errors - columns @ (inverse @ (columns.T @ errors))
-            dof -= (inverse * gram).sum()
+            root = lapack.dtrtri(cholesky(cross * sds * sds.T), lower=True)[0]
+            errors = errors - columns @ (sds * (root.T @ (root @ (sds * (columns.T @ errors)))))
+            dof -= len(root) - (root**2).sum()
         squares = errors**2 + self.floors / max(len(errors), 1)
         squares *= len(errors) / max(dof, 1)
-        scored = Filter.of(self.pilot.orders, self.sample.observed, cleaned).scored
         sigmas = np.sqrt(np.maximum(squares.sum(axis=0), self.floors) / max(len(squares), 1))
         sigmas = sigmas if earlier is None else earlier.sigmas  # as the draws still have
         squares /= sigmas**2
@@ -149,5 +154,12 @@ class ShockSampler:
         if basis is not None:
             profile = basis.normalized(squares**0.5, scored) if earlier is None else earlier.profile
             squares /= error_scales(basis.columns[scored], profile) ** 2
-        period = max(self.pilot.orders.periods)
-        return sigmas, volatility(squares, scored, events, n_scenarios, sigmas[0], period), profile
+        period, is_scored = (
+            max(self.pilot.orders.periods),
+            np.bincount(scored, None, len(cleaned)) > 0,
+        )
+        return (
+            sigmas,
+            volatility(squares, is_scored, events, n_scenarios, sigmas[0], period),
+            profile,
+        )

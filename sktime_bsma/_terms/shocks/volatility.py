@@ -38,10 +38,9 @@ def volatility(
 
 def _jolts(events: Events, n: int, sigma: float) -> np.ndarray:
     """Sum the squared surprises at each step. Inside a run, only its changes are surprises."""
-    events = events[np.lexsort((events.steps, events.owners))]
-    adjacent = (np.diff(events.steps) == 1) & (np.diff(events.owners) == 0)
-    follows, is_followed = np.zeros((2, len(events.steps)), dtype=bool)
-    follows[1:] = is_followed[:-1] = adjacent
+    events = events.in_order()
+    adjoining = events.adjoining
+    follows, adjacent, is_followed = adjoining[:-1], adjoining[1:-1], adjoining[1:]
     sizes, is_spike = events.sizes[0] / sigma, events.kinds == SPIKE
     is_large, in_crisis = np.abs(sizes) > _LARGE, np.zeros(len(sizes), dtype=bool)
     in_crisis[1:] = adjacent & is_large[:-1]
