@@ -41,7 +41,8 @@ class Sample(NamedTuple):
 
     def transformed(self, transforms: tuple[Transform, ...]) -> np.ndarray:
         """Return the series under each transform, a column each."""
-        return np.column_stack([transform.forward(self.y) for transform in transforms])
+        columns = {transform: transform.forward(self.y) for transform in set(transforms)}
+        return np.column_stack([columns[transform] for transform in transforms])
 
     def trimmed(self) -> "Sample":
         """Drop the gaps at both ends, which say nothing about the parameters."""

@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy.special import expit, logsumexp
+from scipy.special import expit
 
 from sktime_bsma._fit.options import Options
 from sktime_bsma._identification import averaging, forecast_prior
@@ -42,7 +42,8 @@ def weigh(
         search.run(least_family_weight=options["pruning"] / 5)
         pruned = averaging.prune(search, options["pruning"] if options["average"] else np.inf)
         prior = search.scored.log_prior
-        return *pruned, logsumexp(prior + search.scored.log_evidence) - logsumexp(prior)
+        joint, total = np.logaddexp.reduce([prior + search.scored.log_evidence, prior], axis=1)
+        return *pruned, joint - total
 
     log_prior = forecast_prior.model_prior((1, *seasons), len(space.powers) > 1)
     scored, weights, log_evidence = searched(log_prior, None)

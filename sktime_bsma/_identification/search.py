@@ -22,8 +22,8 @@ _QUICK_BEAM = 1
 _CONTENDERS = 12
 _CONTENDER_WINDOW = 7.0
 _CANDIDATES_PER_BATCH = 500
-_SHORT = 500  # steps; beyond, posteriors are too narrow for a probe's mode to guide others
-_FAR_BETTER = 4.0  # in log evidence; probes that a model beats by this much miss something: a cycle
+# In log evidence: probes that a model beats by this much miss something, such as a cycle.
+_FAR_BETTER, _FAR_BETTER_PER_STEP = 4.0, 0.03
 
 
 def bayes_rule(_: np.ndarray, log_prior: np.ndarray, log_evidence: np.ndarray) -> np.ndarray:
@@ -118,11 +118,11 @@ class Search:
         rest = np.flatnonzero(~is_probe)
         rest = rest[np.argsort(ranks[rest], kind="stable")]
         kept = rest[ranks[rest] < max(np.sum(self.log_weights >= np.log(least_weight)), 1)]
-        if self.comparison.length > _SHORT or not len(kept):
-            self._score(grid.take(kept), True)
+        if not len(kept):
             return
         scored = self._fitted(grid.take(kept), True, near=ranks[kept])
-        if scored.log_evidence.max() > self.scored.log_evidence.max() + _FAR_BETTER:
+        margin = max(_FAR_BETTER, _FAR_BETTER_PER_STEP * self.comparison.length)
+        if scored.log_evidence.max() > self.scored.log_evidence.max() + margin:
             scored = self._fitted(grid.take(rest), True)
         self._rank(self.scored.joined(scored))
 

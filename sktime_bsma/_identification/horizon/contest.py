@@ -102,16 +102,16 @@ def contest(
 
 def _families(comparison: Comparison, scored: Scored) -> tuple[list[Contender], np.ndarray]:
     """Let the best candidate of each differencing, drift and response stand for the others."""
-    keys = np.column_stack([scored.batch.group, scored.batch.drift, scored.batch.response])
-    _, leaders, families = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    contenders = []
-    for i in leaders:
-        candidate = scored.candidates[i]
-        orders = comparison.space.widest(candidate.differences)
-        coefficients = to_coefficients(orders, scored.modes[[i]].T)[:, 0]
-        response = int(scored.batch.response[i])
-        contenders.append(Contender(orders, coefficients, response, candidate.with_intercept))
-    return contenders, families.ravel()
+    space, (groups, responses, drifts, _) = comparison.space, scored.batch
+    keys = (2 * groups + drifts) * (responses.max() + 1) + responses
+    _, leaders, families = np.unique(keys, return_index=True, return_inverse=True)
+    modes = to_coefficients(space.widest(space.differencings[0]), scored.modes[leaders].T)
+    rows = zip(scored.candidates[leaders], modes.T, responses[leaders].tolist(), strict=True)
+    contenders = [
+        Contender(space.widest(candidate.differences), mode, response, candidate.with_intercept)
+        for candidate, mode, response in rows
+    ]
+    return contenders, families
 
 
 def _with_pilots(
