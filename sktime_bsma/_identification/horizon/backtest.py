@@ -21,6 +21,7 @@ _RECENCY = 2.0  # the ages of origins are uniform to this power, so that recent 
 _REACH = 0.25  # the longest lead, as a share of the history
 _LONGEST_LEAD = 1000
 _LEADS_PER_DOUBLING = 2
+_LUCKY_CASES = 20.0  # independent errors, at which a lead has half its say
 _SCREENED = 2  # one origin in so many
 _STAGES = 8  # the times that the terms and the intercept are estimated again
 
@@ -84,13 +85,27 @@ class Backtest:
         """The weight of each forecast among those at its lead."""
         return self.scored / self.scored.sum(axis=0)
 
+    @cached_property
+    def independent_cases(self) -> np.ndarray:
+        """By lead, the number of errors that do not overlap."""
+        span = self.origins[-1] + 1 - self.origins[0]
+        return np.minimum(self.scored.sum(axis=0), span / self.leads)
+
+    def log_loss(self, losses: np.ndarray) -> np.ndarray:
+        """Average the logarithms of losses over the leads, each as far as it has cases to go by.
+
+        Over a few long leads, any model can be lucky.
+        """
+        shares = self.independent_cases / (self.independent_cases + _LUCKY_CASES)
+        return shares @ np.log(losses + 1e-9) / len(shares)  # so that exact ones tie
+
     def screen(self, orders: Orders, grid: np.ndarray, response: int) -> np.ndarray:
-        """Return a rough loss for each column of coefficients: with hindsight, on fewer origins."""
+        """Return a rough log loss for each column of `grid`: with hindsight, on fewer origins."""
         few = np.arange(len(self.origins))[::-_SCREENED][::-1]
         series = self._responses(orders)[:, response]
         series = series + self._lasting[:, response % len(self.adjustment.transforms)]
         errors, _ = self._replay(orders, grid, series[:, None].repeat(grid.shape[1], axis=1), few)
-        return np.tensordot(self.weights[few], np.abs(errors), 2)
+        return self.log_loss(np.einsum("ol,olc->lc", self.weights[few], np.abs(errors)))
 
     def run(self, contenders: Sequence[Contender]) -> Errors:
         """Return their errors, with terms and intercepts that were learnt before each origin."""

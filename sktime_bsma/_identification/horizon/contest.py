@@ -22,7 +22,7 @@ from sktime_bsma._terms.term_set import TermSet
 # The values of history at which the backtest gets half its say: at short steps, and at months or
 # longer ones, for which the priors of the evidence were made.
 _HALF_TRUST = (40, 700)
-_SHARPNESS = 30.0  # at full trust, the power of the loss that a weight falls with
+_SHARPNESS = 60.0  # at full trust, the power of the loss that a weight falls with
 _RIVALS_ODDS = 8.0  # at full trust, against the evidence's models
 _LEAST_TRUST = 0.08  # that is worth the time of a contest
 _LEAST_CYCLES = 1.6  # that leave origins after a first season
@@ -85,10 +85,7 @@ def contest(
     contenders, heard = contenders + rivals, heard + rivals
     run = backtest.run(heard)
     scores = score(backtest, heard, run.errors, _modifiers(backtest, error_scales), trust)
-    least = 1e-9 * np.nanmax(np.abs(adjustment.sample.y)) + 1e-300  # so that exact ones tie
-    weights = softmax(
-        np.log(prior + 1e-300) - _SHARPNESS * trust**2 * np.log(scores.losses + least)
-    )
+    weights = softmax(np.log(prior + 1e-300) - _SHARPNESS * trust**2 * scores.log_losses)
     own = np.ones(1)
     if len(heard) == len(contenders):
         own = weights = _fair_to_new_cycles(

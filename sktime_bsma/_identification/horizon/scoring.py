@@ -30,7 +30,7 @@ class Modifiers(NamedTuple):
 class Scores(NamedTuple):
     """How the contenders did, with a last axis of contenders."""
 
-    losses: np.ndarray
+    log_losses: np.ndarray
     sizes: np.ndarray  # the mean absolute error by lead, in units of the modifiers
     standardized: np.ndarray  # the errors over those
     scale_powers: np.ndarray
@@ -58,7 +58,9 @@ def score(
     units = np.exp(scale_powers[:, None] * scales + volatility_powers[:, None] * volatility)
     means = np.einsum("ol,olc->lc", weights, sizes / units) + 1e-300
 
-    losses, y = np.zeros(len(contenders)), np.nan_to_num(backtest.adjustment.sample.y)
+    losses, y = np.zeros(means.shape), np.nan_to_num(backtest.adjustment.sample.y)
+    unit, leads = np.abs(y).max() + 1e-300, backtest.scored.nonzero()[1]
+    by_lead = (leads == np.arange(len(means))[:, None]) * weights[backtest.scored] / unit
     y, z = y[backtest.targets][backtest.scored], backtest.z[backtest.targets][backtest.scored]
     flat_errors, spreads = errors[backtest.scored], (means * units)[backtest.scored]
     for row, transform in enumerate(transforms):
@@ -66,8 +68,8 @@ def score(
             centres, spread = z[:, [row]] - flat_errors[:, own], spreads[:, own]
             for level, multiple in zip(_LEVELS, _SCORES_PER_MEAN, strict=True):
                 misses = y[:, None] - transform.inverse(centres + multiple * spread)
-                losses[own] += weights[backtest.scored] @ (misses * (level - (misses < 0)))
-    losses = np.nan_to_num(losses, nan=1e300, posinf=1e300)
+                losses[:, own] += by_lead @ (misses * (level - (misses < 0)))
+    losses = backtest.log_loss(np.nan_to_num(losses, nan=1e300, posinf=1e300))
     return Scores(losses, means, errors / units / means, scale_powers, volatility_powers)
 
 
@@ -82,7 +84,7 @@ def calibrate(
     seen = tails[-1] + trust * (far / usual - tails[-1])
     dof = float(_TAIL_DOFS[np.abs(tails - seen).argmin()])
 
-    cases = _independent_cases(backtest)
+    cases = backtest.independent_cases
     own = (trust * cases / (cases + _SPREAD_CASES * (1 - trust)))[:, None]
     # A lead's own quantile is noisy, but one large shock does not move it as it moves the mean.
     ranked = np.sort(np.where(backtest.scored[:, :, None], np.abs(scores.standardized), np.inf), 0)
@@ -98,12 +100,6 @@ def _best_by_transform(losses: np.ndarray, rows: np.ndarray) -> list[int]:
     return [int(np.where(rows == row, losses, np.inf).argmin()) for row in np.unique(rows)]
 
 
-def _independent_cases(backtest: Backtest) -> np.ndarray:
-    """Count, by lead, the errors that do not overlap."""
-    span = backtest.origins[-1] + 1 - backtest.origins[0]
-    return np.minimum(backtest.scored.sum(axis=0), span / backtest.leads)
-
-
 def _powers(
     backtest: Backtest, relative: np.ndarray, logs: np.ndarray, expected: np.ndarray
 ) -> np.ndarray:
@@ -113,7 +109,7 @@ def _powers(
     # One Newton step of a gamma regression, from the expected power.
     left = relative * np.exp(-expected[:, None] * centred)
     left /= (backtest.weights[:, :, None] * left).sum(axis=0) + 1e-300
-    cases = np.sqrt(_independent_cases(backtest) * backtest.scored.sum(axis=0))
+    cases = np.sqrt(backtest.independent_cases * backtest.scored.sum(axis=0))
     slope = cases * (weights * centred * np.minimum(left - 1, 4)).sum(axis=(0, 2))
     curvature = cases * (weights * centred**2).sum(axis=(0, 2))
     return np.clip(expected + slope / (curvature + _POWER_SD**-2), 0, 1.2)

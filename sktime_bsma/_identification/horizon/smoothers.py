@@ -16,8 +16,7 @@ _SEASON_MEMORIES = (1.5, 4, 12, 60)  # in cycles
 _LEVEL_MEMORIES = (1, 4, 16, 100, 1000)  # in steps
 _PHIS = (0.0, 0.5, 0.8, 0.9, 0.97, 0.99, 0.997)
 _THETAS = (0.0, -0.3, -0.6, -0.8, -0.95)
-_FIRST_MEMORY = 2  # the place among those at which every departure is tried
-_FOLLOWED, _SHORTLIST = 4, 2  # departures that are tried at every memory, and models that compete
+_SHORTLIST = 2  # for each period, with and without cycles
 
 
 def smoother_orders(period: int) -> Orders:
@@ -34,11 +33,13 @@ def smoothers(backtest: Backtest, periods: tuple[int, ...]) -> list[Contender]:
     numbers = {id(variant): i for i, variant in enumerate(adjustment.variants)}
     has_shocks = (adjustment.shock_mean != adjustment.only_spikes.shock_mean).any()
     for period in periods:
-        orders = smoother_orders(period)
+        orders, grid = smoother_orders(period), _grid(period)
         own = adjustment.variants[sum(carrier <= period for carrier in adjustment.carriers)]
         suited = own, adjustment.acyclic, adjustment.without_X if period == 1 else None
         for variant in sorted({numbers[id(each)] for each in suited if each}):
-            best = _best(backtest, period, variant * n_transforms + adjustment.reference)
+            response = variant * n_transforms + adjustment.reference
+            losses = backtest.screen(orders, grid.T, response)
+            best = grid[np.argsort(losses.round(6), kind="stable")[:_SHORTLIST]]
             contenders += [
                 Contender(orders, coefficients, variant * n_transforms + row, False, with_shocks)
                 for row in range(n_transforms)
@@ -48,23 +49,11 @@ def smoothers(backtest: Backtest, periods: tuple[int, ...]) -> list[Contender]:
     return contenders
 
 
-def _best(backtest: Backtest, period: int, response: int) -> np.ndarray:
-    """Search the departures at one memory, and then the memories; return rows of coefficients."""
-    orders, grid = smoother_orders(period), _grid(period)
-    first = grid[:, _FIRST_MEMORY]
-    losses = backtest.screen(orders, first.T, response).round(9)
-    followed = grid[np.argsort(losses, kind="stable")[:_FOLLOWED]]
-    others = np.delete(followed, _FIRST_MEMORY, axis=1).reshape(-1, orders.n_coefficients)
-    losses = np.append(losses, backtest.screen(orders, others.T, response).round(9))
-    return np.vstack([first, others])[np.argsort(losses, kind="stable")[:_SHORTLIST]]
-
-
 @cache
 def _grid(period: int) -> np.ndarray:
-    """Return the coefficients of each departure and memory."""
+    """Return a row of coefficients per model."""
     memories = _LEVEL_MEMORIES if period == 1 else _SEASON_MEMORIES
     grid = [each for each in product(_PHIS, _THETAS, memories) if -each[1] < max(each[0], 0.1)]
     phi, theta, memory = np.array(grid).T
     slow = 1 / memory - 1
-    rows = [phi, theta + slow, theta * slow] if period == 1 else [phi, theta, slow]
-    return np.column_stack(rows).reshape(-1, len(memories), len(rows))
+    return np.column_stack([phi, theta + slow, theta * slow] if period == 1 else [phi, theta, slow])
