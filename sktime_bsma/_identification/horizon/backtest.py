@@ -21,7 +21,7 @@ _RECENCY = 2.0  # the ages of origins are uniform to this power, so that recent 
 _REACH = 0.25  # the longest lead, as a share of the history
 _LONGEST_LEAD = 1000
 _LEADS_PER_DOUBLING = 2
-_LUCKY_CASES = 20.0  # independent errors, at which a lead has half its say
+_LUCKY_CASES = 3.0  # independent errors, at which a lead has half its say
 _SCREENED = 2  # one origin in so many
 _STAGES = 8  # the times that the terms and the intercept are estimated again
 

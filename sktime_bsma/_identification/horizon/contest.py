@@ -22,7 +22,7 @@ from sktime_bsma._terms.term_set import TermSet
 # The values of history at which the backtest gets half its say: at short steps, and at months or
 # longer ones, for which the priors of the evidence were made.
 _HALF_TRUST = (40, 700)
-_SHARPNESS = 60.0  # at full trust, the power of the loss that a weight falls with
+_SHARPNESS = 45.0  # at full trust, the power of the loss that a weight falls with
 _RIVALS_ODDS = 8.0  # at full trust, against the evidence's models
 _LEAST_TRUST = 0.08  # that is worth the time of a contest
 _LEAST_CYCLES = 1.6  # that leave origins after a first season
