@@ -11,7 +11,6 @@ from sktime_bsma._identification.evidence import Batch, Comparison, Group, Param
 from sktime_bsma._identification.horizon.backtest import Contender
 from sktime_bsma._identification.search import Search, Weighting
 from sktime_bsma._terms.adjustment import Adjustment
-from sktime_bsma._terms.pilot import DRIFT_SD
 
 _TEMPERING_LENGTH = 120
 _DOF = 6.0  # of the Student t proposal around each mode
@@ -110,6 +109,12 @@ def draw_rivals(
     rng: np.random.Generator,
 ) -> dict[int, Draws]:
     """Draw the terms and the variance of models whose coefficients are set."""
+    pilot = adjustment.variants[0].pilot  # the only rival that has a drift
+    prior = (
+        ParameterPrior(drift_sd=pilot.drift_sd)
+        if pilot and pilot.drift_sd < np.inf
+        else ParameterPrior()
+    )
     models, owners = {}, np.repeat(np.arange(len(rivals)), counts)
     kinds = [(rivals[i].orders, rivals[i].with_intercept, rivals[i].with_shocks) for i in owners]
     for kind in dict.fromkeys(kinds):
@@ -118,7 +123,7 @@ def draw_rivals(
         seen = adjustment if with_shocks else adjustment.only_spikes
         design = Design.build(orders, seen.sample, seen.responses, drifts, False, seen.mean)
         anchors = design.filter.diffuse & design.filter.observed
-        group = Group(design, anchors, ParameterPrior(drift_sd=DRIFT_SD), seen)
+        group = Group(design, anchors, prior, seen)
         responses = np.array([rivals[i].response for i in owners[own]])
         coefficients = np.column_stack([rivals[i].coefficients for i in owners[own]])
         batch = Batch(

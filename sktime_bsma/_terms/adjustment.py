@@ -219,9 +219,8 @@ def _rivals(
         absent, own = terms.carried_by(carriers[:count]), pilot
         present = terms.without(absent)
         if present.cycles:
-            own = Pilot.for_cycles(
-                tuple(each for each in seasons if each not in carriers[count:]), n
-            )
+            shorter = tuple(each for each in seasons if each not in carriers[count:])
+            own = Pilot.for_cycles(shorter, n, max(estimator.problem.young.values(), default=0))
             rough = variants[-1] if variants else estimator.variant(own, shocks, absent)
             own = estimator.pilot_for_cycles(own, shocks, rough, absent)
         if present.cycles or present.regressors:

@@ -131,12 +131,11 @@ def cycle_steps(terms: TermSet, extent: Extent) -> dict[Hashable, float]:
     }
 
 
-def young_cycles(terms: TermSet, extent: Extent) -> frozenset[Term]:
-    """Return the cycles that have repeated so seldom that a wandering level could mimic them."""
+def young_cycles(terms: TermSet, extent: Extent) -> dict[Term, float]:
+    """Return the steps in each cycle that repeats so seldom that a free level could mimic it."""
     lengths = cycle_steps(terms, extent)
-    return frozenset(
-        t for t in terms.cycles if extent.n_steps < _YOUNG * lengths.get(t.family.source, 0)
-    )
+    steps = {term: lengths.get(term.family.source, 0) for term in terms.cycles}
+    return {term: own for term, own in steps.items() if extent.n_steps < _YOUNG * own}
 
 
 def _smoother(cycle: Cycle, most: int) -> Cycle:

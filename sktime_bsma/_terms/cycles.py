@@ -13,7 +13,8 @@ CYCLE_SOURCES = (*CYCLE_DAYS, "cycle")
 
 _EPOCH = np.datetime64("2000-01-01")
 _BANDS = (2, 6, 12)  # the last harmonic of each band but the last; a band shares its shrinkage
-_TYPICAL_SD = 3.0  # of the first harmonic, in error sds
+# By band, in error sds. One cycle cannot tell the last bands from noise, so there these decide.
+_TYPICAL_SDS = (3.0, 3.0, 1.0, 0.3)
 _DECAY = 0.25  # the power of k that the sd of a harmonic falls with
 _LEAST = 0.05
 _DECEMBER = 6.0  # the sd of that month, beside that of the first harmonic
@@ -25,7 +26,7 @@ def _wave_prior(n_harmonics: int) -> FamilyPrior:
     """Let the sd fall slowly, as it does in a season with a few sharp peaks."""
     k = np.repeat(1 + np.arange(n_harmonics), 2)
     groups = np.searchsorted(_BANDS, k)
-    typical = np.full(groups[-1] + 1, _TYPICAL_SD)
+    typical = np.array(_TYPICAL_SDS[: groups[-1] + 1])
     return FamilyPrior(np.diag(k**-_DECAY), groups, _LEAST + 0 * typical, 30 / k**1.5, typical)
 
 

@@ -107,7 +107,7 @@ class TermEstimator:
         self, start: Pilot, shocks: Shocks | None, rough: Variant, absent: set[Term]
     ) -> Pilot:
         """Fit the pilot, given a `rough` estimate of the terms, of which some may be `absent`."""
-        young = set() if self._window else (self.problem.young & set(rough.terms)) - absent
+        young = set() if self._window else (set(self.problem.young) & set(rough.terms)) - absent
         z = self._less(shocks) - rough.effect_without(absent | young)
         if not young:
             return self._fitted(start, z, rough)[0]

@@ -15,7 +15,8 @@ from sktime_bsma._model.orders import Orders
 
 _SPARE_VALUES = 8  # that a seasonal difference must leave
 _TYPICAL = {"theta": -0.5, "Theta": -1.0}  # coordinates, after a difference at the same period
-_SLOW_LEVEL, DRIFT_SD, _SPREAD = -1.3, 0.1, 0.3
+_SLOW_LEVEL, _SPREAD = -1.3, 0.3  # the coordinate that cycles expect, and the doubt about it
+_DRIFT_PER_CYCLE, _SHORTEST_CYCLE = 1.2, 12  # in error sds; in steps
 _WANDERING_ODDS = 0.2  # that the level moves freely, and makes what looks like a young cycle
 _ROUGH, _FINE = 1.0, 0.1  # the gain in log likelihood that is worth no further step
 
@@ -62,13 +63,13 @@ class Pilot(NamedTuple):
         return cls(orders, point)
 
     @classmethod
-    def for_cycles(cls, seasons: tuple[int, ...], n: int) -> "Pilot":
-        """Expect a level that moves slowly, so that what else moves can be a cycle."""
+    def for_cycles(cls, seasons: tuple[int, ...], n: int, longest: float = 0) -> "Pilot":
+        """Expect a level that moves slowly, so that the rest can be cycles, of `longest` steps."""
         orders = once_differenced(general_orders(seasons, n))
         point = cls.typical(orders).point
         if len(orders.periods) == 1:
             point[-1] = _SLOW_LEVEL
-        return cls(orders, point, DRIFT_SD)
+        return cls(orders, point, _DRIFT_PER_CYCLE / max(longest, _SHORTEST_CYCLE))
 
     @property
     def coefficients(self) -> np.ndarray:

@@ -1,6 +1,7 @@
 """What it takes to estimate the terms of one series."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ class TermProblem(NamedTuple):
     scale_basis: ScaleBasis | None = None
     recurring: Recurrence | None = None
     teacher: Teacher | None = None
-    young: frozenset[Term] = frozenset()  # the cycles that have hardly repeated
+    young: Mapping[Term, float] = MappingProxyType({})  # cycles that hardly repeat, in steps
     least_pace: float = 1.0  # of the shocks, for a season that the pilot lacks
 
     def latest(self, n: int) -> "TermProblem":
