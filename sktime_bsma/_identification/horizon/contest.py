@@ -26,7 +26,7 @@ _SHARPNESS = 45.0  # at full trust, the power of the loss that a weight falls wi
 _RIVALS_ODDS = 8.0  # at full trust, against the evidence's models
 _LEAST_TRUST = 0.08  # that is worth the time of a contest
 _LEAST_CYCLES = 1.6  # that leave origins after a first season
-_KEPT = 0.75  # of its evidence, by a cycle that the backtest cannot judge
+_KEPT = 0.9  # of its evidence, by a cycle that the backtest cannot judge
 _WINDOWS = 3  # of those that models are compared on, which are enough to filter
 
 
