@@ -17,12 +17,12 @@ from sktime_bsma._engine.prediction.predictive import Predictive
 from sktime_bsma._fit.forecast import Forecast
 from sktime_bsma._fit.record import Fit
 from sktime_bsma._model.transform import Transform
+from sktime_bsma._terms.cycles import CYCLE_SOURCES
 from sktime_bsma._threads import one_blas_thread
 from sktime_bsma._warnings import warn
 
 NAMES = ("trend", "season", "calendar", "regressors", "outliers", "irregular", "adjusted")
 
-_CYCLES = ("hour", "day", "week", "month", "year", "cycle")
 _CALENDAR = ("trading_day", "easter", "holidays")
 _DRAWS, _CELLS = (100, 1000), 2_000_000  # behind an interval: the fewest and most; times the steps
 _NUDGE = 0.1  # over which a slope is taken, on a scale whose spread is 1
@@ -32,9 +32,9 @@ Columns = dict[str, np.ndarray]  # each of NAMES, and "total"
 
 def component_of(source: Any) -> str:
     """Return the component that the columns of this source belong to."""
-    if isinstance(source, str) and source in _CYCLES:
+    if source in CYCLE_SOURCES:
         return "season"
-    return "calendar" if isinstance(source, str) and source in _CALENDAR else "regressors"
+    return "calendar" if source in _CALENDAR else "regressors"
 
 
 class Adjustment(NamedTuple):

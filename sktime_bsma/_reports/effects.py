@@ -21,9 +21,8 @@ def effect_table(forecast: Forecast, with_outliers: bool) -> pd.DataFrame:
     if (unseen := np.isnan(totals)).any():
         totals[unseen] = fit.point_forecast(predictive[unseen])
     with_outliers |= fit.shocks is not None
-    ours = [each for each in fit.terms.sources if not name_in_X(each)] + [
-        "outliers"
-    ] * with_outliers
+    ours = [each for each in fit.terms.sources if not name_in_X(each)]
+    ours += ["outliers"] * with_outliers
     given = list(dict.fromkeys(fit.history.sources))
     sources = [*map(source_of, given), *ours]
     by_column = [sources.index(each) for each in fit.column_sources]

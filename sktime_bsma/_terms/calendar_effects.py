@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from dateutil.easter import easter
 
-from sktime_bsma._calendar.days import WEEKDAY_NAMES, weekdays_of
+from sktime_bsma._calendar.days import WEEKDAY_NAMES, weekdays_of, years_of
 from sktime_bsma._calendar.spans import Spans
 from sktime_bsma._terms.family import FamilyPrior, in_days
 
@@ -65,8 +65,7 @@ class Easter:
         """Return the share of those days in each span, less the usual share: that is season."""
         first, end = in_days(spans)
         april = _next_month(first - 40, 4)
-        years = april.astype("datetime64[D]").astype("datetime64[Y]").astype(int) + 1970
-        sunday = easter_sundays(years)
+        sunday = easter_sundays(years_of(april.astype("datetime64[D]")))
         inside = np.minimum(sunday, end) - np.maximum(sunday - _EASTER_DAYS, first)
         has_march, has_april = ((first <= day) & (day < end) for day in (april - 15, april + 15))
         usual = _EASTER_IN_MARCH * has_march + (1 - _EASTER_IN_MARCH) * has_april

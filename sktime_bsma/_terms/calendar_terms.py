@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktime_bsma._calendar.days import DAY
+from sktime_bsma._calendar.days import DAY, years_of
 from sktime_bsma._calendar.holiday_lists import holiday_lists
 from sktime_bsma._calendar.spans import Spans
 from sktime_bsma._terms.calendar_effects import Easter, TradingDay
@@ -98,7 +98,7 @@ def calendar_terms(
     term_set = TermSet().joined(terms)
     if holidays is None or extent.spans is None:
         return term_set
-    years = extent.spans[0][[0, -1]].astype("datetime64[Y]").astype(int) + 1970
+    years = years_of(extent.spans[0][[0, -1]])
     lists = holiday_lists(holidays, *years.tolist())
     made = [Holidays.of(each, extent.step_days, extent.spans) for each in lists]
     terms += [Term(family) for family in made if family and family.terms]

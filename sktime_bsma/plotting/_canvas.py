@@ -56,3 +56,41 @@ def shaded_density(ax: Any, x: np.ndarray, density: np.ndarray, lower: float, up
     ax.set(yticks=[], ylim=(0, None))
     ax.locator_params(axis="x", nbins=5)
     ax.spines["left"].set_visible(False)
+
+
+def checked(forecaster: Any) -> Any:
+    """Refuse all but one of our forecasters, fitted to one series."""
+    if not hasattr(forecaster, "_record"):
+        raise TypeError(
+            f"This needs a forecaster of sktime_bsma, not a {type(forecaster).__name__}."
+        )
+    forecaster._record()  # which refuses a panel
+    return forecaster
+
+
+def legend_above(ax: Any) -> None:
+    """Put the legend where it hides no data."""
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=8, frameon=False, fontsize="small")
+
+
+def stacked_canvas(axes: Any, n_below: int) -> tuple[Any, Any, list[Any]]:
+    """Return the figure, a tall axis for the series, and the axes for its parts."""
+    figure, (top, *below) = canvas(axes, 1 + n_below, 1, (9, 2.6 + 1.3 * n_below))
+    if axes is None:
+        grid = figure.add_gridspec(1 + n_below, 1, height_ratios=[2] + [1] * n_below)
+        for ax, place in zip((top, *below), grid, strict=True):
+            ax.set_subplotspec(place)
+    return figure, top, below
+
+
+def finish_stack(axes: list[Any], labels: pd.Index, is_future: np.ndarray) -> None:
+    """Let the axes share their times, label the last one's, and shade the future."""
+    times = on_axis(labels)
+    for ax in axes[1:]:
+        ax.sharex(axes[0])
+    for ax in axes:
+        shorten_dates(ax, labels)
+        ax.ticklabel_format(axis="y", style="plain", useOffset=False)
+        ax.tick_params(labelbottom=ax is axes[-1])
+        if is_future.any() and not is_future.all():
+            ax.axvspan(times[is_future][0], times[-1], color=INK, alpha=0.07, lw=0)

@@ -7,8 +7,16 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma import _checks
-from sktime_bsma.plotting._canvas import BLUE, INK, ORANGE, RED, canvas, on_axis, shorten_dates
-from sktime_bsma.plotting._forecasts import _checked, _legend
+from sktime_bsma.plotting._canvas import (
+    BLUE,
+    ORANGE,
+    RED,
+    checked,
+    finish_stack,
+    legend_above,
+    on_axis,
+    stacked_canvas,
+)
 
 _TITLES = {
     "trend": "Trend",
@@ -41,30 +49,20 @@ def plot_components(
     -------
     matplotlib.figure.Figure
     """
-    table = _checked(forecaster).components(fh, X, _checks.fraction("coverage", coverage))
+    table = checked(forecaster).components(fh, X, _checks.fraction("coverage", coverage))
     names = [name for name in _TITLES if table[name].abs().max(axis=None) > 0]
-    figure, (top, *below) = canvas(axes, 1 + len(names), 1, (9, 2.6 + 1.3 * len(names)))
-    if axes is None:
-        grid = figure.add_gridspec(1 + len(names), 1, height_ratios=[2] + [1] * len(names))
-        for ax, place in zip((top, *below), grid, strict=True):
-            ax.set_subplotspec(place)
+    figure, top, below = stacked_canvas(axes, len(names))
 
     history, times = forecaster._record().history, on_axis(table.index)
     top.plot(times, history.values.reindex(table.index), color="darkgrey", lw=0.8, label="observed")
     _band(top, times, table["adjusted"], RED, f"adjusted, with a {100 * coverage:g}% interval")
-    top.set_ylabel(fill(str(forecaster._name or ""), 24))
-    _legend(top)
+    top.set_ylabel(fill(str(forecaster._name or ""), 24), parse_math=False)
+    legend_above(top)
     for ax, name in zip(below, names, strict=True):
         _band(ax, times, table[name], ORANGE if name == "outliers" else BLUE)
         ax.set_title(_TITLES[name], loc="left", fontsize=10)
-        ax.sharex(top)
     is_future = np.asarray(history.calendar.offsets(table.index, "fh") >= history.length)
-    for ax in (top, *below):
-        shorten_dates(ax, table.index)
-        ax.ticklabel_format(axis="y", style="plain", useOffset=False)
-        ax.tick_params(labelbottom=ax is (top, *below)[-1])
-        if is_future.any() and not is_future.all():
-            ax.axvspan(times[is_future][0], times[-1], color=INK, alpha=0.07, lw=0)
+    finish_stack([top, *below], table.index, is_future)
     return figure
 
 

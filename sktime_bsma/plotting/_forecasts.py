@@ -16,10 +16,14 @@ from sktime_bsma.plotting._canvas import (
     ORANGE,
     RED,
     canvas,
+    checked,
+    finish_stack,
+    legend_above,
     on_axis,
     pyplot,
     shaded_density,
     shorten_dates,
+    stacked_canvas,
 )
 
 _MARKERS = {"spike": "o", "shift": "s", "transient": "^"}
@@ -66,7 +70,7 @@ def plot_forecast(
     -------
     matplotlib.figure.Figure
     """
-    fit, predictive, labels, _ = _checked(forecaster)._forecast(fh, X)
+    fit, predictive, labels, _ = checked(forecaster)._forecast(fh, X)
     levels = sorted(
         (_checks.fraction("coverage", each) for each in np.atleast_1d(coverage)), reverse=True
     )
@@ -85,7 +89,7 @@ def plot_forecast(
         ax.plot(*at, _MARKERS[kind], color=ORANGE, fillstyle="none", label=kind)
     shorten_dates(ax, labels)
     ax.set_ylabel(fill(str(forecaster._name or ""), 40), parse_math=False)
-    _legend(ax)
+    legend_above(ax)
     return figure
 
 
@@ -107,7 +111,7 @@ def plot_predictive_densities(forecaster: Any, fh: Any, X: Any = None, axes: Any
     -------
     matplotlib.figure.Figure
     """
-    _, predictive, labels, _ = _checked(forecaster)._forecast(fh, X)
+    _, predictive, labels, _ = checked(forecaster)._forecast(fh, X)
     n_columns = min(len(labels), 4)
     n_rows = -(-len(labels) // n_columns)
     figure, axes = canvas(axes, n_rows, n_columns, (2.6 * n_columns, 2.1 * n_rows), len(labels))
@@ -135,14 +139,9 @@ def plot_effects(forecaster: Any, fh: Any = None, X: Any = None, axes: Any = Non
     -------
     matplotlib.figure.Figure
     """
-    table = _checked(forecaster).effects(fh, X)
+    table = checked(forecaster).effects(fh, X)
     sources, times = list(table.columns[:-1]), on_axis(table.index)
-    size = (9, 2.6 + 1.3 * len(sources))
-    figure, (top, *below) = canvas(axes, 1 + len(sources), 1, size)
-    if axes is None:
-        grid = figure.add_gridspec(1 + len(sources), 1, height_ratios=[2] + [1] * len(sources))
-        for ax, place in zip((top, *below), grid, strict=True):
-            ax.set_subplotspec(place)
+    figure, top, below = stacked_canvas(axes, len(sources))
 
     history = forecaster._record().history
     is_future = history.calendar.offsets(table.index, "fh") >= history.length
@@ -155,31 +154,12 @@ def plot_effects(forecaster: Any, fh: Any = None, X: Any = None, axes: Any = Non
     top.plot(times, table.sum(axis=1, min_count=1), label=name, **line)
     top.plot(times, baseline, color=BLUE, linewidth=1.1, label=label)
     top.set_ylabel(fill(str(forecaster._name or ""), 24), parse_math=False)
-    _legend(top)
+    legend_above(top)
     for ax, source in zip(below, sources, strict=True):
         _effect(ax, times, table[source], ORANGE if source == "outliers" else BLUE)
         ax.set_title(_TITLES.get(source, str(source)), loc="left", fontsize=10, parse_math=False)
-        ax.sharex(top)
-    for ax in (top, *below):
-        shorten_dates(ax, table.index)
-        ax.ticklabel_format(axis="y", style="plain", useOffset=False)
-        ax.tick_params(labelbottom=ax is (top, *below)[-1])
-        if is_future.any() and not is_future.all():
-            ax.axvspan(times[is_future][0], times[-1], color=INK, alpha=0.07, lw=0)
+    finish_stack([top, *below], table.index, is_future)
     return figure
-
-
-def _checked(forecaster: Any) -> Any:
-    if not hasattr(forecaster, "_record"):
-        raise TypeError(
-            f"This needs a forecaster of sktime_bsma, not a {type(forecaster).__name__}."
-        )
-    forecaster._record()  # which refuses a panel
-    return forecaster
-
-
-def _legend(ax: Any) -> None:
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=8, frameon=False, fontsize="small")
 
 
 def _effect(ax: Any, times: pd.Index, values: pd.Series, colour: str) -> None:

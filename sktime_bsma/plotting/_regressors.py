@@ -6,8 +6,7 @@ import numpy as np
 
 from sktime_bsma import _checks
 from sktime_bsma._reports.regressors import response, seen_values
-from sktime_bsma.plotting._canvas import BLUE, INK, canvas
-from sktime_bsma.plotting._forecasts import _checked
+from sktime_bsma.plotting._canvas import BLUE, INK, canvas, checked
 
 
 def plot_response(forecaster: Any, column: Any, coverage: float = 0.95, ax: Any = None) -> Any:
@@ -31,7 +30,7 @@ def plot_response(forecaster: Any, column: Any, coverage: float = 0.95, ax: Any 
     -------
     matplotlib.figure.Figure
     """
-    fit, coverage = _checked(forecaster)._record(), _checks.fraction("coverage", coverage)
+    fit, coverage = checked(forecaster)._record(), _checks.fraction("coverage", coverage)
     seen, levels = seen_values(fit, column), dict(fit.history.levels).get(column)
     values = np.arange(len(levels)) if levels else np.linspace(seen.min(), seen.max(), 101)
     curves = response(fit, column, values)

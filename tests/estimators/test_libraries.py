@@ -148,7 +148,7 @@ def test_names_with_dollar_signs_stay_text():
     model = quick(holidays={"2021-02-01": name}).fit(y.rename(name), X)
     shown = [f"beta[{name}]", f"holidays[{name}]"]
     figures = plotting.plot_forecast(model, [0], X), plotting.plot_effects(model)
-    for figure in (*figures, plotting.plot_trace(model, shown)):
+    for figure in (*figures, plotting.plot_components(model), plotting.plot_trace(model, shown)):
         figure.draw_without_rendering()
         assert name in figure.axes[0].get_ylabel()
         plotting._canvas.pyplot().close(figure)

@@ -7,8 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
+from sktime_bsma._engine.design import Sample
 from sktime_bsma._engine.filtering import Filter
+from sktime_bsma._identification.horizon.backtest import Backtest, Contender
 from sktime_bsma._identification.horizon.smoothers import smoother_orders
+from sktime_bsma._model.orders import Orders
+from sktime_bsma._model.transform import Transform
+from sktime_bsma._terms.adjustment import Adjustment
 from tests.estimators.kinds import every_forecaster, few_draws, make
 from tests.reference import Z, assert_share
 from tests.terms.series import auto, bands, daily, monthly, sales, width
@@ -39,6 +44,21 @@ def test_forecasts_from_past_origins_equal_those_of_statsmodels():
         np.testing.assert_allclose(
             own, model.filter([0.8, -0.3, -0.9, 1]).forecast(11)[leads - 1], atol=1e-6
         )
+
+
+@pytest.mark.parametrize("n_contenders", [1, 3, 20])
+def test_a_backtest_knows_only_the_level_of_the_values_before_each_stage(n_contenders):
+    y, phis = 5 + np.random.default_rng(0).normal(size=90), np.linspace(0.1, 0.8, n_contenders)
+    adjustment = Adjustment(Sample(y, np.empty((90, 0))), (Transform(),), np.zeros(1))
+    backtest, orders = Backtest.of(adjustment, 2, 0), Orders((1,), (1,), (0,), (0,))
+    errors = backtest.run([Contender(orders, np.array([phi]), 0, True) for phi in phis]).errors
+    cuts, stages = backtest._stages
+    for row, column in np.argwhere(backtest.scored):
+        origin, lead = backtest.origins[row], backtest.leads[column]
+        assert cuts[stages[row]] <= origin
+        level = y[: cuts[stages[row]]].mean()
+        forecasts = level + phis**lead * (y[origin - 1] - level)
+        np.testing.assert_allclose(errors[row, column], y[origin + lead - 1] - forecasts, atol=1e-9)
 
 
 def test_spikes_give_future_shifts_no_direction():

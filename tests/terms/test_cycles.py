@@ -5,9 +5,12 @@ import pandas as pd
 import pytest
 
 from sktime_bsma import BayesianSARMAForecaster
+from sktime_bsma._engine.design import Sample
 from sktime_bsma._identification.period import find_period
+from sktime_bsma._terms.family import waves
+from sktime_bsma._terms.pilot import Pilot, general_orders
 from tests.estimators.kinds import few_draws
-from tests.reference import assert_share
+from tests.reference import assert_share, covariance
 from tests.terms.series import PATTERN, auto, bands, monthly
 
 pytestmark = few_draws
@@ -66,6 +69,46 @@ def test_one_year_of_days_gives_the_year(n, phase):
     index = stamps("D", n + 365)
     truth = 1000 * (1 + 0.4 * yearly(index, phase))
     assert error_over_best(noisy(truth, index), truth, n) < 2.5
+
+
+@pytest.mark.parametrize("n", [53, 58, 66])
+def test_a_little_over_a_year_of_weeks_keeps_a_smooth_year(n):
+    index, ratios = stamps("W", n + 52), []
+    for seed in range(6):
+        truth = 1000 * (1 + 0.3 * yearly(index, seed))
+        ratios.append(error_over_best(noisy(truth, index, seed=seed), truth, n))
+    assert np.median(ratios) < 1.5  # last year's values have 1.41
+
+
+def test_the_path_of_a_random_walk_is_seldom_taken_for_a_year():
+    claims = []
+    for seed in range(10):
+        y = pd.Series(100 + np.random.default_rng(seed).normal(size=500).cumsum(), stamps("D", 500))
+        table = auto(n_draws=100).fit(y).explain().table
+        claims.append(table.loc[("calendar", "year"), "probability"] > 0.5)
+    assert np.mean(claims) <= 0.3
+
+
+def test_the_rise_of_half_a_year_does_not_run_on_for_the_next():
+    index = stamps("D", 183)
+    y = noisy(100 * np.exp(0.5 * yearly(index, 3.6)), index)
+    assert auto(n_draws=200).fit(y).predict([365]).iloc[0] < y.max() + np.ptp(y)
+
+
+def test_a_pilot_integrates_young_cycles_out_as_a_dense_covariance_does():
+    rng, n = np.random.default_rng(0), 40
+    y, cycles = rng.normal(size=n).cumsum(), 2 * waves(np.arange(n) / 24, 3)
+    pilot = Pilot.typical(general_orders((), n))
+    points = np.array([[0.3, -0.5], [-0.9, -0.2]])
+    log_density = pilot._log_density(Sample(y, np.empty((n, 0))), y[:, None], np.zeros(1), cycles)
+    changes, w, ones = np.diff(cycles, axis=0), np.diff(y), np.ones(n - 1)
+    for point, ours in zip(points.T, log_density(points, np.zeros(2, int)), strict=True):
+        phi, theta = pilot._replace(point=point).coefficients
+        cov = covariance([1, -phi], [1, theta], n - 1) + changes @ changes.T
+        weights = np.linalg.solve(cov, ones)
+        squares = w @ np.linalg.solve(cov, w) - (weights @ w) ** 2 / (weights @ ones)
+        deviance = (n - 2) * np.log(squares) + np.linalg.slogdet(cov)[1] + np.log(weights @ ones)
+        assert -2 * ours == pytest.approx(deviance + point @ point)
 
 
 def test_the_unseen_part_of_a_year_is_doubt():

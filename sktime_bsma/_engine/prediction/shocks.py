@@ -74,7 +74,7 @@ class Events:
 
     @property
     def adjoining(self) -> np.ndarray:
-        """Marks the events, in order, that follow one a step earlier; and has a False after them."""
+        """Marks the events, in order, that follow one a step earlier; then has one more False."""
         marks = np.zeros(len(self.steps) + 1, dtype=bool)
         marks[1:-1] = (np.diff(self.steps) == 1) & (np.diff(self.owners) == 0)
         return marks
