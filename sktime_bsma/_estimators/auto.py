@@ -55,7 +55,7 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         skips a differencing or transform whose first model gets a fifth of that; 0 tries all.
     n_draws : int, default=1000
         Draws, shared among the models by weight. Beyond 400 values fewer are needed, and are
-        kept in proportion: half at 800 values, and an eighth from 3,200 on.
+        kept in proportion: half at 800 values, and an eighth from 3,200 on, but no fewer than 200.
     random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
         As in scikit-learn. It affects the draws, not the weights.
     progress : bool, default=False

@@ -14,9 +14,11 @@ from sktime_bsma._identification.evidence import Comparison, Scored
 from sktime_bsma._identification.horizon.backtest import Contender
 from sktime_bsma._identification.horizon.contest import Outcome
 from sktime_bsma._identification.space import Candidate
+from sktime_bsma._terms.shocks.sampling import N_SCENARIOS
 
 # Each draw filters the whole series. The longer that is, the better the parameters are known, and
-# the fewer draws describe them: all up to this length, and then in proportion down to this share.
+# the fewer draws describe them: all up to this length, and then in proportion down to this share,
+# but one for each scenario of shocks.
 _ALL_DRAWS_TO, _LEAST_SHARE = 400, 1 / 8
 
 
@@ -40,7 +42,8 @@ def draw_average(
     within = weights / np.bincount(families, weights)[families]
     weights = np.append(within * shares[families], shares[n_families:])
 
-    n_draws = ceil(n_draws * np.clip(_ALL_DRAWS_TO / len(adjustment.sample.y), _LEAST_SHARE, 1))
+    share = max(_ALL_DRAWS_TO / len(adjustment.sample.y), _LEAST_SHARE)
+    n_draws = min(max(ceil(n_draws * share), N_SCENARIOS), n_draws)
     own_counts, rival_counts = np.split(averaging.allot(weights, n_draws, rng), [len(families)])
     own_ids, rival_ids = np.split(rng.permutation(n_draws), [own_counts.sum()])
     models = averaging.draw(comparison, scored, own_counts, families, own_ids, rng)

@@ -40,7 +40,7 @@ class TermEstimator:
         self.reference = powers.index(_FIRST_POWER) if _FIRST_POWER in powers else 0
         self.left_out: set[Term] = set()
         self._latest: tuple[Pilot, TermSet, Whitened] | None = None
-        self._modes: dict[Term, np.ndarray] = {}  # the latest, for the next posterior to start from
+        self._modes: dict[Term, np.ndarray] = {}
         self._cycle_sds: dict[Term, np.ndarray] = {}
 
     def settle(self, general: Orders, orders: Orders) -> tuple[Pilot, Shocks | None]:
@@ -53,7 +53,7 @@ class TermEstimator:
         if self.problem.outliers:
             shocks, is_stale = self._sampler(pilot).draw(), False
             if own is self and self._sure(shocks) != self._sure(obvious):
-                rough, pilot = pilot, self.fitted(pilot, shocks, self.variant(pilot, shocks))
+                rough, pilot = pilot, self.fitted(pilot, shocks, self._rough(pilot, shocks))
                 is_stale = np.abs(pilot.point - rough.point).max(initial=0) > _MOVED
             if self.problem.recurring and (dates := self.problem.recurring(shocks)):
                 self.problem, is_stale = self.problem.joined(*dates), True
@@ -71,7 +71,11 @@ class TermEstimator:
         return replace(drawn, free_cycles=shocks.free_cycles)
 
     def variant(
-        self, pilot: Pilot, shocks: Shocks | None, absent: Collection[Term] | None = None
+        self,
+        pilot: Pilot,
+        shocks: Shocks | None,
+        absent: Collection[Term] | None = None,
+        modes: dict[Term, np.ndarray] | None = None,
     ) -> Variant:
         """Return the posterior of the terms, given the shocks' mean effect.
 
@@ -85,10 +89,7 @@ class TermEstimator:
             self.problem.teacher,
         )
         lessons = teacher(terms) if teacher else ()
-        posterior = TermPosterior(
-            terms.terms, data, self._floors, self.reference, lessons, self._modes
-        )
-        self._modes |= posterior.modes
+        posterior = TermPosterior(terms.terms, data, self._floors, self.reference, lessons, modes)
         return Variant(posterior, columns, pilot)
 
     def fitted(self, start: Pilot, shocks: Shocks | None, variant: Variant) -> Pilot:
@@ -116,6 +117,12 @@ class TermEstimator:
             rough.prior_columns(young), self._sample, z[:, own], self._floors[own]
         )
 
+    def _rough(self, pilot: Pilot, shocks: Shocks | None) -> Variant:
+        """Do as `variant`, but start from the last shrinkage, and so keep some of its choices."""
+        variant = self.variant(pilot, shocks, None, self._modes)
+        self._modes |= variant.posterior.modes if variant.posterior else {}
+        return variant
+
     def _fitted(self, start: Pilot, z: np.ndarray, variant: Variant) -> tuple[Pilot, np.ndarray]:
         sample = self._sample.at(self._recent)
         floors = self._floors + variant.prior_squares * len(sample.y) / len(z)
@@ -129,12 +136,12 @@ class TermEstimator:
         )
         self.left_out = doubtful
         shocks = self._sampler(guess).obvious() if self.problem.outliers else None
-        pilot = self.fitted(Pilot.typical(orders), shocks, self.variant(guess, shocks))
+        pilot = self.fitted(Pilot.typical(orders), shocks, self._rough(guess, shocks))
         if doubtful:
             self.left_out = set()
-            unsupported = (variant := self.variant(pilot, shocks)).unsupported & doubtful
+            unsupported = (variant := self._rough(pilot, shocks)).unsupported & doubtful
             if unsupported and self._sure(shocks):  # they may be the effect itself
-                unsupported &= self.variant(pilot, None).unsupported
+                unsupported &= self._rough(pilot, None).unsupported
             if doubtful - unsupported:
                 pilot = self.fitted(pilot, shocks, variant)
             self.left_out = unsupported
@@ -178,7 +185,7 @@ class TermEstimator:
         there.
         """
         if not terms.cycles <= self._cycle_sds.keys():
-            posterior = self.variant(pilot, None).posterior
+            posterior = self._rough(pilot, None).posterior
             assert posterior is not None
             for term in terms.cycles:
                 self._cycle_sds[term] = posterior.column_sds[terms.columns_of([term])]

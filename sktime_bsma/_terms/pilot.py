@@ -139,7 +139,23 @@ class Pilot(NamedTuple):
             points.append(mode.points[0])
             log_evidences.append(np.nan_to_num(mode.values[0]) - log_volume / 2)
         share = expit(np.log(_WANDERING_ODDS) + log_evidences[1] - log_evidences[0])
-        return self._replace(point=points[0] + share * (points[1] - points[0]))
+        pilot = self._replace(point=points[0] + share * (points[1] - points[0]))
+        drift = pilot._plain_drift(cycles * np.sqrt(1 - share), sample, z, floors[0])
+        return pilot._replace(drift_sd=self.drift_sd + drift)
+
+    def _plain_drift(
+        self, cycles: np.ndarray, sample: Sample, z: np.ndarray, floor: float
+    ) -> float:
+        """Return the drift, per step and in error sds, that lies beyond two standard errors."""
+        columns = np.column_stack([cycles, intercept_column(self.orders, len(z)), z])
+        errors = innovations(self.orders, sample.observed, columns, self.coefficients)
+        gram = errors.T @ errors + np.diag(np.arange(errors.shape[1]) < cycles.shape[1])
+        fit = regress(gram[:, :, None])
+        sigma = np.sqrt((fit.sum_of_squares[0] + floor) / max(len(errors) - 1, 1))
+        root, score = fit.factor[
+            -2:, -2, 0
+        ]  # of the drift's precision, and its estimate times that
+        return float(np.fmax((abs(score) / sigma - 2) / root, 0)) / self.orders.n_start
 
     @property
     def _prior(self) -> tuple[np.ndarray | float, float]:
