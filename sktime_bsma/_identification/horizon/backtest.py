@@ -94,10 +94,12 @@ class Backtest:
     def log_loss(self, losses: np.ndarray) -> np.ndarray:
         """Average the logarithms of losses over the leads, each as far as it has cases to go by.
 
-        Over a few long leads, any model can be lucky.
+        Over a few long leads, any model can be lucky. Each also gets one more error, the typical
+        one, so that a few exact forecasts of whole numbers decide nothing.
         """
         shares = self.independent_cases / (self.independent_cases + _LUCKY_CASES)
-        return shares @ np.log(losses + 1e-9) / len(shares)  # so that exact ones tie
+        typical = np.median(losses, axis=1) / self.scored.sum(axis=0) + 1e-9  # exact ones tie
+        return shares @ np.log(losses + typical[:, None]) / len(shares)
 
     def screen(self, orders: Orders, grid: np.ndarray, response: int) -> np.ndarray:
         """Return a rough log loss for each column of `grid`: with hindsight, on fewer origins."""
