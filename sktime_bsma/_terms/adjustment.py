@@ -220,7 +220,7 @@ def _rivals(
         present = terms.without(absent)
         if present.cycles:
             shorter = tuple(each for each in seasons if each not in carriers[count:])
-            own = Pilot.for_cycles(shorter, n, max(estimator.problem.young.values(), default=0))
+            own = Pilot.for_cycles(shorter, n, max(estimator.problem.young.values(), default=1))
             rough = variants[-1] if variants else estimator.variant(own, shocks, absent)
             own = estimator.pilot_for_cycles(own, shocks, rough, absent)
         if present.cycles or present.regressors:

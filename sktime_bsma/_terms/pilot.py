@@ -16,7 +16,7 @@ from sktime_bsma._model.orders import Orders
 _SPARE_VALUES = 8  # that a seasonal difference must leave
 _TYPICAL = {"theta": -0.5, "Theta": -1.0}  # coordinates, after a difference at the same period
 _SLOW_LEVEL, _SPREAD = -1.3, 0.3  # the coordinate that cycles expect, and the doubt about it
-_DRIFT_PER_CYCLE, _SHORTEST_CYCLE = 1.2, 12  # in error sds; in steps
+_DRIFT_PER_CYCLE, _WIDEST_DRIFT = 1.2, 0.1  # sds of the drift, in error sds; the second per step
 _WANDERING_ODDS = 0.2  # that the level moves freely, and makes what looks like a young cycle
 _ROUGH, _FINE = 1.0, 0.1  # the gain in log likelihood that is worth no further step
 
@@ -63,13 +63,13 @@ class Pilot(NamedTuple):
         return cls(orders, point)
 
     @classmethod
-    def for_cycles(cls, seasons: tuple[int, ...], n: int, longest: float = 0) -> "Pilot":
+    def for_cycles(cls, seasons: tuple[int, ...], n: int, longest: float = 1) -> "Pilot":
         """Expect a level that moves slowly, so that the rest can be cycles, of `longest` steps."""
         orders = once_differenced(general_orders(seasons, n))
         point = cls.typical(orders).point
         if len(orders.periods) == 1:
             point[-1] = _SLOW_LEVEL
-        return cls(orders, point, _DRIFT_PER_CYCLE / max(longest, _SHORTEST_CYCLE))
+        return cls(orders, point, min(_DRIFT_PER_CYCLE / longest, _WIDEST_DRIFT))
 
     @property
     def coefficients(self) -> np.ndarray:
@@ -141,7 +141,7 @@ class Pilot(NamedTuple):
         share = expit(np.log(_WANDERING_ODDS) + log_evidences[1] - log_evidences[0])
         pilot = self._replace(point=points[0] + share * (points[1] - points[0]))
         drift = pilot._plain_drift(cycles * np.sqrt(1 - share), sample, z, floors[0])
-        return pilot._replace(drift_sd=self.drift_sd + drift)
+        return pilot._replace(drift_sd=min(self.drift_sd + drift, _WIDEST_DRIFT))
 
     def _plain_drift(
         self, cycles: np.ndarray, sample: Sample, z: np.ndarray, floor: float

@@ -34,8 +34,8 @@ def smoothers(backtest: Backtest, periods: tuple[int, ...]) -> list[Contender]:
     has_shocks = (adjustment.shock_mean != adjustment.only_spikes.shock_mean).any()
     for period in periods:
         orders, grid = smoother_orders(period), _grid(period)
-        # phi can damp a trend, which must not outlast the leads that can test it.
-        grid = grid[grid[:, 0] <= 1 - 1 / backtest.leads[-1]]
+        # phi can damp a trend, which must not far outlast the leads that can test it.
+        grid = grid[grid[:, 0] <= 1 - 1 / (2 * backtest.leads[-1])]
         own = adjustment.variants[sum(carrier <= period for carrier in adjustment.carriers)]
         suited = own, adjustment.acyclic, adjustment.without_X if period == 1 else None
         for variant in sorted({numbers[id(each)] for each in suited if each}):
