@@ -4,7 +4,6 @@ import numpy as np
 
 _ITERATIONS = 6
 _START = 0.3  # the sd of a coefficient, on the scale of logarithms
-_FADING = 0.03  # an sd that is below this, and falling fast, is on its way to zero
 _DOUBT = 3.0  # a group of columns must explain this many times what noise would
 _MOST_RATIO = 4.0  # that a value counts as, over its expectation, so that no shock makes a pattern
 
@@ -40,10 +39,5 @@ def log_profile(
         coefficients = (covariances @ scores[:, :, None])[:, :, 0]
         determined = 1 - precisions * covariances.diagonal(axis1=1, axis2=2)
         sizes = coefficients[:, :k] ** 2 @ members
-        earlier, variances = (
-            variances,
-            sizes / (_DOUBT * determined[:, :k] @ members + 1e-9) + 1e-10,
-        )
-        if (variances < np.minimum(earlier / 2, _FADING**2)).all():
-            return np.zeros((len(values), k))
+        variances = sizes / (_DOUBT * determined[:, :k] @ members + 1e-9) + 1e-10
     return coefficients[:, :k]
