@@ -152,10 +152,8 @@ class Pilot(NamedTuple):
         gram = errors.T @ errors + np.diag(np.arange(errors.shape[1]) < cycles.shape[1])
         fit = regress(gram[:, :, None])
         sigma = np.sqrt((fit.sum_of_squares[0] + floor) / max(len(errors) - 1, 1))
-        root, score = fit.factor[
-            -2:, -2, 0
-        ]  # of the drift's precision, and its estimate times that
-        return float(np.fmax((abs(score) / sigma - 2) / root, 0)) / self.orders.n_start
+        root_precision, score = fit.factor[-2:, -2, 0]
+        return float(np.fmax((abs(score) / sigma - 2) / root_precision, 0)) / self.orders.n_start
 
     @property
     def _prior(self) -> tuple[np.ndarray | float, float]:

@@ -128,15 +128,11 @@ class Backtest:
         coefficients = np.column_stack([each.coefficients for each in contenders])
         errors, sds = self._replay(orders, coefficients, series, every, with_sds=True)
 
-        alike = defaultdict(list)  # whichever shocks they take out
+        alike = defaultdict(list)  # the shocks that they take out change only an intercept
         for i, each in enumerate(contenders):
             if with_intercept or self.adjustment.variants[each.response // n_transforms].posterior:
-                key = (
-                    each.coefficients.tobytes(),
-                    each.response,
-                    with_intercept and each.with_shocks,
-                )
-                alike[key].append(i)
+                shocks = with_intercept and each.with_shocks
+                alike[each.coefficients.tobytes(), each.response, shocks].append(i)
         if firsts := [own[0] for own in alike.values()]:
             hidden = self._hidden_errors([contenders[i] for i in firsts], series[:, firsts])
             for column, own in enumerate(alike.values()):
@@ -157,13 +153,10 @@ class Backtest:
         hidden = np.empty((*self.targets.shape, len(contenders)))
         size = max(WIDTH // len(contenders), 1)  # as many stages as the filter takes at no cost
         for first in range(0, len(cuts), size):
-            own, rows = (
-                unknown[:, first : first + size],
-                np.flatnonzero(stages // size == first // size),
-            )
-            errors, _ = self._replay(
-                orders, np.tile(coefficients, own.shape[1]), own.reshape(len(own), -1), rows
-            )
+            own = unknown[:, first : first + size]
+            rows = np.flatnonzero((first <= stages) & (stages < first + size))
+            repeated = np.tile(coefficients, own.shape[1])
+            errors, _ = self._replay(orders, repeated, own.reshape(len(own), -1), rows)
             by_stage = errors.reshape(*errors.shape[:2], *own.shape[1:])
             hidden[rows] = by_stage[np.arange(len(rows)), :, stages[rows] - first]
         return hidden
