@@ -17,6 +17,7 @@ _SPARE_VALUES = 8  # that a seasonal difference must leave
 _TYPICAL = {"theta": -0.5, "Theta": -1.0}  # coordinates, after a difference at the same period
 _SLOW_LEVEL, _SPREAD = -1.3, 0.3  # the coordinate that cycles expect, and the doubt about it
 _DRIFT_PER_CYCLE, _WIDEST_DRIFT = 1.2, 0.1  # sds of the drift, in error sds; the second per step
+_PLAIN = 5.0  # standard errors; they are understated while a cycle can take up the noise
 _WANDERING_ODDS = 0.2  # that the level moves freely, and makes what looks like a young cycle
 _ROUGH, _FINE = 1.0, 0.1  # the gain in log likelihood that is worth no further step
 
@@ -146,14 +147,16 @@ class Pilot(NamedTuple):
     def _plain_drift(
         self, cycles: np.ndarray, sample: Sample, z: np.ndarray, floor: float
     ) -> float:
-        """Return the drift, per step and in error sds, that lies beyond two standard errors."""
+        """Return the drift, per step and in error sds, that lies beyond any doubt."""
         columns = np.column_stack([cycles, intercept_column(self.orders, len(z)), z])
         errors = innovations(self.orders, sample.observed, columns, self.coefficients)
         gram = errors.T @ errors + np.diag(np.arange(errors.shape[1]) < cycles.shape[1])
         fit = regress(gram[:, :, None])
         sigma = np.sqrt((fit.sum_of_squares[0] + floor) / max(len(errors) - 1, 1))
         root_precision, score = fit.factor[-2:, -2, 0]
-        return float(np.fmax((abs(score) / sigma - 2) / root_precision, 0)) / self.orders.n_start
+        return (
+            float(np.fmax((abs(score) / sigma - _PLAIN) / root_precision, 0)) / self.orders.n_start
+        )
 
     @property
     def _prior(self) -> tuple[np.ndarray | float, float]:
