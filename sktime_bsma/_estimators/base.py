@@ -54,6 +54,8 @@ class BaseBayesianForecaster(ForecasterAdapter):
         """
         try:
             self._tolerates_failures()
+            if self._was_pretrained:  # sktime 1.0 would drop the prior at a second fit
+                self._forget_fit()
             with counted_rows_explained(X):
                 return super().fit(y, X=X, fh=fh)
         except BaseException:

@@ -157,10 +157,13 @@ class ForecasterAdapter(KeepsHolidays, VersionedState, BaseForecaster):
         )
         return self
 
+    @property
+    def _was_pretrained(self) -> bool:
+        return "panel_prior_" in vars(self).get("_pretrained_attrs", ())
+
     def _forget_fit(self) -> None:
         """Undo a fit, but not any pretraining."""
-        is_pretrained = "panel_prior_" in vars(self).get("_pretrained_attrs", ())
-        prior = vars(self).get("panel_prior_")
+        is_pretrained, prior = self._was_pretrained, vars(self).get("panel_prior_")
         self.reset()
         if is_pretrained:
             self._become_pretrained(prior)

@@ -41,6 +41,12 @@ def prior():
     return quick().pretrain(panel(shops)).panel_prior_
 
 
+def test_a_second_fit_borrows_as_the_first_did():
+    model, y = quick().pretrain(panel([shop(PATTERN, seed=i) for i in range(4)])), shop(PATTERN, 6)
+    first = model.fit(y).predict(YEAR)
+    pd.testing.assert_series_equal(model.fit(y).predict(YEAR), first)
+
+
 @pytest.mark.parametrize("pattern", [PATTERN, SUMMER])
 def test_a_young_series_finds_its_kind(prior, pattern):
     y, model = shop(pattern, seed=99, start="2014-03"), quick(panel_prior=prior)
