@@ -106,4 +106,13 @@ def _renewed(value: Any) -> Any:
     return _record(_RENAMED_IN_3.get(name) or name, **fields)
 
 
-MIGRATIONS: dict[int, Callable[[Attributes], Attributes]] = {1: _from_version_1, 2: _from_version_2}
+def _from_version_3(attributes: Attributes) -> Attributes:
+    """Change nothing: version 4 only adds records, and fields that have defaults."""
+    return attributes
+
+
+MIGRATIONS: dict[int, Callable[[Attributes], Attributes]] = {
+    1: _from_version_1,
+    2: _from_version_2,
+    3: _from_version_3,
+}

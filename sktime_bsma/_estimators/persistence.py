@@ -44,7 +44,7 @@ from sktime_bsma._terms.regressors import (
 )
 from sktime_bsma._terms.term_set import Term, TermSet
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _RECORDS: dict[str, type] = {
     "average": Average,
