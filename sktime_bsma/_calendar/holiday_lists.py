@@ -118,7 +118,9 @@ def clone_proof(holidays: Any) -> Any:
     if isinstance(holidays, list | tuple):
         boxed = [clone_proof(entry) for entry in holidays]
         return holidays if all(a is b for a, b in zip(boxed, holidays, strict=True)) else boxed
-    return SimpleNamespace(calendar=holidays) if public_holidays.is_calendar(holidays) else holidays
+    if public_holidays.is_calendar(holidays):
+        return SimpleNamespace(calendar=public_holidays.copyable(holidays))
+    return holidays
 
 
 def _entries(holidays: Any) -> list[Any]:

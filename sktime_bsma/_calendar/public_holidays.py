@@ -49,8 +49,21 @@ def in_english(calendar: Any) -> Any:
     return english
 
 
+def copyable(calendar: Any) -> Any:
+    """Return a calendar that can be copied and pickled.
+
+    A sum of countries would look for one translation of them all. Its parts have their own.
+    """
+    if not (hasattr(calendar, "holidays") and calendar.supported_languages):
+        return calendar
+    twin = dict.__new__(type(calendar))
+    dict.update(twin, calendar)
+    vars(twin).update(vars(calendar), supported_languages=())
+    return twin
+
+
 def _blank_in_english(calendar: Any) -> Any:
-    blank = copy.copy(calendar)
+    blank = copy.copy(copyable(calendar))
     vars(blank).update(years=set(), expand=True)
     blank.clear()
     own = blank.default_language or ""

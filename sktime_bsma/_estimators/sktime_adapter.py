@@ -43,16 +43,21 @@ _SKTIME_VERSION = tuple(map(int, sktime.__version__.split(".")[:2]))
 _PANEL_STATE = ("_failures", "_backlogs", "_prediction_failures")  # as `Members` has them
 
 
-class KeepsHolidays:
-    """Lets a calendar object of the `holidays` package pass through `clone` with its rules."""
+class KeepsHolidays(VersionedState):
+    """Lets a calendar object of the `holidays` package pass through `clone` and `save` whole."""
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the arguments, as any sktime estimator does."""
         params = super().get_params(deep=deep)  # type: ignore[misc]
         return params | {"holidays": clone_proof(params["holidays"])}
 
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        state["attributes"]["holidays"] = clone_proof(vars(self)["holidays"])
+        return state
 
-class ForecasterAdapter(KeepsHolidays, VersionedState, BaseForecaster):
+
+class ForecasterAdapter(KeepsHolidays, BaseForecaster):
     """Answers sktime's hooks from a `Fit`, or from the `Members` of a panel."""
 
     _tags = {
@@ -384,7 +389,7 @@ class ForecasterAdapter(KeepsHolidays, VersionedState, BaseForecaster):
         return bundle
 
 
-class SelectorAdapter(KeepsHolidays, VersionedState, BaseParamFitter):
+class SelectorAdapter(KeepsHolidays, BaseParamFitter):
     """Answers the hooks of sktime's parameter fitters, which call the series X."""
 
     _tags = {

@@ -82,6 +82,24 @@ def test_changes_to_a_calendar_object_are_kept():
     assert dict(calendar) == before
 
 
+@pytest.mark.parametrize(
+    ("codes", "days"),
+    [
+        (("US", "CA"), ["2023-07-04", "2024-07-01"]),
+        (("DE", "AT"), ["2023-10-03", "2023-10-26"]),  # of one language
+        (("US", "NYSE", "FR"), ["2023-04-07", "2023-07-14"]),
+    ],
+)
+def test_a_sum_of_calendars_is_fitted_cloned_and_saved(codes, days):
+    def total(**years):
+        return sum(getattr(holidays, code)(**years) for code in codes)
+
+    y = sales("2019-01-01", off=total(years=range(2019, 2023)))
+    model = pickle.loads(pickle.dumps(quick(holidays=total()))).clone().fit(y)
+    forecast = pickle.loads(pickle.dumps(model)).predict(pd.to_datetime(days))
+    np.testing.assert_allclose(forecast, 400, atol=30)
+
+
 def tuned(calendar, y):
     grid, split = {"holidays": [None, calendar]}, SingleWindowSplitter(range(1, 60))
     search = ForecastingGridSearchCV(quick(), split, grid, error_score="raise", backend=None)
