@@ -12,11 +12,13 @@ import sktime
 from skbase.base import BaseObject
 from sktime.forecasting.base import BaseForecaster
 from sktime.param_est.base import BaseParamFitter
+from sktime.transformations.base import BaseTransformer
 
 import sktime_bsma
 
 PACKAGE = Path(sktime_bsma.__file__).parent
 ADAPTER = PACKAGE / "_estimators/sktime_adapter.py"
+ADAPTERS = {ADAPTER, ADAPTER.with_name("other_adapters.py")}
 ESTIMATORS = [
     kind
     for kind in map(vars(sktime_bsma).get, sktime_bsma.__all__)
@@ -36,6 +38,7 @@ PRIVATE_OVERRIDES = {
         "_vectorize",
     },
     BaseParamFitter: {"_check_X_y", "_get_fitted_params", "_update_X_y"},
+    BaseTransformer: {"_config"},
 }
 PRIVATE_USES = {
     BaseForecaster: {
@@ -43,14 +46,16 @@ PRIVATE_USES = {
         *("_pretrained_attrs", "_state", SCHEMA),
     },
     BaseParamFitter: set(),
+    BaseTransformer: {"_is_vectorized"},
 }
 PUBLIC_OVERRIDES = {
     *("__dynamic_tags__", "__init__", "fit", "get_fitted_params", "get_params", "get_test_params"),
     *("predict", "predict_interval", "predict_proba", "predict_quantiles", "predict_residuals"),
     *("predict_var", "pretrain", "update", "update_predict", "update_predict_single"),
+    *("fit_predict", "get_config", "reset", "set_config", "set_params"),
 }
 ATTRIBUTES_SET = {"_cutoff", "_y_metadata", "_y_schema", "forecasters_"}  # on sktime's behalf
-ATTRIBUTES_SET |= {"_pretrained_attrs", "_state"}
+ATTRIBUTES_SET |= {"_is_vectorized", "_pretrained_attrs", "_state"}
 
 
 def is_ours(kind):
@@ -116,7 +121,7 @@ def undeclared(kind):
 def test_only_the_adapter_touches_private_members_of_sktime():
     found = {
         str(path.relative_to(PACKAGE)): names
-        for path in set(PACKAGE.rglob("*.py")) - {ADAPTER}
+        for path in set(PACKAGE.rglob("*.py")) - ADAPTERS
         if (names := private_names_in(path) - (HOOKS if path.parent == ADAPTER.parent else set()))
     }
     assert found == {}
@@ -124,7 +129,7 @@ def test_only_the_adapter_touches_private_members_of_sktime():
 
 def test_the_private_members_that_the_adapter_touches_are_listed():
     listed = HOOKS.union(*PRIVATE_OVERRIDES.values(), *PRIVATE_USES.values())
-    assert private_names_in(ADAPTER) - listed == set()
+    assert set().union(*map(private_names_in, ADAPTERS)) - listed == set()
 
 
 @pytest.mark.parametrize("base", PRIVATE_USES)

@@ -14,7 +14,7 @@ from sktime_bsma._calendar.bins import EVERY_DAY, Bins, FiscalBins, MonthBins
 from sktime_bsma._calendar.clock import has_local_clock, is_absolute, steps_on_the_wall
 from sktime_bsma._calendar.dates import date_grid, has_holidays, regular_dates
 from sktime_bsma._calendar.frequency import business_days, months_in
-from sktime_bsma._calendar.labels import check_mostly_present, check_order
+from sktime_bsma._calendar.labels import check_mostly_present, check_no_spelled_dates, check_order
 from sktime_bsma._calendar.spans import Spans, period_spans, stamp_spans, weeks_up_to
 
 
@@ -51,6 +51,7 @@ class Calendar:
         is_period = isinstance(labels, pd.PeriodIndex)
         if not (is_period or pd.api.types.is_integer_dtype(labels)):
             raise TypeError(f"y needs an index of dates, periods or integers, not {labels.dtype}.")
+        check_no_spelled_dates(labels)
         counts = labels.asi8 if is_period else labels.to_numpy(dtype=np.int64)
         step = int(np.gcd.reduce(np.diff(counts))) or (labels.freq.n if is_period else 1)
         if is_period and counts[-1] - counts[0] == step * (len(counts) - 1):

@@ -76,6 +76,23 @@ def duration(step: Any) -> pd.Timedelta | None:
     return None
 
 
+def step_number(label: Any, step: Any) -> int:
+    """Count the steps from 1970, or from zero, to a label; 0 if they follow no simple rule."""
+    if isinstance(step, int):
+        return int(label) // step
+    if isinstance(label, pd.Period):
+        return label.ordinal // step.n
+    wall = label.tz_localize(None)
+    if length := duration(step):  # to the nearest, since a stamp may be a little early
+        return int(np.floor(wall.timestamp() / length.total_seconds() + 0.25))
+    if months := months_in(step):
+        return (12 * (wall.year - 1970) + wall.month - 1) // months
+    if isinstance(step, offsets.BusinessDay):
+        weekmask = getattr(step.calendar, "weekmask", "1111100")
+        return int(np.busday_count("1970-01-01", wall.date(), weekmask=weekmask)) // step.n
+    return 0
+
+
 def business_days(weekmask: np.ndarray) -> Any:
     """Return the step through the days of the week that `weekmask` marks, with no holidays."""
     if weekmask.tolist() == [True] * 5 + [False] * 2:

@@ -1,5 +1,6 @@
 """Refusals of labels that are missing, repeated, unsorted or irregular, with the remedy."""
 
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -16,6 +17,17 @@ _ZONES = (
     *("Australia/Sydney", "Pacific/Auckland", "America/Santiago", "America/Sao_Paulo"),
 )
 _BINS = {"s": 1 / 86400, "min": 1 / 1440, "h": 1 / 24, "D": 1, "W": 7, "MS": 31, "QS": 92}
+_YEAR, _MONTH, _DAY = r"(?:19|20)\d\d", "(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])"
+_PARSED = 'pd.to_datetime(str(k), format="{}")'.format
+_SPELLINGS = (  # what follows the year, and the call that reads the integer k
+    ("quarters", "[1-4]", 'pd.Period(f"{k // 10}Q{k % 10}")'),
+    ("months", _MONTH, _PARSED("%Y%m")),
+    ("weeks", r"(?:0[1-9]|[1-4]\d|5[0-3])", 'pd.to_datetime(f"{k}7", format="%G%V%u")'),
+    ("days of the year", r"(?!000)(?:[0-2]\d\d|3[0-5]\d|36[0-6])", _PARSED("%Y%j")),
+    ("days", _MONTH + _DAY, _PARSED("%Y%m%d")),
+    ("hours", _MONTH + _DAY + r"(?:[01]\d|2[0-3])", _PARSED("%Y%m%d%H")),
+    ("minutes", _MONTH + _DAY + r"(?:[01]\d|2[0-3])[0-5]\d", _PARSED("%Y%m%d%H%M")),
+)
 
 
 def is_dated(labels: pd.Index | None) -> bool:
@@ -97,20 +109,33 @@ def check_mostly_present(labels: pd.Index, positions: np.ndarray) -> None:
         )
 
 
+def check_no_spelled_dates(labels: pd.Index) -> None:
+    """Refuse integers such as 202312, which a forecast would continue with 202313."""
+    if labels.dtype.kind not in "iu" or not len(labels):
+        return
+    if len(str(labels[0])) != len(str(labels[-1])) or not re.match(_YEAR + r"\d", str(labels[0])):
+        return
+    text, found = labels.unique().astype(str), []
+    for kind, pattern, call in _SPELLINGS:
+        if text[:1].str.fullmatch(_YEAR + pattern)[0] and text.str.fullmatch(_YEAR + pattern).all():
+            found.append(f"For {kind}: y = y.rename(index=lambda k: {call}, level=-1)")
+    if found:
+        is_one_year = text[0][:4] == text[-1][:4]  # in which months could be the first weeks
+        gaps = labels[1:][np.diff(labels) > 1]
+        where = f" and irregular, with the first gap before {gaps[0]}" if len(gaps) else ""
+        raise ValueError(
+            f"The index of y spells dates, but is of integers{where}. Convert them, in any X too; "
+            f"if they only count steps, subtract {labels[0]}.\n"
+            + "\n".join(found if is_one_year else found[:1])
+        )
+
+
 def irregular_remedy(labels: pd.Index) -> str:
     """Say how to make these increasing labels regular."""
     if isinstance(labels, pd.PeriodIndex):
         return "Dates can follow more calendars than periods can: y = y.to_timestamp()"
     if isinstance(labels, pd.DatetimeIndex):
         return _stamp_remedy(labels)
-    for digits, form in ((6, "%Y%m"), (8, "%Y%m%d")):
-        with suppress(ValueError):
-            if len(str(labels[0])) == len(str(labels[-1])) == digits:
-                pd.to_datetime(labels.astype(str), format=form)
-                return (
-                    "If they are dates: "
-                    f'y = y.set_axis(pd.to_datetime(y.index.astype(str), format="{form}"))'
-                )
     return "Give the series a regular index, with NaN for values that are missing."
 
 

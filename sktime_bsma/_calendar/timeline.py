@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma._calendar.calendar import Calendar
+from sktime_bsma._calendar.frequency import step_number
 
 
 class Placement(NamedTuple):
@@ -37,6 +38,7 @@ class Timeline:
     origin: pd.Index | None = None
     launch: int = 0
     open_points: np.ndarray | None = None  # over one cycle
+    counts_alone: bool = False  # as fits before format 4 did, unless on integers that never close
 
     def place(self, calendar: Calendar, positions: np.ndarray) -> Placement:
         """Locate positions of the calendar, which an update may have extended backwards."""
@@ -54,11 +56,14 @@ class Timeline:
         return Placement(steps, live)
 
     def steps_since_origin(self, calendar: Calendar, positions: np.ndarray) -> np.ndarray:
-        """Return the model's steps, counted so that no update changes them."""
+        """Return the model's steps, counted so that series agree and no update changes them."""
         origin = [0] if self.origin is None else calendar.positions(self.origin, "y")
         steps = self.place(calendar, np.append(origin, positions)).steps
-        if isinstance(calendar.step, int) and self.open_points is None:
-            steps[0] -= int(calendar.labels[origin[0]]) // calendar.step  # so that series agree
+        if not self.counts_alone or (isinstance(calendar.step, int) and self.open_points is None):
+            is_open = np.ones(1, bool) if self.open_points is None else self.open_points
+            label = calendar.labels[origin[0]]
+            cycles, rest = divmod(step_number(label, calendar.step), len(is_open))
+            steps[0] -= cycles * is_open.sum() + is_open[::-1][:rest].sum()
         return steps[1:] - steps[0]
 
     def periods(self, seasons: tuple[int, ...]) -> tuple[int, ...]:

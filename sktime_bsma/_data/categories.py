@@ -66,9 +66,14 @@ def codes_of(column: pd.Series, levels: Levels) -> np.ndarray:
     return np.array([*(places.get(value, -1) for value in values), np.nan])[codes]
 
 
+def category_name(name: Any, level: Any) -> str:
+    """Name one category of a column."""
+    return f"{name}={level}"
+
+
 def column_names(name: Any, levels: Levels | None) -> tuple[Any, ...]:
     """Name the columns that `encoded` gives."""
-    return tuple(f"{name}={levels[code]}" for code in _marked(levels)) if levels else (name,)
+    return tuple(category_name(name, levels[i]) for i in _marked(levels)) if levels else (name,)
 
 
 def encoded(column: pd.Series, levels: Levels | None) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The one input layer: pandas objects in, a checked series on a regular calendar out."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -218,18 +219,25 @@ class History:
 
     def _with_categories(self, table: pd.DataFrame, rows: np.ndarray, may_add: bool) -> "History":
         """Give columns to the categories of values that count: no other has an effect to learn."""
-        blocks = {
-            name: self.X[:, [source == name for source in self.sources]] for name in table.columns
-        }
-        is_known = np.column_stack([~np.isnan(block[rows, 0]) for block in blocks.values()])
+        firsts = [self.sources.index(name) for name in table.columns]
+        is_known = ~np.isnan(self.X[:, firsts][rows])
         counts = (table.notna().to_numpy() | is_known).all(axis=1) & ~np.isnan(self.y[rows])
         if not may_add:
             self._refuse_unseen(table[counts], "Use update_params=True, or one of")
             return self
-        levels = dict(self.levels)
+        return self.knowing(
+            {
+                name: categories.levels_in(table[name][counts], is_first=not old)
+                for name, old in self.levels
+            }
+        )
+
+    def knowing(self, more: Mapping[Any, Levels]) -> "History":
+        """Add categories to those of the categorical columns."""
+        levels, names = dict(self.levels), dict.fromkeys(self.sources)
+        blocks = {name: self.X[:, [source == name for source in self.sources]] for name in names}
         for name, old in self.levels:
-            found = categories.levels_in(table[name][counts], is_first=not old)
-            levels[name] = old + tuple(level for level in found if level not in old)
+            levels[name] = old + tuple(level for level in more.get(name, ()) if level not in old)
             _limits.REGRESSORS.check(len(levels[name]) - 1)
         named = [(name, categories.column_names(name, levels.get(name))) for name in blocks]
         columns = tuple(column for _, own in named for column in own)

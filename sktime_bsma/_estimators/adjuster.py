@@ -1,24 +1,29 @@
 """Seasonal adjustment as an sktime transformer."""
 
+from functools import partial
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
-from sktime.transformations.base import BaseTransformer
 
+from sktime_bsma._data.intake import as_floats
 from sktime_bsma._estimators.auto import AutoBayesianSARMAForecaster
 from sktime_bsma._estimators.base import BaseBayesianForecaster
 from sktime_bsma._estimators.fixed import BayesianSMAForecaster
-from sktime_bsma._estimators.persistence import VersionedState
+from sktime_bsma._estimators.other_adapters import TransformerAdapter
+from sktime_bsma._panel.layout import Table, is_panel, like
 from sktime_bsma._reports.components import adjustment_at
 
+_BACKEND = ("backend:parallel", "backend:parallel:params")
 
-class BayesianSeasonalAdjuster(VersionedState, BaseTransformer):
+
+class BayesianSeasonalAdjuster(TransformerAdapter):
     """Takes the season and the calendar effects out of a series, and puts them back.
 
     The values that it was fitted to become the column adjusted of the forecaster's ``components``.
     Later labels are adjusted by the forecast of the season. As in any sktime transformer, ``X`` is
-    the series and ``y`` has the regressors, which only ``fit`` and ``update`` need. ``update`` fits
-    again, unless ``update_params=False``.
+    the series and ``y`` has the regressors, which only ``fit`` and ``update`` need. Both hand them
+    to the forecaster as they are, so its rules for labels, panels, ``on_error`` and ``pool`` hold.
 
     Parameters
     ----------
@@ -29,7 +34,9 @@ class BayesianSeasonalAdjuster(VersionedState, BaseTransformer):
     Attributes
     ----------
     forecaster_ : forecaster of this package
-        The fitted clone.
+        The fitted clone, which on a panel has all the series.
+    failures_ : dict
+        On a panel, the message for each series that failed, by key. Those are transformed to NaN.
 
     Examples
     --------
@@ -42,26 +49,11 @@ class BayesianSeasonalAdjuster(VersionedState, BaseTransformer):
     '1961-07'
     """
 
-    _tags = {
-        "authors": "sktime-bsma developers",
-        "maintainers": "sktime-bsma developers",
-        "scitype:transform-input": "Series",
-        "scitype:transform-output": "Series",
-        "scitype:instancewise": True,
-        "X_inner_mtype": "pd.Series",
-        "y_inner_mtype": "pd.DataFrame",
-        "fit_is_empty": False,
-        "transform-returns-same-time-index": True,
-        "capability:multivariate": False,
-        "capability:inverse_transform": True,
-        "capability:missing_values": True,
-    }
-
     def __init__(self, forecaster: BaseBayesianForecaster | None = None) -> None:
         self.forecaster = forecaster
         super().__init__()
 
-    def _fit(self, X: pd.Series, y: pd.DataFrame | None = None) -> Self:
+    def _fit(self, X: Any, y: Any = None) -> Self:
         model = self.forecaster
         if model is None:
             model = AutoBayesianSARMAForecaster(random_state=0)
@@ -70,20 +62,58 @@ class BayesianSeasonalAdjuster(VersionedState, BaseTransformer):
                 f"forecaster must be a forecaster of sktime_bsma, not a {type(model).__name__}. To "
                 "forecast the adjusted series with it, use BayesianSeasonalAdjuster() * forecaster."
             )
-        self.forecaster_ = model.clone().fit(X, X=y)
+        config = self.get_config()
+        backend = {key: config[key] for key in _BACKEND if config[_BACKEND[0]] is not None}
+        self.forecaster_ = model.clone().set_config(**backend).fit(X, X=y)
         return self
 
-    def _update(self, X: pd.Series, y: pd.DataFrame | None = None) -> Self:
-        self.forecaster_.update(X, X=y)
+    def update(self, X: Any, y: Any = None, update_params: bool = True) -> Self:
+        """Merge in new or revised values, as the forecaster's ``update`` does.
+
+        Parameters
+        ----------
+        X, y : as in ``fit``
+            The new values, and their regressors.
+        update_params : bool, default=True
+            Whether to fit again on all values so far, or to keep the draws.
+
+        Returns
+        -------
+        self
+        """
+        self.check_is_fitted()
+        self.forecaster_.update(X, X=y, update_params=update_params)
         return self
 
-    def _transform(self, X: pd.Series, y: pd.DataFrame | None = None) -> pd.Series:
-        total, adjusted, slope = adjustment_at(self.forecaster_._record(), X.index)
-        return adjusted + slope * (X.astype(float) - total)
+    @property
+    def failures_(self) -> dict[Any, str]:
+        """The message for each series of a panel that failed under ``on_error="warn"``, by key."""
+        self.check_is_fitted()
+        return self.forecaster_.failures_
 
-    def _inverse_transform(self, X: pd.Series, y: pd.DataFrame | None = None) -> pd.Series:
-        total, adjusted, slope = adjustment_at(self.forecaster_._record(), X.index)
-        return total + (X.astype(float) - adjusted) / slope
+    def _transform(self, X: Any, y: Any = None) -> Any:
+        return self._applied(X, is_inverse=False)
+
+    def _inverse_transform(self, X: Any, y: Any = None) -> Any:
+        return self._applied(X, is_inverse=True)
+
+    def _applied(self, X: Any, is_inverse: bool) -> Any:
+        """Adjust each series by its own fit, and return the container that was given."""
+        model, X = self.forecaster_, as_floats(X, "X")
+        table = Table.of(X)
+        assert table is not None
+        frame = table.frame
+        job = partial(_adjusted, is_inverse=is_inverse)
+        if model._has_many_series:
+            values = model._members().mapped(job, table)
+        elif is_panel(frame) or frame.shape[1] > 1:
+            raise ValueError("X holds several series, but the adjuster was fitted to one.")
+        else:
+            values = job(model, frame)
+        if isinstance(X, pd.Series):
+            return pd.Series(values.ravel(), X.index, name=X.name)
+        result = pd.DataFrame(values, frame.index, frame.columns)
+        return result if frame is X else like(X, result)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -93,3 +123,14 @@ class BayesianSeasonalAdjuster(VersionedState, BaseTransformer):
             {"forecaster": quick},
             {"forecaster": AutoBayesianSARMAForecaster.create_test_instance()},
         ]
+
+
+def _adjusted(model: BaseBayesianForecaster, y: pd.DataFrame, is_inverse: bool) -> np.ndarray:
+    """Take the season out of one column, or put it back."""
+    fit, values = model._record(), y.iloc[:, 0].to_numpy(dtype=float)
+    total, adjusted, slope = adjustment_at(fit, y.index)
+    if not is_inverse:
+        return adjusted + slope * (values - total)
+    calendar = fit.history.calendar
+    is_open = fit.series.timeline.place(calendar, calendar.offsets(y.index, "X")).live
+    return total + is_open * (values - adjusted) / slope

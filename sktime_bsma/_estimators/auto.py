@@ -7,6 +7,7 @@ from sktime_bsma._data.history import History
 from sktime_bsma._data.intake import prepared
 from sktime_bsma._estimators.base import BaseBayesianForecaster
 from sktime_bsma._fit.automatic import fit_automatic
+from sktime_bsma._fit.borrowing import with_known_categories
 from sktime_bsma._fit.options import Options
 from sktime_bsma._fit.record import Fit
 from sktime_bsma._panel.layout import Panel, Table
@@ -15,6 +16,9 @@ from sktime_bsma._panel_prior import PanelPrior
 from sktime_bsma._progress import Progress
 from sktime_bsma._reports.explanation import Explanation, explanation
 from sktime_bsma._warnings import warn
+
+# sktime's clones of a transformer or a tuner keep only the arguments and the config of its parts.
+_PRETRAINING = "pretrained_prior"
 
 
 class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
@@ -85,8 +89,7 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     pool : bool, default=False
         On a panel, learn a `PanelPrior` from it, and fit each series under what the others teach.
     panel_prior : PanelPrior, optional
-        The ``panel_prior_`` of another forecaster. As an argument it survives ``clone``,
-        ``set_params`` and grid search.
+        The ``panel_prior_`` of another forecaster. A later ``pretrain`` takes its place.
 
     Attributes
     ----------
@@ -154,8 +157,8 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     def _fit_series(self, history: History, options: Options, progress: Progress) -> Fit:
         if _checks.flag("pool", self.pool):
             warn("pool=True has an effect only on a panel, and y is one series.")
-        prior = vars(self).get("panel_prior_") if self.panel_prior is None else self.panel_prior
-        return fit_automatic(history, {**options, "panel_prior": prior}, progress)
+        options = {**options, "panel_prior": self._pretraining or self.panel_prior}
+        return fit_automatic(with_known_categories(history, options), options, progress)
 
     def _templates(self, layout: Panel, y: Table, X: Table | None) -> list[Any]:
         if not _checks.flag("pool", self.pool):
@@ -163,7 +166,8 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         if self.panel_prior is not None:
             raise ValueError("pool=True learns a panel_prior, so give one or the other.")
         pool = Pool(layout, self._dispatcher(layout), self.get_params(deep=False), y, X)
-        self.panel_prior_, priors = pool.prior(), pool.priors_without_own()
+        self.panel_prior_ = pool.prior()
+        priors = pool.priors_without_own(self.panel_prior_)
         distinct = {id(prior): prior for prior in priors}
         made = {k: self.clone().set_params(pool=False, panel_prior=p) for k, p in distinct.items()}
         return [made[id(prior)] for prior in priors]
@@ -171,8 +175,8 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     def pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
         """Learn ``panel_prior_`` from a panel, for later fits to borrow from.
 
-        It replaces any earlier prior and fit. sktime's ``set_params`` forgets it, so for a grid
-        search pass it on as the argument ``panel_prior``.
+        It replaces any earlier prior and fit, and goes before the argument ``panel_prior``. It
+        lasts through ``fit``, ``clone`` and ``set_params``, in composites too, until ``reset``.
 
         Parameters
         ----------
@@ -202,7 +206,30 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
             layout, self._dispatcher(layout), self.get_params(deep=False), table, regressors
         )
         pool.warn_of_failures()
-        return self._become_pretrained(pool.prior())
+        prior = pool.prior()
+        return self.reset()._become_pretrained(prior)
+
+    def get_config(self) -> dict[str, Any]:
+        """Return the config as sktime does, and with it any prior from `pretrain`."""
+        own = {} if self._pretraining is None else {_PRETRAINING: self._pretraining}
+        return super().get_config() | own
+
+    def set_config(self, **config: Any) -> Self:
+        """Set the config as sktime does."""
+        if (prior := config.pop(_PRETRAINING, None)) is not None and not self.is_fitted:
+            self._become_pretrained(prior)
+        return super().set_config(**config)
+
+    def set_params(self, **params: Any) -> Self:
+        """Set arguments as sktime does. Only a new ``panel_prior`` ends the pretraining."""
+        config = self.get_config()
+        super().set_params(**params)
+        return self.set_config(**config) if params.get("panel_prior") is None else self
+
+    def reset(self) -> Self:
+        """Forget the fit, and any pretraining."""
+        self._pretraining = None
+        return super().reset()
 
     def explain(self) -> Explanation:
         """Tell what the whole average believes: transforms, differencing, calendar and shocks.

@@ -1,33 +1,24 @@
 """What the four forecasters offer a user: arguments in, pandas out, on one series or many."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sktime.datatypes import convert_to
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from sktime_bsma import _checks, _interaction
+from sktime_bsma import _checks
 from sktime_bsma._data.intake import as_floats, prepared, split_unlabelled
 from sktime_bsma._estimators.messages import counted_rows_explained, explaining_X
 from sktime_bsma._estimators.persistence import restored_on_failure
-from sktime_bsma._estimators.sktime_adapter import ForecasterAdapter
-from sktime_bsma._fit.forecast import Forecast
+from sktime_bsma._estimators.reading import ReadableForecaster, table_of
 from sktime_bsma._panel.layout import Table
-from sktime_bsma._panel.paths import joint_paths, series_seeds
-from sktime_bsma._posterior import Posterior
-from sktime_bsma._reports.components import NAMES, Components
-from sktime_bsma._reports.effects import effect_table
-from sktime_bsma._reports.outliers import outlier_table
-from sktime_bsma._reports.posterior import posterior_of
-from sktime_bsma._reports.regressors import regressor_table
+from sktime_bsma._panel.paths import joint_paths
 
 
-class BaseBayesianForecaster(ForecasterAdapter):
+class BaseBayesianForecaster(ReadableForecaster):
     """The public methods. A subclass has the arguments, and names the function that fits."""
-
-    outliers: bool
 
     def _store(self, arguments: dict[str, Any]) -> None:
         """Keep a constructor's arguments unchanged, as sktime requires."""
@@ -54,13 +45,17 @@ class BaseBayesianForecaster(ForecasterAdapter):
         """
         try:
             self._tolerates_failures()
-            if self._was_pretrained:  # sktime 1.0 would drop the prior at a second fit
+            if self._pretraining is not None:  # sktime would reset a fitted forecaster wholly
                 self._forget_fit()
             with counted_rows_explained(X):
                 return super().fit(y, X=X, fh=fh)
         except BaseException:
             self._forget_fit()
             raise
+
+    def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
+        """Call `fit`, then `predict` with `X_pred`, or else with `X`."""
+        return self.fit(y, X=X, fh=fh).predict(X=X if X_pred is None else X_pred)
 
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
         """Merge in new or revised values; an update that fails changes nothing.
@@ -179,7 +174,7 @@ class BaseBayesianForecaster(ForecasterAdapter):
         """
         self.check_is_fitted()
         if self._has_many_series:
-            return self._members().residuals(Table.of(prepared(y, None)[0]), _table_of(X))
+            return self._members().residuals(Table.of(prepared(y, None)[0]), table_of(X))
         history = self._record().history
         if y is None:
             values = history.whole().values
@@ -226,7 +221,7 @@ class BaseBayesianForecaster(ForecasterAdapter):
         if not self._has_many_series:
             return self._paths(fh, X, n_paths, random_state)
         fh = self.fh if fh is None else fh
-        return joint_paths(self._members(), fh, _table_of(X), n_paths, random_state, correlated)
+        return joint_paths(self._members(), fh, table_of(X), n_paths, random_state, correlated)
 
     def _paths(
         self,
@@ -239,199 +234,3 @@ class BaseBayesianForecaster(ForecasterAdapter):
         forecast = self._forecast(fh, X)
         rng = _checks.generator(forecast.fit.seed if random_state is None else random_state)
         return forecast.paths(n_paths, rng, noise)
-
-    # Reading the fit
-
-    def effects(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
-        """Split the series, or its forecast, into what each source adds in the units of `y`.
-
-        Parameters
-        ----------
-        fh : as in `predict`, optional
-            The steps; by default those of the series seen.
-        X : pandas.DataFrame, optional
-            The regressors at any steps after the cutoff.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row per label; a column per source in the model (each column of `X`, year,
-            trading_day, easter, holidays, outliers), and baseline. A row adds up to the observed
-            value in sample, and to `predict` after it. Several series add their keys, and then
-            their variables, to the rows; a source that one of them lacks is 0 there.
-        """
-        self.check_is_fitted()
-        if self._has_many_series:
-            return self._members().by_source("effects", fh, _table_of(X))
-        return effect_table(self._forecast_or_past(fh, X), bool(self.outliers))
-
-    def components(
-        self, fh: Any = None, X: Any = None, coverage: float | None = None
-    ) -> pd.DataFrame:
-        """Split the series, or its forecast, into trend, season and the rest, in the units of `y`.
-
-        The split is the canonical one, as in SEATS, averaged over the posterior. Every row uses
-        all the values up to the cutoff, later ones included.
-
-        Parameters
-        ----------
-        fh, X : as in `effects`
-            The steps, by default those of the series seen, and their regressors.
-        coverage : float, optional
-            The probability of equal-tailed intervals, if they are wanted.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row per label. The columns trend, season, calendar, regressors, outliers and irregular
-            add up to the observed value, to its imputation at a gap, and to `predict` after the
-            cutoff; adjusted is that less season and calendar. With `coverage`, each has estimate,
-            lower and upper. Several series add their keys, and then their variables, to the rows.
-            For one series, ``attrs["decomposition"]`` has the weight of the models whose split is
-            "canonical", and of those for which the "nearest" or the "airline" model stands in.
-        """
-        self.check_is_fitted()
-        coverage = None if coverage is None else _checks.fraction("coverage", coverage)
-        if self._has_many_series:
-            return self._members().by_source("components", fh, _table_of(X), coverage=coverage)
-        return Components(self._forecast_or_past(fh, X)).table(coverage)
-
-    def sample_components(
-        self, name: str, n_paths: int = 1000, random_state: Any = None
-    ) -> pd.DataFrame:
-        """Draw a component over the series seen, for the probability of a rise and the like.
-
-        Parameters
-        ----------
-        name : str
-            A column of `components`, such as "trend" or "adjusted".
-        n_paths : int, default=1000
-            The number of draws, each joint over all labels.
-        random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
-            By default a seed fixed at `fit`, so that repeated calls agree.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row per label and a column per path, laid out as by `sample_paths`. The draws of
-            several series are independent.
-        """
-        self.check_is_fitted()
-        name = _checks.choice("name", name, NAMES)
-        n_paths = _checks.whole_number("n_paths", n_paths, least=1)
-        if self._has_many_series:
-            members = self._members()
-            return members.sampled_components(name, n_paths, series_seeds(members, random_state))
-        fit = self._record()
-        rng = _checks.generator(fit.seed if random_state is None else random_state)
-        return Components(Forecast.in_sample(fit)).sample(name, n_paths, rng)
-
-    def _forecast_or_past(self, fh: Any, X: Any) -> Forecast:
-        fit = self._record()
-        if fh is None and X is not None:
-            fh = ForecastingHorizon(fit.history.labels, is_relative=False)
-        return Forecast.in_sample(fit) if fh is None else self._forecast(fh, X)
-
-    @property
-    def outliers_(self) -> pd.DataFrame:
-        """The likely shocks, a row each by label; empty if there is none.
-
-        The columns are kind ("spike", "shift" or "transient"), probability, and effect, lower and
-        upper in the units of `y`. Several series add their keys, and then their variables, to the
-        rows.
-        """
-        self.check_is_fitted()
-        if self._has_many_series:
-            return self._members().stacked("outliers_")
-        fit = self._record()
-        return outlier_table(fit.series, fit.shocks)
-
-    @property
-    def regressors_(self) -> pd.DataFrame:
-        """What each column of ``X`` does, a row each.
-
-        The columns are the probability that it matters, and its effect with the lower and upper
-        ends of a 95% interval: the change in a typical value of `y` as the column goes from its
-        lower to its upper decile. Several series add their keys to the rows.
-        """
-        self.check_is_fitted()
-        if self._has_many_series:
-            return self._members().stacked("regressors_")
-        return regressor_table(self._record())
-
-    @property
-    def failures_(self) -> dict[Any, str]:
-        """The message for each series of a panel that failed under ``on_error="warn"``, by key.
-
-        It has the series that `fit` or `update` could not take, until an update mends them, and
-        those that failed in the latest prediction. With several variables, a key ends with the
-        variable.
-        """
-        self.check_is_fitted()
-        return self._members().messages() if self._has_many_series else {}
-
-    @property
-    def posterior_(self) -> Posterior:
-        """The `Posterior` of the fitted model."""
-        return posterior_of(self._record())
-
-    def summary(self, coverage: float = 0.95) -> pd.DataFrame:
-        """Tabulate the posterior, as `Posterior.summary` does.
-
-        Parameters
-        ----------
-        coverage : float, default=0.95
-            The probability of the equal-tailed intervals.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row per parameter; columns mean, sd, lower, median, upper, ess and r_hat.
-        """
-        return self.posterior_.summary(coverage)
-
-    def interaction_test(self, coverage: float = 0.95) -> pd.DataFrame:
-        """Test each product of a regular and a seasonal MA coefficient (Ismail, 2003).
-
-        Parameters
-        ----------
-        coverage : float, default=0.95
-            The probability of the equal-tailed intervals.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row per product; columns mean, lower, upper, and significant if zero is outside.
-        """
-        return _interaction.intervals(
-            _interaction.interaction_draws(self.posterior_.draws), coverage
-        )
-
-    def get_fitted_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the fitted parameters as sktime does; a series that failed has none.
-
-        Parameters
-        ----------
-        deep : bool, default=True
-            Whether to include those of components.
-
-        Returns
-        -------
-        dict
-        """
-        if self.is_fitted and self._has_many_series:
-            return self._members().fitted_params(self.forecasters_, deep)
-        return super().get_fitted_params(deep=deep)
-
-    if not TYPE_CHECKING:  # which would then let any misspelt attribute pass
-
-        def __getattr__(self, name: str) -> Any:
-            # Not a property: sktime's reset would take a single fit's models_ for the class's.
-            is_panel = name == "models_" and "forecasters_" in vars(self) and self._has_many_series
-            if is_panel and hasattr(self._members().representative, name):
-                return self._members().stacked(name)
-            return object.__getattribute__(self, name)
-
-
-def _table_of(X: Any) -> Table | None:
-    return Table.of(prepared(None, X)[1])

@@ -19,7 +19,7 @@ _RENAMED_IN_3 = {
 }
 
 
-def _record(name: str, **fields: Any) -> dict[str, Any]:
+def _record(name: str, /, **fields: Any) -> dict[str, Any]:
     return {"__record__": name, "fields": fields}
 
 
@@ -106,8 +106,22 @@ def _renewed(value: Any) -> Any:
     return _record(_RENAMED_IN_3.get(name) or name, **fields)
 
 
+def _counting_alone(value: Any) -> Any:
+    """Keep the phase of the cycles in every fit inside a value of version 3."""
+    if type(value) is tuple:
+        return tuple(map(_counting_alone, value))
+    if not (type(value) is dict and "__record__" in value):
+        return value
+    name, fields = value["__record__"], {k: _counting_alone(v) for k, v in value["fields"].items()}
+    return _record(name, **fields, **({"counts_alone": True} if name == "timeline" else {}))
+
+
 def _from_version_3(attributes: Attributes) -> Attributes:
-    """Change nothing: version 4 only adds records, and fields that have defaults."""
+    """Also tell a pretrained prior from a pooled one. The adjuster gathers its own panel."""
+    attributes = {name: _counting_alone(value) for name, value in attributes.items()}
+    is_pooled = attributes.get("pool") and "forecasters_" in attributes
+    if "panel_prior_" in attributes and not is_pooled and attributes["panel_prior"] is None:
+        return attributes | {"_pretraining": attributes["panel_prior_"]}
     return attributes
 
 

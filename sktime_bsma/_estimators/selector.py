@@ -9,8 +9,8 @@ import pandas as pd
 from sktime_bsma import _checks
 from sktime_bsma._data.history import History
 from sktime_bsma._engine.prediction.shocks import Shocks
+from sktime_bsma._estimators.other_adapters import SelectorAdapter
 from sktime_bsma._estimators.persistence import restored_on_failure
-from sktime_bsma._estimators.sktime_adapter import SelectorAdapter
 from sktime_bsma._fit.identify import identify
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._model.priors import Prior

@@ -1,4 +1,4 @@
-"""The one file that touches private members of sktime: its hooks, and the workarounds.
+"""sktime's hooks, and the workarounds. Only this and `other_adapters` touch its private members.
 
 tests/test_architecture.py fails if sktime drops one, or if we hide one that is not listed there.
 """
@@ -6,7 +6,6 @@ tests/test_architecture.py fails if sktime drops one, or if we hide one that is 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
-from datetime import date, timedelta
 from functools import lru_cache
 from typing import Any, Self
 
@@ -15,7 +14,6 @@ import pandas as pd
 import sktime
 from sktime.datatypes import VectorizedDF, convert_to
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
-from sktime.param_est.base import BaseParamFitter
 
 from sktime_bsma import _checks, _limits
 from sktime_bsma._calendar.holiday_lists import clone_proof
@@ -23,16 +21,24 @@ from sktime_bsma._calendar.labels import is_time
 from sktime_bsma._calendar.text_dates import as_dates
 from sktime_bsma._data.gaps import with_every_label
 from sktime_bsma._data.history import History
-from sktime_bsma._data.intake import numeric_stand_in, prepared
+from sktime_bsma._data.intake import prepared
 from sktime_bsma._engine.prediction.marginals import Marginals
 from sktime_bsma._estimators.persistence import VersionedState
+from sktime_bsma._estimators.rolling import counts_time, rolled
 from sktime_bsma._fit.forecast import Forecast, checked_size
 from sktime_bsma._fit.options import Options
 from sktime_bsma._fit.record import Fit
 from sktime_bsma._fit.updating import with_new_values
 from sktime_bsma._model.seasons import as_argument
 from sktime_bsma._panel.dispatch import Dispatcher
-from sktime_bsma._panel.layout import Panel, Table, is_panel, presentable, without_unused_keys
+from sktime_bsma._panel.layout import (
+    Panel,
+    Table,
+    is_panel,
+    presentable,
+    unpacked,
+    without_unused_keys,
+)
 from sktime_bsma._panel.members import Members
 from sktime_bsma._progress import Progress
 from sktime_bsma._reports.posterior import posterior_of
@@ -89,6 +95,7 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
     forecasters_: pd.DataFrame
     on_error: str
     progress: bool
+    _pretraining: Any = None
 
     def _fit_series(self, history: History, options: Options, progress: Progress) -> Fit:
         """Fit one series."""
@@ -153,25 +160,15 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
         self._y_metadata = metadata
 
     def _become_pretrained(self, prior: Any) -> Self:
-        """Enter sktime's state "pretrained", in which clones and fits keep ``panel_prior_``."""
-        self.reset()
-        self.panel_prior_, self._pretrained_attrs, self._state = (
-            prior,
-            ["panel_prior_"],
-            "pretrained",
-        )
+        """Enter sktime's state "pretrained". A pooled fit may replace ``panel_prior_`` alone."""
+        self.panel_prior_ = self._pretraining = prior
+        self._pretrained_attrs, self._state = ["panel_prior_"], "pretrained"
         return self
 
-    @property
-    def _was_pretrained(self) -> bool:
-        return "panel_prior_" in vars(self).get("_pretrained_attrs", ())
-
     def _forget_fit(self) -> None:
-        """Undo a fit, but not any pretraining."""
-        is_pretrained, prior = self._was_pretrained, vars(self).get("panel_prior_")
-        self.reset()
-        if is_pretrained:
-            self._become_pretrained(prior)
+        """Undo a fit, but not any pretraining, which travels with the config."""
+        config = self.get_config()
+        self.reset().set_config(**config)
 
     # One series
 
@@ -259,7 +256,7 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
     def _get_fitted_params(self) -> dict[str, Any]:
         posterior = posterior_of(self._record())
         return {
-            **_fitted_attributes(self),
+            **fitted_attributes(self),
             "posterior": posterior,
             **posterior.draws.mean().to_dict(),
         }
@@ -268,13 +265,13 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
 
     def _vectorize(self, methodname: str, **arguments: Any) -> Any:
         """Take over from sktime wherever it would call a method of every clone."""
-        X = _unpacked(arguments.pop("X", None))[0]
+        X = unpacked(arguments.pop("X", None))[0]
         if methodname == "predict":  # the panel's config rules, even if it was set after fit
             methodname, arguments["fill"] = "_predict_frame", self._fills_start()
         if methodname not in ("fit", "update"):
             _limits.PANEL_VALUES.check(self.forecasters_.size * checked_size(arguments["fh"]))
             return self._members().predict(methodname, X=X, **arguments)
-        y, schema = _unpacked(arguments["y"])
+        y, schema = unpacked(arguments["y"])
         assert y is not None
         if methodname == "update":
             members = self._members().updated(y, X, arguments["update_params"])
@@ -318,22 +315,13 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
     ) -> Any:
         """Roll through dates with gaps, or without a freq, which sktime cannot step back from."""
         y, X = (each.X_multiindex if isinstance(each, VectorizedDF) else each for each in (y, X))
-        if is_panel(y) or _counts_time(cv):  # by rows, the series of a panel would fall out of step
+        if is_panel(y) or counts_time(cv):  # by rows, the series of a panel would fall out of step
             single = self._members().representative if self._is_vectorized else self
             y = with_every_label(y, single._record().history.calendar)
         times = y.index.get_level_values(-1)
         if not isinstance(times, pd.DatetimeIndex) or times.freq or times.inferred_freq:
             return super()._predict_moving_cutoff(y, cv, X, update_params, reset_forecaster)
-        own, fh = deepcopy(self) if reset_forecaster else self, cv.get_fh()
-        windows = cv.split(y if is_panel(y) or _counts_time(cv) else pd.RangeIndex(len(y)))
-        forecasts = {
-            times[rows].max(): own.update_predict_single(y.iloc[rows], fh, X, update_params)
-            for rows, _ in windows
-            if len(rows)
-        }
-        is_one_row = all(len(each) == 1 for each in forecasts.values())
-        joined = pd.concat(forecasts.values()) if is_one_row else pd.concat(forecasts, axis=1)
-        return joined.sort_index()
+        return rolled(deepcopy(self) if reset_forecaster else self, y, cv, X, update_params)
 
     def _check_X_y(self, X: Any = None, y: Any = None, *args: Any, **kwargs: Any) -> Any:
         try:
@@ -349,6 +337,8 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
             return super()._check_X_y(X, y, *args, **kwargs)
         # sktime checks a stand-in. The clones get the real values, and refuse them by name.
         takes_nan = self.get_tag("capability:missing_values")
+        if is_panel(y) and isinstance(X, pd.DataFrame | pd.Series) and not is_panel(X):
+            checkable_X = None  # it serves every series, which sktime allows only in `predict`
         shown = presentable(checkable_X, takes_nan), presentable(checkable_y, takes_nan)
         checked = list(super()._check_X_y(*shown, *args, **kwargs))
         for place, real in enumerate((X, y)):
@@ -389,45 +379,8 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
         return bundle
 
 
-class SelectorAdapter(KeepsHolidays, BaseParamFitter):
-    """Answers the hooks of sktime's parameter fitters, which call the series X."""
-
-    _tags = {
-        "authors": "sktime-bsma developers",
-        "maintainers": "sktime-bsma developers",
-        "X_inner_mtype": "pd.DataFrame",
-        "y_inner_mtype": "pd.DataFrame",
-        "capability:missing_values": True,
-        "capability:multivariate": False,
-    }
-
-    _history: History
-
-    def _identify(self, history: History) -> Self:
-        """Set the fitted attributes, `_history` among them."""
-        raise NotImplementedError
-
-    def _check_X_y(self, X: Any = None, y: Any = None) -> Any:
-        X, y = prepared(X, y)
-        stand_in = numeric_stand_in(y)  # sktime's parameter fitters refuse categories
-        X, checked = super()._check_X_y(X, stand_in)
-        return X, checked if stand_in is y else y
-
-    def _update_X_y(self, X: Any, y: Any) -> None:
-        """Keep no second copy of the data: `_history` has it."""
-
-    def _fit(self, X: pd.DataFrame, y: pd.DataFrame | None = None) -> Self:
-        return self._identify(History.of(_only_column(X), y))
-
-    def _update(self, X: pd.DataFrame, y: pd.DataFrame | None = None) -> Self:
-        return self._identify(self._history.merged(_only_column(X), y).whole())
-
-    def _get_fitted_params(self) -> dict[str, Any]:
-        # Not `outliers_`, which `selector * forecaster` would plug in as the argument `outliers`.
-        return _fitted_attributes(self)
-
-
-def _fitted_attributes(estimator: Any) -> dict[str, Any]:
+def fitted_attributes(estimator: Any) -> dict[str, Any]:
+    """Name the fitted attributes as sktime does, without evaluating any property."""
     return {name[:-1]: value for name, value in vars(estimator).items() if name.endswith("_")}
 
 
@@ -436,33 +389,6 @@ def _readable(fh: Any) -> Any:
     checked_size(fh)
     labels = as_dates(fh) if isinstance(fh, pd.Index) and not is_time(fh) else None
     return fh if labels is None else labels
-
-
-def _counts_time(cv: Any) -> bool:
-    """Tell whether a splitter, or one inside it, has dates or lengths of time for arguments."""
-    kinds = date, timedelta, np.datetime64, np.timedelta64, pd.Period, pd.offsets.BaseOffset
-    values = (
-        each.to_pandas() if isinstance(each, ForecastingHorizon) else each
-        for each in cv.get_params().values()
-    )
-    return any(isinstance(first, kinds) for each in values for first in np.ravel(each)[:1])
-
-
-def _only_column(frame: pd.DataFrame) -> pd.Series:
-    if frame.shape[1] != 1:
-        raise ValueError(f"The selector takes one series, but got {frame.shape[1]} columns.")
-    return frame.iloc[:, 0]
-
-
-def _unpacked(data: Any) -> tuple[Table | None, Any]:
-    """Return the data that sktime hands to `_vectorize`, and its layout if it has one."""
-    if isinstance(data, VectorizedDF):  # before sktime 1.3
-        return Table(data.X_multiindex, not isinstance(data.X, list | np.ndarray)), data
-    frame, layout = data if isinstance(data, tuple) else (data, None)
-    if frame is None:
-        return None, None
-    has_keys = layout is None or layout.X_orig_mtype not in ("df-list", "numpy3D", "np.ndarray")
-    return Table(frame.to_frame() if frame.ndim == 1 else frame, has_keys), layout
 
 
 @lru_cache(maxsize=64, typed=True)  # pandas takes a twentieth of a quick fit to build one

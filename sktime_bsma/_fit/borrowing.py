@@ -14,12 +14,15 @@ from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import choose_terms, extent_of, term_problem
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._panel_prior import PanelPrior, Summary, lessons_for
+from sktime_bsma._terms.calendar_terms import Extent
 from sktime_bsma._terms.cycles import CYCLE_DAYS
 from sktime_bsma._terms.estimator import TermEstimator
-from sktime_bsma._terms.family import Lesson
+from sktime_bsma._terms.family import Family, Lesson
+from sktime_bsma._terms.holiday_roles import WEEKEND
+from sktime_bsma._terms.holidays import Holidays
 from sktime_bsma._terms.pilot import Pilot
 from sktime_bsma._terms.problem import Teacher
-from sktime_bsma._terms.regressors import NumericFamily, Slope
+from sktime_bsma._terms.regressors import Categories, NumericFamily, Slope, effect_name
 from sktime_bsma._terms.term_set import TermSet
 from sktime_bsma._threads import one_blas_thread
 
@@ -55,6 +58,12 @@ def checked_prior(options: Options, history: History) -> PanelPrior | None:
     return prior if is_relative(history.sample.y) else None
 
 
+def with_known_categories(history: History, options: Options) -> History:
+    """Give a column to each category that the panel knows, even if this series never had it."""
+    prior = checked_prior(options, history) if history.levels else None
+    return history.knowing(dict(prior.levels)) if prior and shrinks_regressors(options) else history
+
+
 def is_relative(y: np.ndarray) -> bool:
     """Tell whether effects on these values can be ratios, which is how series share them."""
     return bool((y > 0).any() and not (y < 0).any())
@@ -72,7 +81,12 @@ def teacher_of(
 
 
 def _lessons(prior: PanelPrior, units: np.ndarray, terms: TermSet) -> tuple[Lesson, ...]:
-    return lessons_for(prior, terms.names, units)
+    known, names = set(prior.names), terms.names
+    # The panel's own list of events may have had no date at a weekend, and so no such term.
+    names = [name if name in known else name.replace(f"{WEEKEND.suffix}]", "]") for name in names]
+    categories = (each for each in terms.families if isinstance(each, Categories))
+    baselines = {name: effect_name(each.first) for each in categories for name in each.names}
+    return lessons_for(prior, names, units, baselines)
 
 
 @one_blas_thread
@@ -107,20 +121,32 @@ def summarize(history: History, options: Options) -> Summary:
         errors, dof = pilot.whitened(sample, sample.transformed((transform,)))
         return nothing._replace(sigma=float(np.linalg.norm(errors) / dof**0.5 * transform.unit))
 
-    def can_teach(family: object) -> bool:
-        source = getattr(family, "source", None)
-        if source in CYCLE_DAYS:
-            return extent.cycles(source) >= _LEAST_CYCLES
-        return isinstance(family, Slope) or not isinstance(family, NumericFamily)  # knots differ
-
-    sds = columns.std(axis=0)
-    taught = terms.columns_of([term for term in terms.terms if can_teach(term.family)])
-    taught &= sds > 1e-9
-    names = np.array(terms.names)[taught].tolist()
-    probabilities = posterior.probabilities[:, 0].repeat([term.size for term in terms.terms])
-    effects, units, chances = (
-        dict(zip(names, each[taught], strict=True))
-        for each in (posterior.mean[:, 0] * transform.unit, sds, probabilities)
-    )
+    effects, units, chances, ranges = {}, {}, {}, []
+    cuts = np.cumsum([term.size for term in terms.terms])[:-1]
+    means = posterior.mean[:, 0] * transform.unit
+    parts = (np.split(each, cuts, axis=-1) for each in (np.array(terms.names), means, columns))
+    for family, chance, *own in zip(terms.families, posterior.probabilities, *parts, strict=True):
+        for name, effect, sd in _taught(family, extent, *own):
+            effects[name], units[name], chances[name] = effect, sd, chance[0]
+        if isinstance(family, Slope):
+            x = family.column
+            ranges.append((x.name, (x.low, x.high, x.sd)))
     sigma = max(float(posterior.sigmas[0] * transform.unit), 1e-6)
-    return Summary(nothing.step, effects, units, chances, sigma)
+    return Summary(nothing.step, effects, units, chances, sigma, history.levels, tuple(ranges))
+
+
+def _taught(
+    family: Family, extent: Extent, names: np.ndarray, effects: np.ndarray, columns: np.ndarray
+) -> list[tuple[str, float, float]]:
+    """List the effects of a family that mean the same in any series, with their columns' sds."""
+    is_young = family.source in CYCLE_DAYS and extent.cycles(str(family.source)) < _LEAST_CYCLES
+    if is_young or (isinstance(family, NumericFamily) and not isinstance(family, Slope)):
+        return []  # knots differ between series
+    if isinstance(family, Categories):  # the first is a category like any other
+        names, effects = np.append(effect_name(family.first), names), np.append(0, effects)
+        columns = np.column_stack([1 - columns.sum(axis=1), columns])
+    sds = columns.std(axis=0)
+    if isinstance(family, Holidays):  # an event seen on some weekdays tells of it on the others
+        subjects = np.array(family.subjects)
+        sds = np.where(sds > 1e-9, sds, ((subjects[:, None] == subjects) * sds).max(axis=1))
+    return [each for each in zip(names.tolist(), effects, sds, strict=True) if each[2] > 1e-9]

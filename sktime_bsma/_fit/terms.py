@@ -1,6 +1,7 @@
 """Which of our own terms a series gets, their columns, and their estimation."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,6 +17,7 @@ from sktime_bsma._model.transform import Transform
 from sktime_bsma._terms.adjustment import Adjustment
 from sktime_bsma._terms.calendar_terms import Extent, calendar_terms
 from sktime_bsma._terms.family import Inputs
+from sktime_bsma._terms.holidays import Holidays
 from sktime_bsma._terms.problem import TermProblem
 from sktime_bsma._terms.regressor_terms import regressor_terms, with_reach
 from sktime_bsma._terms.shocks.local_scale import ScaleBasis
@@ -46,14 +48,23 @@ def choose_terms(
         return TermSet()
     extent = extent_of(series)
     prior = options.get("panel_prior")
-    taught = {name.partition("[")[0] for name in prior.names} if prior else ()
+    names = set(prior.names if prior else ())
+    taught = {name.partition("[")[0] for name in names}
     terms = calendar_terms(calendar_effects, holidays, extent, seasons, averaged, taught)
-    if not has_regressors:
-        return terms
-    steps_per_day = 1 / extent.step_days if extent.spans else 0.0
-    own, constant = regressor_terms(series.history, steps_per_day, series.x_as_terms)
-    warn_of_redundant(series.history.columns, constant * series.x_as_terms)
-    return terms.joined(own)
+    own = [
+        replace(term, family=term.family.taught(names))
+        if isinstance(term.family, Holidays)
+        else term
+        for term in terms.terms
+    ]
+    terms = replace(terms, terms=tuple(own))
+    if has_regressors:
+        steps_per_day = 1 / extent.step_days if extent.spans else 0.0
+        ranges = dict(prior.ranges) if prior and series.x_as_terms else {}
+        own, constant = regressor_terms(series.history, steps_per_day, series.x_as_terms, ranges)
+        warn_of_redundant(series.history.columns, constant * series.x_as_terms)
+        terms = terms.joined(own)
+    return terms
 
 
 def ready_to_extrapolate(

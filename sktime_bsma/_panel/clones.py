@@ -26,6 +26,35 @@ def called(clone: Any, method: str, fh: Any, *arguments: Any, **keywords: Any) -
     return getattr(clone, method)(copy(fh), *arguments, **keywords)
 
 
+def before_start(clone: Any, fh: Any) -> pd.Index | None:
+    """Return the labels of a horizon, if the first of them precedes the clone's series."""
+    with suppress(ValueError, TypeError):  # for the clone to refuse
+        steps = fh.to_pandas() if isinstance(fh, ForecastingHorizon) else pd.Index(np.ravel(fh))
+        is_relative = getattr(fh, "is_relative", pd.api.types.is_integer_dtype(steps))
+        if fh is not None and not (is_relative and steps.min() > 0):
+            history = clone._record().history
+            if is_relative:
+                steps = horizon_after(history.cutoff, ForecastingHorizon(steps), history.calendar)
+            if steps is not None and history.calendar.offsets(steps, "fh").min() < 0:
+                return steps.sort_values()
+    return None
+
+
+def called_from(
+    labels: pd.Index | None, clone: Any, method: str, fh: Any, X: Any, **options: Any
+) -> Any:
+    """Do as `called`, but on any `labels` from `before_start`, with NaN until the series begins."""
+    if labels is None:
+        return called(clone, method, fh, X, **options)
+    history = clone._record().history
+    later = labels[history.calendar.offsets(labels, "fh") >= 0]
+    own = ForecastingHorizon(later if len(later) else history.labels[:1], is_relative=False)
+    table = called(_copied(clone), method, own, X, **options).reindex(
+        labels.rename(history.labels.name)
+    )
+    return table.reindex(columns=table.index) if options.get("cov") else table
+
+
 def updated(clone: Any, y: pd.DataFrame, X: Any, refit: bool, backlog: Backlog | None) -> Any:
     """Return an updated copy. A series that failed before tries again with all its values."""
     if backlog is None:

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sktime.datatypes import convert_to
+from sktime.datatypes import VectorizedDF, convert_to, mtype
 
 from sktime_bsma._calendar.labels import is_time
+
+FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]  # as sktime names them
 
 
 def is_panel(data: Any) -> bool:
@@ -45,6 +47,11 @@ def presentable(data: Any, takes_nan: bool = True) -> Any:
     return data.fillna(dict.fromkeys(data.select_dtypes(float), 0.0))
 
 
+def like(container: Any, frame: pd.DataFrame) -> Any:
+    """Convert a frame to the kind of container that its `Table` was made of."""
+    return convert_to(frame, mtype(container, as_scitype=["Series", "Panel", "Hierarchical"]))
+
+
 class Table(NamedTuple):
     """Any of sktime's containers, in pandas. Arrays and lists have no keys but their order."""
 
@@ -58,8 +65,19 @@ class Table(NamedTuple):
             return None
         if is_panel(data):
             return cls(data)
-        frame = convert_to(data, ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"])
+        frame = convert_to(data, FRAMES)
         return cls(frame, not isinstance(data, list | np.ndarray))
+
+
+def unpacked(data: Any) -> tuple[Table | None, Any]:
+    """Return the data that sktime hands over for broadcasting, and its layout if it has one."""
+    if isinstance(data, VectorizedDF):  # before sktime 1.3
+        return Table(data.X_multiindex, not isinstance(data.X, list | np.ndarray)), data
+    frame, layout = data if isinstance(data, tuple) else (data, None)
+    if frame is None:
+        return None, None
+    has_keys = layout is None or layout.X_orig_mtype not in ("df-list", "numpy3D", "np.ndarray")
+    return Table(frame.to_frame() if frame.ndim == 1 else frame, has_keys), layout
 
 
 class Panel(NamedTuple):

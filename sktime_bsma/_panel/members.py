@@ -11,6 +11,7 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_bsma import _limits
+from sktime_bsma._data.gaps import on_one_calendar
 from sktime_bsma._panel import clones
 from sktime_bsma._panel.clones import Backlog
 from sktime_bsma._panel.dispatch import Dispatcher, Job
@@ -43,7 +44,7 @@ class Members:
         fh: Any,
     ) -> "Members":
         """Fit a clone of its template to each series."""
-        data = list(zip(layout.split_y(y), layout.split_X(X), strict=True))
+        data = list(zip(on_one_calendar(layout.split_y(y)), layout.split_X(X), strict=True))
         jobs = {i: partial(clones.fitted, templates[i], *own, fh) for i, own in enumerate(data)}
         done, failures = dispatcher.run(jobs)
         every = [done[i] if i in done else templates[i].clone() for i in jobs]
@@ -102,14 +103,24 @@ class Members:
         jobs = {i: partial(getter, clone) for i, clone in self.sound.items()}
         return Dispatcher(self.dispatcher.keys).run(jobs)[0]
 
+    def _at_horizon(
+        self, method: str, fh: Any, X: Table | None, options: dict[str, Any]
+    ) -> dict[int, pd.DataFrame]:
+        """Call a method of each clone. One is NaN before its start, if another had begun."""
+        own_X = self.layout.split_X(X)
+        early = {i: clones.before_start(clone, fh) for i, clone in self.sound.items()}
+        early = early if any(each is None for each in early.values()) else dict.fromkeys(early)
+        return self.ask(
+            lambda i, clone: partial(
+                clones.called_from, early[i], clone, method, fh, own_X[i], **options
+            )
+        )
+
     def predict(
         self, method: str, fh: ForecastingHorizon, X: Table | None, **options: Any
     ) -> pd.DataFrame:
         """Call one of sktime's prediction methods, and stack the results as sktime does."""
-        own_X = self.layout.split_X(X)
-        results = self.ask(
-            lambda i, clone: partial(clones.called, clone, method, fh, own_X[i], **options)
-        )
+        results = self._at_horizon(method, fh, X, options)
         blocks = self.with_blanks(results, partial(self.horizon_of, fh), options.get("cov", False))
         return self.layout.like_y(blocks, own_level=True)
 
@@ -120,12 +131,18 @@ class Members:
         labels_of = self.labels_of if y is None else lambda i: own_y[i].index.unique()
         return self.layout.like_y(self.with_blanks(results, labels_of), own_level=True)
 
+    def mapped(self, job: Callable[[Any, pd.DataFrame], np.ndarray], y: Table) -> np.ndarray:
+        """Replace the values of each series by what its clone makes of them; NaN if it failed."""
+        frame, values = y.frame, np.full(y.frame.shape, np.nan)
+        cells = pd.DataFrame(np.arange(frame.size).reshape(frame.shape), frame.index, frame.columns)
+        own_y, own_cells = map(self.layout.split_y, (y, y._replace(frame=cells)))
+        for i, result in self.ask(lambda i, clone: partial(job, clone, own_y[i])).items():
+            values.flat[own_cells[i].to_numpy().ravel()] = result
+        return values
+
     def by_source(self, method: str, fh: Any, X: Table | None, **options: Any) -> pd.DataFrame:
         """Stack tables that have a column per source; one that a series lacks is 0 there."""
-        own_X = self.layout.split_X(X)
-        tables = self.ask(
-            lambda i, clone: partial(clones.called, clone, method, fh, own_X[i], **options)
-        )
+        tables = self._at_horizon(method, fh, X, options)
         widest, *others = sorted(tables.values(), key=lambda table: -table.shape[1])
         sources = widest.columns.append([table.columns for table in others]).unique()
         tables = {i: table.reindex(columns=sources, fill_value=0.0) for i, table in tables.items()}

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from sktime_bsma._data.gaps import on_one_calendar
 from sktime_bsma._data.history import History
 from sktime_bsma._data.intake import prepared
 from sktime_bsma._fit.borrowing import summarize
@@ -25,12 +26,15 @@ class Pool:
     def __init__(
         self, layout: Panel, dispatcher: Dispatcher, options: Options, y: Table, X: Table | None
     ) -> None:
-        data = zip(layout.split_y(y), layout.split_X(X), strict=True)
+        data = zip(on_one_calendar(layout.split_y(y)), layout.split_X(X), strict=True)
         jobs = {i: partial(_summary, *own, options) for i, own in enumerate(data)}
         with held_back():  # a fit to each series would say it all again
             summaries, self.failures = replace(dispatcher, tolerant=True).run(jobs)
-        self._step = Counter(each.step for each in summaries.values()).most_common(1)[0][0]
-        self._summaries = {i: s for i, s in summaries.items() if s.step == self._step and s.sigma}
+        steps = Counter(each.step for each in summaries.values())
+        self._step = max(sorted(steps), key=steps.__getitem__)
+        # In an order of their own, so that the order of the panel cannot change the folds.
+        ranked = sorted(summaries.items(), key=lambda pair: pair[1].sigma)
+        self._summaries = {i: s for i, s in ranked if s.step == self._step and s.sigma}
         self._dispatcher = dispatcher
 
     def prior(self) -> PanelPrior:
@@ -43,15 +47,16 @@ class Pool:
             )
         return prior
 
-    def priors_without_own(self) -> list[PanelPrior]:
+    def priors_without_own(self, whole: PanelPrior) -> list[PanelPrior]:
         """Return for each series a prior that its own values had no part in."""
-        n = len(self._dispatcher.keys)
-        others = (
-            [s for i, s in self._summaries.items() if i % _FOLDS != k]
-            for k in range(min(n, _FOLDS))
-        )
-        priors = [learn(summaries, self._step) for summaries in others]
-        return [priors[i % _FOLDS] for i in range(n)]
+        folds = {i: rank % _FOLDS for rank, i in enumerate(self._summaries)}
+        priors = {
+            fold: learn([s for i, s in self._summaries.items() if folds[i] != fold], self._step)
+            for fold in set(folds.values())
+        }
+        return [
+            priors[folds[i]] if i in folds else whole for i in range(len(self._dispatcher.keys))
+        ]
 
     def warn_of_failures(self) -> None:
         """Name the series that could not be read."""

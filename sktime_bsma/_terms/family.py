@@ -37,7 +37,7 @@ class Inputs(NamedTuple):
     """What columns are made from. `spans`, `steps` and `rows` have an entry per step."""
 
     spans: Spans | None
-    steps: np.ndarray  # counted from the first label at the fit
+    steps: np.ndarray  # counted alike in every series
     X: np.ndarray  # from the first label on, without gaps
     rows: np.ndarray  # of X
     is_steady: bool = False  # each row of X stands for values that have been so for long

@@ -4,7 +4,7 @@ Every effect is one that all events of a list share, plus the event's own. So an
 seen once, or never, is forecast much like the others.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -18,7 +18,13 @@ from sktime_bsma._calendar.holiday_lists import HolidayList, NamedDays
 from sktime_bsma._calendar.spans import Spans
 from sktime_bsma._terms.calendar_effects import easter_sundays
 from sktime_bsma._terms.family import FamilyPrior, in_days, wave_names, waves
-from sktime_bsma._terms.holiday_reach import reach_columns, reach_names, reach_prior, reaching_names
+from sktime_bsma._terms.holiday_reach import (
+    EVERY_EVENT,
+    reach_columns,
+    reach_names,
+    reach_prior,
+    reaching_names,
+)
 from sktime_bsma._terms.holiday_roles import (
     BRIDGE,
     COARSE_ROLES,
@@ -94,6 +100,19 @@ class Holidays:
             *(f"an event on {day}" for day in WEEKDAY_NAMES if self._has_weekdays),
             *reach_names(self.reaching, self.span_days),
         ]
+
+    @property
+    def subjects(self) -> list[str]:
+        """What each term tells of. An event's day is one subject, whichever weekday it is."""
+        names, shared = self.names, "an event on"
+        own = [n if self._roles[r].of_the_day else n + self._roles[r].suffix for n, r in self.terms]
+        return own + [shared if name.startswith(shared) else name for name in names[len(own) :]]
+
+    def taught(self, names: Collection[str]) -> "Holidays":
+        """Add the curves that a panel knows, by the `names` of its effects, seen here or not."""
+        events = sorted(self._known) + [EVERY_EVENT] * (not self._is_public)
+        known = (e for e in events if f"holidays[{reach_names((e,), self.span_days)[0]}]" in names)
+        return replace(self, reaching=tuple(dict.fromkeys((*self.reaching, *known))))
 
     @cached_property
     def prior(self) -> FamilyPrior:

@@ -1,10 +1,11 @@
 """Which terms the user's columns get, and how far each goes beyond the values seen."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from sktime_bsma._data.categories import category_name
 from sktime_bsma._data.history import History
 from sktime_bsma._terms.regressors import (
     Bend,
@@ -14,6 +15,7 @@ from sktime_bsma._terms.regressors import (
     Lingering,
     Numeric,
     NumericFamily,
+    Range,
     Slope,
 )
 from sktime_bsma._terms.term_set import Term, TermSet
@@ -27,33 +29,41 @@ _DOUBT_BEYOND = (0.5, 0.1)  # in error sds, and as a share of the column's effec
 
 
 def regressor_terms(
-    history: History, steps_per_day: float, with_slopes: bool
+    history: History, steps_per_day: float, with_slopes: bool, ranges: Mapping[Hashable, Range]
 ) -> tuple[list[Term], list[int]]:
-    """Return the terms, and the numbers of the columns that never change."""
+    """Return the terms, and the numbers of the columns that get none, as they never change.
+
+    A column whose effect a panel has learnt, over one of the `ranges`, need not change.
+    """
     X, levels = history.sample.X[history.sample.observed], dict(history.levels)
-    names, terms = list(dict.fromkeys(history.sources)), []
-    chance, is_constant = min(_EXPECTED_COLUMNS / len(names), 0.5), np.ptp(X, axis=0) == 0
+    names, terms, unused = list(dict.fromkeys(history.sources)), [], []
+    chance = min(_EXPECTED_COLUMNS / len(names), 0.5)
     for name in names:
         own = [j for j, source in enumerate(history.sources) if source == name]
-        if is_constant[own].all():
-            continue
-        if name in levels:
+        x = X[:, own[0]]
+        if len(levels.get(name, ())) > 1:
             labels = tuple(history.columns[j] for j in own)
-            terms += [Term(Categories(tuple(own), name, labels), chance, stays=True)] * with_slopes
-            continue
-        column = _numeric(own[0], name, X[:, own[0]])
-        terms += [Term(Slope(column), chance, stays=True)] * with_slopes
-        if len(names) <= _MOST_SHAPED:
-            shapes = _shapes(column, (X[:, own[0]] - column.origin) / column.sd, steps_per_day)
-            terms += [Term(family, chance * _SHAPE_ODDS) for family in shapes]
-    return terms, np.flatnonzero(is_constant).tolist()
+            family = Categories(tuple(own), name, labels, category_name(name, levels[name][0]))
+            terms += [Term(family, chance, stays=True)] * with_slopes
+        elif name in levels or not (np.ptp(x) or name in ranges):
+            unused += own
+        else:
+            column = _numeric(own[0], name, x, ranges.get(name))
+            terms += [Term(Slope(column), chance, stays=True)] * with_slopes
+            if len(names) <= _MOST_SHAPED and np.ptp(x):
+                shapes = _shapes(column, (x - column.origin) / column.sd, steps_per_day)
+                terms += [Term(family, chance * _SHAPE_ODDS) for family in shapes]
+    return terms, unused
 
 
-def _numeric(index: int, name: Hashable, x: np.ndarray) -> Numeric:
+def _numeric(index: int, name: Hashable, x: np.ndarray, known: Range | None) -> Numeric:
     """Measure from zero if the column is often there, as a promotion is; else from its median."""
     low, high = float(x.min()), float(x.max())
     origin = 0.0 if np.mean(x == 0) > 0.1 else float(np.median(x))
-    return Numeric(index, name, low, high, origin, float(np.std(x / (high - low)) * (high - low)))
+    sd = float(np.std(x / (high - low)) * (high - low)) if high > low else 0.0
+    if known:
+        low, high, sd = min(low, known[0]), max(high, known[1]), max(sd, known[2])
+    return Numeric(index, name, low, high, origin, sd)
 
 
 def _shapes(column: Numeric, x: np.ndarray, steps_per_day: float) -> Iterator[NumericFamily]:

@@ -14,6 +14,13 @@ _LEAST_SD = 0.25  # of an effect that is there, in error sds per sd of the colum
 _WIDEST_SD = 100.0
 _DAY = Cycle("day", 2)
 
+Range = tuple[float, ...]  # the least value of a column, its greatest, and its sd
+
+
+def effect_name(column: Hashable) -> str:
+    """Name the coefficient of a numeric column, or of one category."""
+    return f"beta[{column}]"
+
 
 def source_of(name: Hashable) -> tuple[str, Hashable]:
     """Return the source of a column of X, which no name of the user's can confuse with ours."""
@@ -92,7 +99,7 @@ class Slope(NumericFamily):
     @property
     def names(self) -> list[str]:
         """The name of the term."""
-        return [f"beta[{self.column.name}]"]
+        return [effect_name(self.column.name)]
 
     @property
     def prior(self) -> FamilyPrior:
@@ -185,6 +192,7 @@ class Categories:
     indexes: tuple[int, ...]
     name: Hashable
     labels: tuple[Hashable, ...]
+    first: Hashable = None  # the label of the category that has no column
     reads = "all"
 
     @property
@@ -195,7 +203,7 @@ class Categories:
     @property
     def names(self) -> list[str]:
         """The name of each term."""
-        return [f"beta[{label}]" for label in self.labels]
+        return [effect_name(label) for label in self.labels]
 
     @property
     def prior(self) -> FamilyPrior:

@@ -1,17 +1,23 @@
 """What sktime's composites and skpro do with our results."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 import sktime
 from sktime.forecasting.base import BaseForecaster
+from sktime.forecasting.model_evaluation import evaluate
+from sktime.forecasting.reconcile import ReconcilerForecaster
 from sktime.forecasting.residual_booster import ResidualBoostingForecaster
 from sktime.forecasting.trend import TrendForecaster
+from sktime.split import ExpandingWindowSplitter, SingleWindowSplitter
 from sktime.transformations.series.boxcox import LogTransformer
 from sktime.transformations.series.detrend import Detrender
 
 from sktime_bsma import BayesianSMAForecaster
 from tests.estimators.kinds import few_draws, make, quarterly, regressors
+from tests.estimators.shops import MONTHS, chain, panel, shop
 from tests.reference import Z
 
 pytestmark = few_draws
@@ -61,6 +67,53 @@ def test_an_array_in_a_pipeline_is_told_the_cause(method, dated):
     pipeline = (LogTransformer() * make(BayesianSMAForecaster, sp=4)).fit(*data)
     with pytest.raises(ValueError, match=r"labelled 0 to 1.*NumPy array.*DataFrame"):
         getattr(pipeline, method)([1, 2], X[48:50])
+
+
+def ragged():
+    a, b, c, d = chain(n=4).values()
+    regions = {"north": panel({"a": a, "b": b}), "south": panel({"c": c, "d": d[-18:]})}
+    return pd.concat(regions, names=["region", "shop", "month"])
+
+
+@pytest.mark.filterwarnings("ignore:Found elements in the index")
+@pytest.mark.parametrize("method", ReconcilerForecaster.METHOD_LIST)
+def test_every_reconciler_takes_ragged_starts(method):
+    if method.endswith("nonneg"):
+        pytest.importorskip("cvxpy")
+    model = make(BayesianSMAForecaster, q=0, Q=0)
+    forecast = ReconcilerForecaster(model, method).fit(ragged()).predict([1, 2])["y"].unstack()
+    shops = forecast.drop("__total", level="shop")
+    assert len(shops) == 4
+    np.testing.assert_allclose(shops.sum(skipna=False), forecast.loc["__total", "__total"], 1e-5)
+
+
+@pytest.mark.parametrize("method", ["predict", "predict_interval", "components"])
+@pytest.mark.parametrize("fh", [MONTHS[[40, 71]], [-31, 0]], ids=["labels", "steps"])
+def test_a_series_of_a_panel_is_nan_before_it_starts(method, fh):
+    ask = getattr(make(BayesianSMAForecaster, q=0, Q=0).fit(ragged()), method)
+    table = ask(fh)
+    assert list(table.index[table.isna().any(axis=1)]) == [("south", "d", MONTHS[40])]
+    np.testing.assert_allclose(table.iloc[1::2], ask([0]))
+    with pytest.raises(ValueError, match="before the series starts"):
+        ask([-72])
+
+
+@pytest.mark.filterwarnings("ignore:Series 'new' failed")
+@pytest.mark.parametrize(
+    ("cv", "message"),
+    [
+        (ExpandingWindowSplitter([1, 2, 3], 66, 3), "the forecasting horizon are incompatible"),
+        (SingleWindowSplitter([1, 2, 3]), "do not have the same number of rows"),
+    ],
+)
+def test_the_manual_quotes_what_a_backtest_says_of_a_young_series(cv, message):
+    y = panel(chain(n=2) | {"new": shop(9)[-2:]}).sort_index()
+    model = make(BayesianSMAForecaster, q=0, Q=0, on_error="warn")
+    with pytest.raises(ValueError, match=message):
+        evaluate(model, cv, y, error_score="raise")
+    assert message in (Path(__file__).parents[2] / "docs/sktime-recipes.md").read_text()
+    padded = y.reindex(pd.MultiIndex.from_product(y.index.levels))
+    assert (evaluate(model, cv, padded, error_score="raise").iloc[:, 0] < 0.1).all()
 
 
 @pytest.mark.skipif(sktime.__version__.startswith(("1.0.", "1.1.")), reason="its checks need one")

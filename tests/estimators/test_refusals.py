@@ -37,6 +37,32 @@ def mended(y, X=None, cause=""):
     return names["y"], names["X"]
 
 
+@pytest.mark.parametrize(
+    ("freq", "count", "form"),
+    [
+        ("W", 104, "%G%V"),
+        ("W", 30, "%G%V"),
+        ("MS", 12, "%Y%m"),
+        ("MS", 40, "%Y%m"),
+        ("D", 31, "%Y%m%d"),
+        ("D", 40, "%Y%j"),
+        ("h", 24, "%Y%m%d%H"),
+    ],
+)
+@pytest.mark.parametrize("is_panel", [False, True])
+def test_integers_that_spell_dates_are_refused_with_the_call(freq, count, form, is_panel):
+    dates = pd.date_range("2024-01-01", periods=count, freq=freq)
+    y = pd.Series(np.arange(count) % 5.0, dates.strftime(form).astype(int))
+    y = pd.concat({"a": y[:9], "b": y}).to_frame() if is_panel else y
+    labels = mended(y, cause="spells dates")[0].index.get_level_values(-1)
+    assert list(labels[-count:]) == list(dates)
+
+
+@pytest.mark.parametrize("first", [1990, 199_990, 20_230_120])
+def test_years_and_counts_are_not_taken_for_spelled_dates(first):
+    assert forecast(Y.set_axis(first + np.arange(40))).index[0] == first + 40
+
+
 def as_text(data, form):
     return data.assign(ds=data["ds"].dt.strftime(form))
 
