@@ -45,7 +45,7 @@ class Timeline:
         steps, live = calendar.clock_steps(positions), np.ones(len(positions), dtype=bool)
         if not self.launch and self.open_points is None:
             return Placement(steps, live)
-        offset = int(calendar.clock_steps(calendar.positions(self.origin, "y"))[0])
+        offset = int(calendar.clock_steps(self._position(calendar))[0])
         if self.launch:
             live = steps >= offset + self.launch
         if self.open_points is not None:
@@ -57,7 +57,7 @@ class Timeline:
 
     def steps_since_origin(self, calendar: Calendar, positions: np.ndarray) -> np.ndarray:
         """Return the model's steps, counted so that series agree and no update changes them."""
-        origin = [0] if self.origin is None else calendar.positions(self.origin, "y")
+        origin = self._position(calendar)
         steps = self.place(calendar, np.append(origin, positions)).steps
         if not self.counts_alone or (isinstance(calendar.step, int) and self.open_points is None):
             is_open = np.ones(1, bool) if self.open_points is None else self.open_points
@@ -65,6 +65,11 @@ class Timeline:
             cycles, rest = divmod(step_number(label, calendar.step), len(is_open))
             steps[0] -= cycles * is_open.sum() + is_open[::-1][:rest].sum()
         return steps[1:] - steps[0]
+
+    def _position(self, calendar: Calendar) -> np.ndarray:
+        if self.origin is None or self.origin[0] == calendar.labels[0]:
+            return np.zeros(1, int)
+        return calendar.positions(self.origin, "y")
 
     def periods(self, seasons: tuple[int, ...]) -> tuple[int, ...]:
         """Return the length of each season without the closed points; 1 if it no longer repeats."""

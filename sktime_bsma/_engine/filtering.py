@@ -25,7 +25,6 @@ _WORK_PER_CALL = 5e8
 _FLOATS_PER_CALL = 2**20
 _FLOATS_PER_MODEL = 100  # about, for its coefficients and what callers derive from them
 _MOST_MIXED = 32  # responses; BLAS combines more of them faster than the kernel does
-_NO_STEPS = np.empty(0, dtype=np.int64)
 
 
 @dataclass(frozen=True)
@@ -116,23 +115,6 @@ class Filter:
             return plain._run(coefficients, mix, plain._steps, _DIFFUSE_SD, own=own)
         return self._run(coefficients, mix, self._steps, _DIFFUSE_SD, record, noise, horizon, own)
 
-    def replay(
-        self,
-        coefficients: np.ndarray,
-        series: np.ndarray,
-        origins: np.ndarray,
-        leads: np.ndarray,
-        horizon: int = 0,
-    ) -> Filtered:
-        """Forecast each model's own column of `series` from past origins, as far as it goes.
-
-        With a `horizon` it is filtered to its end, and otherwise only to the last origin.
-        """
-        mix = np.zeros((self.responses.shape[1], coefficients.shape[1]))
-        steps = self._steps if horizon else self._steps[: origins[-1] + 1]
-        arguments = coefficients, mix, steps, _DIFFUSE_SD
-        return self._run(*arguments, horizon=horizon, own=series, origins=origins, leads=leads)
-
     @cached_property
     def _differenced(self) -> "Filter | None":
         """Without gaps, the differences have the same likelihood, and fewer lags and steps."""
@@ -152,8 +134,6 @@ class Filter:
         noise: np.ndarray | None = None,
         horizon: int = 0,
         own: np.ndarray | None = None,
-        origins: np.ndarray = _NO_STEPS,
-        leads: np.ndarray = _NO_STEPS,
     ) -> Filtered:
         n_models, n_recorded = coefficients.shape[1], 0 if record is None else len(record)
         width, columns = n_models + -n_models % WIDTH, self.regressors.shape[1] + 1
@@ -163,7 +143,6 @@ class Filter:
             moments=np.zeros((2, n_recorded, width)),
             paths=_padded(noise, width),
             future=np.zeros((3 + self.max_rank if horizon else 0, horizon, width)),
-            forecasts=np.zeros((len(origins), len(leads), width)),
         )
         record_rows = np.full(len(steps), -1)
         if record is not None:
@@ -183,16 +162,14 @@ class Filter:
             own,
             record_rows,
             diffuse_sd,
-            origins,
-            leads,
         )
         plan = plan_for(self.orders, coefficients)
-        room = self._room(plan, int(leads[-1]) if len(leads) else 1)
+        room = self._room(plan)
         arguments = _padded(coefficients, width), plan, series, room, out
         _call(kalman.run_filter, arguments, self._work_per_model * width > 2 * _WORK_PER_CALL)
         return Filtered(*[array[..., :n_models] for array in out])
 
-    def _room(self, plan: kalman.Plan, longest_lead: int) -> kalman.Room:
+    def _room(self, plan: kalman.Plan) -> kalman.Room:
         """Make room in one piece, in which no vector of lanes straddles two cache lines."""
         ar_degree, ma_degree = int(plan.full_ar.lags[-1]), int(plan.ma.lags[-1])
         size, columns = max(ar_degree, ma_degree) + 1, self.regressors.shape[1] + 1
@@ -201,7 +178,6 @@ class Filter:
             (self.max_rank + 1, size),
             (6, max(size + ma_degree + 2, columns)),
             (1, plan.full_ar.first + ar_degree + 1),
-            (1, longest_lead),
         )
         room = np.empty(sum([count * length for count, length in shapes]) * WIDTH + 8)
         first, parts = -(addressof(c_double.from_buffer(room.data)) // 8) % 8, []

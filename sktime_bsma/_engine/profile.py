@@ -1,4 +1,4 @@
-"""A positive quantity as its usual level times a shrunken pattern: of errors, or of demand."""
+"""The size of errors as their usual one times a shrunken pattern."""
 
 import numpy as np
 
@@ -8,13 +8,11 @@ _DOUBT = 3.0  # a group of columns must explain this many times what noise would
 _MOST_RATIO = 4.0  # that a value counts as, over its expectation, so that no shock makes a pattern
 
 
-def log_profile(
-    basis: np.ndarray, groups: np.ndarray, values: np.ndarray, are_counts: bool = False
-) -> np.ndarray:
+def log_profile(basis: np.ndarray, groups: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Regress the logarithm of each column's mean on `basis`; return coefficients, a row each.
 
-    The variance of a value is taken as proportional to its mean if they `are_counts`, and otherwise
-    to its square. Each group of columns has a normal prior whose sd the values decide.
+    The variance of a value is taken as proportional to its squared mean. Each group of columns has a
+    normal prior whose sd the values decide.
     """
     n, k = basis.shape
     if not k or n < 2:
@@ -23,19 +21,16 @@ def log_profile(
     values = values.T / (values.mean(axis=0)[:, None] + 1e-300)
     coefficients, gram = np.zeros((len(values), k + 1)), design.T @ design
     variances = np.full((len(values), members.shape[1]), _START**2)
-    least = 1e-6 if are_counts else np.pi / 2 - 1  # that of the size of a normal error
+    least = np.pi / 2 - 1  # that of the size of a normal error
     for _ in range(_ITERATIONS):
         logs = np.clip(coefficients @ design.T, -20, 20)
-        means = np.exp(logs)
-        excess, weights = values / means - 1, means if are_counts else np.ones(means.shape)
-        excess = excess if are_counts else np.minimum(excess, _MOST_RATIO - 1)
-        dispersions = np.maximum((weights * excess**2).mean(axis=1), least)[:, None]
-        grams = design.T @ (weights[:, :, None] * design) if are_counts else gram
+        excess = np.minimum(values / np.exp(logs), _MOST_RATIO) - 1
+        dispersions = np.maximum((excess**2).mean(axis=1), least)[:, None]
         precisions = np.column_stack([1 / variances[:, groups], np.zeros(len(values))])
         covariances = np.linalg.inv(
-            grams / dispersions[:, :, None] + precisions[:, :, None] * np.eye(k + 1)
+            gram / dispersions[:, :, None] + precisions[:, :, None] * np.eye(k + 1)
         )
-        scores = (weights * (logs + excess)) @ design / dispersions
+        scores = (logs + excess) @ design / dispersions
         coefficients = (covariances @ scores[:, :, None])[:, :, 0]
         determined = 1 - precisions * covariances.diagonal(axis1=1, axis2=2)
         sizes = coefficients[:, :k] ** 2 @ members

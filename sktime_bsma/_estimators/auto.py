@@ -3,13 +3,13 @@
 from typing import Any, Self
 
 from sktime_bsma import _checks
+from sktime_bsma._auto.fit import fit_automatic
 from sktime_bsma._data.history import History
 from sktime_bsma._data.intake import prepared
 from sktime_bsma._estimators.base import BaseBayesianForecaster
-from sktime_bsma._fit.automatic import fit_automatic
 from sktime_bsma._fit.borrowing import with_known_categories
 from sktime_bsma._fit.options import Options
-from sktime_bsma._fit.record import Fit
+from sktime_bsma._fit.record import BaseFit
 from sktime_bsma._panel.layout import Panel, Table
 from sktime_bsma._panel.pooling import Pool
 from sktime_bsma._panel_prior import PanelPrior
@@ -154,7 +154,7 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         self._store(locals())
         super().__init__()
 
-    def _fit_series(self, history: History, options: Options, progress: Progress) -> Fit:
+    def _fit_series(self, history: History, options: Options, progress: Progress) -> BaseFit:
         if _checks.flag("pool", self.pool):
             warn("pool=True has an effect only on a panel, and y is one series.")
         options = {**options, "panel_prior": self._pretraining or self.panel_prior}

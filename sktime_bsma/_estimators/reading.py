@@ -125,7 +125,7 @@ class ReadableForecaster(ForecasterAdapter):
         self.check_is_fitted()
         if self._has_many_series:
             return self._members().stacked("outliers_")
-        fit = self._record()
+        fit = self._record().described
         return outlier_table(fit.series, fit.shocks)
 
     @property

@@ -16,6 +16,8 @@ from sktime.datatypes import VectorizedDF, convert_to
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from sktime_bsma import _checks, _limits
+from sktime_bsma._auto.record import AutoFit
+from sktime_bsma._auto.updating import carried_on
 from sktime_bsma._calendar.holiday_lists import clone_proof
 from sktime_bsma._calendar.labels import is_time
 from sktime_bsma._calendar.text_dates import as_dates
@@ -187,7 +189,9 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
             )
         if update_params:
             return self._refit(history)
-        return self._keep(with_new_values(self._fitted, history))
+        fit = self._fitted
+        is_bank = isinstance(fit, AutoFit)
+        return self._keep(carried_on(fit, history) if is_bank else with_new_values(fit, history))
 
     @one_blas_thread
     def _refit(self, history: History) -> Self:
@@ -197,8 +201,8 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
     def _keep(self, fit: Fit) -> Self:
         self._fitted, self._cutoff = fit, fit.history.cutoff
         self.sp_ = as_argument(fit.seasons, if_none=1)
-        if fit.average:
-            self.models_ = fit.average.table
+        if fit.table is not None:
+            self.models_ = fit.table
         return self
 
     def _checked_forecast(self, fh: ForecastingHorizon, X: Any) -> Forecast:
@@ -223,13 +227,13 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: Any, alpha: list[float]
     ) -> pd.DataFrame:
-        _, predictive, labels, _ = self._checked_forecast(fh, X)
+        _, predictive, labels, *_ = self._checked_forecast(fh, X)
         return pd.DataFrame(predictive.quantiles(alpha), labels, self._columns(alpha))
 
     def _predict_interval(
         self, fh: ForecastingHorizon, X: Any, coverage: list[float]
     ) -> pd.DataFrame:
-        _, predictive, labels, _ = self._checked_forecast(fh, X)
+        _, predictive, labels, *_ = self._checked_forecast(fh, X)
         alpha = [0.5 + sign * each / 2 for each in coverage for sign in (-1, 1)]
         columns = self._columns(coverage, ("lower", "upper"))
         return pd.DataFrame(predictive.quantiles(alpha), labels, columns)
@@ -237,7 +241,7 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
     def _predict_var(
         self, fh: ForecastingHorizon, X: Any = None, cov: bool = False
     ) -> pd.DataFrame:
-        _, predictive, labels, _ = self._checked_forecast(fh, X)
+        _, predictive, labels, *_ = self._checked_forecast(fh, X)
         if cov:
             return pd.DataFrame(predictive.covariance(), labels, labels)
         return pd.DataFrame(predictive.evaluate(Marginals.variance), labels, self._get_varnames())
@@ -245,7 +249,7 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
     def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
         from sktime_bsma._estimators.distribution import PredictiveDistribution
 
-        fit, predictive, labels, _ = self._checked_forecast(fh, X)
+        fit, predictive, labels, *_ = self._checked_forecast(fh, X)
         return PredictiveDistribution(predictive, fit.seed, labels, self._get_varnames())
 
     def _columns(self, *levels: Sequence[Any]) -> pd.MultiIndex:
@@ -349,7 +353,7 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
         return tuple(checked)
 
     def _set_cutoff_from_y(self, y: Any) -> None:
-        if isinstance(y, pd.Series) and isinstance(y.index, pd.PeriodIndex) and len(y):
+        if isinstance(y, pd.Series) and getattr(y.index, "freq", None) is not None and len(y):
             self._cutoff = y.index[-1:]  # sktime would first work out the type of y again
         else:
             super()._set_cutoff_from_y(presentable(y))

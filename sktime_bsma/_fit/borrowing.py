@@ -116,8 +116,8 @@ def summarize(history: History, options: Options) -> Summary:
     floors = np.array([len(sample.y) * VARIANCE_FLOOR])
     estimator = TermEstimator(problem._replace(transforms=(transform,)), floors)
     pilot = Pilot.for_cycles((), len(sample.y))
-    pilot = estimator.fitted(pilot, None, estimator.variant(pilot, None))
-    if (posterior := estimator.variant(pilot, None).posterior) is None:
+    pilot = estimator.fitted(pilot, None, estimator.regression(pilot, None))
+    if (posterior := estimator.regression(pilot, None).posterior) is None:
         errors, dof = pilot.whitened(sample, sample.transformed((transform,)))
         return nothing._replace(sigma=float(np.linalg.norm(errors) / dof**0.5 * transform.unit))
 

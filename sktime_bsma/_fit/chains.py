@@ -14,8 +14,6 @@ from sktime_bsma._engine.exact import sampler
 from sktime_bsma._engine.exact.target import Target
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import term_problem
-from sktime_bsma._identification.evidence import Comparison
-from sktime_bsma._identification.space import Candidate
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.priors import NormalPrior, Prior
 from sktime_bsma._model.transform import Transform
@@ -49,8 +47,8 @@ class Chains:
         """Run the exact sampler on a design that lacks the mean effect of `adjustment`."""
         floor, terms, calendar = 0.0, None, TermSet()
         if adjustment is not None:
-            floor, calendar = adjustment.floors[0], adjustment.terms
-            terms = adjustment.draw(np.zeros(plan.n_draws, int), rng.permutation(plan.n_draws), rng)
+            floor, calendar = adjustment.floor, adjustment.terms
+            terms = adjustment.draw(rng.permutation(plan.n_draws), rng)
         draws = sampler.sample(
             Target(design, prior, progress, base, floor), plan, rng, progress, terms
         )
@@ -101,35 +99,6 @@ class ChainRecipe:
     # What it takes to estimate the terms again, under this model: the series at the fit, its terms
     # and `outliers`.
     terms: tuple[ModelSeries, TermSet, bool] | None = None
-
-    @classmethod
-    def of(
-        cls,
-        comparison: Comparison,
-        candidate: Candidate,
-        n_draws: int,
-        seed: int,
-        series: ModelSeries,
-    ) -> "ChainRecipe":
-        """Note down a candidate, with the priors that it was compared under."""
-        batch = comparison.layout.batch([candidate])
-        group = comparison.group(batch.group[0], whole=True)
-        response, free = batch.response[0], batch.free[0]
-        adjustment = comparison.adjustment
-        sample = adjustment.sample
-        terms = TermSet(adjustment.variants[response // len(adjustment.transforms)].terms)
-        return cls(
-            sample.y,
-            sample.X,
-            Orders(comparison.space.periods, candidate.ar, candidate.differences, candidate.ma),
-            group.design.transforms[response],
-            float(group.drift_sd[response]) if candidate.drift else None,
-            group.mean[free],
-            group.sd[free],
-            n_draws,
-            seed,
-            (series, terms, adjustment.shocks is not None),
-        )
 
     @cached_property
     def sampled(self) -> Chains:

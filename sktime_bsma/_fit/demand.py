@@ -5,12 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sktime_bsma._engine.prediction.counts import Demand
-from sktime_bsma._engine.profile import log_profile
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import columns_at
 from sktime_bsma._terms.term_set import TermSet
 
-_DISCOUNTS = np.array([0.8, 0.9, 0.95, 0.98, 0.995])
 _PRIOR_STEPS = 1.0  # with demand in half of them
 _SUREST = 0.999
 
@@ -22,15 +20,6 @@ class RateProfile:
     terms: TermSet
     x_range: np.ndarray  # two rows
     coefficients: np.ndarray
-
-    @classmethod
-    def of(cls, series: ModelSeries, terms: TermSet, values: np.ndarray) -> "RateProfile":
-        """Fit to values that have a row per step."""
-        seen, X = ~np.isnan(values), series.given.X[~np.isnan(values)]
-        blank = cls(terms, np.array([X.min(axis=0), X.max(axis=0)]), np.empty(0))
-        groups = np.append(terms.groups, terms.groups.max(initial=-1) + 1 + np.arange(X.shape[1]))
-        basis = blank._past_basis(series)[seen]
-        return cls(terms, blank.x_range, log_profile(basis, groups, values[seen, None], True)[0])
 
     def past(self, series: ModelSeries) -> np.ndarray:
         """Return the relative rate at each step."""
@@ -65,17 +54,6 @@ class Occurrence:
 
     profile: RateProfile
     discount: float
-
-    @classmethod
-    def of(cls, series: ModelSeries, terms: TermSet) -> tuple["Occurrence", np.ndarray]:
-        """Return the likeliest, and the probability that it gave to what happened at each step."""
-        profile = RateProfile.of(series, terms, _orders(series))
-        demand = Demand(_orders(series), profile.past(series))
-        steps = np.arange(len(demand.y))
-        chances = np.array([_chances(demand, d, steps, demand.exposures) for d in _DISCOUNTS])
-        given = np.where(demand.y == 0, 1 - chances, chances)
-        best = np.log(given[:, series.given.observed]).sum(axis=1).argmax()
-        return cls(profile, float(_DISCOUNTS[best])), given[best]
 
     def chances(
         self, series: ModelSeries, positions: np.ndarray, steps: np.ndarray, X: np.ndarray

@@ -88,8 +88,8 @@ def fit_fixed_orders(
     fit = Fit(series, terms, None, chains, orders.periods[1:], seed, point=point)
     if adjustment is None:
         return fit
-    probabilities = adjustment.probabilities(np.ones(1))
-    terms, (draws,) = ready_to_extrapolate(adjustment, probabilities, (chains.draws,), rng)
+    probabilities = adjustment.probabilities
+    terms, draws = ready_to_extrapolate(adjustment, chains.draws, rng)
     fit = replace(fit, terms=terms, shocks=adjustment.shocks, source_probabilities=probabilities)
     return replace(fit, chains=replace(chains, draws=draws, calendar=terms))
 

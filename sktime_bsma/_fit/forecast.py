@@ -1,6 +1,7 @@
 """A fit's distribution at the steps that a user asks for, by label."""
 
 from collections.abc import Callable, Sized
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +10,8 @@ import pandas as pd
 from sktime_bsma import _limits
 from sktime_bsma._calendar.days import years_of
 from sktime_bsma._data.history import History
-from sktime_bsma._engine.prediction.predictive import Predictive
-from sktime_bsma._fit.record import Fit
+from sktime_bsma._engine.prediction.predictive import Distribution, Predictive
+from sktime_bsma._fit.record import BaseFit, Fit
 from sktime_bsma._terms.holidays import Holidays
 from sktime_bsma._warnings import warn
 
@@ -34,29 +35,43 @@ def checked_size(fh: Any) -> int:
 class Forecast(NamedTuple):
     """`positions` are those of the labels on the calendar of the fit."""
 
-    fit: Fit
-    predictive: Predictive
+    fit: BaseFit
+    predictive: Distribution
     labels: pd.Index
     positions: np.ndarray
+    X: tuple[np.ndarray, np.ndarray | None]  # at the positions, and at every step ahead if known
 
     @classmethod
-    def ahead(cls, fit: Fit, steps: np.ndarray, X: pd.DataFrame | None) -> "Forecast":
+    def at(
+        cls,
+        fit: BaseFit,
+        labels: pd.Index,
+        positions: np.ndarray,
+        X: np.ndarray,
+        X_ahead: np.ndarray | None = None,
+    ) -> "Forecast":
+        """Predict at positions, which have these labels and regressors."""
+        return cls(fit, fit.predictive(positions, X, X_ahead), labels, positions, (X, X_ahead))
+
+    @classmethod
+    def ahead(cls, fit: BaseFit, steps: np.ndarray, X: pd.DataFrame | None) -> "Forecast":
         """Predict at steps counted from the cutoff."""
         return cls._at(fit, fit.history.calendar.stepped(fit.history.length - 1, steps), None, X)
 
     @classmethod
-    def labelled(cls, fit: Fit, labels: pd.Index, X: pd.DataFrame | None) -> "Forecast":
+    def labelled(cls, fit: BaseFit, labels: pd.Index, X: pd.DataFrame | None) -> "Forecast":
         """Predict at labels."""
         return cls._at(fit, fit.history.calendar.offsets(labels, "fh"), labels, X)
 
     @classmethod
-    def in_sample(cls, fit: Fit) -> "Forecast":
+    def in_sample(cls, fit: BaseFit) -> "Forecast":
         """Predict each step up to the cutoff from those before it."""
-        return cls(fit, fit.in_sample(), fit.history.labels, np.arange(fit.history.length))
+        history = fit.history
+        return cls.at(fit, history.labels, np.arange(history.length), history.X[: history.length])
 
     @classmethod
     def _at(
-        cls, fit: Fit, positions: np.ndarray, asked: pd.Index | None, X: pd.DataFrame | None
+        cls, fit: BaseFit, positions: np.ndarray, asked: pd.Index | None, X: pd.DataFrame | None
     ) -> "Forecast":
         history = fit.history
         _limits.HORIZON.check(positions.max() + 1 - history.length)
@@ -68,10 +83,15 @@ class Forecast(NamedTuple):
         n_ahead = int(positions.max()) + 1 - history.length
         skips_steps = n_ahead > is_future.sum() and fit.terms.regressors
         ahead = history.regressors_ahead(X, n_ahead) if skips_steps else None
-        predictive = fit.predictive(positions, rows, ahead)
         _warn_of_far_values(history, rows[is_future], labels[is_future])
         _warn_of_unknown_holidays(fit, positions[positions >= history.length])
-        return cls(fit, predictive, labels, positions)
+        return cls.at(fit, labels, positions, rows, ahead)
+
+    def described(self) -> tuple[Fit, Predictive]:
+        """Return the fit as ARIMA draws, and those at the same steps."""
+        fit = self.fit.described
+        predictive = fit.predictive(self.positions, *self.X)
+        return fit, replace(predictive, zero=self.predictive.zero)
 
     def point(self) -> pd.Series:
         """Return the point forecasts."""
@@ -94,8 +114,8 @@ class Forecast(NamedTuple):
         if noise is not None:
             ahead = np.arange(history.length, self.positions.max() + 1)
             steps, live = self.fit.series.timeline.place(history.calendar, ahead)
-            n = len(predictive.sample.y)
-            errors = rng.normal(size=(predictive.positions.max() + 1 - n, n_paths))
+            n = len(self.fit.series.sample.y)
+            errors = rng.normal(size=(max(steps.max(), n) + 1 - n, n_paths))
             live &= (n <= steps) & (steps < n + len(errors))
             errors[steps[live] - n] = noise(history.calendar.take(ahead))[live]
         paths = np.empty((len(self.labels), n_paths))
@@ -120,7 +140,7 @@ def _warn_of_far_values(history: History, X: np.ndarray, labels: pd.Index) -> No
         )
 
 
-def _warn_of_unknown_holidays(fit: Fit, future: np.ndarray) -> None:
+def _warn_of_unknown_holidays(fit: BaseFit, future: np.ndarray) -> None:
     lists = [each.events for each in fit.terms.families if isinstance(each, Holidays)]
     if lists and len(future) and (spans := fit.history.calendar.wall_times(future)):
         last_moments = spans[1] - np.timedelta64(1, "us")

@@ -39,13 +39,3 @@ def model_table(
     if with_powers:
         columns["boxcox"] = np.array(powers, dtype=float)
     return pd.DataFrame(columns | {"probability": probabilities})
-
-
-def with_counts(table: pd.DataFrame, share: float) -> pd.DataFrame:
-    """Add the negative binomial candidate, as a row without orders, and a column that marks it."""
-    row = table.iloc[:1].map(lambda each: (0,) * len(each) if isinstance(each, tuple) else 0)
-    row = row.assign(with_intercept=True, boxcox=np.nan, probability=share)
-    table = pd.concat([row, table.assign(probability=(1 - share) * table["probability"])])
-    table.insert(table.shape[1] - 1, "negative_binomial", np.arange(len(table)) == 0)
-    table = table[table["probability"] > 0]
-    return table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)

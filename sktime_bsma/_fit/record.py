@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from sktime_bsma._engine.design import Sample
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.prediction.counts import CountDraws
 from sktime_bsma._engine.prediction.marginals import Marginals
-from sktime_bsma._engine.prediction.predictive import Predictive
+from sktime_bsma._engine.prediction.predictive import Distribution, Predictive
 from sktime_bsma._engine.prediction.shocks import Shocks, error_scales
 from sktime_bsma._engine.prediction.spread import Calibration
 from sktime_bsma._fit.chains import ChainRecipe, Chains
@@ -35,9 +36,97 @@ class Average:
     occurrence: Occurrence | None = None  # of demand, if the models describe only its size
 
 
+class Placed(NamedTuple):
+    """Positions of the calendar on the steps of the model."""
+
+    sample: Sample  # up to the cutoff; the plain columns of X, and then those of the terms
+    steps: np.ndarray
+    X: np.ndarray  # the same columns at those steps
+    stopped: np.ndarray  # the probability that the series is closed there, or has stopped
+
+
+class BaseFit:
+    """What a fit of either kind offers. No filter state is kept, so new values need no refit."""
+
+    series: ModelSeries
+    seasons: tuple[Any, ...]
+    seed: int
+    point: str | None
+
+    if TYPE_CHECKING:  # fields of one kind, and properties of the other
+
+        @property
+        def terms(self) -> TermSet: ...  # noqa: D102
+        @property
+        def table(self) -> pd.DataFrame | None: ...  # noqa: D102
+
+    @property
+    def described(self) -> "Fit":
+        """The fit as draws of ARIMA models, which the reports read."""
+        raise NotImplementedError
+
+    def predictive(
+        self, positions: np.ndarray, X: np.ndarray, X_ahead: np.ndarray | None = None
+    ) -> Distribution:
+        """Return the distribution at `positions` of the calendar, whose regressors are `X`.
+
+        `X_ahead` has those of every step after the cutoff, where known, for effects that linger.
+        """
+        raise NotImplementedError
+
+    def standardized_errors(self) -> pd.Series:
+        """Return the one-step errors over their sds, NaN where there is none."""
+        raise NotImplementedError
+
+    @property
+    def history(self) -> History:
+        """The values seen, and the cutoff."""
+        return self.series.history
+
+    @property
+    def naive_name(self) -> str:
+        """What the forecast that `against_naive` compares with is called."""
+        return "seasonal naive" if self.seasons else "naive"
+
+    def until(self, cutoff: pd.Index) -> Self:
+        """Forecast from another label of the history."""
+        series = self.series.of(self.history.until(cutoff))
+        return self if series is self.series else replace(self, series=series)  # type: ignore[type-var]
+
+    def placed(self, positions: np.ndarray, X: np.ndarray, X_ahead: np.ndarray | None) -> Placed:
+        """Lay out the arguments of `predictive`."""
+        series, length = self.series, self.history.length
+        y, X_seen = series.sample
+        steps, live = series.timeline.place(self.history.calendar, positions)
+        is_future = positions >= length
+        steps = np.where(is_future, np.maximum(steps, len(y)), steps)  # an hour may come again
+        columns = series.plain(X)
+        if self.terms.families:
+            every = np.full((max(positions.max() + 1, length), X.shape[1]), np.nan)
+            every[:length] = self.history.X[:length]
+            past = columns_at(series, self.terms, np.arange(length), every[:length])
+            by_step = series.placement.laid_out(past, 0.0)
+            every[length:] = np.nan if X_ahead is None else X_ahead
+            every[positions] = X
+            X_seen = np.hstack([X_seen, by_step])
+            columns = np.hstack([columns, columns_at(series, self.terms, positions, every)])
+        stopped = np.where(live, series.stop_probability * is_future, 1.0)
+        return Placed(Sample(y, X_seen), steps, columns, stopped)
+
+    def point_forecast(self, predictive: Distribution) -> np.ndarray:
+        """Return what `point` names, or else this kind of fit's default."""
+        if (self.point or self._default_point) == "median":
+            return predictive.quantiles([0.5])[:, 0]
+        return predictive.evaluate(Marginals.mean)
+
+    @property
+    def _default_point(self) -> str:
+        return "median"
+
+
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """One series with its posterior. No filter state is kept, so new values need no refit.
+class Fit(BaseFit):
+    """One series with draws from its posterior.
 
     Forecasts come from the `average` if there is one, and otherwise from the `chains`.
     """
@@ -54,9 +143,14 @@ class Fit:
     source_probabilities: dict[Hashable, float] = field(default_factory=dict)
 
     @property
-    def history(self) -> History:
-        """The values seen, and the cutoff."""
-        return self.series.history
+    def described(self) -> "Fit":
+        """This fit."""
+        return self
+
+    @property
+    def table(self) -> pd.DataFrame | None:
+        """What `models_` shows, if this is an automatic fit."""
+        return self.average.table if self.average else None
 
     @property
     def models(self) -> tuple[Draws, ...]:
@@ -69,16 +163,6 @@ class Fit:
         return self.average.counts if self.average else None
 
     @property
-    def naive_name(self) -> str:
-        """What the forecast that `against_naive` compares with is called."""
-        return "seasonal naive" if self.seasons else "naive"
-
-    def until(self, cutoff: pd.Index) -> "Fit":
-        """Forecast from another label of the history."""
-        series = self.series.of(self.history.until(cutoff))
-        return self if series is self.series else replace(self, series=series)
-
-    @property
     def column_sources(self) -> list[Hashable]:
         """The source of each column of a `Predictive`'s X."""
         plain = () if self.series.x_as_terms else self.history.sources
@@ -87,31 +171,14 @@ class Fit:
     def predictive(
         self, positions: np.ndarray, X: np.ndarray, X_ahead: np.ndarray | None = None
     ) -> Predictive:
-        """Return the distribution at `positions` of the calendar, whose regressors are `X`.
-
-        `X_ahead` has those of every step after the cutoff, where known, for effects that linger.
-        """
-        series, length = self.series, self.history.length
-        y, X_seen = series.sample
-        steps, live = series.timeline.place(self.history.calendar, positions)
-        is_future = positions >= length
-        steps = np.where(is_future, np.maximum(steps, len(y)), steps)  # an hour may come again
-        columns = series.plain(X)
-        if self.terms.families:
-            every = np.full((max(positions.max() + 1, length), X.shape[1]), np.nan)
-            every[:length] = self.history.X[:length]
-            past = columns_at(series, self.terms, np.arange(length), every[:length])
-            by_step = series.placement.laid_out(past, 0.0)
-            every[length:] = np.nan if X_ahead is None else X_ahead
-            every[positions] = X
-            X_seen = np.hstack([X_seen, by_step])
-            columns = np.hstack([columns, columns_at(series, self.terms, positions, every)])
+        """See `BaseFit`."""
+        series, (sample, steps, columns, stopped) = self.series, self.placed(positions, X, X_ahead)
         predictive = Predictive(
             self.models,
-            Sample(y, X_seen),
+            sample,
             steps,
             columns,
-            np.where(live, series.stop_probability * is_future, 1.0),
+            stopped,
             self.shocks,
             self.seed,
             (series.bounds.lower, series.bounds.upper),
@@ -134,21 +201,14 @@ class Fit:
         columns = columns_at(self.series, self.profile_terms, positions)
         return error_scales(columns, self.shocks.profile)
 
-    def in_sample(self) -> Predictive:
-        """Return the one-step distributions up to the cutoff."""
-        length = self.history.length
-        return self.predictive(np.arange(length), self.history.X[:length])
-
-    def point_forecast(self, predictive: Predictive) -> np.ndarray:
-        """Return what `point` names; else the median, but for one untransformed model."""
-        is_symmetric = not self.average and self.models[0].transform.power is None
-        if (self.point or ("mean" if is_symmetric else "median")) == "median":
-            return predictive.quantiles([0.5])[:, 0]
-        return predictive.evaluate(Marginals.mean)
-
     def standardized_errors(self) -> pd.Series:
-        """Return the one-step errors over their sds, NaN where there is none."""
-        errors = self.in_sample().standardized_residuals()
-        return pd.Series(
-            np.where(self.history.sample.observed, errors, np.nan), self.history.labels
-        )
+        """See `BaseFit`."""
+        history = self.history
+        in_sample = self.predictive(np.arange(history.length), history.sample.X)
+        errors = np.where(history.sample.observed, in_sample.standardized_residuals(), np.nan)
+        return pd.Series(errors, history.labels)
+
+    @property
+    def _default_point(self) -> str:
+        is_symmetric = not self.average and self.models[0].transform.power is None
+        return "mean" if is_symmetric else "median"

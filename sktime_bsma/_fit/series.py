@@ -11,7 +11,7 @@ from sktime_bsma._calendar.timeline import Placement, Timeline
 from sktime_bsma._data.bounds import Bounds
 from sktime_bsma._data.history import History
 from sktime_bsma._engine.design import Sample
-from sktime_bsma._engine.gaps import filled, interpolated
+from sktime_bsma._fit.old_gaps import filled, interpolated
 from sktime_bsma._identification import zeros
 
 

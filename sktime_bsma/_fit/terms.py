@@ -1,6 +1,5 @@
 """Which of our own terms a series gets, their columns, and their estimation."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 
@@ -10,7 +9,6 @@ import pandas as pd
 from sktime_bsma._calendar.days import DAY
 from sktime_bsma._calendar.spans import Spans
 from sktime_bsma._engine.draws import Draws
-from sktime_bsma._engine.prediction.shocks import Shocks
 from sktime_bsma._fit.options import Options, shrinks_regressors, warn_of_redundant
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._model.transform import Transform
@@ -68,18 +66,14 @@ def choose_terms(
 
 
 def ready_to_extrapolate(
-    adjustment: Adjustment,
-    probabilities: dict[Hashable, float],
-    models: tuple[Draws, ...],
-    rng: np.random.Generator,
-) -> tuple[TermSet, tuple[Draws, ...]]:
+    adjustment: Adjustment, draws: Draws, rng: np.random.Generator
+) -> tuple[TermSet, Draws]:
     """Give the regressors' terms their reach, and the draws their doubt beyond the range seen."""
-    if not adjustment.terms.regressors:
-        return adjustment.terms, models
-    terms, doubts = with_reach(adjustment.terms, adjustment.strengths(), probabilities)
-    noises = (rng.normal(size=(len(doubts), len(each))) * np.sqrt(each.sigma2) for each in models)
-    pairs = zip(models, noises, strict=True)
-    return terms.joined(doubts), tuple(d.with_terms(np.asarray(d.ids), noise) for d, noise in pairs)
+    if not adjustment.terms.regressors or (posterior := adjustment.regression.posterior) is None:
+        return adjustment.terms, draws
+    terms, doubts = with_reach(adjustment.terms, posterior.strengths(), adjustment.probabilities)
+    noise = rng.normal(size=(len(doubts), len(draws))) * np.sqrt(draws.sigma2)
+    return terms.joined(doubts), draws.with_terms(np.asarray(draws.ids), noise)
 
 
 def term_problem(
@@ -125,12 +119,12 @@ def past_columns(series: ModelSeries, terms: TermSet) -> np.ndarray:
     return series.by_step(columns_at(series, terms, np.arange(series.history.length)))
 
 
-def _recurring_dates(series: ModelSeries, shocks: Shocks) -> tuple[Term, np.ndarray] | None:
-    if not len(shocks.events.steps):
+def _recurring_dates(series: ModelSeries, effects: np.ndarray) -> tuple[Term, np.ndarray] | None:
+    if not effects.any():
         return None
     spans = series.spans
     if spans is None or spans[1][0] - spans[0][0] > DAY:
         return None
     days = series.by_step(spans[0].astype("datetime64[D]").astype(float)).astype(np.int64)
-    term = recurring_dates(shocks, days.astype("datetime64[D]"), series.sample.trimmed().observed)
+    term = recurring_dates(effects, days.astype("datetime64[D]"), series.sample.trimmed().observed)
     return (term, past_columns(series, TermSet((term,)))) if term else None

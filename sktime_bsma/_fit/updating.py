@@ -12,7 +12,7 @@ from sktime_bsma._fit.terms import term_problem
 from sktime_bsma._terms.adjustment import updated_shocks
 from sktime_bsma._warnings import warn
 
-_LEAST_SHARE_OF_DRAWS = 0.1  # that an update may leave to forecast from
+LEAST_SHARE_LEFT = 0.1  # that an update may leave to forecast from
 _RECONSIDERED = 12  # an update draws again the shocks this many steps, and a season, before it
 
 
@@ -21,7 +21,7 @@ def with_new_values(fit: Fit, history: History) -> Fit:
     before, series = fit.series.of(fit.history.whole()), fit.series.of(history)
     series.bounds.check(history)
     if fit.average:
-        _warn_of_reopening(before, series.of(history.whole()))
+        warn_of_reopening(before, series.of(history.whole()))
         fit = replace(fit, average=_average_for(fit, fit.average, series.of(history.whole())))
     elif (transform := fit.models[0].transform).outside(history.y).any():
         check_domain(history, transform.power, "Fit again, with another boxcox.")
@@ -41,7 +41,7 @@ def _average_for(fit: Fit, average: Average, series: ModelSeries) -> Average:
     if not ruled_out:
         return average
     kept = tuple(each for each in average.models if each.transform.power not in ruled_out)
-    if sum(map(len, kept)) < _LEAST_SHARE_OF_DRAWS * sum(map(len, average.models)):
+    if sum(map(len, kept)) < LEAST_SHARE_LEFT * sum(map(len, average.models)):
         check_domain(series.history, ruled_out[0], "Update with update_params=True.")
     if fit.chains.transform.power in ruled_out:
         warn(
@@ -76,7 +76,7 @@ def _shocks_since(before: ModelSeries, fit: Fit) -> Shocks | None:
     return updated_shocks(shocks, problem)
 
 
-def _warn_of_reopening(before: ModelSeries, now: ModelSeries) -> None:
+def warn_of_reopening(before: ModelSeries, now: ModelSeries) -> None:
     """Tell of new values at points that the fit takes for closed, and so passes over."""
     old, new = (
         np.flatnonzero(~each.placement.live & (np.abs(each.history.y) > 0))

@@ -9,8 +9,8 @@ from scipy.special import softmax
 from sktime_bsma import _checks
 from sktime_bsma._engine.design import Design, Sample
 from sktime_bsma._identification.criteria import information_criteria
-from sktime_bsma._identification.evidence import Comparison, ParameterPrior
-from sktime_bsma._identification.search import Search
+from sktime_bsma._identification.evidence import Comparison
+from sktime_bsma._identification.search import search
 from sktime_bsma._identification.shaarawy import SeasonalMAIdentification
 from sktime_bsma._identification.space import Candidate, Space
 from sktime_bsma._model.orders import Orders
@@ -55,24 +55,19 @@ def select(
         return on_orders(each) if can_be_fitted(each) else -np.inf
 
     if method == "exact" or len(asked.differencings) > 1:
-        search = Search(
-            Comparison(adjustment, space, ParameterPrior()), log_prior, progress=progress
-        )
-        search.run()
-        search.refine(np.random.default_rng(0))  # so that the answer depends on the data alone
-        ranked = list(search.scored.candidates)
+        comparison = Comparison(adjustment, space)
+        ranked, log_weights, _ = zip(*search(comparison, log_prior, progress), strict=True)
         family = ranked[0].family
         if method == "exact":
-            design = search.comparison.group(search.scored.batch.group[0]).design
-            probabilities = np.exp(search.log_weights)
-            return Selection(ranked, probabilities, design.redundant_columns)
+            design = comparison.group(space.differencings.index(family.differences)).design
+            return Selection(list(ranked), softmax(log_weights), design.redundant_columns)
     else:
         family = space.grid()[0].family
 
     candidates = [each for each in space.grid() if each.family == family and can_be_fitted(each)]
-    orders, removed = space.widest(family.differences), adjustment.mean[:, -1:]
+    orders, removed = space.widest(family.differences), adjustment.mean
     design = Design.build(
-        orders, sample, adjustment.transforms, family.with_intercept, True, removed
+        orders, sample, (adjustment.transform,), family.with_intercept, True, removed
     )
     if method in ("aic", "bic"):
         scores = -information_criteria(design, space.free(candidates), method) / 2

@@ -16,8 +16,6 @@ from sktime_bsma._model.orders import Orders, shared_orders
 
 PerPeriod = tuple[int, ...]
 
-_ENOUGH_VALUES, _ENOUGH_CYCLES = 1500, 14
-
 
 class Candidate(NamedTuple):
     """A model to be compared. Without differencing it always has a mean; with, perhaps a drift."""
@@ -47,14 +45,12 @@ class Candidate(NamedTuple):
 
 @dataclass(frozen=True)
 class Space:
-    """The orders allowed at each period (the first is 1), the differencings and the powers."""
+    """The orders allowed at each period (the first is 1), and the differencings."""
 
     periods: PerPeriod
     ar: tuple[range, ...]
     ma: tuple[range, ...]
     differencings: tuple[PerPeriod, ...]
-    powers: tuple[float | None, ...] = (None,)
-    max_regular: int | None = None  # a cap on p + q
     max_coefficients: int | None = None  # a cap on all AR and MA orders together
 
     def widest(self, differences: PerPeriod) -> Orders:
@@ -68,12 +64,6 @@ class Space:
         orders = np.array([candidate.ar + candidate.ma for candidate in candidates], int)
         orders = orders.reshape(len(candidates), len(sizes))
         return np.concatenate(list(map(np.arange, sizes))) < np.repeat(orders, sizes, axis=1)
-
-    @property
-    def at_each_period(self) -> np.ndarray:
-        """Marks, in a row per period, the coefficients of the widest orders that belong to it."""
-        sizes = [orders[-1] for orders in self.ar + self.ma]
-        return np.repeat(self.periods * 2, sizes) == np.array(self.periods)[:, None]
 
     @cached_property
     def envelope(self) -> Orders:
@@ -93,7 +83,6 @@ class Space:
             all(order in allowed for order, allowed in ranges)
             and candidate.differences in self.differencings
             and (not candidate.drift or sum(candidate.differences) == 1)
-            and _at_most(candidate.ar[0] + candidate.ma[0], self.max_regular)
             and _at_most(candidate.n_coefficients, self.max_coefficients)
         )
 
@@ -102,15 +91,12 @@ class Space:
         ar, ma = ([*side[:2], *(orders[:1] for orders in side[2:])] for side in (self.ar, self.ma))
         least = min(differences[2:] for differences in self.differencings)
         differencings = [each for each in self.differencings if each[2:] == least]
-        # Whether a candidate is allowed does not depend on its transform.
         axes = product(product(*ar), differencings, product(*ma), (False, True))
-        models = [each for each in axes if Candidate(*each) in self]
-        return tuple(Candidate(*each, power) for each in models for power in self.powers)
+        return tuple(Candidate(*each) for each in axes if Candidate(*each) in self)
 
     def neighbours(self, candidate: Candidate) -> Iterator[Candidate]:
-        """Yield the candidates one step away: at one period, or in the drift or the transform."""
+        """Yield the candidates one step away: at one period, or in the drift."""
         steps = [candidate._replace(drift=not candidate.drift)]
-        steps += [candidate._replace(power=power) for power in self.powers]
         for i, sign in product(range(len(self.periods)), (1, -1)):
             for moves in _MOVES:
                 ar, differences, ma = (
@@ -118,28 +104,13 @@ class Space:
                     for orders, move in zip(candidate[:3], moves, strict=True)
                 )
                 drift = candidate.drift and sum(differences) == 1
-                steps.append(Candidate(ar, differences, ma, drift, candidate.power))
+                steps.append(Candidate(ar, differences, ma, drift))
         return (step for step in steps if step in self)
-
-    def at_periods(self, seasons: PerPeriod) -> "Space":
-        """Give each season another period; one of 1 drops the season."""
-        kept = [0, *(i for i, season in enumerate(seasons, start=1) if season > 1)]
-
-        def of_kept(values: tuple) -> tuple:
-            return tuple(values[i] for i in kept)
-
-        return replace(
-            self,
-            periods=of_kept((1, *seasons)),
-            ar=of_kept(self.ar),
-            ma=of_kept(self.ma),
-            differencings=tuple(dict.fromkeys(map(of_kept, self.differencings))),
-        )
 
     def check_limits(self) -> None:
         """Refuse a search that is too large, before listing it."""
         n_orders = prod(len(orders) for orders in self.ar[:2] + self.ma[:2])
-        _limits.CANDIDATES.check(n_orders * len(self.differencings) * len(self.powers))
+        _limits.CANDIDATES.check(n_orders * len(self.differencings))
 
     def suited_to(self, sample: Sample) -> "Space":
         """Drop what the series cannot carry, or refuse it if that leaves nothing."""
@@ -176,15 +147,6 @@ class Space:
         widest.check_limits()
         # Series of all lengths that can carry everything get equal spaces, and so share one grid.
         return replace(space, max_coefficients=min(room - 2, widest.n_coefficients))
-
-    def window(self, sample: Sample) -> int | None:
-        """Return how many of the last steps are enough to compare models on; None for all."""
-        seen = np.flatnonzero(sample.observed)
-        enough = max(_ENOUGH_VALUES, _ENOUGH_CYCLES * max(self.periods))
-        if len(seen) < 1.25 * enough:
-            return None
-        first = int(seen[-enough])
-        return len(sample.y) - first if self._identified(sample.at(slice(first, None))) else None
 
     def _n_anchors(self, sample: Sample) -> int:
         return max(self.envelope.n_start, 1) + sample.X.shape[1]

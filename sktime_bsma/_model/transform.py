@@ -65,6 +65,11 @@ class Transform:
         """See `offset`."""
         return self.unit * (1.0 if self.power is None else self.centre**self._exponent)
 
+    @cached_property
+    def typical_stretch(self) -> float:
+        """The change in y per unit of the transformed scale, at its zero."""
+        return float(np.exp(-self.log_derivative(self.inverse(np.zeros(1))))[0])
+
     def outside(self, y: np.ndarray) -> np.ndarray:
         """Mark the values that have no finite transform."""
         return np.isinf(self.forward(y))

@@ -15,7 +15,7 @@ from sktime_bsma._engine.decomposition.weights import model_weights
 from sktime_bsma._engine.design import Sample
 from sktime_bsma._engine.prediction.predictive import Predictive
 from sktime_bsma._fit.forecast import Forecast
-from sktime_bsma._fit.record import Fit
+from sktime_bsma._fit.record import BaseFit
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._terms.cycles import CYCLE_SOURCES
 from sktime_bsma._threads import one_blas_thread
@@ -49,7 +49,8 @@ class Components:
     """The components at the labels of a forecast, averaged over the posterior."""
 
     def __init__(self, forecast: Forecast) -> None:
-        fit, self._predictive, self._labels, positions = forecast
+        fit, self._predictive = forecast.described()
+        self._forecast, self._labels, positions = forecast, forecast.labels, forecast.positions
         self._record, sample = fit, self._predictive.sample
         needed = max(draws.orders.n_start for draws in self._predictive.models) + 1
         if sample.observed.sum() < needed:
@@ -142,7 +143,8 @@ class Components:
         """Return what the rows must add up to; NaN at a gap, which each stratum fills."""
         totals = self._seen.copy()
         if self._is_future.any():
-            totals[self._is_future] = self._record.point_forecast(self._predictive[self._is_future])
+            fit, predictive = self._forecast[:2]
+            totals[self._is_future] = fit.point_forecast(predictive[self._is_future])
         return totals
 
     def _draws(
@@ -202,7 +204,7 @@ class Components:
         totals = np.hstack([batch["total"][future] for batch in batches])
         centre, excess = estimates["total"][future], np.zeros((2, 0))
         if future.any():
-            wanted = self._predictive[future].quantiles(levels).T - centre
+            wanted = self._forecast.predictive[future].quantiles(levels).T - centre
             excess = np.maximum(sides * wanted, 0) ** 2 - reaches(totals, centre) ** 2
         totals = totals - totals.mean(axis=1, keepdims=True)
         variances = (totals**2).sum(axis=1) + np.finfo(float).tiny
@@ -226,7 +228,7 @@ def _with_its_gaps(predictive: Predictive, given: Sample) -> Predictive:
     return replace(predictive, sample=predictive.sample._replace(y=y))
 
 
-def adjustment_at(fit: Fit, labels: pd.Index) -> Adjustment:
+def adjustment_at(fit: BaseFit, labels: pd.Index) -> Adjustment:
     """Return the line at each label; after the cutoff, for the regressors last seen.
 
     They move only the point of contact, and sktime's pipelines withhold them from intervals.
@@ -240,8 +242,7 @@ def adjustment_at(fit: Fit, labels: pd.Index) -> Adjustment:
             f"{history.labels[0]}. Fit to the earlier values too."
         )
     rows = np.where(positions < history.length, positions, history.sample.extent.stop - 1)
-    predictive = fit.predictive(positions, history.X[rows])
-    return Components(Forecast(fit, predictive, labels, positions)).adjustment()
+    return Components(Forecast.at(fit, labels, positions, history.X[rows])).adjustment()
 
 
 def _slope(parts: Parts, transform: Transform) -> np.ndarray:

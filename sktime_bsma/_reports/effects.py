@@ -16,10 +16,10 @@ def effect_table(forecast: Forecast, with_outliers: bool) -> pd.DataFrame:
     Under a transform, effects do not add. The shocks are undone first, since they can be huge, and
     the other sources share what undoing all of them changes, in proportion to their own effects.
     """
-    fit, predictive, labels, positions = forecast
+    (fit, predictive), labels, positions = forecast.described(), forecast.labels, forecast.positions
     totals = np.append(fit.history.values, np.nan)[np.minimum(positions, fit.history.length)]
     if (unseen := np.isnan(totals)).any():
-        totals[unseen] = fit.point_forecast(predictive[unseen])
+        totals[unseen] = forecast.fit.point_forecast(forecast.predictive[unseen])
     with_outliers |= fit.shocks is not None
     ours = [each for each in fit.terms.sources if not name_in_X(each)]
     ours += ["outliers"] * with_outliers

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma._data.categories import listed
-from sktime_bsma._fit.record import Fit
+from sktime_bsma._fit.record import BaseFit, Fit
 from sktime_bsma._reports.outliers import outlier_table
-from sktime_bsma._terms.adjustment import PANEL
 from sktime_bsma._terms.cycles import CYCLE_DAYS, DatesOfYear
+from sktime_bsma._terms.posterior import PANEL
 from sktime_bsma._terms.regressors import source_of
 
 _POWERS = {1.0: "none", 0.5: "square root", 0.25: "fourth root", 0.0: "logarithm"}
@@ -47,8 +47,9 @@ class Explanation:
         return f"<div><p>{escape(self.text)}</p>{self.table.to_html(float_format=_percent)}</div>"
 
 
-def explanation(fit: Fit) -> Explanation:
+def explanation(fitted: BaseFit) -> Explanation:
     """Sum the weights of the models by topic."""
+    fit = fitted.described
     average = fit.average
     assert average is not None
     models, calendar = average.table, fit.source_probabilities

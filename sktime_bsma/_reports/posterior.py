@@ -2,12 +2,13 @@
 
 import pandas as pd
 
-from sktime_bsma._fit.record import Fit
+from sktime_bsma._fit.record import BaseFit, Fit
 from sktime_bsma._posterior import Posterior
 
 
-def posterior_of(fit: Fit) -> Posterior:
+def posterior_of(fitted: BaseFit) -> Posterior:
     """Tabulate the draws, with their residuals up to the cutoff."""
+    fit = fitted.described
     chains, columns = fit.chains.sampled, fit.series.plain_columns
     if fit.average:  # sampled just now, so no fit has checked them
         chains.check_mixing(columns)

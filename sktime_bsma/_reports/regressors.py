@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma._data.categories import listed
-from sktime_bsma._fit.record import Fit
+from sktime_bsma._fit.record import BaseFit
 from sktime_bsma._terms.family import Inputs
 from sktime_bsma._terms.regressors import source_of
 
 _ENDS = (0.025, 0.975)
 
 
-def regressor_table(fit: Fit) -> pd.DataFrame:
+def regressor_table(fit: BaseFit) -> pd.DataFrame:
     """Give each column its probability, and its effect from its lower to its upper decile.
 
     A column whose deciles agree goes from its least to its greatest value, and a categorical one
@@ -31,13 +31,13 @@ def regressor_table(fit: Fit) -> pd.DataFrame:
         effects = high - low
         probability = float(np.mean(effects != 0))  # of a flat prior: 1, unless it was dropped
         if fit.series.x_as_terms:
-            probability = min(fit.source_probabilities.get(source_of(name), 0.0), 1.0)
+            probability = min(fit.described.source_probabilities.get(source_of(name), 0.0), 1.0)
         rows.append((probability, effects.mean(), *np.quantile(effects, _ENDS)))
     index = pd.Index(names, name="column", tupleize_cols=False)
     return pd.DataFrame(rows, index, ["probability", "effect", "lower", "upper"], dtype=float)
 
 
-def seen_values(fit: Fit, name: Hashable) -> np.ndarray:
+def seen_values(fit: BaseFit, name: Hashable) -> np.ndarray:
     """Return a numeric column at the observed steps."""
     if name not in fit.history.sources:
         raise ValueError(
@@ -47,7 +47,7 @@ def seen_values(fit: Fit, name: Hashable) -> np.ndarray:
     return sample.X[sample.observed, fit.history.sources.index(name)]
 
 
-def response(fit: Fit, name: Hashable, values: np.ndarray) -> np.ndarray:
+def response(fit: BaseFit, name: Hashable, values: np.ndarray) -> np.ndarray:
     """Return how a typical value of y changes if a column is held at each of these values.
 
     Categories are given by number. The change is from the column's median, or its first category,
@@ -66,7 +66,7 @@ def response(fit: Fit, name: Hashable, values: np.ndarray) -> np.ndarray:
     columns[:, fit.terms.columns_of(of_X)] = terms.columns(Inputs(None, rows, X, rows, True))
     columns = np.hstack([series.plain(X), columns])
     typical, parts = np.nanmedian(series.sample.y, keepdims=True), []
-    for draws in fit.models:
+    for draws in fit.described.models:
         changes = (columns[:-1] - columns[-1]) @ draws.regression[1:]
         centre = draws.transform.forward(typical)
         parts.append(draws.transform.inverse(centre + changes) - draws.transform.inverse(centre))

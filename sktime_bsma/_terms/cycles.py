@@ -74,7 +74,7 @@ class Cycle:
 class StepCycle:
     """Harmonics of a period that the calendar has no name for."""
 
-    period: int
+    period: float
     n_harmonics: int
     source = "cycle"
     reads = "steps"

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,18 +12,27 @@ from sktime_bsma._engine.filtering import Filter
 from sktime_bsma._engine.prediction.shocks import Shocks
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.transform import Transform
-from sktime_bsma._terms.pilot import Pilot
+from sktime_bsma._terms.pilot import Pilot, general_orders
 from sktime_bsma._terms.posterior import TermPosterior, Whitened
 from sktime_bsma._terms.problem import TermProblem
+from sktime_bsma._terms.regression import Regression
 from sktime_bsma._terms.shocks import prior
 from sktime_bsma._terms.shocks.sampling import ShockSampler
 from sktime_bsma._terms.term_set import Term, TermSet
-from sktime_bsma._terms.variant import Variant
 
 _MOVED = 0.3  # the change in a coordinate of the pilot that calls for new shocks
 _IN_PROPORTION = 8.0  # the logarithm's head start in deviance: most shocks scale with the level
 _FIRST_POWER = 0.25  # between the others, so least wrong before the series is clean
 _SURE = 0.8
+_ORDINARY = 3.5  # error sds
+
+
+class Estimate(NamedTuple):
+    """The terms' posterior, the pilot that it is under, and the shocks that it is given."""
+
+    pilot: Pilot | None
+    posterior: TermPosterior | None
+    shocks: Shocks | None
 
 
 class TermEstimator:
@@ -55,12 +65,55 @@ class TermEstimator:
             if own is self and self._sure(shocks) != self._sure(obvious):
                 rough, pilot = pilot, self.fitted(pilot, shocks, self._rough(pilot, shocks))
                 is_stale = np.abs(pilot.point - rough.point).max(initial=0) > _MOVED
-            if self.problem.recurring and (dates := self.problem.recurring(shocks)):
+            if self.problem.recurring and (
+                dates := self.problem.recurring(shocks.mean(len(self._z))[:, 0] / shocks.sigmas[0])
+            ):
                 self.problem, is_stale = self.problem.joined(*dates), True
             shocks = self._sampler(pilot).draw() if is_stale else shocks
         if own is not self:  # one summer cannot show that the effect of temperature bends
             self.left_out = self.left_out - self.problem.terms.regressors
         return pilot, shocks
+
+    def for_bank(self, general: Orders, seasons: tuple[int, ...], clips: bool) -> Estimate:
+        """Estimate every term, under a pilot with these seasons. `general` is that of the shocks.
+
+        If no shocks are sought, and the caller `clips`, large errors count for less instead.
+        """
+        pilot, shocks, n = None, None, int(self._sample.observed.sum())
+        if self.problem.outliers:
+            pilot, shocks = self.settle(general, general)
+        if self.problem.terms.without(self.left_out).cycles:
+            pilot = Pilot.for_cycles(seasons, n, max(self.problem.young.values(), default=1))
+        elif pilot is not None:
+            return Estimate(pilot, self.regression(pilot, shocks, ()).supported().posterior, shocks)
+        pilot = pilot or Pilot.typical(general_orders(seasons, n))
+        rough = self.regression(pilot, shocks, ())
+        self.left_out |= {term for term in rough.unsupported if term.is_doubtful}
+        if set(self.problem.young) & set(rough.terms):
+            pilot = self._fitted_around_young(pilot, shocks, rough)
+        else:
+            pilot = self.fitted(pilot, shocks, rough)
+        if clips and not self.problem.outliers and rough.posterior:
+            self._z = self._z - self._spikes(pilot, rough)
+        modes = rough.posterior.modes if rough.posterior else None
+        return Estimate(
+            pilot, self.regression(pilot, shocks, (), modes).supported().posterior, shocks
+        )
+
+    def _spikes(self, pilot: Pilot, rough: Regression) -> np.ndarray:
+        """Return the spikes that large errors suggest. Those that recur become a term instead."""
+        errors, spikes = pilot.whitened(self._sample, self._z - rough.effect)[0], 0 * self._z
+        steps = np.flatnonzero(Filter.of(pilot.orders, self._sample.observed, self._z).scored)
+        sds = 1.48 * np.median(np.abs(errors), axis=0) + np.sqrt(self._floors / len(errors))
+        spikes[steps] = errors - np.clip(errors, -_ORDINARY * sds, _ORDINARY * sds)
+        sizes = np.nan_to_num(spikes[:, self.reference]) / sds[self.reference]
+        if self.problem.recurring and (dates := self.problem.recurring(3 * np.sign(sizes))):
+            self.problem, spikes[dates[1].any(axis=1)] = self.problem.joined(*dates), 0
+        return spikes
+
+    def shocks_under(self, pilot: Pilot) -> Shocks:
+        """Draw the shocks of the whole series."""
+        return self._sampler(pilot).draw()
 
     def drawn_again(self, shocks: Shocks) -> Shocks:
         """Draw the shocks from the step `shocks.settled` on, under the pilot that they had."""
@@ -70,31 +123,31 @@ class TermEstimator:
         drawn = self._sampler(Pilot(shocks.orders, shocks.point)).draw(shocks)
         return replace(drawn, free_cycles=shocks.free_cycles)
 
-    def variant(
+    def regression(
         self,
         pilot: Pilot,
         shocks: Shocks | None,
         absent: Collection[Term] | None = None,
         modes: dict[Term, np.ndarray] | None = None,
-    ) -> Variant:
+    ) -> Regression:
         """Return the posterior of the terms, given the shocks' mean effect.
 
         By default the terms that the pilot carries are `absent`.
         """
         terms, columns = self._in_use(pilot, absent)
         if not terms.terms:
-            return Variant(None, columns)
+            return Regression(None, columns)
         data, teacher = (
             self._whitened(pilot, terms, columns, self._less(shocks)),
             self.problem.teacher,
         )
         lessons = teacher(terms) if teacher else ()
         posterior = TermPosterior(terms.terms, data, self._floors, self.reference, lessons, modes)
-        return Variant(posterior, columns, pilot)
+        return Regression(posterior, columns)
 
-    def fitted(self, start: Pilot, shocks: Shocks | None, variant: Variant) -> Pilot:
+    def fitted(self, start: Pilot, shocks: Shocks | None, regression: Regression) -> Pilot:
         """Fit the pilot to the series less the mean effect of all terms, and pick `reference`."""
-        pilot, deviances = self._fitted(start, self._less(shocks) - variant.effect, variant)
+        pilot, deviances = self._fitted(start, self._less(shocks) - regression.effect, regression)
         if len(self._transforms) > 1:
             y = typical_y(self._sample, shocks)[self._recent]
             y = y[~np.isnan(y)][start.orders.n_start :]
@@ -104,28 +157,23 @@ class TermEstimator:
             self.reference = int(np.argmin(deviances.round(6)))
         return pilot
 
-    def pilot_for_cycles(
-        self, start: Pilot, shocks: Shocks | None, rough: Variant, absent: set[Term]
-    ) -> Pilot:
-        """Fit the pilot, given a `rough` estimate of the terms, of which some may be `absent`."""
-        young = set() if self._window else (set(self.problem.young) & set(rough.terms)) - absent
-        z = self._less(shocks) - rough.effect_without(absent | young)
-        if not young:
-            return self._fitted(start, z, rough)[0]
-        own = [self.reference]
-        return start.fitted_around(
-            rough.prior_columns(young), self._sample, z[:, own], self._floors[own]
-        )
+    def _fitted_around_young(self, start: Pilot, shocks: Shocks | None, rough: Regression) -> Pilot:
+        """Fit the pilot with the young cycles integrated out, given the other terms."""
+        young, own = set(self.problem.young) & set(rough.terms), [self.reference]
+        z = (self._less(shocks) - rough.effect_without(young))[:, own]
+        return start.fitted_around(rough.prior_columns(young), self._sample, z, self._floors[own])
 
-    def _rough(self, pilot: Pilot, shocks: Shocks | None) -> Variant:
-        """Do as `variant`, but start from the last shrinkage, and so keep some of its choices."""
-        variant = self.variant(pilot, shocks, None, self._modes)
-        self._modes |= variant.posterior.modes if variant.posterior else {}
-        return variant
+    def _rough(self, pilot: Pilot, shocks: Shocks | None) -> Regression:
+        """Do as `regression`, but start from the last shrinkage, and so keep some of its choices."""
+        regression = self.regression(pilot, shocks, None, self._modes)
+        self._modes |= regression.posterior.modes if regression.posterior else {}
+        return regression
 
-    def _fitted(self, start: Pilot, z: np.ndarray, variant: Variant) -> tuple[Pilot, np.ndarray]:
+    def _fitted(
+        self, start: Pilot, z: np.ndarray, regression: Regression
+    ) -> tuple[Pilot, np.ndarray]:
         sample = self._sample.at(self._recent)
-        floors = self._floors + variant.prior_squares * len(sample.y) / len(z)
+        floors = self._floors + regression.prior_squares * len(sample.y) / len(z)
         return start.fitted(sample, z[self._recent], self.reference, floors)
 
     def _first_round(self, guess: Pilot, orders: Orders) -> tuple[Pilot, Shocks | None]:
@@ -139,11 +187,11 @@ class TermEstimator:
         pilot = self.fitted(Pilot.typical(orders), shocks, self._rough(guess, shocks))
         if doubtful:
             self.left_out = set()
-            unsupported = (variant := self._rough(pilot, shocks)).unsupported & doubtful
+            unsupported = (regression := self._rough(pilot, shocks)).unsupported & doubtful
             if unsupported and self._sure(shocks):  # they may be the effect itself
                 unsupported &= self._rough(pilot, None).unsupported
             if doubtful - unsupported:
-                pilot = self.fitted(pilot, shocks, variant)
+                pilot = self.fitted(pilot, shocks, regression)
             self.left_out = unsupported
         return pilot, shocks
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import softmax
 
 from sktime_bsma._engine.conjugate import regress
 from sktime_bsma._engine.coordinates import to_coefficients
@@ -17,9 +17,10 @@ _SPARE_VALUES = 8  # that a seasonal difference must leave
 _TYPICAL = {"theta": -0.5, "Theta": -1.0}  # coordinates, after a difference at the same period
 _SLOW_LEVEL, _SPREAD = -1.3, 0.3  # the coordinate that cycles expect, and the doubt about it
 _DRIFT_PER_CYCLE, _WIDEST_DRIFT = 1.2, 0.1  # sds of the drift, in error sds; the second per step
-_PLAIN = 5.0  # standard errors; they are understated while a cycle can take up the noise
-_WANDERING_ODDS = 0.2  # that the level moves freely, and makes what looks like a young cycle
-_ROUGH, _FINE = 1.0, 0.1  # the gain in log likelihood that is worth no further step
+_GRID = np.reshape(
+    np.meshgrid([-0.2, 0.15, 0.55, 1.1], [-0.6, -0.2, 0.3, 0.9]), (2, -1)
+)  # about it
+_ROUGH = 1.0  # the gain in log likelihood that is worth no further step
 
 
 def general_orders(seasons: tuple[int, ...], n: int) -> Orders:
@@ -129,34 +130,14 @@ class Pilot(NamedTuple):
     ) -> "Pilot":
         """Fit to one column with young `cycles` integrated out; their effects are standard normal.
 
-        On what their mean leaves, any level would seem slow, and so confirm them. The point also
-        moves towards that of a free level without them, by the probability of that.
+        On what their mean leaves, any level would seem slow, and so confirm them. The point is the
+        posterior mean over a grid of the regular coefficients.
         """
-        points, log_evidences = [], []
-        for pilot, columns in ((self, cycles), (Pilot.typical(self.orders), cycles[:, :0])):
-            log_density = pilot._log_density(sample, z, floors, columns)
-            mode = maximize(log_density, pilot.point[None], None, _FINE)
-            log_volume = np.linalg.slogdet(mode.curvatures[0] * pilot._prior[1] ** 2)[1]
-            points.append(mode.points[0])
-            log_evidences.append(np.nan_to_num(mode.values[0]) - log_volume / 2)
-        share = expit(np.log(_WANDERING_ODDS) + log_evidences[1] - log_evidences[0])
-        pilot = self._replace(point=points[0] + share * (points[1] - points[0]))
-        drift = pilot._plain_drift(cycles * np.sqrt(1 - share), sample, z, floors[0])
-        return pilot._replace(drift_sd=min(self.drift_sd + drift, _WIDEST_DRIFT))
-
-    def _plain_drift(
-        self, cycles: np.ndarray, sample: Sample, z: np.ndarray, floor: float
-    ) -> float:
-        """Return the drift, per step and in error sds, that lies beyond any doubt."""
-        columns = np.column_stack([cycles, intercept_column(self.orders, len(z)), z])
-        errors = innovations(self.orders, sample.observed, columns, self.coefficients)
-        gram = errors.T @ errors + np.diag(np.arange(errors.shape[1]) < cycles.shape[1])
-        fit = regress(gram[:, :, None])
-        sigma = np.sqrt((fit.sum_of_squares[0] + floor) / max(len(errors) - 1, 1))
-        root_precision, score = fit.factor[-2:, -2, 0]
-        return (
-            float(np.fmax((abs(score) / sigma - _PLAIN) / root_precision, 0)) / self.orders.n_start
-        )
+        regular = [factor.rows.start for factor in self.orders.factors if factor.period == 1]
+        points = np.repeat(self.point[:, None], _GRID.shape[1], axis=1)
+        points[regular] += _GRID
+        logs = self._log_density(sample, z, floors, cycles)(points, np.zeros(len(_GRID.T), int))
+        return self._replace(point=points @ softmax(np.maximum(logs, -1e300)))
 
     @property
     def _prior(self) -> tuple[np.ndarray | float, float]:

@@ -1,6 +1,6 @@
 """The posterior of the terms under one model: which are there, and how large they are."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,8 +10,9 @@ from scipy.special import softmax
 
 from sktime_bsma._terms.family import Lesson, joint_prior
 from sktime_bsma._terms.shrinkage import cholesky, group_sds
-from sktime_bsma._terms.term_set import Term
+from sktime_bsma._terms.term_set import Term, TermSet
 
+PANEL = "panel"  # among the probabilities of sources: that of a panel's priors
 _WINDOW = 6.0  # in deviance: a set of terms that is further behind the best leads nowhere
 _MOST_EXPANDED, _MOST_MIXED = 12, 16
 _UNLIKE_THE_PANEL = 0.1  # the chance that a series is
@@ -105,14 +106,6 @@ class TermPosterior:
         """Return the matrix that turns standard normal effects into these columns' coefficients."""
         return self._loadings[columns][:, self._loadings[columns].any(axis=0)]
 
-    def penalty(self, first_step: int) -> np.ndarray:
-        """Return the deviance that the terms owe, given the values before `first_step`."""
-        rows = self._data.columns[: self._data.steps.searchsorted(first_step)]
-        count = 1 + self._weights[:, self._reference].cumsum().searchsorted(0.98)
-        effects = (rows @ self._loadings_of(each) for each in self._solutions[:count])
-        learnt = [_log_det(cholesky(e @ e.T if len(e) < e.shape[1] else e.T @ e)) for e in effects]
-        return self._penalty - learnt @ self._weights[: len(learnt)]
-
     @property
     def column_sds(self) -> np.ndarray:
         """The prior sd of each column's coefficient, in error sds, as the series has set it."""
@@ -123,25 +116,27 @@ class TermPosterior:
         """The error sd under the likeliest prior."""
         return np.sqrt(self._solutions[0].left / self._dof)
 
-    def strength(self, columns: np.ndarray) -> tuple[float, float]:
-        """Return the effect of some columns in standard errors, and its range in error sds."""
-        effect = (
-            self._data.columns[:, columns] @ (self.mean[columns] / self.sigmas)[:, self._reference]
-        )
-        return float(np.linalg.norm(effect)), float(np.ptp(effect)) if len(effect) else 0.0
+    def strengths(self) -> dict[Hashable, tuple[float, float]]:
+        """Return each source's effect in standard errors, and its range in error sds."""
+        sources, strengths = TermSet(self.terms).column_sources, {}
+        for source in set(sources):
+            own = np.array([source == each for each in sources])
+            effect = self._data.columns[:, own] @ (self.mean[own] / self.sigmas)[:, self._reference]
+            strengths[source] = np.linalg.norm(effect), np.ptp(effect) if len(effect) else 0.0
+        return strengths
 
-    def means_before(self, cuts: np.ndarray) -> np.ndarray:
-        """Return, for each increasing step, the mean that the values before it would have given."""
-        columns, z, _, steps, cross = self._data
-        loadings, centre = self._loadings_of(self._solutions[0]), self._solutions[0].centre
-        z, firsts = z - columns @ centre, steps.searchsorted(cuts)[::-1]
-        gram, scores, means = loadings.T @ cross @ loadings, loadings.T @ (columns.T @ z), []
-        for first, end in zip(firsts, [len(z), *firsts], strict=False):  # take the later ones away
-            later = columns[first:end] @ loadings
-            gram, scores = gram - later.T @ later, scores - later.T @ z[first:end]
-            factor = cholesky(gram)
-            means.append(loadings @ _solved(factor, _solved(factor, scores), True))
-        return np.array(means[::-1]) + centre
+    def source_probabilities(self) -> dict[Hashable, float]:
+        """Return the probability that each source is there, and that of any panel's priors."""
+        absent: dict[Hashable, float] = {}
+        for term, chance in zip(self.terms, self.probabilities[:, self._reference], strict=True):
+            absent[term.family.source] = absent.get(term.family.source, 1.0) * (1 - chance)
+        borrowed = {PANEL: self.borrowed[self._reference]} if self._lessons else {}
+        return {source: float(1 - each) for source, each in absent.items()} | borrowed
+
+    def departures(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Return draws less the mean, in error sds."""
+        own = self.draw(self._reference, n, rng) - self.mean[:, [self._reference]]
+        return own / self.sigmas[self._reference]
 
     def draw(self, response: int, n: int, rng: np.random.Generator) -> np.ndarray:
         """Return the coefficients of the columns, a column per draw."""
@@ -157,7 +152,7 @@ class TermPosterior:
         return coefficients
 
     def _mix(self, plain: list[_Solution], borrowed: list[_Solution]) -> None:
-        """Weigh the priors, and set the mean and what a model scored on its remainder owes."""
+        """Weigh the priors, and set the mean and what its size adds to a sum of squares."""
         solutions = plain + borrowed
         deviances = np.array([each.deviance for each in solutions])
         if borrowed:
@@ -181,12 +176,6 @@ class TermPosterior:
             effects = _solved(each.factor, each.half, True)
             self.mean += own * (self._loadings_of(each) @ effects + each.centre)
             self.prior_squares += own * (effects**2).sum(axis=0)
-        # A model that is scored on the series less the mean effect owes the prior's sum of squares,
-        # and then a deviance.
-        errors = self._data.z - self._data.columns @ self.mean
-        plugged_in = (errors**2).sum(axis=0) + self._floors
-        self._penalty = -2 * np.logaddexp.reduce(-deviances / 2, axis=0)
-        self._penalty -= self._dof * np.log(plugged_in + self.prior_squares)
 
     def _explore(self, start: np.ndarray) -> list[_Solution]:
         """Score the sets one term away from the best ones (Occam's window), and rank them."""

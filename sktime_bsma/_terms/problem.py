@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_bsma._engine.design import Sample
-from sktime_bsma._engine.prediction.shocks import Shocks
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._terms.family import Lesson
 from sktime_bsma._terms.shocks.local_scale import ScaleBasis
 from sktime_bsma._terms.term_set import Term, TermSet
 
 Teacher = Callable[[TermSet], tuple[Lesson, ...]]  # gives a panel's priors for these terms
-# Makes a term, and its columns, of any shocks that return on the same dates.
-Recurrence = Callable[[Shocks], tuple[Term, np.ndarray] | None]
+# Makes a term, and its columns, of any shocks that return on the same dates. It takes their effect
+# at each step, in error sds.
+Recurrence = Callable[[np.ndarray], tuple[Term, np.ndarray] | None]
 
 
 class TermProblem(NamedTuple):

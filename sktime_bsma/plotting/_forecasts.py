@@ -70,7 +70,7 @@ def plot_forecast(
     -------
     matplotlib.figure.Figure
     """
-    fit, predictive, labels, _ = checked(forecaster)._forecast(fh, X)
+    fit, predictive, labels, *_ = checked(forecaster)._forecast(fh, X)
     levels = sorted(
         (_checks.fraction("coverage", each) for each in np.atleast_1d(coverage)), reverse=True
     )
@@ -111,7 +111,7 @@ def plot_predictive_densities(forecaster: Any, fh: Any, X: Any = None, axes: Any
     -------
     matplotlib.figure.Figure
     """
-    _, predictive, labels, _ = checked(forecaster)._forecast(fh, X)
+    _, predictive, labels, *_ = checked(forecaster)._forecast(fh, X)
     n_columns = min(len(labels), 4)
     n_rows = -(-len(labels) // n_columns)
     figure, axes = canvas(axes, n_rows, n_columns, (2.6 * n_columns, 2.1 * n_rows), len(labels))

@@ -8,7 +8,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from sktime_bsma import BayesianOrderSelector, InverseGammaPrior, NormalPrior, Prior, simulate_sarma
 from sktime_bsma._engine.design import Sample
-from sktime_bsma._identification.evidence import Comparison, ParameterPrior
+from sktime_bsma._identification.evidence import Comparison
 from sktime_bsma._identification.space import Candidate, Space
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._terms.adjustment import Adjustment
@@ -45,30 +45,20 @@ def test_probabilities_of_orders_match_quadrature():
 
 
 @pytest.mark.parametrize("pooled", [False, True])
-def test_differencings_and_transforms_are_scored_on_the_same_values(pooled):
+def test_differencings_are_scored_on_the_same_values(pooled):
     X = np.random.default_rng(1).normal(size=(30, 1))
     y = np.exp(0.1 * simulate_sarma(30, phi=0.7, random_state=0).to_numpy() + 0.1 * X[:, 0])
     one = (range(2), range(1))
-    space = Space((1, 4), one, one, ((0, 0), (1, 0), (0, 1), (1, 1)), (None, 0.0))
-    transforms = tuple(Transform.standardizing(y, power, True) for power in space.powers)
-    comparison = Comparison(
-        Adjustment(Sample(y, X), transforms, np.zeros(2)),
-        space,
-        ParameterPrior(pools_variance=pooled),
-    )
-    ours, expected = [], []
-    for differences, p, q, power in [
-        ((0, 0), 1, 0, None),
-        ((1, 0), 0, 1, 0.0),
-        ((0, 1), 1, 1, None),
-        ((1, 1), 0, 0, 0.0),
-    ]:
-        candidate = Candidate((p, 0), differences, (q, 0), power=power)
+    space = Space((1, 4), one, one, ((0, 0), (1, 0), (0, 1), (1, 1)))
+    # Any floor marks a series that moves in steps, whose variance is pooled.
+    adjustment = Adjustment(Sample(y, X), Transform.standardizing(y, None, True), 1e-30 * pooled)
+    comparison, ours, expected = Comparison(adjustment, space), [], []
+    for differences, p, q in [((0, 0), 1, 0), ((1, 0), 0, 1), ((0, 1), 1, 1), ((1, 1), 0, 0)]:
+        candidate = Candidate((p, 0), differences, (q, 0))
         ours.append(comparison.importance_sample(candidate, np.random.default_rng(0)))
         lags = (1,) * differences[0] + (4,) * differences[1]
-        z, jacobian = (y, 0) if power is None else (np.log(y), -np.log(y[6:]).sum())
         terms = X if lags else np.column_stack([np.ones(30), X])
-        expected.append(log_evidence(z, terms, lags, (p, q, 0), 6, pooled) + jacobian)
+        expected.append(log_evidence(y, terms, lags, (p, q, 0), 6, pooled))
     np.testing.assert_allclose(np.diff(ours), np.diff(expected), atol=0.06)
 
 

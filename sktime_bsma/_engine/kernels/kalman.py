@@ -64,8 +64,6 @@ class Series(NamedTuple):
     own: np.ndarray  # a column per model, and no rows if there is nothing to add
     record_rows: np.ndarray  # the row of `Filtered.moments` for each step, or -1
     diffuse_sd: float  # of the prior on the starting values
-    origins: np.ndarray  # increasing numbers of values after which to forecast the response
-    leads: np.ndarray  # the increasing steps ahead of those forecasts, from 1
 
 
 class Filtered(NamedTuple):
@@ -77,7 +75,6 @@ class Filtered(NamedTuple):
     paths: np.ndarray  # standard normal noise on entry, the simulated continuation on exit
     # Unless empty: the last state, both generators and the gap factor, carried on.
     future: np.ndarray
-    forecasts: np.ndarray  # by origin and lead, and zero past the end of `own`
 
 
 class Room(NamedTuple):
@@ -87,7 +84,6 @@ class Room(NamedTuple):
     gaps: np.ndarray  # one more than the gap factor's columns, as long as the longest polynomial
     others: np.ndarray  # six, longer than that plus the MA degree, and than `states` are many
     table: np.ndarray  # one, for the `Plan`
-    ahead: np.ndarray  # one, as long as the longest lead
 
 
 @helper
@@ -232,7 +228,6 @@ def run_filter(
     gram, log_det, moments = as_lanes(out.gram), as_lanes(out.log_det), as_lanes(out.moments)
     paths, final = as_lanes(out.paths), as_lanes(out.future)
     states, gaps, scratch = as_lanes(room.states), as_lanes(room.gaps), as_lanes(room.others)
-    origins, ahead, forecasts = series.origins, as_lanes(room.ahead)[0], as_lanes(out.forecasts)
     n, last, size, wrap = len(steps), len(states) - 1, gaps.shape[1], states.shape[1] - 1
     gain, decay, work, errors = scratch[0], scratch[1], scratch[2], scratch[3]
 
@@ -242,7 +237,7 @@ def run_filter(
         for column in range(last + 1):
             for j in range(wrap + 1):
                 states[column, j] = 0.0
-        t = rank = origin = int(np.int64(0))  # for a literal, Numba would compile the helpers again
+        t = rank = int(np.int64(0))  # for a literal, Numba would compile the helpers again
         settled, determinant = False, lanes(1.0)
 
         while t < n + paths.shape[0]:
@@ -258,18 +253,7 @@ def run_filter(
                     alive |= _flush(gaps[(t + i) % gaps.shape[0]])
                 rank = rank if alive else 0
 
-            if origin < len(origins) and origins[origin] == t:
-                length = min(len(ahead), len(series.own) - t)
-                for j in range(length):
-                    ahead[j] = states[last, (t + j) & wrap] if j < size else lanes(0.0)
-                divide(ahead[:length], full_ar, lags)
-                for j in range(len(series.leads)):
-                    if series.leads[j] <= length:
-                        forecasts[origin, j, block] = ahead[series.leads[j] - 1]
-                origin += 1
-
             end, pause = t, min(t - t % _FLUSH_EVERY + _FLUSH_EVERY, n)
-            pause = min(pause, origins[origin]) if origin < len(origins) else pause
             while rank == 0 and end + 1 < pause and steps[end] == steps[end + 1] == SCORED:
                 end += 2
             if end > t:

@@ -132,6 +132,32 @@ def log(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
+def absolute(typing: Any, value: Any) -> Any:
+    """Take the size of each lane."""
+    return _LANES(_LANES), lambda context, builder, _, values: _call(builder, "fabs", values[0])
+
+
+@intrinsic
+def minimum(typing: Any, left: Any, right: Any) -> Any:
+    """Take the lesser in each lane."""
+
+    def lowering(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *values), *values)
+
+    return _LANES(_LANES, _LANES), lowering
+
+
+@intrinsic
+def maximum(typing: Any, left: Any, right: Any) -> Any:
+    """Take the greater in each lane."""
+
+    def lowering(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *values), *values)
+
+    return _LANES(_LANES, _LANES), lowering
+
+
+@intrinsic
 def unless_below(typing: Any, value: Any, bound: Any, otherwise: Any) -> Any:
     """Keep the lanes larger in size than `bound`, and replace the rest by `otherwise`."""
 

@@ -5,19 +5,15 @@ is a multiple of the mean, as when orders of several units arrive at random.
 """
 
 from dataclasses import dataclass
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betainc, gammaincinv, gammaln, logsumexp, softmax
+from scipy.special import betainc, gammaincinv, gammaln
 from scipy.stats import nbinom
 
 from sktime_bsma._model.polynomials import decayed
 
-_DISCOUNTS = (0.7, 0.8, 0.87, 0.92, 0.96, 0.99)
-_DISPERSIONS = (1.05, 1.3, 1.7, 2.3, 3.2, 5.0, 8.0, 14.0, 30.0, 70.0)  # the variance over the mean
 _PRIOR_ORDERS, _PRIOR_STEPS = 0.1, 0.1
-_N_COMPONENTS = 120
 
 
 class Demand(NamedTuple):
@@ -76,22 +72,6 @@ class CountDraws:
         return NegativeBinomials(
             np.maximum(levels[repeats] * exposures[:, None], 1e-12), self.dispersions
         )
-
-
-def fit_counts(demand: Demand, scored: np.ndarray, least: float) -> tuple[CountDraws, float]:
-    """Return draws, and the log evidence of the values at `scored`, each given `least` or more."""
-    discounts, dispersions = np.array(list(product(_DISCOUNTS, _DISPERSIONS))).T
-    totals, steps = _discounted_sums(demand, discounts, dispersions, scored)
-    steps /= demand.exposures[scored, None]
-    one_step = NegativeBinomials(totals / steps, dispersions * (1 + 1 / steps))
-    logs = one_step.log_pmf(demand.y[scored])
-    evidence = logsumexp(np.logaddexp(logs, np.log(least)).sum(axis=0)) - np.log(len(discounts))
-    # A huge value stays in the level, so it must have its say in the dispersion.
-    weights = softmax(logs.sum(axis=0))
-    ticks = (np.arange(_N_COMPONENTS) + 0.5) / _N_COMPONENTS
-    picks = weights.cumsum()[:-1].searchsorted(ticks)
-    places = ticks[np.arange(_N_COMPONENTS) * 49 % _N_COMPONENTS]  # a lattice, with the ticks
-    return CountDraws(discounts[picks], dispersions[picks], places), evidence
 
 
 def _discounted_sums(

@@ -26,7 +26,7 @@ class _Outline(NamedTuple):
     sds: np.ndarray  # likewise
     centre: np.ndarray  # the mean of the components together
     sd: np.ndarray
-    unit: np.ndarray  # of y, per unit of the transformed scale at its zero
+    unit: float  # of y, per unit of the transformed scale at its zero
 
     @classmethod
     def of(cls, normals: Normals) -> "_Outline":
@@ -35,7 +35,7 @@ class _Outline(NamedTuple):
         deviations = means - centre[:, None]
         squares = np.einsum("td,td->t", deviations, deviations) + np.einsum("td,td->t", sds, sds)
         mean_ends, sd_ends = (np.array([a.min(axis=1), a.max(axis=1)]) for a in (means, sds))
-        unit = np.exp(-transform.log_derivative(transform.inverse(np.zeros(1))))
+        unit = transform.typical_stretch
         return cls(transform, mean_ends, sd_ends, centre, np.sqrt(squares / sds.shape[1]), unit)
 
 

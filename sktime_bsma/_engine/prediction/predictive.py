@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
+from typing import Any, Protocol, Self
 
 import numpy as np
 from scipy.special import ndtr
@@ -23,6 +24,23 @@ from sktime_bsma._threads import one_blas_thread
 _CELLS_PER_CHUNK = 2**20  # steps times draws held at once
 _HERMITE_DEGREE = 16
 _BY_POSITION = ("positions", "X", "zero", "error_scales", "idle", "exposures")
+
+
+class Distribution(Protocol):
+    """What any fit predicts at some steps. `Predictive` documents the members."""
+
+    @property
+    def zero(self) -> np.ndarray: ...  # noqa: D102
+    @property
+    def limits(self) -> Limits: ...  # noqa: D102
+    @property
+    def whole(self) -> bool: ...  # noqa: D102
+    def __len__(self) -> int: ...
+    def __getitem__(self, rows: slice | np.ndarray) -> Self: ...
+    def evaluate(self, function: Callable[..., np.ndarray], *steps: np.ndarray) -> np.ndarray: ...  # noqa: D102
+    def quantiles(self, probabilities: list[float]) -> np.ndarray: ...  # noqa: D102
+    def covariance(self) -> np.ndarray: ...  # noqa: D102
+    def paths(self, n_paths: int, rng: np.random.Generator, noise: Any = None) -> np.ndarray: ...  # noqa: D102
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from sktime_bsma._engine.prediction.shocks import Shocks
 from sktime_bsma._terms.cycles import DatesOfYear, dates_of
 from sktime_bsma._terms.term_set import Term
 
@@ -11,14 +10,13 @@ _SHARP = 2.0  # error sds
 _SURROUNDINGS = 45  # days, whose median is the level that an event stands out from
 
 
-def recurring_dates(shocks: Shocks, days: np.ndarray, observed: np.ndarray) -> Term | None:
+def recurring_dates(effects: np.ndarray, days: np.ndarray, observed: np.ndarray) -> Term | None:
     """Find the dates that stood out the same way in most years, and in two at least.
 
-    `days` has the date of each step.
+    `effects` has the shocks at each step, in error sds, and `days` the date.
     """
     distinct, rows = np.unique(days[observed], return_inverse=True)
-    effects = shocks.mean(len(days))[observed, 0] / shocks.sigmas[0]
-    by_day = np.bincount(rows, effects) / np.bincount(rows)
+    by_day = np.bincount(rows, effects[observed]) / np.bincount(rows)
     sharp = by_day - median_filter(by_day, _SURROUNDINGS, mode="mirror")
     dates = dates_of((distinct, distinct))
     votes = np.abs(np.bincount(dates, np.sign(sharp) * (np.abs(sharp) > _SHARP)))

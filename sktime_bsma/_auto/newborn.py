@@ -13,8 +13,8 @@ from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import choose_terms
 from sktime_bsma._identification.space import Candidate
 from sktime_bsma._panel_prior import PanelPrior, lessons_for
-from sktime_bsma._terms.adjustment import PANEL
 from sktime_bsma._terms.pilot import Pilot
+from sktime_bsma._terms.posterior import PANEL
 
 _SIGMA_DOF = 4  # the doubt about how noisy the series is beside the panel's typical one
 _CHAINS = 4

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_bsma._terms.pilot import Pilot
 from sktime_bsma._terms.posterior import TermPosterior
 from sktime_bsma._terms.term_set import Term, TermSet
 
@@ -13,12 +12,11 @@ from sktime_bsma._terms.term_set import Term, TermSet
 _UNSUPPORTED, _REFUTED = 0.25, 0.01
 
 
-class Variant(NamedTuple):
+class Regression(NamedTuple):
     """The posterior of some of the terms; None if that leaves none."""
 
     posterior: TermPosterior | None
     columns: np.ndarray  # those of its terms
-    pilot: Pilot | None = None  # that they were estimated under
 
     @property
     def terms(self) -> tuple[Term, ...]:
@@ -60,11 +58,11 @@ class Variant(NamedTuple):
             t for t, p in pairs if not t.stays and p < (_UNSUPPORTED if t.is_doubtful else _REFUTED)
         }
 
-    def supported(self) -> "Variant":
+    def supported(self) -> "Regression":
         """Leave those out."""
         if self.posterior is None or not (unsupported := self.unsupported):
             return self
         kept = [term for term in self.terms if term not in unsupported]
         columns = TermSet(self.terms).columns_of(kept)
         posterior = self.posterior.restricted(tuple(kept), columns) if kept else None
-        return Variant(posterior, self.columns.compress(columns, axis=1), self.pilot)
+        return Regression(posterior, self.columns.compress(columns, axis=1))

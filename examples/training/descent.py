@@ -1,0 +1,134 @@
+"""Gradient descent on forecast loss, through the package's own two formulas."""
+
+from collections.abc import Callable
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from sktime_bsma._auto.fit import SPREAD_FACTS
+from sktime_bsma._auto.score import log_priors_and_rates
+from sktime_bsma._auto.spread import LEVELS, Outlook, Signs, scores_of
+
+_STEPS, _BATCH, _PACE = 1500, 128, 0.02
+_SCORE_DECAY, _SPREAD_DECAY = 2e-4, 3e-4  # what a squared departure from the start adds to the loss
+_FIRST_RATES = {6: 0.05, 12: 1.5}  # by the number of losses: log scores, or log errors
+_SHAPES = 5
+# The tails count for more than in the quantile loss, since they decide whether intervals cover.
+_LEVEL_WEIGHTS = np.gradient(LEVELS) / (LEVELS * (1 - LEVELS)) ** 0.75
+
+
+def learn_score(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
+    """Return the labelled numbers, and each example's error over that of rough weights."""
+    responses, models, facts = examples[0]["names"]
+    data = _stacked(examples, "context", "models", "responses", "losses", "offsets", "errors")
+    n_losses = data["losses"].shape[-1]
+    rough = np.array([np.abs(each["rough"] @ each["errors"]).mean() for each in examples])
+    data["unit"] = (rough + _task_means(examples, rough)) / 2
+    rows = {
+        "models": (models, len(facts)),
+        "responses": (responses, len(facts)),
+        "together": (responses, len(models)),
+        "together by trend": (responses, len(models)),
+        "log rates": ([f"loss {k + 1}" for k in range(n_losses)], len(facts)),
+    }
+    start = {name: np.zeros((len(labels), size)) for name, (labels, size) in rows.items()}
+    start["log rates"][:, 0] = np.log(_FIRST_RATES[n_losses])
+
+    def loss(numbers: dict, own: dict) -> tuple:
+        of_models, priors, rates = log_priors_and_rates(numbers, own["context"], own["responses"])
+        logs = (of_models * own["models"]).sum(axis=1) + priors - own["losses"] @ rates
+        errors = jax.nn.softmax(logs + own["offsets"]) @ own["errors"] / own["unit"]
+        return jnp.sqrt(errors**2 + 0.01).mean(), {"error": jnp.abs(errors).mean()}
+
+    numbers, scores = _descend(loss, start, data, _shares(examples) * is_used, _SCORE_DECAY)
+    return _labelled(numbers, rows), scores
+
+
+def learn_spread(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
+    """Return the labelled numbers, and each example's quantile loss and coverage."""
+    signs, facts = examples[0]["names"], (*SPREAD_FACTS, "log lead", "nearness")
+    data = _stacked(examples, "signs", "context", "shapes", "sd", "skew", "floor", "truth")
+    # The unit must not depend on the window's own outcome, or intervals would learn to run narrow.
+    expected = (data["sd"] * np.exp(data["signs"][..., signs.index("size")])).mean(axis=1)
+    data["unit"] = (0.8 * expected + _task_means(examples, np.abs(data["truth"]).mean(axis=1))) / 2
+    rows = {
+        "width": (signs, len(facts)),
+        "shares": (signs, _SHAPES),
+        "tails": (signs, _SHAPES),
+        "shares by context": (facts, _SHAPES),
+        "shape": (facts, len(LEVELS)),
+    }
+    start = {name: np.zeros((len(labels), size)) for name, (labels, size) in rows.items()}
+    start["shares"][0] = np.log([0.4, 0.15, 0.15, 0.15, 0.15])
+    start["width"][signs.index("size"), 0] = 1
+
+    def loss(numbers: dict, own: dict) -> tuple:
+        outlook = Outlook(None, None, 0 * own["sd"], own["sd"], own["skew"], None, None, None)
+        scores = scores_of(numbers, Signs(own["signs"], own["context"], own["shapes"]))
+        quantiles = jnp.maximum(outlook.quantiles(scores), own["floor"][:, None])
+        errors = (own["truth"][:, None] - quantiles) / own["unit"]
+        pinball = jnp.maximum(LEVELS * errors, (LEVELS - 1) * errors).mean(axis=0)
+        covers = {
+            f"covers {1 - 2 * LEVELS[i]:.0%}": jnp.mean((errors[:, i] >= 0) & (errors[:, ~i] <= 0))
+            for i in (5, 3)
+        }
+        return pinball @ _LEVEL_WEIGHTS / 2, {"loss": 2 * pinball[5:-5].mean(), **covers}
+
+    numbers, scores = _descend(loss, start, data, _shares(examples) * is_used, _SPREAD_DECAY)
+    return _labelled(numbers, rows), scores
+
+
+def _descend(
+    loss: Callable, start: dict, data: dict, weights: pd.Series, decay: float
+) -> tuple[dict, dict]:
+    """Run Adam (Kingma and Ba, 2015) on batches that are drawn by weight."""
+    each = jax.jit(jax.vmap(loss, in_axes=(None, 0)))
+
+    def objective(numbers: dict, batch: dict) -> jax.Array:
+        departures = sum(((numbers[name] - start[name]) ** 2).sum() for name in start)
+        return each(numbers, batch)[0].mean() + decay * departures
+
+    @jax.jit
+    def step(state: tuple, batch: dict, pace: float) -> tuple:
+        numbers, means, squares = state
+        slopes = jax.grad(objective)(numbers, batch)
+        norm = jnp.sqrt(sum((slope**2).sum() for slope in slopes.values()))
+        slopes = jax.tree.map(lambda slope: slope / jnp.maximum(norm, 1), slopes)
+        means = jax.tree.map(lambda old, new: 0.9 * old + 0.1 * new, means, slopes)
+        squares = jax.tree.map(lambda old, new: 0.99 * old + 0.01 * new**2, squares, slopes)
+        moved = jax.tree.map(
+            lambda x, m, s: x - pace * m / (s**0.5 + 1e-6), numbers, means, squares
+        )
+        return moved, means, squares
+
+    def batch(rows: np.ndarray | slice) -> dict:
+        return {name: values[rows] for name, values in data.items()}
+
+    rng, zeros = np.random.default_rng(0), jax.tree.map(np.zeros_like, start)
+    state, chances = (start, zeros, zeros), np.asarray(weights / weights.sum())
+    for i, rows in enumerate(rng.choice(len(chances), (_STEPS, _BATCH), p=chances)):
+        state = step(state, batch(rows), _PACE * min(i / 50, (1 + np.cos(np.pi * i / _STEPS)) / 2))
+    parts = [each(state[0], batch(slice(i, i + 512)))[1] for i in range(0, len(chances), 512)]
+    return state[0], jax.tree.map(lambda *own: np.concatenate(own), *parts)
+
+
+def _stacked(examples: list[dict], *names: str) -> dict[str, np.ndarray]:
+    stack = partial(np.array, dtype=np.float32)
+    return {name: stack([each[name] for each in examples]) for name in names}
+
+
+def _shares(examples: list[dict]) -> np.ndarray:
+    return np.array([each["share"] for each in examples])
+
+
+def _task_means(examples: list[dict], errors: np.ndarray) -> np.ndarray:
+    tasks = pd.Series([f"{each['source']} {each['task']}" for each in examples])
+    return pd.Series(errors).groupby(tasks).transform("mean").to_numpy()
+
+
+def _labelled(numbers: dict, rows: dict) -> dict[str, dict]:
+    values = {name: np.asarray(own, dtype=float).round(3) for name, own in numbers.items()}
+    return {name: dict(zip(rows[name][0], values[name], strict=True)) for name in rows}

@@ -1,0 +1,225 @@
+"""Plain textbook series, of which real collections have few, at random sizes, steps and lengths.
+
+Each comes with many futures of its true model. Seed 0 serves the training corpus, and other seeds
+serve the tests and `benchmarks/simulated.py`.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+# A step, its season, and the fewest and most values.
+_STEPS = (
+    ("D", 7, 20, 1200),
+    ("D", 7, 20, 400),
+    ("h", 24, 100, 2500),
+    ("W", 52, 20, 400),
+    ("MS", 12, 14, 300),
+    ("MS", 12, 30, 150),
+    ("QS", 4, 12, 100),
+    (None, 1, 10, 600),
+)
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """A past, and futures in columns. The first is the one that came true."""
+
+    kind: str
+    train: pd.Series
+    futures: np.ndarray
+
+
+class World:
+    """The random choices of one series. Its arrays have a column per future, and one past."""
+
+    def __init__(self, rng: np.random.Generator, least_cycles: float, n_futures: int) -> None:
+        self.rng, self.n_futures = rng, n_futures
+        steps = [each for each in _STEPS if each[1] > 1 or not least_cycles]
+        self.freq, self.period, fewest, most = steps[rng.integers(len(steps))]
+        fewest = max(fewest, least_cycles * self.period)
+        self.n = int(self.between(fewest, max(most, 1.5 * fewest)))
+        longest = {"h": 240, "D": 90, "QS": 12}.get(self.freq, 30)
+        self.horizon = int(np.clip(self.n * self.between(0.08, 1), 6, longest))
+        self.t = np.arange(self.n + self.horizon)[:, None]
+        self.age = self.t / self.n
+
+    def between(self, low: float, high: float) -> float:
+        """Draw evenly on the scale of logarithms."""
+        return float(np.exp(self.rng.uniform(np.log(low), np.log(high))))
+
+    def chance(self, probability: float) -> bool:
+        """Toss a coin."""
+        return bool(self.rng.random() < probability)
+
+    def draws(self, name: str, *arguments: object) -> np.ndarray:
+        """Draw from one of NumPy's distributions."""
+        values = getattr(self.rng, name)(*arguments, size=(len(self.t), self.n_futures))
+        values[: self.n] = values[: self.n, :1]
+        return values
+
+    def noise(self, low: float, high: float) -> np.ndarray:
+        """Draw normal noise, with an sd in this range."""
+        return self.draws("normal", 0, self.between(low, high))
+
+    def shape(self, period: float | None = None) -> np.ndarray:
+        """Draw a pattern with an sd of 1: a wave, a few waves, or a stretch that stands out."""
+        period = period or self.period
+        phases, kind = (self.t / period + self.rng.random()) % 1, self.rng.integers(3)
+        if kind == 0 and period > 2:
+            pattern = 1.0 * (phases < max(self.rng.uniform(0, 0.4), 1 / period))
+        else:
+            k = np.arange(1, 2 if kind == 1 else 6)
+            pattern = np.cos(2 * np.pi * (k * phases + self.rng.random(len(k)))) @ (1 / k)
+        return ((pattern - pattern.mean()) / (pattern.std() + 1e-9)).reshape(-1, 1)
+
+    def any_season(self) -> np.ndarray:
+        """Draw a relative season, or for half of the series none."""
+        is_there = self.period > 1 and self.n > 2 * self.period and self.chance(0.5)
+        return np.exp(is_there * self.between(0.03, 0.4) * self.shape())
+
+
+def _line(w: World) -> np.ndarray:
+    noise = w.noise(1e-5, 0.01) if w.chance(0.25) else w.noise(0.01, 0.2)
+    return 1 + w.age * w.rng.uniform(-0.5, 4) + w.any_season() + noise
+
+
+def _growth(w: World) -> np.ndarray:
+    rate = w.rng.choice([-1, 1]) * w.rng.uniform(0.7, 3)
+    return np.exp(rate * w.age + w.noise(0.01, 0.12)) * w.any_season()
+
+
+def _filling(w: World) -> np.ndarray:
+    return 1 + (1 + w.noise(0.1, 2)).cumsum(axis=0) / w.n * w.between(0.5, 8)
+
+
+def _cleaned(w: World) -> np.ndarray:
+    level, when = _filling(w), int(w.n * w.rng.uniform(0.3, 0.9))
+    return level - (w.t >= when) * w.rng.uniform(0.3, 0.9) * (level[when, 0] - 1)
+
+
+def _staircase(w: World) -> np.ndarray:
+    steps = w.draws("random") < max(w.between(0.04, 0.4), 8 / w.n)
+    return 1 + (steps * w.draws("uniform", 0.5, 1.5)).cumsum(axis=0) / 20
+
+
+def _new_slope(w: World) -> np.ndarray:
+    later = np.maximum(w.age - w.rng.uniform(0.5, 0.88), 0) * w.rng.choice([-1, -1, -1.6, 1])
+    return 1 + (w.age + later) * w.between(0.5, 3) + w.noise(0.01, 0.07)
+
+
+def _odd_cycle(w: World) -> np.ndarray:
+    period = w.between(5, max(w.n / 4, 6))
+    period = round(period) if w.chance(0.6) else period
+    pattern = 3.5 * (w.t % period / period - 0.5) if w.chance(0.25) else w.shape(period)
+    return 1 + w.any_season() + 0.3 * pattern + w.noise(0.015, 0.15)
+
+
+def _quasi_cycle(w: World) -> np.ndarray:
+    radius, turn = w.rng.uniform(0.8, 0.98), np.cos(2 * np.pi / w.between(5, 30))
+    return 3 + lfilter([1], [1, -2 * radius * turn, radius**2], w.noise(0.02, 0.1), axis=0)
+
+
+def _changing_season(w: World) -> np.ndarray:
+    is_new = w.t >= w.n - w.period * w.between(2, max(min(w.n / w.period / 3, 10), 2.1))
+    old = w.shape()
+    new = old * w.rng.choice([0.4, 0.6, 1.7, 2.2]) if w.chance(0.7) else old / 2 + w.shape()
+    return 1 + w.between(0.07, 0.2) * np.where(is_new, new, old) + w.noise(0.01, 0.04)
+
+
+def _growing_season(w: World) -> np.ndarray:
+    level = 1 + w.age * w.between(1, 8)
+    return level * (1 + w.rng.uniform(0.3, 1.1) * w.shape() + w.noise(0.02, 0.1))
+
+
+def _young_season(w: World) -> np.ndarray:
+    w.n = max(min(int(w.period * w.between(0.5, 2.5)), w.n), 6)
+    w.t = w.t[: w.n + w.horizon]
+    return np.exp(w.between(0.05, 0.4) * w.shape() + w.noise(0.02, 0.08))
+
+
+def _big_orders(w: World) -> np.ndarray:
+    orders = (w.draws("random") < w.between(0.02, 0.1)) * w.draws("exponential", w.between(2, 6))
+    return w.any_season() * (np.exp(w.noise(0.05, 0.3)) + orders)
+
+
+def _skewed(w: World) -> np.ndarray:
+    return w.any_season() * np.exp(w.noise(0.3, 1))
+
+
+def _spikes_by_phase(w: World) -> np.ndarray:
+    pattern = w.shape()
+    is_peak = pattern >= np.quantile(pattern, 0.8)
+    spikes = is_peak * (w.draws("random") < w.between(0.04, 0.15)) * w.draws("uniform", 2, 7)
+    return 1 + 0.25 * is_peak + w.noise(0.03, 0.1) + spikes * w.rng.choice([1, 1, -0.15])
+
+
+def _noise_by_phase(w: World) -> np.ndarray:
+    pattern = w.shape() if w.chance(0.6) else 2.0 * (w.age > w.rng.uniform(0.6, 0.9))
+    return 2 + w.any_season() + w.noise(0.01, 0.05) * np.exp(w.rng.uniform(-0.9, 0.9) * pattern)
+
+
+def _schedule(w: World) -> np.ndarray:
+    is_on = (w.shape() > 0) & ((w.freq != "h") | (w.t // 24 % 7 < 5))
+    return (is_on ^ (w.draws("random") < w.between(0.02, 0.12))) / 100
+
+
+def _counts(w: World) -> np.ndarray:
+    return w.draws("poisson", w.between(0.3, 12) * w.any_season()) / 100
+
+
+def _arima(w: World) -> np.ndarray:
+    ar, ma = w.rng.uniform(-0.3, 0.95) * w.chance(0.6), w.rng.uniform(-0.8, 0.5) * w.chance(0.5)
+    x = lfilter([1, ma], [1, -ar], w.noise(0.005, 0.05), axis=0)
+    return 3 + w.any_season() + (x.cumsum(axis=0) if ar < 0.6 and w.chance(0.5) else x)
+
+
+def _walk(w: World) -> np.ndarray:
+    return 3 + w.noise(0.005, 0.04).cumsum(axis=0)
+
+
+def _shocked(w: World) -> np.ndarray:
+    since = w.t - int(w.n * w.rng.uniform(0.3, 0.97))
+    decay = w.rng.choice([0, 1, w.rng.uniform(0.6, 0.9)])
+    shock = (since >= 0) * decay ** np.abs(since) * w.rng.choice([-1, 1]) * w.between(0.3, 1.5)
+    return w.any_season() * np.exp(w.noise(0.02, 0.06) + shock)
+
+
+# By name: the model, and the cycles of its season that a series needs.
+KINDS: dict[str, tuple[Callable[[World], np.ndarray], float]] = {
+    "line": (_line, 0),
+    "growth or decay": (_growth, 0),
+    "filling": (_filling, 0),
+    "filling, cleaned once": (_cleaned, 0),
+    "staircase": (_staircase, 0),
+    "new slope": (_new_slope, 0),
+    "odd cycle": (_odd_cycle, 0),
+    "AR(2) cycle": (_quasi_cycle, 0),
+    "changing season": (_changing_season, 6),
+    "growing season": (_growing_season, 3),
+    "young season": (_young_season, 2.5),
+    "big orders": (_big_orders, 0),
+    "skewed noise": (_skewed, 0),
+    "spikes by phase": (_spikes_by_phase, 20),
+    "changing noise": (_noise_by_phase, 6),
+    "on and off": (_schedule, 6),
+    "counts": (_counts, 0),
+    "ARIMA": (_arima, 0),
+    "random walk": (_walk, 0),
+    "one shock": (_shocked, 0),
+}
+
+
+def simulate(count: int, seed: int, n_futures: int = 1) -> Iterator[Simulated]:
+    """Yield series of each kind in turn."""
+    for number in range(count):
+        kind = list(KINDS)[number % len(KINDS)]
+        model, least_cycles = KINDS[kind]
+        world = World(np.random.default_rng([seed, number]), least_cycles, n_futures)
+        values, n = (100 * model(world)).round(9), world.n
+        start = pd.Timestamp("1900" if n > 300 and world.freq in ("MS", "QS") else "2000-01-03")
+        index = pd.date_range(start, periods=n, freq=world.freq) if world.freq else None
+        yield Simulated(kind, pd.Series(values[:n, 0], index), values[n:])

@@ -1,0 +1,212 @@
+"""The automatic fit, from a history and options to a record: five steps, each taken once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_bsma import _checks
+from sktime_bsma._auto.average import BankAverage, Series
+from sktime_bsma._auto.effects import SEARCHED_STEPS, Effects, effects_of, floors_of
+from sktime_bsma._auto.exact import exact_solver
+from sktime_bsma._auto.learnt import Numbers, learnt
+from sktime_bsma._auto.newborn import fit_newborn
+from sktime_bsma._auto.record import AutoFit, Part, first_step
+from sktime_bsma._auto.score import (
+    Features,
+    context_of,
+    features_of,
+    pruned,
+    resampled,
+    response_attributes,
+    weights_of,
+)
+from sktime_bsma._auto.single import fit_one_model
+from sktime_bsma._auto.solver import Evidence, Solver
+from sktime_bsma._auto.spread import Outlook, Spread
+from sktime_bsma._auto.streamed import streamed_solver
+from sktime_bsma._auto.support import Support, support_of
+from sktime_bsma._auto.table import model_table
+from sktime_bsma._calendar.frequency import natural_seasons
+from sktime_bsma._data.history import History
+from sktime_bsma._engine.design import VARIANCE_FLOOR
+from sktime_bsma._fit.borrowing import checked_prior
+from sktime_bsma._fit.options import (
+    Options,
+    check_observed,
+    draw_count,
+    generator_and_seed,
+    point_of,
+)
+from sktime_bsma._fit.record import BaseFit
+from sktime_bsma._fit.seasons import leaves_periods_open, space_and_seasons
+from sktime_bsma._fit.terms import past_columns
+from sktime_bsma._progress import Progress
+from sktime_bsma._terms.estimator import typical_y
+from sktime_bsma._warnings import warn
+
+_FEWEST_ALONE = 3  # values that a series needs, without a panel's prior
+_STREAMED_SHARE = ((128, 192, 256, SEARCHED_STEPS), (0, 0.4, 0.5, 1))  # of the forecast, by length
+_MOST_TABLE_SETS = 12  # that a streamed forecast runs; each costs a pass over the series
+SPREAD_FACTS = ("constant", "length", "youth", "no season", "short steps", "cycles", "intermittent")
+
+
+class Prepared(NamedTuple):
+    """A series after the first two steps, as the bank and the score take it."""
+
+    support: Support
+    effects: Effects
+    series: Series
+    context: dict[str, float]
+
+
+def fit_automatic(history: History, options: Options, progress: Progress) -> BaseFit:
+    """Average the models that the options allow."""
+    _check(options, history)
+    options = {**options, "panel_prior": (prior := checked_prior(options, history))}
+    space, seasons = space_and_seasons(history, options)
+    if prior and history.sample.observed.sum() < _FEWEST_ALONE:
+        return fit_newborn(history, prior, seasons, options)
+    support = support_of(history, options, space)
+    if not (solvers := solvers_for(support, options["outliers"])):
+        return fit_one_model(support, options)
+    rng, seed = generator_and_seed(options)
+
+    progress.start("estimating effects")
+    prepared = prepare(support, effects_of(support, options))
+    progress.start("running the bank")
+    parts, offset = [], rng.random()
+    for solver, share in solvers:
+        features, evidence = run_bank(solver, prepared)
+        weights = weights_of(features, learnt(solver.name, "score"), options["tempering"])
+        average = drawn(solver, weights, evidence, options, offset)
+        spread, past = spread_of(average, prepared, learnt(solver.name, "spread"))
+        parts.append(Part(average, spread, share))
+
+    averages, shares = [each.average for each in parts], [each.share for each in parts]
+    are_counts, limits = support.series.bounds.whole, support.limits
+    fit = AutoFit(
+        series=support.series,
+        effects=prepared.effects,
+        parts=tuple(parts),
+        occurrence=support.occurrence,
+        table=model_table(averages, shares, support.periods, support.transforms, are_counts),
+        seasons=support.seasons + (support.found,) * bool(support.found),
+        periods=support.periods,
+        n_start=max(limits.n_start, 1),
+        outliers=options["outliers"],
+        against_naive=_against_naive(past, prepared),
+        n_draws=options["n_draws"],
+        seed=seed,
+        point=options["point"],
+    )
+    _warn(fit, support, options)
+    return fit
+
+
+def prepare(support: Support, effects: Effects) -> Prepared:
+    """Take the effects out of the series."""
+    own, sample = support.series, support.series.sample.trimmed()
+    columns = np.hstack(
+        [sample.X, past_columns(own, effects.terms)] if effects.terms.terms else [sample.X]
+    )
+    responses = effects.responses(sample, np.nan_to_num(columns))
+    context = context_of(support, responses.z[0] + responses.terms[0])
+    return Prepared(support, effects, Series(sample.y, responses, first_step(own)), context)
+
+
+def solvers_for(support: Support, clips: bool) -> list[tuple[Solver, float]]:
+    """Return the solvers that can have the differences asked for, with their shares."""
+    limits, n = support.limits, len(support.series.sample.trimmed().y)
+    if (limits.d or 0) > 2 or any((each.D or 0) > 1 for each in limits.seasons):
+        return []
+    share = float(np.interp(n, *_STREAMED_SHARE))
+    if share < 1:
+        exact = exact_solver(limits)
+        if any(each.D and each.period not in exact.periods for each in limits.seasons):
+            share = 1.0
+    solvers: list[tuple[Solver, float]] = [(exact, 1 - share)] if share < 1 else []
+    return [*solvers, (streamed_solver(limits, clips), share)] if share else solvers
+
+
+def run_bank(solver: Solver, prepared: Prepared) -> tuple[Features, Evidence]:
+    """Step 3: run every model on every response."""
+    support, effects, series, context = prepared
+    sample = support.series.sample.trimmed()
+    floors = floors_of(sample, effects.transforms, support.periods) + len(sample.y) * VARIANCE_FLOOR
+    y, floors = typical_y(sample, effects.shocks), np.tile(floors, len(effects.takes_shocks))
+    evidence = solver.evidence(series.responses, y, floors)
+    return features_of(context, solver, response_attributes(effects, support), evidence), evidence
+
+
+def drawn(
+    solver: Solver, weights: np.ndarray, evidence: Evidence, options: Options, offset: float
+) -> BankAverage:
+    """Let `average`, `pruning` and `n_draws` act on the weights."""
+    weights = pruned(weights, options["pruning"] if options["average"] else 1.0)
+    if solver.name == "streamed":
+        sets = weights.reshape(-1, len(solver.arimas))
+        totals = sets.sum(axis=1)
+        counts = np.bincount(resampled(totals, _MOST_TABLE_SETS), minlength=len(sets))
+        weights = sets * (counts / np.where(counts, totals, 1))[:, None]
+    draws, counts = np.unique(resampled(weights, options["n_draws"], offset), return_counts=True)
+    return BankAverage(solver, draws, counts / counts.sum(), evidence.sigmas.ravel()[draws])
+
+
+def spread_of(average: BankAverage, prepared: Prepared, numbers: Numbers) -> tuple[Spread, Outlook]:
+    """Step 5: replay the average, and sum up its errors."""
+    support, _, series, context = prepared
+    pairs = average.solver.backtest(~np.isnan(series.y))
+    past, y = average.outlook(series, pairs), series.y[pairs.origins + pairs.leads - 1]
+    periods = [float(each) for each in support.periods] or [1.0]
+    if support.extent.spans and support.extent.cycles("year") > 1.5 and periods[-1] < 12:
+        periods.append(max(support.extent.n_steps / support.extent.cycles("year"), 1))
+    cycles = np.array([periods[0], periods[-1] if periods[-1] > 1.5 * periods[0] else 1])
+    facts = np.array([context[name] for name in SPREAD_FACTS], dtype=float)
+    return Spread.of(past, y, cycles, facts, numbers), past
+
+
+def _against_naive(past: Outlook, prepared: Prepared) -> float | None:
+    """Return the past error over that of the seasonal naive forecast."""
+    support, _, (y, _, first), _ = prepared
+    period, targets = min(support.periods, default=1), past.steps - first
+    sources = targets - period * -(-past.leads // period)
+    errors = np.abs(y[targets] - [past.centre, y[np.maximum(sources, 0)]])
+    errors = errors[:, (sources >= period) & ~np.isnan(errors[1])]
+    if support.occurrence or errors.shape[1] < 8 or not errors[1].any():
+        return None
+    return float(errors[0].sum() / errors[1].sum())
+
+
+def _check(options: Options, history: History) -> None:
+    check_observed(history)
+    tempering, pruning = options["tempering"], options["pruning"]
+    if not 0 < _checks.number("tempering", tempering) <= 1:
+        raise ValueError(f"tempering must be above 0 and at most 1, but is {tempering}.")
+    if not 0 <= _checks.number("pruning", pruning) < 1:
+        raise ValueError(f"pruning must be at least 0 and below 1, but is {pruning}.")
+    _checks.flag("average", options["average"])
+    _checks.flag("outliers", options["outliers"])
+    draw_count(options["n_draws"])
+    point_of(options)
+
+
+def _warn(fit: AutoFit, support: Support, options: Options) -> None:
+    if (
+        leaves_periods_open(options)
+        and natural_seasons(support.series.history.calendar.step) is None
+    ):
+        period = f"{support.found:g}" if support.found else None
+        warn(
+            f"The index of y tells nothing about the season, but the values repeat every {period} "
+            "steps, so that period is used. Set sp to confirm it, or sp=1 for none."
+            if period
+            else "The index of y tells nothing about the season, so no seasonal terms are used. "
+            "Set sp to the period, or to 1 if there is none."
+        )
+    # On a random walk the naive forecast is the best, and chance alone goes this far beyond it.
+    ratio, n = fit.against_naive, fit.series.sample.observed.sum()
+    if ratio is not None and ratio > 1 + max(2 / np.sqrt(n), 0.1):
+        warn(
+            f"On the series' own past, this fit's error was {ratio:.2f} times that of the "
+            f"{fit.naive_name} forecast. Check any sp or orders that you fixed, and backtest both."
+        )

@@ -1,0 +1,135 @@
+"""Step 4: a weight for each model of the bank, on each response, by one formula.
+
+    log weight = attributes' P c - sum over k of rate_k(c) loss_k
+
+Here c is a few facts about the series. This is a generalised posterior (Bissiri, Holmes and Walker,
+2016), computed by importance sampling from the prior. P and the rates are learnt.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from sktime_bsma._auto.effects import Effects
+from sktime_bsma._auto.learnt import Numbers
+from sktime_bsma._auto.solver import Evidence, Solver
+from sktime_bsma._auto.support import Support
+from sktime_bsma._terms.calendar_terms import cycle_steps
+from sktime_bsma._terms.posterior import PANEL
+
+LEARNT_TEMPERING = 0.25  # the value of `tempering` that leaves the rates as they were learnt
+
+
+class Features(NamedTuple):
+    """What the formula is applied to. In training each has a first axis, for the series."""
+
+    context: Any  # (facts,)
+    models: Any  # (models, attributes)
+    responses: Any  # (responses, attributes)
+    losses: Any  # (kinds, responses, models), above the least of each kind
+
+
+def log_priors_and_rates(numbers: Numbers, context: Any, responses: Any) -> tuple[Any, Any, Any]:
+    """Return what multiplies a model's attributes on each response, what each adds, and the rates.
+
+    It is written for any array library, so that training can take its gradient.
+    """
+    xp = context.__array_namespace__()
+    trend = context[-1]  # with its sign, which tells growth from decay
+    together = responses @ (numbers["together"] + trend * numbers["together by trend"])
+    return (
+        numbers["models"] @ context + together,
+        responses @ (numbers["responses"] @ context),
+        xp.exp(numbers["log rates"] @ context),
+    )
+
+
+def weights_of(features: Features, numbers: Numbers, tempering: float) -> np.ndarray:
+    """Return the weights, (responses, models), which add up to 1."""
+    of_models, own, rates = log_priors_and_rates(numbers, features.context, features.responses)
+    losses = np.tensordot(rates * tempering / LEARNT_TEMPERING, features.losses, 1)
+    return softmax(of_models @ features.models.T + own[:, None] - losses)
+
+
+def features_of(
+    context: dict[str, float], solver: Solver, effects: dict[str, np.ndarray], evidence: Evidence
+) -> Features:
+    """Gather them as arrays."""
+    losses = np.nan_to_num(evidence.losses, nan=np.inf, posinf=np.inf)
+    return Features(
+        np.array(list(context.values()), dtype=float),
+        np.array(list(solver.attributes.values()), dtype=float).T,
+        np.array(list(effects.values()), dtype=float).T,
+        losses - losses.min(axis=(1, 2), keepdims=True),
+    )
+
+
+def context_of(support: Support, z: np.ndarray) -> dict[str, float]:
+    """Return the facts that the prior and the rates may depend on. `z` is free of effects."""
+    z, periods, extent = z[~np.isnan(z)], support.periods, support.extent
+    n, first = len(z), min(periods, default=1)
+    lag = first if 2 * first <= n else 1
+    changes, tiny = z[lag:] - z[:-lag], 1e-9
+    trend = changes.mean() / (changes.std() + tiny) * np.sqrt(len(changes) / lag)
+    roughness = (np.abs(np.diff(z)).mean() + tiny) / (np.abs(z - z.mean()).mean() + tiny)
+    days = extent.step_days if extent.spans else np.nan
+    return {
+        "constant": 1.0,
+        "length": (np.log(min(n, 8192)) - 4.5) / 1.5,
+        "youth": 3 / np.sqrt(n),
+        "no season": not periods,
+        "years": days > 300,
+        "short season": 1 < first <= 4,
+        "short steps": 12 % first > 0,
+        "within a day": days < 0.9,
+        "cycles": np.clip(np.log(n / first), -1, 3) / 2 - 1 if periods else 0.0,
+        "found period": support.found is not None,
+        "intermittent": support.occurrence is not None,
+        "roughness": np.clip(np.log(roughness), -3, 1) / 2 + 0.5,
+        "size of trend": np.arcsinh(min(abs(trend), 50) / 2) - 0.5,
+        "trend": np.tanh(trend / 4),
+    }
+
+
+def response_attributes(effects: Effects, support: Support) -> dict[str, np.ndarray]:
+    """Return what the prior may depend on of each response: its transform and its effects."""
+    terms, extent, n_transforms = effects.terms, support.extent, len(effects.transforms)
+    powers = np.array([1 if each.power is None else each.power for each in effects.transforms])
+    powers = np.tile(powers if n_transforms > 1 else [1], len(effects.takes_shocks))
+    own = effects.takes_columns[:, len(support.series.plain_columns) :].repeat(n_transforms, axis=0)
+    cycles, with_X = (own @ terms.columns_of(each) > 0 for each in (terms.cycles, terms.regressors))
+    lengths, without_X = cycle_steps(terms, extent), bool(terms.regressors) & ~with_X
+    longest = max(lengths, key=lengths.__getitem__, default=None)
+    seen = np.clip(np.log(extent.n_steps / lengths.get(longest, extent.n_steps)), -1.5, 1.5)
+    follows_shocks = ~effects.takes_shocks.repeat(n_transforms)
+    n_shocks = (
+        len(effects.shocks.events.steps) / effects.shocks.n_scenarios if effects.shocks else 0
+    )
+    return {
+        "root": 1 - powers,
+        "logarithm": powers == 0,
+        "cycles": cycles,
+        "cycles, by their probability": cycles * (effects.probabilities.get(longest, 1.0) - 1),
+        "cycles, by how many were seen": cycles * seen,
+        "cycles, by their share": cycles * 3 * effects.share_of_dof,
+        "cycles, by their size": cycles * np.log1p(effects.share_of_dof * extent.n_steps) / 3,
+        "cycles, borrowed": cycles * effects.probabilities.get(PANEL, 0.0),
+        "without X": without_X,
+        "without X, by its share": without_X * 3 * effects.share_of_dof,
+        "follows shocks": follows_shocks,
+        "follows shocks, by their number": follows_shocks * np.log1p(n_shocks),
+    }
+
+
+def pruned(weights: np.ndarray, share: float) -> np.ndarray:
+    """Drop the least, up to a `share` of the weight; the best always stays."""
+    order, kept = np.argsort(weights, axis=None)[:-1], weights.ravel().copy()
+    kept[order[kept[order].cumsum() <= share]] = 0
+    return kept.reshape(weights.shape) / kept.sum()
+
+
+def resampled(weights: np.ndarray, count: int, offset: float = 0.5) -> np.ndarray:
+    """Return the places, among the flattened weights, of evenly spaced draws."""
+    edges = weights.cumsum()
+    return edges.searchsorted((np.arange(count) + offset) / count * edges[-1], "right")

@@ -1,0 +1,102 @@
+"""What the rest of the fit asks of a solver: losses, forecasts and psi weights for its models."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from sktime_bsma._auto.bank import Arimas
+from sktime_bsma._engine.kernels.lanes import WIDTH
+from sktime_bsma._engine.kernels.streamed_bank import Pairs
+from sktime_bsma._model.transform import Transform
+
+
+class Responses(NamedTuple):
+    """The series under each transform and each choice of effects, a row each.
+
+    Steps count from the first value, and `z` ends with the last. The effects may go further.
+    """
+
+    z: np.ndarray  # less the effects, and NaN at gaps
+    terms: np.ndarray  # the effect of the terms
+    shocks: np.ndarray  # the effect of the shocks, as far as a forecast could foresee it
+    transforms: tuple[Transform, ...]
+
+
+class Evidence(NamedTuple):
+    """How each model did on each response: arrays of (responses, models)."""
+
+    losses: np.ndarray  # with a first axis for the kind of loss; infinite if it was not run
+    sigmas: np.ndarray  # the sd of the one-step errors
+
+
+class Solver(Protocol):
+    """A bank of models, and the means to run them."""
+
+    @property
+    def name(self) -> str:
+        """The key of its learnt numbers."""
+
+    @property
+    def arimas(self) -> Arimas:
+        """The regular parts, which repeat in turn through the models."""
+
+    @property
+    def attributes(self) -> dict[str, np.ndarray]:
+        """What the prior over models may depend on, a value per model."""
+
+    @property
+    def seasonal_factors(self) -> "SeasonalFactors":
+        """The seasons of each model."""
+
+    def evidence(self, responses: Responses, y: np.ndarray, floors: np.ndarray) -> Evidence:
+        """Score every model. `y` is free of shocks, and `floors` lie under the sums of squares."""
+
+    def backtest(self, observed: np.ndarray) -> Pairs:
+        """Return the past forecasts whose errors the spread should see."""
+
+    def moments(
+        self, z: np.ndarray, weights: np.ndarray, pairs: Pairs, by_model: bool = False
+    ) -> np.ndarray:
+        """Return the weighted sums of forecasts and of their squares: (2, responses, pairs).
+
+        With `by_model` nothing is summed, and the last axis has the models.
+        """
+
+    def sds(self, observed: np.ndarray, leaders: np.ndarray, pairs: Pairs) -> np.ndarray:
+        """Return the sd of each forecast in error sds, a column for each of these models."""
+
+
+class SeasonalFactors(NamedTuple):
+    """Factors (1 + Theta B**s) / (1 - Phi B**s), where a Phi of 1 is a difference.
+
+    The arrays have a row per factor and a column per model. Periods may repeat.
+    """
+
+    periods: tuple[int, ...]
+    Phi: np.ndarray
+    Theta: np.ndarray
+
+
+def psi_weights(solver: Solver, leaders: np.ndarray, count: int) -> np.ndarray:
+    """Return those of some models, a column each, with each season's echo of an error alone."""
+    psi = solver.arimas.psi(count)[:, leaders % len(solver.arimas)]
+    for period, Phi, Theta in zip(*solver.seasonal_factors, strict=True):
+        cycles = np.arange(len(psi[period::period]))[:, None]
+        psi[period::period] += (Phi + Theta)[leaders] * Phi[leaders] ** cycles
+    return psi
+
+
+def slots_for(weights: np.ndarray, by_model: bool) -> np.ndarray:
+    """Tell the kernels where each block of models adds its forecasts; -1 if it has no weight."""
+    is_used = weights.reshape(len(weights), -1, WIDTH).any(axis=2)
+    own = np.arange(is_used.size).reshape(is_used.shape)
+    return np.where(is_used, own if by_model else own // is_used.shape[1], -1)
+
+
+def summed(moments: np.ndarray, n_responses: int, by_model: bool) -> np.ndarray:
+    """Turn the kernels' (slots, pairs, 2 WIDTH) into what `Solver.moments` returns."""
+    n_pairs = moments.shape[1]
+    if by_model:
+        blocks = moments.reshape(n_responses, -1, n_pairs, 2, WIDTH)
+        return blocks.transpose(3, 0, 2, 1, 4).reshape(2, n_responses, n_pairs, -1)
+    return np.einsum("rpmw->mrp", moments.reshape(n_responses, n_pairs, 2, WIDTH))

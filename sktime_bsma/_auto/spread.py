@@ -1,0 +1,225 @@
+"""Step 5: the width and the shape of each forecast, from the average's own past errors.
+
+In units of the models' own sd, the quantiles are a sum of five shapes. One is learnt. The others
+are those of the past errors at like leads, at like phases of two cycles, and at like levels. The
+logarithm of each shape's factor is linear in a few signs, such as how large recent errors were.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from sktime_bsma._auto.learnt import Numbers
+
+_LOWER = np.array([0.001, 0.005, 0.015, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4])
+LEVELS = np.concatenate([_LOWER, [0.5], 1 - _LOWER[::-1]])
+SCORES = ndtri(LEVELS)
+_MEAN_SIZE = np.sqrt(2 / np.pi)  # of a standard normal error
+_NORMAL_ERRORS = ndtri((np.arange(200) + 0.5) / 200)
+_BIN_EDGES = np.r_[0, ndtr(np.linspace(-3.4, 3.4, 95)), 1]
+_PHASES, _LEVEL_CLASSES = 24, 8
+_IMAGINED = 6.0  # errors of the usual kind in each class, which settle one that has few
+_NEIGHBOURS = 0.15  # what the errors of the next class count for
+_HALF_LIVES = (3, 24)  # of the recent volatility, in steps
+RECENT_STEPS = 4 * _HALF_LIVES[-1]
+_STEEPEST_SKEW = 0.4
+
+
+class Outlook(NamedTuple):
+    """What an average says of some steps before the spread has its say, in the units of y."""
+
+    steps: np.ndarray  # counted from a fixed origin, so that they tell the phase
+    leads: np.ndarray
+    centre: np.ndarray
+    sd: np.ndarray
+    skew: np.ndarray  # that a transform gives: the log of how much further up an sd reaches
+    between: np.ndarray  # the sd among the models' forecasts
+    doubt: np.ndarray  # the sd of the effects
+    growth: np.ndarray  # the models' sd over that of one step
+
+    def at(self, rows: Any) -> "Outlook":
+        """Select steps."""
+        return Outlook(*(each[rows] for each in self))
+
+    def standardized(self, y: np.ndarray) -> np.ndarray:
+        """Return the errors in sds, with the skew taken out."""
+        errors, skew = (y - self.centre) / self.sd, self._skew
+        return np.log1p(np.maximum(errors * skew, -0.8)) / skew
+
+    def quantiles(self, scores: Any) -> Any:
+        """Undo `standardized`, for a row of scores per step. Far out, the skew adds no more."""
+        xp, skew = scores.__array_namespace__(), self._skew[:, None]
+        bent = xp.clip(skew * scores, -1.2, 1.2)
+        stretched = (xp.exp(bent) * (1 + skew * scores - bent) - 1) / skew
+        return self.centre[:, None] + self.sd[:, None] * stretched
+
+    @property
+    def _skew(self) -> Any:
+        return self.skew.clip(-_STEEPEST_SKEW, _STEEPEST_SKEW) + 1e-7
+
+
+class Signs(NamedTuple):
+    """What the formula is applied to, a row per step."""
+
+    signs: Any
+    context: Any
+    shapes: Any  # (steps, 4, levels)
+
+
+def scores_of(numbers: Numbers, given: Signs) -> Any:
+    """Return the quantiles in sds. It is written for any array library, as training needs."""
+    signs, context, shapes = given
+    xp = signs.__array_namespace__()
+    shared = xp.sum(xp.einsum("ts,sc->tc", signs, numbers["width"]) * context, axis=1)
+    logs = shared[:, None] + xp.einsum("tc,ck->tk", context, numbers["shares by context"])
+    logs = logs + xp.einsum("ts,sk->tk", signs, numbers["shares"])
+    tails = xp.einsum("ts,sk->tk", signs, numbers["tails"])
+    factors = xp.exp(xp.clip(logs[:, :, None] + tails[:, :, None] * (abs(SCORES) - 1) / 2, -20, 6))
+    learnt = SCORES + xp.einsum("tc,cl->tl", context, numbers["shape"])
+    return xp.sort(factors[:, 0] * learnt + xp.sum(factors[:, 1:] * shapes, axis=1), axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """The past errors in summary, and the learnt numbers as they were at the fit.
+
+    The rows of `log_sizes` and `shapes` are the classes of lead, phase, longer phase and level.
+    """
+
+    numbers: Numbers
+    facts: np.ndarray
+    leads: np.ndarray
+    periods: np.ndarray
+    levels: np.ndarray  # the edges between the classes of level
+    log_sizes: tuple[np.ndarray, ...]
+    shapes: tuple[np.ndarray, ...]
+    log_recent: np.ndarray  # by lead: the size of the later errors over that of all
+    contrasts: np.ndarray  # how far the classes of each kind differ, and the errors from normal
+
+    @classmethod
+    def of(
+        cls, past: Outlook, y: np.ndarray, periods: np.ndarray, facts: np.ndarray, numbers: Numbers
+    ) -> "Spread":
+        """Sum up the errors of past forecasts of `y`, which has no gaps."""
+        errors = past.standardized(y)
+        # One typo says little about the next, so the two largest count as the third does.
+        bound = np.sort(np.abs(errors))[-3] if len(errors) > 20 else np.inf
+        errors = np.clip(errors, -bound, bound)
+        sizes = np.minimum(np.abs(errors), 8 * np.abs(errors).mean()) / _MEAN_SIZE
+        leads = np.unique(past.leads)
+        edges = np.sort(past.centre)[np.arange(1, _LEVEL_CLASSES) * len(y) // _LEVEL_CLASSES]
+        by_lead, *others = classes = _classes(past, leads, periods, edges)
+
+        ages = past.steps.max() - past.steps
+        later = 0.5 ** (ages / (ages.max() / 10 + 4 + past.leads))
+        usual = (np.bincount(by_lead, sizes) + 2) / (np.bincount(by_lead) + 2)
+        recent = (np.bincount(by_lead, sizes * later) + 2 * usual) / (
+            np.bincount(by_lead, later) + 2
+        )
+        errors, sizes = errors / usual[by_lead], sizes / usual[by_lead]
+
+        log_sizes, contrasts, counts = (
+            [np.log(usual)],
+            [],
+            [len(leads), _PHASES, _PHASES, _LEVEL_CLASSES],
+        )
+        for own, count in zip(others, counts[1:], strict=True):
+            seen = np.bincount(own, None, count)
+            log_sizes.append(
+                np.log((np.bincount(own, sizes, count) + _IMAGINED) / (seen + _IMAGINED))
+            )
+            chance = 0.6 * (seen / (seen + _IMAGINED)) ** 2  # what noise alone would give
+            contrasts.append(
+                np.log((seen @ log_sizes[-1] ** 2 + 1) / (chance.sum() + 1)).clip(0, 5)
+            )
+        heaviness = np.log(
+            (np.mean(errors**2) + 1e-9) / (np.mean(np.abs(errors)) ** 2 + 1e-9) / 1.57
+        )
+        contrasts.append(3 * np.tanh(max(heaviness, 0) * np.sqrt(len(errors)) / 15))
+        shapes = _shapes(errors, classes, counts)
+        return cls(
+            numbers, facts, leads, periods, edges, tuple(log_sizes), shapes, np.log(recent / usual),
+            np.array(contrasts) / 3,
+        )  # fmt: skip
+
+    def volatility(self, errors: np.ndarray) -> np.ndarray:
+        """Return the log size of the one-step errors before each step, over the usual, by memory."""
+        sizes = np.minimum(np.abs(errors) / _MEAN_SIZE / np.exp(self.log_sizes[0][0]), 5)
+        columns = []
+        for half_life in _HALF_LIVES:
+            weights = np.append(0, 0.5 ** (np.arange(RECENT_STEPS) / half_life))
+            total, seen = (np.convolve(a, weights) for a in (np.nan_to_num(sizes), sizes >= 0))
+            columns.append(np.log((total + 1) / (seen + 1))[: len(errors) + 1])
+        return np.column_stack(columns)
+
+    def signs(self, outlook: Outlook, volatility: np.ndarray) -> dict[str, np.ndarray]:
+        """Return what the width and the shape may depend on, at each step."""
+        logs, known = np.log(outlook.leads), np.log(self.leads)
+        classes = _classes(outlook, self.leads, self.periods, self.levels)
+        signs = {
+            "constant": np.ones(len(logs)),
+            "size": np.interp(logs, known, self.log_sizes[0]),
+            "size of later errors": np.interp(logs, known, self.log_recent),
+            "quick volatility": volatility[:, 0],
+            "slow volatility": volatility[:, 1],
+            "between": np.log1p(outlook.between / outlook.sd).clip(0, 3),
+            "doubt": np.log1p(outlook.doubt / outlook.sd).clip(0, 3),
+            "beyond the backtest": np.clip(logs - known[-1], 0, 3) / 2,
+            "growth": np.log(outlook.growth).clip(0, 4) / 2,
+            "skew": outlook.skew.clip(-1, 1),
+            "heavy tails": np.full(len(logs), self.contrasts[-1]),
+        }
+        for i, name in enumerate(("phase", "longer phase", "level")):
+            signs[name] = self.log_sizes[i + 1][classes[i + 1]]
+            signs[f"contrast of {name}"] = np.full(len(logs), self.contrasts[i])
+            signs[f"{name}, by its contrast"] = signs[name] * min(self.contrasts[i], 1)
+        return signs
+
+    def given(self, outlook: Outlook, volatility: np.ndarray) -> Signs:
+        """Gather the formula's arguments as arrays."""
+        leads = outlook.leads.clip(1, 1000)[:, None]
+        facts = np.broadcast_to(self.facts, (len(leads), len(self.facts)))
+        classes = _classes(outlook, self.leads, self.periods, self.levels)
+        return Signs(
+            np.column_stack(list(self.signs(outlook, volatility).values())),
+            np.hstack([facts, np.log(leads) / 2 - 1, leads**-0.5]),
+            np.stack([own[at] for own, at in zip(self.shapes, classes, strict=True)], axis=1),
+        )
+
+    def quantiles(self, outlook: Outlook, volatility: np.ndarray) -> np.ndarray:
+        """Return a row per step, at `LEVELS`."""
+        return outlook.quantiles(scores_of(self.numbers, self.given(outlook, volatility)))
+
+
+def _classes(
+    outlook: Outlook, leads: np.ndarray, periods: np.ndarray, edges: np.ndarray
+) -> list[np.ndarray]:
+    between_leads = np.sqrt(leads[1:] * leads[:-1])
+    phases = [(outlook.steps % p * min(_PHASES / p, 1)).astype(int) for p in periods]
+    return [between_leads.searchsorted(outlook.leads), *phases, edges.searchsorted(outlook.centre)]
+
+
+def _shapes(
+    errors: np.ndarray, classes: list[np.ndarray], counts: list[int]
+) -> tuple[np.ndarray, ...]:
+    """Return the quantiles of each class, drawn towards those of all, and those towards normal."""
+    # The errors are counted into bins, which are narrowest in the tails.
+    pooled = np.sort(np.append(errors, _NORMAL_ERRORS))
+    edges = pooled[np.round(_BIN_EDGES * (len(pooled) - 1)).astype(int)]
+    bins, normal = (edges.searchsorted(each) for each in (errors, _NORMAL_ERRORS))
+    usual = np.bincount(bins, None, len(edges)) + np.bincount(
+        normal, None, len(edges)
+    ) * _IMAGINED / len(normal)
+    shapes = []
+    for own, count in zip(classes, counts, strict=True):
+        table = np.bincount(own * len(edges) + bins, None, count * len(edges)).reshape(count, -1)
+        nearness = np.eye(count) + _NEIGHBOURS * (np.eye(count, k=-1) + np.eye(count, k=1))
+        below = (nearness @ table + usual * (_IMAGINED / usual.sum())).cumsum(axis=1)
+        # Each class gets a stretch of its own on one axis, so that one call inverts them all.
+        starts = 2 * np.arange(count)[:, None]
+        shares = (below - below[:, :1] / 2) / below[:, -1:] + starts
+        levels = np.maximum(LEVELS + starts, shares[:, :1])
+        shapes.append(np.interp(levels, shares.ravel(), np.tile(edges, count)).astype(np.float32))
+    return tuple(shapes)

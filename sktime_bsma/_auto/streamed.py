@@ -1,0 +1,261 @@
+"""The streamed solver, for long series: constant work a step, and a backtest for evidence."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from sktime_bsma._auto.bank import N_COORDINATES, Arimas, Limits, divided, padded, sobol
+from sktime_bsma._auto.solver import (
+    Evidence,
+    Responses,
+    SeasonalFactors,
+    psi_weights,
+    slots_for,
+    summed,
+)
+from sktime_bsma._engine.kernels import streamed_bank as kernels
+from sktime_bsma._engine.kernels.lanes import WIDTH
+from sktime_bsma._engine.kernels.streamed_bank import Pairs
+from sktime_bsma._model.transform import Transform
+
+_N_ARIMAS, _DECADES = 48, 4.0
+_NO_CLIP, _CLIP = 1e9, 2.0  # in mean absolute errors
+_N_ORIGINS, _N_LEADS, _FURTHEST = 128, 8, 720  # of the backtest
+_BACKTESTED = 8192  # the latest steps, or four of the longest cycle
+_N_ERRORS = 3072  # that the spread sees
+# A table is (memory in cycles, smoothing as a share of the cycle, shrinkage in cycles, clip).
+_ALONE = (
+    (1.3, 0, 0, _NO_CLIP),
+    (3, 0, 0, _NO_CLIP),
+    (8, 0, 0.2, _NO_CLIP),
+    (40, 0, 0, _NO_CLIP),
+    (12, 0, 0, 1.5),
+    (3, 0.05, 0.5, _NO_CLIP),
+    (40, 0.07, 2, 2),
+    (20, 0.02, 0, 1.2),
+)
+# The first season, with a longer one on what it leaves.
+_IN_PAIRS = (
+    (None, (20, 0, 0, _NO_CLIP)),
+    ((20, 0, 0, _NO_CLIP), (2, 0, 0, _NO_CLIP)),
+    ((40, 0, 0, 1.5), (8, 0, 0, 1.5)),
+    ((6, 0, 0, _NO_CLIP), (20, 0, 1, _NO_CLIP)),
+    ((12, 0, 0, 2), (5, 0.008, 0.5, 2)),
+    ((30, 0.02, 0, 2), (20, 0.02, 1, 2)),
+    ((3, 0, 0, _NO_CLIP), (10, 0.05, 1.5, _NO_CLIP)),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class StreamedSolver:
+    """Every set of tables, with every ARIMA model in turn: see `kernels/streamed_bank.py`."""
+
+    arimas: Arimas
+    clips: np.ndarray
+    follows: np.ndarray  # whether the level takes the whole of a clipped error, as after a shift
+    tables: np.ndarray  # (sets, periods, the kernel's settings); a memory of 0 is no table
+
+    name = "streamed"
+
+    @property
+    def periods(self) -> tuple[int, ...]:
+        """The period of each table."""
+        return tuple(self.tables[0, :, kernels.PERIOD].astype(int).tolist())
+
+    @cached_property
+    def seasonal_factors(self) -> SeasonalFactors:
+        """The factors whose steady state is that of the tables, but for any smoothing."""
+        _, memory, _, shrinkage, _ = self.tables.repeat(len(self.arimas), axis=0).T
+        gain = np.divide(1, memory, out=np.zeros(memory.shape), where=memory > 0)
+        kept = 1 - gain * (memory > 1)
+        Phi = (memory > 0) * (1 - gain * shrinkage / (shrinkage + 2 * memory + 1e-9))
+        return SeasonalFactors(self.periods, Phi, -kept * (memory > 1))
+
+    @cached_property
+    def attributes(self) -> dict[str, np.ndarray]:
+        """What the prior over models may depend on."""
+        own = self.arimas.attributes | {"clips": self.clips < _NO_CLIP, "follows": self.follows}
+        own = {name: np.tile(values, len(self.tables)) for name, values in own.items()}
+        tables = padded(self.tables.T.swapaxes(0, 1), len(self.periods) + 2)
+        for name, rows in {"first": tables[:1], "further": tables[1:]}.items():
+            period, memory, reach, shrinkage, clip = rows.repeat(len(self.arimas), 2).swapaxes(0, 1)
+            own[f"{name} season"] = (memory > 0).max(axis=0)
+            own[f"{name} memory"] = np.log(np.maximum(memory, 1)).max(axis=0) / 3
+            own[f"{name} smoothing"] = 15 * (reach / np.maximum(period, 1)).max(axis=0)
+            own[f"{name} shrinkage"] = shrinkage.max(axis=0)
+            own[f"{name} clips"] = ((memory > 0) & (clip < _NO_CLIP)).max(axis=0)
+        return own
+
+    def evidence(self, responses: Responses, y: np.ndarray, floors: np.ndarray) -> Evidence:
+        """Return the log of the mean absolute error, by group of leads, at three recencies."""
+        n, n_arimas = len(y), len(self.arimas)
+        pairs, groups, recency = self._scored_pairs(~np.isnan(y))
+        targets, filters = pairs.origins + pairs.leads - 1, self._filters(pairs.leads.max())
+        losses = np.zeros((len(responses.z), len(self.tables), _N_LEADS // 2, 3, n_arimas))
+        sigmas, typical = np.ones(losses.shape[:2] + losses.shape[4:]), np.nanmean(y, keepdims=True)
+        slots, unused = np.zeros(n_arimas // WIDTH, np.int64), (np.empty(0), np.empty((0, 0, 0)))
+        for row, (z, terms, _, transform) in enumerate(zip(*responses, strict=True)):
+            if (scale := _scale_of(transform, responses.transforms)) is None:
+                losses[row] = np.inf
+                continue
+            inverse, unit, origin = scale
+            truth = (z + terms[:n])[targets]
+            truth = truth * inverse[0] if inverse[1] == 1 else transform.inverse(truth) - origin
+            truth = truth / unit
+            for tables, own in zip(self.tables, losses[row], strict=True):
+                left, seasonal = self._deseasonalized(z, tables, pairs, terms[targets])
+                scoring = kernels.Scoring(inverse, truth, groups, recency, own)
+                kernels.stream(
+                    left,
+                    seasonal,
+                    pairs,
+                    filters,
+                    scoring,
+                    unused[0],
+                    slots,
+                    unused[1],
+                    self._room(),
+                )
+            losses[row] *= unit
+            stretch = np.exp(transform.log_derivative(typical))
+            stretch = stretch if len(set(responses.transforms)) > 1 else 1 / inverse[0]
+            sigmas[row] = np.hypot(losses[row, :, 0, 0] * stretch, np.sqrt(floors[row] / n))
+        losses = losses.transpose(2, 3, 0, 1, 4).reshape(-1, len(losses), sigmas[0].size)
+        # An error that is next to nothing is no better than none.
+        floor = 1e-3 * losses[:, 0].mean(axis=1)[:, None, None] + 1e-300
+        return Evidence(np.log(losses + floor), sigmas.reshape(len(sigmas), -1))
+
+    def backtest(self, observed: np.ndarray) -> Pairs:
+        """Return forecasts of the latest values, with the leads in turn."""
+        count = min(_N_ERRORS, len(observed) * _N_LEADS)
+        return self._pairs(observed, np.linspace(0, 1, count))[0]
+
+    def moments(
+        self, z: np.ndarray, weights: np.ndarray, pairs: Pairs, by_model: bool = False
+    ) -> np.ndarray:
+        """See `Solver`."""
+        slots = slots_for(weights, by_model)
+        moments = np.zeros((slots.size if by_model else len(z), len(pairs.leads), 2 * WIDTH))
+        slots, weights = (each.reshape(len(z), len(self.tables), -1) for each in (slots, weights))
+        filters, none = self._filters(pairs.leads.max()), np.empty(0)
+        scoring = kernels.Scoring(none, none, pairs.leads[:0], none[:, None], np.empty((0, 0, 0)))
+        for row, own in np.argwhere(slots.max(axis=2) >= 0):
+            left, seasonal = self._deseasonalized(z[row], self.tables[own], pairs, 0 * pairs.leads)
+            sums = weights[row, own], slots[row, own], moments
+            kernels.stream(left, seasonal, pairs, filters, scoring, *sums, self._room())
+        return summed(moments, len(z), by_model)
+
+    def sds(self, observed: np.ndarray, leaders: np.ndarray, pairs: Pairs) -> np.ndarray:
+        """See `Solver`. The filters are taken to have settled."""
+        psi = psi_weights(self, leaders, pairs.leads.max())
+        return np.sqrt(np.cumsum(psi**2, axis=0))[pairs.leads - 1]
+
+    def _pairs(self, observed: np.ndarray, places: np.ndarray) -> tuple[Pairs, np.ndarray, int]:
+        """Forecast the values that lie these shares of the way back through the backtest.
+
+        Also return the number of each lead, and the backtest's length. It leaves out the first
+        cycle, in which no table has anything to show.
+        """
+        n, seen, longest = len(observed), np.flatnonzero(observed), max(self.periods, default=1)
+        span = min(n - max(n // 4, min((*self.periods, n // 3)), 1), max(_BACKTESTED, 4 * longest))
+        # The golden ratio keeps the leads from falling in step with any season.
+        numbers = (np.arange(len(places)) * 0.6180339887 % 1 * _N_LEADS).astype(int)
+        leads = np.round(np.clip(n // 5, 1, _FURTHEST) ** (numbers / (_N_LEADS - 1))).astype(
+            np.int64
+        )
+        targets = seen[np.maximum(seen.searchsorted(n - (span - leads) * places) - 1, 1)]
+        origins = np.maximum(targets + 1 - leads, 1)
+        order = np.argsort(origins, kind="stable")
+        return Pairs(origins[order], (targets + 1 - origins)[order]), numbers[order], span
+
+    def _scored_pairs(self, observed: np.ndarray) -> tuple[Pairs, np.ndarray, np.ndarray]:
+        """Return pairs that crowd towards the end, their groups of leads, and their weights."""
+        places = np.linspace(0, 1, _N_ORIGINS * _N_LEADS) ** 2
+        (origins, leads), numbers, span = pairs = self._pairs(observed, places)
+        half_lives = np.array([np.inf + leads, span / 8 + leads, 3 + span / 100 + leads / 2])
+        recency = 0.5 ** ((len(observed) - origins - leads) / half_lives).T
+        members = np.eye(_N_LEADS // 2)[numbers // 2]
+        return (
+            pairs[0],
+            numbers // 2,
+            np.ascontiguousarray(recency / (members @ (members.T @ recency))),
+        )
+
+    def _deseasonalized(
+        self, z: np.ndarray, tables: np.ndarray, pairs: Pairs, known: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return what the tables leave of z, and their forecasts added to `known`."""
+        left, seasonal, room = z.copy(), known.astype(float), np.empty((3, len(z) + 1))
+        for settings in tables:
+            if settings[kernels.MEMORY] and settings[kernels.PERIOD] <= len(z):
+                kernels.remove_season(left, settings, pairs, seasonal, room)
+        return left, seasonal
+
+    def _room(self) -> np.ndarray:
+        return np.empty((len(self._split[1]) + 1) * WIDTH)
+
+    def _filters(self, furthest: int) -> kernels.Filters:
+        lags = len(self._split[1])
+        impulse = np.eye(lags + 1, 1, -lags).repeat(len(self.arimas), axis=1)
+        return kernels.Filters(*self._split, divided(impulse, self.arimas.ar, lags + furthest))
+
+    @cached_property
+    def _split(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Write psi_j as level + slope j + a departure; return the settings, and its AR and gains."""
+        ar, d, ma = self.arimas.ar, self.arimas.d, self.arimas.ma
+        ar_sum, ma_sum = ar.sum(axis=0), ma.sum(axis=0)
+        total = ma_sum / ar_sum
+        derivative = (np.arange(len(ma)) @ ma - total * (np.arange(len(ar)) @ ar)) / ar_sum
+        level, slope = np.choose(d, [0 * total, total, total - derivative]), (d == 2) * total
+        lags = max(len(ar) - 1, len(ma) - 1, 1)
+        departure = self.arimas.psi(lags + 1)[1:] - level - slope * np.arange(1, lags + 1)[:, None]
+        ar = padded(ar, lags + 1)
+        gains = np.array([(ar[: j + 1] * departure[j::-1]).sum(axis=0) for j in range(lags)])
+        persistence = np.maximum(1 + gains.sum(axis=0) / ar_sum, 1)
+        has_drift = self.arimas.has_drift | (d == 2)
+        settings = np.array([level, slope, has_drift, persistence, self.clips, self.follows])
+        return settings, -ar[1:], gains
+
+
+def _scale_of(
+    transform: Transform, rivals: tuple[Transform, ...]
+) -> tuple[np.ndarray, float, float] | None:
+    """Return how the kernel undoes a transform, with the unit and the origin of its result.
+
+    It can undo only the quick ones. The rest have no part, unless there is nothing to compare.
+    """
+    if transform.power is None or len(set(rivals)) == 1:
+        return np.array([transform.unit, 1.0, np.inf]), 1.0, 0.0
+    if transform.power not in (0, 0.5) or transform.origin is None:
+        return None
+    knee = np.inf if transform.knee is None else transform.forward(np.array(transform.knee))
+    return np.array([transform.unit, transform.power, knee]), transform.centre, transform.origin
+
+
+@lru_cache(16)
+def streamed_solver(limits: Limits, clips: bool) -> StreamedSolver:
+    """Draw the bank."""
+    points = sobol(_N_ARIMAS, N_COORDINATES + 1)
+    points[N_COORDINATES - 1] *= 1.5  # fewer drifts
+    arimas, robust = Arimas.drawn(points, limits, _DECADES, favoured_q=2), points[-1] * clips
+    sets: list[dict[int, tuple | None]] = [{}, *({0: each} for each in _ALONE if limits.seasons)]
+    for further in range(1, len(limits.seasons)):
+        sets += [{0: first, further: second} for first, second in _IN_PAIRS]
+    if len(limits.seasons) > 2:
+        sets.append(dict.fromkeys(range(len(limits.seasons)), _IN_PAIRS[0][1]))
+    tables = np.zeros((len(sets), len(limits.seasons), 5))
+    for row, chosen in zip(tables, sets, strict=True):
+        for i, season in enumerate(limits.seasons):
+            memory, share, shrinkage, clip = chosen.get(i) or (40, 0, 0, _NO_CLIP)
+            is_there = chosen.get(i) is not None or season.D == 1
+            P, D, Q = season.nearest(int(shrinkage > 0), int(shrinkage == 0), 1)
+            if not (P or D) and season.D is None:
+                P, D = 0, 1
+            memory = (memory if Q else 1) * (is_there and P + D > 0)
+            own = round(share * season.period), P * (shrinkage or 0.2), clip if clips else _NO_CLIP
+            row[i] = season.period, memory, *(own if memory else (0, 0, 0))
+    tables = (
+        tables[np.sort(np.unique(tables, axis=0, return_index=True)[1])] if tables.size else tables
+    )
+    return StreamedSolver(arimas, np.where(robust > 0.5, _CLIP, _NO_CLIP), robust > 0.8, tables)

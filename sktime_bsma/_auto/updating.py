@@ -1,0 +1,64 @@
+"""New values without a refit: the weights and the spread stay, and the filters carry on."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sktime_bsma._auto.effects import floors_of, has_large_errors, may_have_shocks, pilot_orders
+from sktime_bsma._auto.record import AutoFit
+from sktime_bsma._auto.table import model_table
+from sktime_bsma._data.history import History, check_domain
+from sktime_bsma._fit.terms import term_problem
+from sktime_bsma._fit.updating import LEAST_SHARE_LEFT, warn_of_reopening
+from sktime_bsma._terms.estimator import TermEstimator
+from sktime_bsma._terms.pilot import Pilot
+
+
+def carried_on(fit: AutoFit, history: History) -> AutoFit:
+    """Move a fit on to a history that extends or revises its own."""
+    before, series = fit.series.of(fit.history.whole()), fit.series.of(history)
+    series.bounds.check(history)
+    whole = series.of(history.whole())
+    warn_of_reopening(before, whole)
+    bounds = series.bounds.given(history.y)
+    if fit.occurrence and bounds.lower < 0:
+        raise ValueError("y was taken as demand, but is now negative. Use update_params=True.")
+    fit = _under_possible_transforms(
+        replace(fit, series=replace(series, bounds=bounds)), whole.sample.y
+    )
+    if not fit.outliers or np.array_equal(before.sample.y, whole.sample.y, equal_nan=True):
+        return fit
+    return replace(fit, effects=replace(fit.effects, shocks=_shocks(fit, whole)))
+
+
+def _under_possible_transforms(fit: AutoFit, y: np.ndarray) -> AutoFit:
+    """Drop the transforms that new values rule out, unless too little weight would be left."""
+    transforms = fit.effects.transforms
+    is_kept = np.array([not each.outside(y).any() for each in transforms])
+    if is_kept.all():
+        return fit
+    averages = [part.average.under(is_kept) for part in fit.parts]
+    if min(each.shares.sum() for each in averages) < LEAST_SHARE_LEFT:
+        check_domain(fit.history, transforms[is_kept.argmin()].power, "Use update_params=True.")
+        raise ValueError("The new values lie outside the fit's transform. Use update_params=True.")
+    averages = [replace(each, shares=each.shares / each.shares.sum()) for each in averages]
+    parts = tuple(replace(p, average=a) for p, a in zip(fit.parts, averages, strict=True))
+    effects, shares = fit.effects.under(is_kept), [part.share for part in parts]
+    table = model_table(averages, shares, fit.periods, effects.transforms, fit.series.bounds.whole)
+    return replace(fit, effects=effects, parts=parts, table=table)
+
+
+def _shocks(fit: AutoFit, series):  # type: ignore[no-untyped-def]
+    """Search again under the fit's pilot, so that the way to these values makes no difference."""
+    old, transforms, sample = fit.effects.shocks, fit.effects.transforms, series.sample.trimmed()
+    if old is None and not (
+        may_have_shocks(series.given.y, series.may_stop)
+        and has_large_errors(sample, transforms, fit.periods)
+    ):
+        return None
+    problem = term_problem(series, fit.terms, transforms, True)
+    estimator = TermEstimator(problem, floors_of(sample, transforms, fit.periods))
+    if old is None:
+        return estimator.shocks_under(Pilot.typical(pilot_orders(fit.periods, sample)))
+    estimator.reference = transforms.index(old.transforms[0])
+    return estimator.shocks_under(Pilot(old.orders, old.point))

@@ -1,1 +1,0 @@
-"""Weights and spreads from how each model forecast the series' own past."""
