@@ -26,8 +26,8 @@ DECILES = LEVELS[:9]
 
 def score(case: Simulated) -> dict:
     """Forecast one series, and score the deciles on all its futures."""
-    model = AutoBayesianSARMAForecaster(random_state=0).fit(case.train)
-    ours = model.predict_quantiles(range(1, len(case.futures) + 1), alpha=DECILES).to_numpy().T
+    model = AutoBayesianSARMAForecaster(random_state=0).fit(case.train, case.X)
+    ours = model.predict_quantiles(range(1, len(case.futures) + 1), case.X, alpha=DECILES).to_numpy().T
 
     def loss(deciles: np.ndarray) -> float:
         errors, levels = case.futures - deciles[:, :, None], DECILES[:, None, None]

@@ -15,7 +15,7 @@ from simulator import simulate
 
 from sktime_bsma import AutoBayesianSARMAForecaster
 
-_CUTS_PER_FILE, _SIMULATED = 70, 2200
+_CUTS_PER_FILE, _SIMULATED = 60, 2600
 _COMPETITIONS = ("M3 monthly", "M3 quarterly", "M3 yearly", "Tourism quarterly")
 _FREQS = {12: "MS", 4: "QS", 1: "YS"}
 _HORIZONS = {12: 18, 4: 8, 1: 6}
@@ -37,16 +37,17 @@ def corpus(folder: Path | None) -> list[Window]:
     """List every window."""
     rng = np.random.default_rng(0)
     windows = list(_competitions())
-    young = list(_cut_short(windows[:1428:3] + windows[1428::12], rng))
+    young = list(_cut_short(windows[:1428:2] + windows[1428::12], rng))
     if folder is not None:
         windows += _library(folder / "library.csv.gz", rng)
         for source, tables, arguments in _files(folder):
-            cuts = [each for _ in range(_CUTS_PER_FILE) for each in _cut(source, tables, rng)]
+            count = _CUTS_PER_FILE * (1 + (len(tables) > 25))
+            cuts = [each for _ in range(count) for each in _cut(source, tables, rng)]
             cuts = [replace(w, arguments=arguments) if i % 2 else w for i, w in enumerate(cuts)]
             windows += cuts[: 12 * sum(map(len, tables)) // 100 + 10]
             young += _cut_short(cuts[: len(cuts) // (1 if len(tables) > 5 else 5)], rng, tables)
     simulated = simulate(_SIMULATED, seed=0)
-    own = [Window("simulated", s.train, s.futures[:, 0], task=s.kind) for s in simulated]
+    own = [Window("simulated", s.train, s.futures[:, 0], s.X, task=s.kind) for s in simulated]
     return [w for w in (*windows, *young, *own) if w.train.diff().abs().mean() > 0]
 
 
@@ -107,10 +108,10 @@ def _cut(source: str, tables: list[pd.DataFrame], rng: np.random.Generator) -> I
     if len(table) < 40:
         return
     hours = (table.index[1] - table.index[0]) / pd.Timedelta(hours=1)
-    choices = ([48, 48, 240, 720], [14, 30, 60], [8, 13, 26], [12, 18], [8])
+    choices = ([48, 48, 240, 720], [14, 30, 60, 90], [8, 13, 26], [12, 18], [8])
     horizon = rng.choice(choices[np.searchsorted([20, 100, 600, 1000], hours)])
     horizon = int(min(horizon, len(table) // 4))
-    n = int(rng.integers(max(len(table) // 3, 30), len(table) - horizon + 1))
+    n = int(rng.triangular(30 - 1e-9, *[len(table) - horizon + 1e-9] * 2))
     length = rng.choice([700, 2016, 4032, 4032] if hours < 20 else [150, 400, 1461, 3000])
     table = table[max(n - length, 0) : n + horizon]
     train, test, X = (
@@ -136,10 +137,10 @@ def _cut_short(
     for w in windows:
         days = (w.train.index[1] - w.train.index[0]) / pd.Timedelta(days=1)
         cycle = rng.choice([1, 7] if days < 1 else [7, 365] if days == 1 else [365]) / days
-        train = w.train[-max(int(cycle * np.exp(rng.uniform(-0.8, 1.1))), rng.integers(4, 12)) :]
+        train = w.train[-max(int(cycle * np.exp(rng.uniform(-0.8, 1.2))), rng.integers(4, 12)) :]
         if train.notna().mean() > 0.7 and train.count() > 3:
             arguments = {"panel_prior": prior} if prior and rng.random() < 0.5 else {}
-            test = w.test[: max(4 * len(train), 12)]
+            test = w.test[: max(5 * len(train), 12)]
             yield Window(w.source, train, test, None, arguments, f"young {days:.0g}")
 
 

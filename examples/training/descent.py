@@ -7,15 +7,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from sktime_bsma._auto.fit import SPREAD_FACTS
 from sktime_bsma._auto.score import log_priors_and_rates
-from sktime_bsma._auto.spread import LEVELS, Outlook, Signs, scores_of
+from sktime_bsma._auto.spread import LEVELS, SCORES, Outlook, Signs, scores_of
 
-_STEPS, _BATCH, _PACE = 1500, 128, 0.02
-_SCORE_DECAY, _SPREAD_DECAY = 2e-4, 3e-4  # what a squared departure from the start adds to the loss
+_STEPS, _BATCH, _PACE = 2500, 128, 0.02
+_SCORE_DECAY, _SPREAD_DECAY = 1e-4, 3e-4  # what a squared departure from the start adds to the loss
 _FIRST_RATES = {6: 0.05, 12: 1.5}  # by the number of losses: log scores, or log errors
 _SHAPES = 5
+# A few wild series weigh little in a mean loss, but much in coverage. So levels are aimed wider.
+_TARGETS = ndtr(1.06 * SCORES)
 # The tails count for more than in the quantile loss, since they decide whether intervals cover.
 _LEVEL_WEIGHTS = np.gradient(LEVELS) / (LEVELS * (1 - LEVELS)) ** 0.75
 
@@ -70,7 +73,7 @@ def learn_spread(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
         scores = scores_of(numbers, Signs(own["signs"], own["context"], own["shapes"]))
         quantiles = jnp.maximum(outlook.quantiles(scores), own["floor"][:, None])
         errors = (own["truth"][:, None] - quantiles) / own["unit"]
-        pinball = jnp.maximum(LEVELS * errors, (LEVELS - 1) * errors).mean(axis=0)
+        pinball = jnp.maximum(_TARGETS * errors, (_TARGETS - 1) * errors).mean(axis=0)
         covers = {
             f"covers {1 - 2 * LEVELS[i]:.0%}": jnp.mean((errors[:, i] >= 0) & (errors[:, ~i] <= 0))
             for i in (5, 3)

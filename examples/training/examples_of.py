@@ -122,7 +122,7 @@ def _case(window: Window) -> Case | None:
         "effects": prepared.effects,
     }
     placed = AutoFit(**blank).placed(positions, rows, None)
-    is_size = (window.test > 0) | (support.occurrence is None)
+    is_size = (window.test > 0) | (not support.series.intermittent)
     usable = np.flatnonzero(np.isfinite(window.test) & (placed.stopped < 0.5) & is_size)
     y, period = prepared.series.y, min(support.periods, default=1)
     changes = [y[lag:] - y[:-lag] for lag in (period if len(y) > 2 * period else 1, 1)]

@@ -31,6 +31,7 @@ class Simulated:
     kind: str
     train: pd.Series
     futures: np.ndarray
+    X: pd.DataFrame | None  # over the past and the future
 
 
 class World:
@@ -45,7 +46,7 @@ class World:
         longest = {"h": 240, "D": 90, "QS": 12}.get(self.freq, 30)
         self.horizon = int(np.clip(self.n * self.between(0.08, 1), 6, longest))
         self.t = np.arange(self.n + self.horizon)[:, None]
-        self.age = self.t / self.n
+        self.age, self.X = self.t / self.n, None
 
     def between(self, low: float, high: float) -> float:
         """Draw evenly on the scale of logarithms."""
@@ -188,6 +189,14 @@ def _shocked(w: World) -> np.ndarray:
     return w.any_season() * np.exp(w.noise(0.02, 0.06) + shock)
 
 
+def _events(w: World) -> np.ndarray:
+    w.X = 1.0 * (w.rng.random(w.t.shape) < max(w.between(0.02, 0.15), 5 / w.n))
+    level, effect = np.exp(w.between(0.2, 0.5) * w.shape()), w.rng.choice([-0.7, 0.6, 2]) * w.X
+    if w.chance(0.5):
+        return level * (1 + effect) * np.exp(w.noise(0.01, 0.06))
+    return 1 + level + effect + w.noise(0.01, 0.06)
+
+
 # By name: the model, and the cycles of its season that a series needs.
 KINDS: dict[str, tuple[Callable[[World], np.ndarray], float]] = {
     "line": (_line, 0),
@@ -210,6 +219,7 @@ KINDS: dict[str, tuple[Callable[[World], np.ndarray], float]] = {
     "ARIMA": (_arima, 0),
     "random walk": (_walk, 0),
     "one shock": (_shocked, 0),
+    "known events": (_events, 4),
 }
 
 
@@ -221,5 +231,6 @@ def simulate(count: int, seed: int, n_futures: int = 1) -> Iterator[Simulated]:
         world = World(np.random.default_rng([seed, number]), least_cycles, n_futures)
         values, n = (100 * model(world)).round(9), world.n
         start = pd.Timestamp("1900" if n > 300 and world.freq in ("MS", "QS") else "2000-01-03")
-        index = pd.date_range(start, periods=n, freq=world.freq) if world.freq else None
-        yield Simulated(kind, pd.Series(values[:n, 0], index), values[n:])
+        index = pd.date_range(start, periods=len(values), freq=world.freq) if world.freq else None
+        X = None if world.X is None else pd.DataFrame(world.X, index, ["event"])
+        yield Simulated(kind, pd.Series(values[:, 0], index)[:n], values[n:], X)

@@ -17,7 +17,8 @@ _N_LEADERS = 2 * WIDTH  # the draws that stand for all in the sds, which differ 
 class Series(NamedTuple):
     """A series as an average takes it. Steps count from the first value."""
 
-    y: np.ndarray
+    y: np.ndarray  # with each shock undone where it starts
+    unrest: np.ndarray  # before each step, and after the last
     responses: Responses
     first_step: int  # from the origin of the phases
 
@@ -90,7 +91,9 @@ class BankAverage:
         outlook = outlook.at(np.argsort(order))
         errors = np.full(len(series.y), np.nan)
         errors[recent] = outlook.at(slice(len(recent))).standardized(series.y[recent])
-        return outlook.at(slice(len(recent), None)), spread.volatility(errors)[pairs.origins]
+        return outlook.at(slice(len(recent), None)), np.column_stack(
+            [spread.volatility(errors), series.unrest]
+        )[pairs.origins]
 
     def under(self, is_kept: np.ndarray) -> "BankAverage":
         """Keep the draws under the marked transforms, and number the responses without the rest."""

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from sktime_bsma._auto.spread import SCORES
+from sktime_bsma._auto.spread import LEVELS, SCORES
 from sktime_bsma._engine.prediction.normals import UNBOUNDED, Limits
+from sktime_bsma._model.transform import Transform
 
 # Integrals over the normal score are sums over this grid.
 NODES = np.linspace(-7, 7, 1401)
@@ -84,3 +85,13 @@ class Curves:
 
     def _log_masses(self, y: np.ndarray) -> np.ndarray:
         return log_ndtr(self._scores(y)[0] * np.where(y == self.limits[1], -1, 1))
+
+
+def mixed(knots: np.ndarray, moves: np.ndarray, transform: Transform) -> np.ndarray:
+    """Return the knots of a mixture of one distribution, moved by each amount under a transform."""
+    scores = np.linspace(-3.5, 3.5, 57)
+    z = transform.forward(Curves(knots[None]).at(scores[:, None]))
+    values = transform.inverse(z + moves).ravel()
+    order = values.argsort()
+    weights = np.exp(-(scores**2) / 2).repeat(len(moves))[order]
+    return np.interp(LEVELS * weights.sum(), weights.cumsum() - weights / 2, values[order])

@@ -25,7 +25,7 @@ from sktime_bsma._model.polynomials import difference
 from sktime_bsma._model.transform import Transform
 from sktime_bsma._terms.calendar_terms import EXPECTED, cycle_steps, young_cycles
 from sktime_bsma._terms.cycles import StepCycle
-from sktime_bsma._terms.estimator import Estimate, TermEstimator
+from sktime_bsma._terms.estimator import Estimate, TermEstimator, typical_y
 from sktime_bsma._terms.pilot import Pilot, general_orders
 from sktime_bsma._terms.regressor_terms import with_reach
 from sktime_bsma._terms.shocks.patterns import has_too_few_orders
@@ -55,11 +55,15 @@ class Effects:
     means: np.ndarray  # a column per transform
     departures: np.ndarray  # draws less the mean, in error sds
     sigmas: np.ndarray  # the pilot's error sd, by transform
+    misfits: np.ndarray  # by transform: how much worse than under the best one the terms fit
     takes_columns: np.ndarray  # a row per choice
     takes_shocks: np.ndarray  # by choice; one that does not takes the isolated spikes alone
+    # What each choice owes for having been fitted to these values: squares, by transform, and a log
+    # determinant. With both, the likelihood of what it leaves is close to its evidence.
+    owed_squares: np.ndarray
+    owed_log_dets: np.ndarray
     shocks: Shocks | None = None
     probabilities: dict[Hashable, float] = field(default_factory=dict)  # by source
-    share_of_dof: float = 0.0  # that the terms use up
 
     def responses(self, sample: Sample, X: np.ndarray) -> Responses:
         """Take the effects out of a trimmed sample. `X` has the columns at all steps of interest."""
@@ -92,6 +96,29 @@ class Effects:
         own = {"means": self.means[:, is_kept], "sigmas": self.sigmas[is_kept], "shocks": shocks}
         return replace(self, transforms=transforms, **own)
 
+    def ordinary(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+        """Return a trimmed series with each shock undone where it starts, and the unrest after them.
+
+        That is the log of the errors' recent size, shocks included, over their usual one.
+        """
+        if (shocks := self.shocks) is None:
+            return sample.y, np.zeros(len(sample.y) + 1)
+        seen = replace(shocks, events=shocks.events[shocks.events.steps < len(sample.y)])
+        steps = np.minimum(np.arange(len(sample.y) + 1), shocks.n_steps)
+        return typical_y(sample, seen), np.log(shocks.volatility[0, steps]) / 2
+
+    def readings(self, n: int, targets: np.ndarray) -> np.ndarray:
+        """Return how far each scenario of the first n steps' shocks would move later steps.
+
+        A level has already taken up whatever a scenario adds at the last step.
+        """
+        assert self.shocks is not None
+        events, scenarios = self.shocks.events, np.arange(0, self.shocks.n_scenarios, 4)
+        effects = np.zeros((max(targets.max() + 1, n), len(scenarios)))
+        events[events.steps < n].add_to(effects, scenarios, 0 * scenarios)
+        moves = (effects[targets] - effects[n - 1]) * (targets >= n)[:, None]
+        return moves - moves.mean(axis=1, keepdims=True)
+
     def doubt(self, X: np.ndarray, n: int, targets: np.ndarray) -> np.ndarray:
         """Return the sd of the terms' effect at steps after the first n, a row per response.
 
@@ -122,23 +149,25 @@ def effects_of(support: Support, options: Options) -> Effects:
     listed = choose_terms(series, options, support.periods, averaged=True)
     if isinstance(found := support.found, float):
         listed = listed.joined([Term(StepCycle(found, min(int(found / 2), 12)), EXPECTED)])
-    terms = _beyond_tables(listed, support, mature)
+    terms = _beyond_tables(listed, support, mature, seeks_shocks)
     estimate = Estimate(None, None, None)
     if terms.terms or seeks_shocks or series.plain_columns:
         problem = term_problem(series, terms, transforms, seeks_shocks)._replace(
             teacher=teacher_of(options["panel_prior"], sample.y, transforms),
             young=young_cycles(terms, support.extent),
         )
-        general = pilot_orders(support.periods, sample)
+        general = pilot_orders(support.periods, sample.observed)
         carried = tuple(p for p in mature if p <= _PILOT_SEASON and not terms.carried_by([p]))
         estimator = TermEstimator(problem, floors_of(sample, transforms, support.periods))
         estimate = estimator.for_bank(general, carried, clips=options["outliers"])
     return _recorded(estimate, support, listed)
 
 
-def pilot_orders(periods: tuple[int, ...], sample: Sample) -> Orders:
-    """Return those of the model that shocks are sought under. A long season is left to terms."""
-    return general_orders(tuple(p for p in periods[:1] if p <= MOST_CELLS), sample.observed.sum())
+def pilot_orders(periods: tuple[int, ...], observed: np.ndarray) -> Orders:
+    """Return the orders that shocks are sought under. A long season is left to terms."""
+    short = [each for each in periods if each <= MOST_CELLS]
+    own = (p for p in short if not any(other > p and other % p == 0 for other in short))
+    return general_orders(tuple(own), int(observed.sum()))
 
 
 def floors_of(
@@ -159,7 +188,7 @@ def has_large_errors(
 ) -> bool:
     """Tell whether a typical model misses some value by far, under the middle transform."""
     z = transforms[len(transforms) // 2].forward(sample.y)
-    errors = np.abs(_rough_errors(z[:, None], sample.observed, periods[:1]))
+    errors = np.abs(_rough_errors(z[:, None], sample.observed, periods))
     return (
         len(errors) > 0
         and errors.max() > _LARGE * np.sort(errors)[9 * (len(errors) - 1) // 10] + 1e-9
@@ -170,7 +199,7 @@ def _rough_errors(
     columns: np.ndarray, observed: np.ndarray, periods: tuple[int, ...]
 ) -> np.ndarray:
     """Return the errors of the airline model at typical coefficients, without an exact start."""
-    pilot = Pilot.typical(general_orders(periods, observed.sum()))
+    pilot = Pilot.typical(pilot_orders(periods, observed))
     orders = pilot.orders
     errors = difference(np.where(observed[:, None], columns, np.nan), orders.difference_lags)
     is_known = ~np.isnan(errors[:, 0])
@@ -181,7 +210,9 @@ def _rough_errors(
     return lfilter([1], ma, errors - centre, axis=0)[is_known]
 
 
-def _beyond_tables(terms: TermSet, support: Support, mature: tuple[int, ...]) -> TermSet:
+def _beyond_tables(
+    terms: TermSet, support: Support, mature: tuple[int, ...], seeks_shocks: bool
+) -> TermSet:
     """Leave out the terms that the bank can do without."""
     extent = support.extent
     optional = {term for term in terms.cycles if term.chance < 1}
@@ -195,7 +226,7 @@ def _beyond_tables(terms: TermSet, support: Support, mature: tuple[int, ...]) ->
     rest = terms.without(optional & terms.carried_by(mature) | unpromising)
     doubtful = {term for term in rest.terms if term.is_doubtful} - rest.regressors
     rest = rest.without(_untelling(support, rest.without({*rest.terms} - doubtful), mature))
-    if not rest.terms:
+    if not (rest.terms or (seeks_shocks and max(mature, default=1) > MOST_CELLS)):
         return rest
     # Once the pilot runs, it must see every likely cycle that it does not filter.
     filtered = terms.carried_by([each for each in mature if each <= _PILOT_SEASON])
@@ -209,9 +240,7 @@ def _untelling(support: Support, terms: TermSet, periods: tuple[int, ...]) -> se
         return set()
     sample, transform = support.series.sample.trimmed(), support.transforms[-1]
     columns = np.column_stack([transform.forward(sample.y), past_columns(support.series, terms)])
-    errors = _rough_errors(
-        columns, sample.observed, tuple(p for p in periods[:1] if p <= MOST_CELLS)
-    )
+    errors = _rough_errors(columns, sample.observed, periods)
     bound = 2 * _LARGE * np.median(np.abs(errors[:, 0])) if len(errors) else 0.0
     z, untelling = np.clip(errors[:, 0], -bound, bound), set()
     for term in terms.terms:
@@ -255,6 +284,18 @@ def _recorded(estimate: Estimate, support: Support, listed: TermSet) -> Effects:
         and len(shocks.events.steps) - len(shocks.only_spikes.events.steps) > shocks.n_scenarios / 2
     ):
         choices.append((set(), False))
+    owed = [(np.zeros(len(transforms)), 0.0)] * len(choices)
+    if posterior is not None:
+        fitted = TermSet(posterior.terms)
+        sources = ({term.family.source for term in out} for out, _ in choices)
+        owed = [
+            posterior.cost_of(np.array([s not in out for s in fitted.column_sources]))
+            for out in sources
+        ]
+    y, misfits = support.series.sample.y[support.series.sample.observed], np.zeros(len(transforms))
+    if posterior is not None and len(transforms) > 1:
+        misfits = np.log(sigmas) - [each.log_derivative(y).mean() for each in transforms]
+    squares, log_dets = zip(*owed, strict=True)
     return Effects(
         transforms=transforms,
         terms=terms,
@@ -263,11 +304,13 @@ def _recorded(estimate: Estimate, support: Support, listed: TermSet) -> Effects:
         means=means,
         departures=departures.astype(np.float32),
         sigmas=sigmas,
+        misfits=np.tanh(5 * (misfits - misfits.min())) * 2,
         takes_columns=np.array([np.append(plain, ~terms.columns_of(out)) for out, _ in choices]),
         takes_shocks=np.array([takes for _, takes in choices]),
         shocks=shocks,
         probabilities=probabilities,
-        share_of_dof=posterior.share_of_dof if posterior else 0.0,
+        owed_squares=np.array(squares),
+        owed_log_dets=np.array(log_dets),
     )
 
 

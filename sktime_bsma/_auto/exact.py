@@ -63,7 +63,9 @@ class ExactSolver:
             "season grows": growth > 0,
         }
 
-    def evidence(self, responses: Responses, y: np.ndarray, floors: np.ndarray) -> Evidence:
+    def evidence(
+        self, responses: Responses, y: np.ndarray, squares: np.ndarray, log_dets: np.ndarray
+    ) -> Evidence:
         """Return minus the log scores, under normal and Laplace errors, at three recencies."""
         z, period = responses.z, max(self.periods, default=1)
         is_scored = ~np.isnan(z[0]) & (np.arange(len(y)) > 0)
@@ -76,11 +78,11 @@ class ExactSolver:
         log_sds = self._filter(z, sums)
         counts = recency.sum(axis=0)[:, None, None]
         sigmas = np.array([np.sqrt(errors[0] / counts), np.sqrt(np.pi / 2) * errors[1] / counts])
-        sigmas = np.sqrt(sigmas**2 + floors[:, None] / counts[0])
+        sigmas = np.sqrt(sigmas**2 + squares[:, None] / counts[0])
         jacobians = {each: each.log_derivative(y) for each in set(responses.transforms)}
         stretch = np.where(is_scored, [jacobians[each] for each in responses.transforms], 0)
         shared = (recency.T @ log_sds)[:, None] - (stretch @ recency).T[:, :, None]
-        losses = counts * np.log(sigmas) + shared
+        losses = counts * (np.log(sigmas) + log_dets[:, None] / counts[0] / 2) + shared
         return Evidence(losses.reshape(-1, *everyone.shape), sigmas[0, 1])
 
     def backtest(self, observed: np.ndarray) -> Pairs:

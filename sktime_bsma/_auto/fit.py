@@ -41,13 +41,22 @@ from sktime_bsma._fit.record import BaseFit
 from sktime_bsma._fit.seasons import leaves_periods_open, space_and_seasons
 from sktime_bsma._fit.terms import past_columns
 from sktime_bsma._progress import Progress
-from sktime_bsma._terms.estimator import typical_y
 from sktime_bsma._warnings import warn
 
 _FEWEST_ALONE = 3  # values that a series needs, without a panel's prior
 _STREAMED_SHARE = ((128, 192, 256, SEARCHED_STEPS), (0, 0.4, 0.5, 1))  # of the forecast, by length
 _MOST_TABLE_SETS = 12  # that a streamed forecast runs; each costs a pass over the series
-SPREAD_FACTS = ("constant", "length", "youth", "no season", "short steps", "cycles", "intermittent")
+SPREAD_FACTS = (
+    "constant",
+    "length",
+    "youth",
+    "no season",
+    "short steps",
+    "cycles",
+    "intermittent",
+    "owed",
+    "roughness",
+)
 
 
 class Prepared(NamedTuple):
@@ -83,16 +92,15 @@ def fit_automatic(history: History, options: Options, progress: Progress) -> Bas
         parts.append(Part(average, spread, share))
 
     averages, shares = [each.average for each in parts], [each.share for each in parts]
-    are_counts, limits = support.series.bounds.whole, support.limits
     fit = AutoFit(
         series=support.series,
         effects=prepared.effects,
         parts=tuple(parts),
         occurrence=support.occurrence,
-        table=model_table(averages, shares, support.periods, support.transforms, are_counts),
+        table=model_table(averages, shares, support),
         seasons=support.seasons + (support.found,) * bool(support.found),
         periods=support.periods,
-        n_start=max(limits.n_start, 1),
+        n_start=max(support.limits.n_start, 1),
         outliers=options["outliers"],
         against_naive=_against_naive(past, prepared),
         n_draws=options["n_draws"],
@@ -110,8 +118,8 @@ def prepare(support: Support, effects: Effects) -> Prepared:
         [sample.X, past_columns(own, effects.terms)] if effects.terms.terms else [sample.X]
     )
     responses = effects.responses(sample, np.nan_to_num(columns))
-    context = context_of(support, responses.z[0] + responses.terms[0])
-    return Prepared(support, effects, Series(sample.y, responses, first_step(own)), context)
+    series = Series(*effects.ordinary(sample), responses, first_step(own))
+    return Prepared(support, effects, series, context_of(support, series.responses))
 
 
 def solvers_for(support: Support, clips: bool) -> list[tuple[Solver, float]]:
@@ -133,8 +141,8 @@ def run_bank(solver: Solver, prepared: Prepared) -> tuple[Features, Evidence]:
     support, effects, series, context = prepared
     sample = support.series.sample.trimmed()
     floors = floors_of(sample, effects.transforms, support.periods) + len(sample.y) * VARIANCE_FLOOR
-    y, floors = typical_y(sample, effects.shocks), np.tile(floors, len(effects.takes_shocks))
-    evidence = solver.evidence(series.responses, y, floors)
+    owed = (floors + effects.owed_squares).ravel(), effects.owed_log_dets.repeat(len(floors))
+    evidence = solver.evidence(series.responses, series.y, *owed)
     return features_of(context, solver, response_attributes(effects, support), evidence), evidence
 
 
@@ -154,20 +162,28 @@ def drawn(
 
 def spread_of(average: BankAverage, prepared: Prepared, numbers: Numbers) -> tuple[Spread, Outlook]:
     """Step 5: replay the average, and sum up its errors."""
-    support, _, series, context = prepared
+    support, effects, series, context = prepared
     pairs = average.solver.backtest(~np.isnan(series.y))
-    past, y = average.outlook(series, pairs), series.y[pairs.origins + pairs.leads - 1]
+    past, y = average.outlook(series, pairs), series.y
+    if effects.shocks is not None:  # lone spikes will come again, and a crisis will not
+        is_spike = effects.shocks.only_spikes.probabilities(len(y)) > 0.5
+        y = np.where(is_spike, support.series.sample.trimmed().y, y)
+    y = y[pairs.origins + pairs.leads - 1]
     periods = [float(each) for each in support.periods] or [1.0]
     if support.extent.spans and support.extent.cycles("year") > 1.5 and periods[-1] < 12:
         periods.append(max(support.extent.n_steps / support.extent.cycles("year"), 1))
     cycles = np.array([periods[0], periods[-1] if periods[-1] > 1.5 * periods[0] else 1])
+    choices = average.draws // average.n_models // len(effects.transforms)
+    context = context | {
+        "owed": 3 * min(average.shares @ effects.owed_log_dets[choices] / len(series.y), 1)
+    }
     facts = np.array([context[name] for name in SPREAD_FACTS], dtype=float)
     return Spread.of(past, y, cycles, facts, numbers), past
 
 
 def _against_naive(past: Outlook, prepared: Prepared) -> float | None:
     """Return the past error over that of the seasonal naive forecast."""
-    support, _, (y, _, first), _ = prepared
+    support, _, (y, _, _, first), _ = prepared
     period, targets = min(support.periods, default=1), past.steps - first
     sources = targets - period * -(-past.leads // period)
     errors = np.abs(y[targets] - [past.centre, y[np.maximum(sources, 0)]])

@@ -10,10 +10,13 @@ from sktime_bsma._model.polynomials import decayed
 
 _DISCOUNTS = (0.995, 0.92, 0.6)  # of three running shares of steps with demand
 _FADES = (0.98, 0.8)  # by lead, of how far each of the quicker ones departs from the one before
-_CYCLE_DISCOUNT = 0.9
+_CYCLE_DISCOUNT, _IMAGINED = (
+    0.9,
+    0.7,
+)  # of the share at a phase, and its pull towards the one before
 _LEADS = np.array([1, 1, 2, 3, 6, 12, 24])  # that the regression learns from, in turn
 # Means and sds of the coefficients: an intercept, the three shares, a season, and a column of X.
-_PRIOR = np.array([(0, 0.3), (1, 0.3), (0.6, 0.3), (0.05, 0.3), (0.2, 0.4), (0, 1.5)])
+_PRIOR = np.array([(0, 0.3), (1, 0.3), (0.6, 0.3), (0.05, 0.3), (0.05, 0.3), (0, 1.5)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +62,13 @@ class OccurrenceModel:
         columns += [
             (b - a) * f ** (leads - 1) for a, b, f in zip(logits, quick, _FADES, strict=False)
         ]
+        share = shares[1]
         for period in self.periods:
             cycles = np.vstack([np.zeros((period, 2)), counts[1:], np.zeros((-len(y) % period, 2))])
             sums = decayed(cycles.reshape(-1, 2 * period), _CYCLE_DISCOUNT).reshape(-1, 2)
             hits, seen = sums[origins + (leads - 1) % period].T
-            columns.append(logit((hits + shares[1]) / (seen + 1)) - slow)
+            before, share = share, (hits + share * _IMAGINED) / (seen + _IMAGINED)
+            columns.append(logit(share) - logit(before))
         low, high = self.x_range
         scaled = (2 * np.clip(X, low, high) - low - high) / np.where(high > low, high - low, 1)
         return np.column_stack([*columns, np.nan_to_num(scaled)])

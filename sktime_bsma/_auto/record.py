@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma._auto.average import BankAverage, Series
+from sktime_bsma._auto.curves import mixed
 from sktime_bsma._auto.description import described
 from sktime_bsma._auto.effects import Effects
 from sktime_bsma._auto.occurrence import OccurrenceModel
@@ -19,6 +20,8 @@ from sktime_bsma._fit.record import BaseFit, Fit
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._terms.term_set import TermSet
 from sktime_bsma._threads import one_blas_thread
+
+_NEGLIGIBLE = 0.2  # error sds, between the readings of a shock that has only just come
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +100,9 @@ class AutoFit(BaseFit):
         predictive = self.predictive(np.arange(history.length), history.sample.X)
         lower, median, upper = predictive.knots[:, LEVELS.searchsorted([0.1, 0.5, 0.9])].T
         errors = (history.sample.y - median) / np.maximum(upper - lower, 1e-300) * 2.563
-        is_size = (predictive.stopped < 1) & ((history.sample.y != 0) | (self.occurrence is None))
+        is_size = (predictive.stopped < 1) & (
+            (history.sample.y != 0) | (not self.series.intermittent)
+        )
         return pd.Series(np.where(is_size, errors.clip(-4, 4), np.nan), history.labels)
 
     def _quantiles(
@@ -112,6 +117,10 @@ class AutoFit(BaseFit):
             of_errors = np.cumsum(part.average.psi(outlook.leads.max()) ** 2)[outlook.leads - 1]
             own = np.minimum(of_errors / outlook.growth**2, 1) * (outlook.sd**2 - outlook.doubt**2)
             shared += part.share * (1 - own / (outlook.sd**2 + outlook.between**2))
+        if (shocks := self.effects.shocks) and len(shocks.events.steps):
+            moves = self.effects.readings(len(sample.y), targets)
+            for row in np.flatnonzero(moves.std(axis=1) > _NEGLIGIBLE * shocks.sigmas[0]):
+                knots[row] = mixed(knots[row], moves[row], shocks.transforms[0])
         return knots, shared.clip(0, 1)
 
 
@@ -134,7 +143,7 @@ def requested(
     columns[targets] = X  # which in sample may differ from what was seen
     responses, origins = responses._replace(terms=effects.of_terms(columns)), np.minimum(targets, n)
     return Request(
-        Series(sample.y, responses, first_step(series)),
+        Series(*effects.ordinary(sample), responses, first_step(series)),
         Pairs(origins, targets + 1 - origins),
         effects.doubt(columns, n, targets),
     )

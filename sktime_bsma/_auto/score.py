@@ -13,7 +13,7 @@ from scipy.special import softmax
 
 from sktime_bsma._auto.effects import Effects
 from sktime_bsma._auto.learnt import Numbers
-from sktime_bsma._auto.solver import Evidence, Solver
+from sktime_bsma._auto.solver import Evidence, Responses, Solver
 from sktime_bsma._auto.support import Support
 from sktime_bsma._terms.calendar_terms import cycle_steps
 from sktime_bsma._terms.posterior import PANEL
@@ -65,9 +65,11 @@ def features_of(
     )
 
 
-def context_of(support: Support, z: np.ndarray) -> dict[str, float]:
-    """Return the facts that the prior and the rates may depend on. `z` is free of effects."""
-    z, periods, extent = z[~np.isnan(z)], support.periods, support.extent
+def context_of(support: Support, responses: Responses) -> dict[str, float]:
+    """Return the facts that the prior and the rates may depend on."""
+    # The plainest transform and the strongest, less the shocks.
+    both = (responses.z + responses.terms)[[0, len(support.transforms) - 1]]
+    (z, strongest), periods, extent = both[:, ~np.isnan(both[0])], support.periods, support.extent
     n, first = len(z), min(periods, default=1)
     lag = first if 2 * first <= n else 1
     changes, tiny = z[lag:] - z[:-lag], 1e-9
@@ -87,9 +89,21 @@ def context_of(support: Support, z: np.ndarray) -> dict[str, float]:
         "found period": support.found is not None,
         "intermittent": support.occurrence is not None,
         "roughness": np.clip(np.log(roughness), -3, 1) / 2 + 0.5,
+        "line": _straightness(z, lag),
+        "line when transformed": _straightness(strongest, lag),
         "size of trend": np.arcsinh(min(abs(trend), 50) / 2) - 0.5,
         "trend": np.tanh(trend / 4),
     }
+
+
+def _straightness(z: np.ndarray, lag: int) -> float:
+    """Return 1 for a steep line in white noise, and less as the series wanders or the line fades."""
+    time = np.arange(len(z)) - (len(z) - 1) / 2
+    line = time * (time @ z) / (time @ time)
+    left, phases = z - line, np.arange(len(z)) % lag
+    left -= (np.bincount(phases, left) / np.bincount(phases))[phases]
+    steepness = line.var() / (line.var() + 4 * left.var() + 1e-20)
+    return steepness * min((np.diff(left).var() / 2 + 1e-20) / (left.var() + 1e-20), 1)
 
 
 def response_attributes(effects: Effects, support: Support) -> dict[str, np.ndarray]:
@@ -102,6 +116,10 @@ def response_attributes(effects: Effects, support: Support) -> dict[str, np.ndar
     lengths, without_X = cycle_steps(terms, extent), bool(terms.regressors) & ~with_X
     longest = max(lengths, key=lengths.__getitem__, default=None)
     seen = np.clip(np.log(extent.n_steps / lengths.get(longest, extent.n_steps)), -1.5, 1.5)
+    owed, unrest = (
+        effects.owed_log_dets.repeat(n_transforms),
+        effects.shocks.volatility[0, -1] if effects.shocks else 1,
+    )
     follows_shocks = ~effects.takes_shocks.repeat(n_transforms)
     n_shocks = (
         len(effects.shocks.events.steps) / effects.shocks.n_scenarios if effects.shocks else 0
@@ -112,12 +130,13 @@ def response_attributes(effects: Effects, support: Support) -> dict[str, np.ndar
         "cycles": cycles,
         "cycles, by their probability": cycles * (effects.probabilities.get(longest, 1.0) - 1),
         "cycles, by how many were seen": cycles * seen,
-        "cycles, by their share": cycles * 3 * effects.share_of_dof,
-        "cycles, by their size": cycles * np.log1p(effects.share_of_dof * extent.n_steps) / 3,
+        "owed, by value": 3 * np.minimum(owed / extent.n_steps, 1),
+        "log of owed": np.log1p(owed) / 3,
         "cycles, borrowed": cycles * effects.probabilities.get(PANEL, 0.0),
         "without X": without_X,
-        "without X, by its share": without_X * 3 * effects.share_of_dof,
+        "misfit of the terms": np.tile(effects.misfits, len(effects.takes_shocks)),
         "follows shocks": follows_shocks,
+        "follows shocks, by the unrest": follows_shocks * np.log(unrest) / 2,
         "follows shocks, by their number": follows_shocks * np.log1p(n_shocks),
     }
 

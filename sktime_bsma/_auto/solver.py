@@ -48,8 +48,10 @@ class Solver(Protocol):
     def seasonal_factors(self) -> "SeasonalFactors":
         """The seasons of each model."""
 
-    def evidence(self, responses: Responses, y: np.ndarray, floors: np.ndarray) -> Evidence:
-        """Score every model. `y` is free of shocks, and `floors` lie under the sums of squares."""
+    def evidence(
+        self, responses: Responses, y: np.ndarray, squares: np.ndarray, log_dets: np.ndarray
+    ) -> Evidence:
+        """Score every model. `y` is free of shocks. Each response owes squares and a log determinant."""
 
     def backtest(self, observed: np.ndarray) -> Pairs:
         """Return the past forecasts whose errors the spread should see."""

@@ -113,6 +113,7 @@ class Spread:
         by_lead, *others = classes = _classes(past, leads, periods, edges)
 
         ages = past.steps.max() - past.steps
+        is_early = ages > ages.mean()
         later = 0.5 ** (ages / (ages.max() / 10 + 4 + past.leads))
         usual = (np.bincount(by_lead, sizes) + 2) / (np.bincount(by_lead) + 2)
         recent = (np.bincount(by_lead, sizes * later) + 2 * usual) / (
@@ -130,10 +131,12 @@ class Spread:
             log_sizes.append(
                 np.log((np.bincount(own, sizes, count) + _IMAGINED) / (seen + _IMAGINED))
             )
-            chance = 0.6 * (seen / (seen + _IMAGINED)) ** 2  # what noise alone would give
-            contrasts.append(
-                np.log((seen @ log_sizes[-1] ** 2 + 1) / (chance.sum() + 1)).clip(0, 5)
-            )
+            # A pattern counts as far as both halves of the past show it: one episode makes none.
+            halves = np.bincount(own + count * is_early, sizes, 2 * count) + _IMAGINED / 2
+            halves /= np.bincount(own + count * is_early, None, 2 * count) + _IMAGINED / 2
+            halves = np.log(halves).reshape(2, count)
+            late, early = halves - halves @ seen[:, None] / len(y)
+            contrasts.append(3 * np.tanh(5 * np.sqrt(max(seen @ (late * early) / len(y), 0))))
         heaviness = np.log(
             (np.mean(errors**2) + 1e-9) / (np.mean(np.abs(errors)) ** 2 + 1e-9) / 1.57
         )
@@ -164,6 +167,7 @@ class Spread:
             "size of later errors": np.interp(logs, known, self.log_recent),
             "quick volatility": volatility[:, 0],
             "slow volatility": volatility[:, 1],
+            "unrest": volatility[:, 2],
             "between": np.log1p(outlook.between / outlook.sd).clip(0, 3),
             "doubt": np.log1p(outlook.doubt / outlook.sd).clip(0, 3),
             "beyond the backtest": np.clip(logs - known[-1], 0, 3) / 2,
@@ -174,7 +178,7 @@ class Spread:
         for i, name in enumerate(("phase", "longer phase", "level")):
             signs[name] = self.log_sizes[i + 1][classes[i + 1]]
             signs[f"contrast of {name}"] = np.full(len(logs), self.contrasts[i])
-            signs[f"{name}, by its contrast"] = signs[name] * min(self.contrasts[i], 1)
+            signs[f"{name}, by its contrast"] = signs[name] * self.contrasts[i]
         return signs
 
     def given(self, outlook: Outlook, volatility: np.ndarray) -> Signs:

@@ -26,7 +26,7 @@ _BACKTESTED = 8192  # the latest steps, or four of the longest cycle
 _N_ERRORS = 3072  # that the spread sees
 # A table is (memory in cycles, smoothing as a share of the cycle, shrinkage in cycles, clip).
 _ALONE = (
-    (1.3, 0, 0, _NO_CLIP),
+    (1.1, 0, 0, _NO_CLIP),
     (3, 0, 0, _NO_CLIP),
     (8, 0, 0.2, _NO_CLIP),
     (40, 0, 0, _NO_CLIP),
@@ -87,7 +87,9 @@ class StreamedSolver:
             own[f"{name} clips"] = ((memory > 0) & (clip < _NO_CLIP)).max(axis=0)
         return own
 
-    def evidence(self, responses: Responses, y: np.ndarray, floors: np.ndarray) -> Evidence:
+    def evidence(
+        self, responses: Responses, y: np.ndarray, squares: np.ndarray, log_dets: np.ndarray
+    ) -> Evidence:
         """Return the log of the mean absolute error, by group of leads, at three recencies."""
         n, n_arimas = len(y), len(self.arimas)
         pairs, groups, recency = self._scored_pairs(~np.isnan(y))
@@ -120,11 +122,13 @@ class StreamedSolver:
             losses[row] *= unit
             stretch = np.exp(transform.log_derivative(typical))
             stretch = stretch if len(set(responses.transforms)) > 1 else 1 / inverse[0]
-            sigmas[row] = np.hypot(losses[row, :, 0, 0] * stretch, np.sqrt(floors[row] / n))
+            sigmas[row] = np.hypot(losses[row, :, 0, 0] * stretch, np.sqrt(squares[row] / n))
         losses = losses.transpose(2, 3, 0, 1, 4).reshape(-1, len(losses), sigmas[0].size)
         # An error that is next to nothing is no better than none.
         floor = 1e-3 * losses[:, 0].mean(axis=1)[:, None, None] + 1e-300
-        return Evidence(np.log(losses + floor), sigmas.reshape(len(sigmas), -1))
+        return Evidence(
+            np.log(losses + floor) + log_dets[:, None] / n / 2, sigmas.reshape(len(sigmas), -1)
+        )
 
     def backtest(self, observed: np.ndarray) -> Pairs:
         """Return forecasts of the latest values, with the leads in turn."""

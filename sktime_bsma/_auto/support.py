@@ -20,7 +20,7 @@ from sktime_bsma._terms.calendar_terms import Extent
 from sktime_bsma._terms.cycles import CYCLE_DAYS
 
 POWERS = (None, 0.5, 0.25, 0.0)
-_KNEE = 1.25  # times the largest value: beyond it a back-transform goes on as a straight line
+_KNEE = 4.0  # times the largest value: beyond it a back-transform goes on as a straight line
 _INTERMITTENT = 0.1  # the share of zeros from which they get a model of their own
 _FEWEST_TO_TRANSFORM = 8  # fewer values leave tails too heavy to transform back
 _LEAST_CYCLES = 1.25  # of a further season; its first round says nothing of how well it repeats
@@ -35,7 +35,7 @@ class Support(NamedTuple):
     found: float | None  # a period in the values, in steps of the model
     limits: Limits
     transforms: tuple[Transform, ...]
-    occurrence: OccurrenceModel | None  # if there is one, the bank forecasts the size of demand
+    occurrence: OccurrenceModel | None  # of zeros; the bank has the sizes, if there are enough
 
     @property
     def periods(self) -> tuple[int, ...]:
@@ -59,9 +59,10 @@ def support_of(history: History, options: Options, space: Space) -> Support:
             seasons=tuple(sorted((*limits.seasons, own), key=lambda each: each.period))
         )
     occurrence = None
-    if _is_intermittent(series):
+    n_zeros, n_demands = np.sum(series.given.y == 0), np.sum(series.given.y > 0)
+    if series.may_stop and n_demands and n_zeros > _INTERMITTENT * (n_zeros + n_demands):
         occurrence = OccurrenceModel.fitted(series.given, tuple(s.period for s in limits.seasons))
-        series = replace(series, intermittent=True)
+        series = replace(series, intermittent=bool(n_demands >= _fewest_values(series, limits)))
     _check_length(series, limits)
     transforms = _transforms(options["boxcox"], series, options["panel_prior"] is not None)
     seasons = (*seasons[:1], *(each for each in seasons[1:] if n >= _LEAST_CYCLES * each))
@@ -97,15 +98,12 @@ def _new_period(y: np.ndarray, periods: tuple[int, ...], extent: Extent) -> floa
     return None if is_named or found < 4 else found
 
 
-def _is_intermittent(series: ModelSeries) -> bool:
-    y = series.given.y
-    n_zeros, n_demands = np.sum(y == 0), np.sum(y > 0)
-    has_sizes = n_demands >= 3 + len(series.history.columns)
-    return bool(series.may_stop and has_sizes and n_zeros > _INTERMITTENT * (n_zeros + n_demands))
+def _fewest_values(series: ModelSeries, limits: Limits) -> int:
+    return max(limits.n_start, 1) + len(series.plain_columns) + 2
 
 
 def _check_length(series: ModelSeries, limits: Limits) -> None:
-    n, needed = series.sample.observed.sum(), max(limits.n_start, 1) + series.sample.X.shape[1] + 2
+    n, needed = series.sample.observed.sum(), _fewest_values(series, limits)
     if n < needed:
         raise ValueError(
             f"The series has {n} observed values, and even the smallest model needs {needed}. "

@@ -4,14 +4,15 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma._auto.average import BankAverage
-from sktime_bsma._model.transform import Transform
+from sktime_bsma._auto.support import Support
 
 
-def orders_of(average: BankAverage, periods: tuple[int, ...]) -> np.ndarray:
+def _orders_of(average: BankAverage, support: Support) -> np.ndarray:
     """Return a row per draw: the AR, differencing and MA orders by period, then any intercept.
 
     The first period is 1.
     """
+    periods = (1, *support.periods)
     solver, models = average.solver, average.draws % average.n_models
     regular = solver.arimas.orders[models % len(solver.arimas)]
     orders = np.zeros((len(models), 3, len(periods)), dtype=int)
@@ -19,22 +20,24 @@ def orders_of(average: BankAverage, periods: tuple[int, ...]) -> np.ndarray:
     for period, Phi, Theta in zip(*solver.seasonal_factors, strict=True):
         own = np.column_stack([(Phi != 0) & (Phi != 1), Phi == 1, Theta != 0])
         orders[:, :, periods.index(period)] += own[models]
+    for i, season in enumerate(support.limits.seasons, start=1):
+        # A season that was not seen twice has not been differenced. An AR factor says as much.
+        if season.D is None and support.extent.n_steps < 2 * season.period:
+            orders[:, 0, i], orders[:, 1, i] = (
+                np.minimum(orders[:, :2, i].sum(axis=1), season.max_P),
+                0,
+            )
     n_differences = orders[:, 1].sum(axis=1)
     with_intercept = (n_differences == 0) | ((n_differences == 1) & (regular[:, 3] > 0))
     return np.column_stack([orders.reshape(len(models), -1), with_intercept])
 
 
-def model_table(
-    averages: list[BankAverage],
-    shares: list[float],
-    periods: tuple[int, ...],
-    transforms: tuple[Transform, ...],
-    are_counts: bool,
-) -> pd.DataFrame:
+def model_table(averages: list[BankAverage], shares: list[float], support: Support) -> pd.DataFrame:
     """Return a row for each set of orders and transform, best first."""
+    periods, transforms = support.periods, support.transforms
     rows = np.vstack(
         [
-            np.column_stack([orders_of(a, (1, *periods)), a.draws // a.n_models % len(transforms)])
+            np.column_stack([_orders_of(a, support), a.draws // a.n_models % len(transforms)])
             for a in averages
         ]
     )
@@ -50,6 +53,6 @@ def model_table(
         columns[name] = list(map(tuple, own.tolist())) if len(periods) > 1 else own.sum(axis=1)
     columns["with_intercept"] = rows[:, -2] > 0
     columns["boxcox"] = np.array([each.power for each in transforms], dtype=float)[rows[:, -1]]
-    if are_counts:  # programs that were written for an earlier release may read it
+    if support.series.bounds.whole:  # programs that were written for an earlier release may read it
         columns["negative_binomial"] = np.zeros(len(rows), bool)
-    return pd.DataFrame(columns | {"probability": totals[ranks]})
+    return pd.DataFrame(columns | {"probability": totals[ranks]}, copy=False)

@@ -6,7 +6,6 @@ import numpy as np
 
 from sktime_bsma._auto.effects import floors_of, has_large_errors, may_have_shocks, pilot_orders
 from sktime_bsma._auto.record import AutoFit
-from sktime_bsma._auto.table import model_table
 from sktime_bsma._data.history import History, check_domain
 from sktime_bsma._fit.terms import term_problem
 from sktime_bsma._fit.updating import LEAST_SHARE_LEFT, warn_of_reopening
@@ -43,9 +42,10 @@ def _under_possible_transforms(fit: AutoFit, y: np.ndarray) -> AutoFit:
         raise ValueError("The new values lie outside the fit's transform. Use update_params=True.")
     averages = [replace(each, shares=each.shares / each.shares.sum()) for each in averages]
     parts = tuple(replace(p, average=a) for p, a in zip(fit.parts, averages, strict=True))
-    effects, shares = fit.effects.under(is_kept), [part.share for part in parts]
-    table = model_table(averages, shares, fit.periods, effects.transforms, fit.series.bounds.whole)
-    return replace(fit, effects=effects, parts=parts, table=table)
+    powers = [np.nan if each.power is None else each.power for each in transforms]
+    table = fit.table[fit.table["boxcox"].isin(np.array(powers)[is_kept])].reset_index(drop=True)
+    table = table.assign(probability=table["probability"] / table["probability"].sum())
+    return replace(fit, effects=fit.effects.under(is_kept), parts=parts, table=table)
 
 
 def _shocks(fit: AutoFit, series):  # type: ignore[no-untyped-def]
@@ -59,6 +59,6 @@ def _shocks(fit: AutoFit, series):  # type: ignore[no-untyped-def]
     problem = term_problem(series, fit.terms, transforms, True)
     estimator = TermEstimator(problem, floors_of(sample, transforms, fit.periods))
     if old is None:
-        return estimator.shocks_under(Pilot.typical(pilot_orders(fit.periods, sample)))
+        return estimator.shocks_under(Pilot.typical(pilot_orders(fit.periods, sample.observed)))
     estimator.reference = transforms.index(old.transforms[0])
     return estimator.shocks_under(Pilot(old.orders, old.point))

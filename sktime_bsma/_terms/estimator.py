@@ -24,7 +24,7 @@ _MOVED = 0.3  # the change in a coordinate of the pilot that calls for new shock
 _IN_PROPORTION = 8.0  # the logarithm's head start in deviance: most shocks scale with the level
 _FIRST_POWER = 0.25  # between the others, so least wrong before the series is clean
 _SURE = 0.8
-_ORDINARY = 3.5  # error sds
+_ORDINARY, _RARE = 3.5, 0.02  # an error in sds, and a share of the steps
 
 
 class Estimate(NamedTuple):
@@ -106,6 +106,9 @@ class TermEstimator:
         steps = np.flatnonzero(Filter.of(pilot.orders, self._sample.observed, self._z).scored)
         sds = 1.48 * np.median(np.abs(errors), axis=0) + np.sqrt(self._floors / len(errors))
         spikes[steps] = errors - np.clip(errors, -_ORDINARY * sds, _ORDINARY * sds)
+        # A rare event's effect is shrunk, and what that leaves is no spike.
+        is_rare = (rough.columns != 0).mean(axis=0) < _RARE
+        spikes[rough.columns[:, is_rare].any(axis=1)] = 0
         sizes = np.nan_to_num(spikes[:, self.reference]) / sds[self.reference]
         if self.problem.recurring and (dates := self.problem.recurring(3 * np.sign(sizes))):
             self.problem, spikes[dates[1].any(axis=1)] = self.problem.joined(*dates), 0

@@ -20,6 +20,7 @@ _DRIFT_PER_CYCLE, _WIDEST_DRIFT = 1.2, 0.1  # sds of the drift, in error sds; th
 _GRID = np.reshape(
     np.meshgrid([-0.2, 0.15, 0.55, 1.1], [-0.6, -0.2, 0.3, 0.9]), (2, -1)
 )  # about it
+_PLAIN = 3.0  # standard errors
 _ROUGH = 1.0  # the gain in log likelihood that is worth no further step
 
 
@@ -137,7 +138,23 @@ class Pilot(NamedTuple):
         points = np.repeat(self.point[:, None], _GRID.shape[1], axis=1)
         points[regular] += _GRID
         logs = self._log_density(sample, z, floors, cycles)(points, np.zeros(len(_GRID.T), int))
-        return self._replace(point=points @ softmax(np.maximum(logs, -1e300)))
+        pilot = self._replace(point=points @ softmax(np.maximum(logs, -1e300)))
+        return pilot._replace(
+            drift_sd=self.drift_sd + pilot._plain_drift(cycles, sample, z, floors[0])
+        )
+
+    def _plain_drift(
+        self, cycles: np.ndarray, sample: Sample, z: np.ndarray, floor: float
+    ) -> float:
+        """Return the drift, per step and in error sds, that no cycle could be mistaken for."""
+        columns = np.column_stack([cycles, intercept_column(self.orders, len(z)), z])
+        errors = innovations(self.orders, sample.observed, columns, self.coefficients)
+        gram = errors.T @ errors + np.diag(np.arange(errors.shape[1]) < cycles.shape[1])
+        fit = regress(gram[:, :, None])
+        sigma = np.sqrt((fit.sum_of_squares[0] + floor) / max(len(errors) - 1, 1))
+        root_precision, score = fit.factor[-2:, -2, 0]
+        excess = np.fmax((abs(score) / sigma - _PLAIN) / root_precision, 0)
+        return float(excess) / self.orders.n_start
 
     @property
     def _prior(self) -> tuple[np.ndarray | float, float]:

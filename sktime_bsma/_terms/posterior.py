@@ -1,7 +1,6 @@
 """The posterior of the terms under one model: which are there, and how large they are."""
 
 from collections.abc import Hashable, Mapping
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -96,12 +95,6 @@ class TermPosterior:
         )
         return TermPosterior(terms, data, self._floors, self._reference, lessons, self.modes)
 
-    @cached_property
-    def share_of_dof(self) -> float:
-        """The share of the values' degrees of freedom that the terms can use up."""
-        inverse = lapack.dtrtri(cholesky(self._gram), lower=True)[0]
-        return float(min((len(inverse) - (inverse**2).sum()) / self._dof, 1))
-
     def prior_root(self, columns: np.ndarray) -> np.ndarray:
         """Return the matrix that turns standard normal effects into these columns' coefficients."""
         return self._loadings[columns][:, self._loadings[columns].any(axis=0)]
@@ -132,6 +125,16 @@ class TermPosterior:
             absent[term.family.source] = absent.get(term.family.source, 1.0) * (1 - chance)
         borrowed = {PANEL: self.borrowed[self._reference]} if self._lessons else {}
         return {source: float(1 - each) for source, each in absent.items()} | borrowed
+
+    def cost_of(self, columns: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return what some columns owe for their fit: squares by transform, and a log determinant."""
+        best = self._solutions[0]
+        loadings = self._loadings_of(best)[columns]
+        own = loadings.any(axis=0)
+        gram = loadings[:, own].T @ self._cross[columns][:, columns] @ loadings[:, own]
+        return (_solved(best.factor, best.half, True)[own] ** 2).sum(axis=0), _log_det(
+            cholesky(gram)
+        )
 
     def departures(self, n: int, rng: np.random.Generator) -> np.ndarray:
         """Return draws less the mean, in error sds."""

@@ -75,11 +75,13 @@ def test_the_exact_solver_agrees_with_a_dense_covariance(limits):
     models = np.flatnonzero(is_plain)[::9][:32]  # a dense solve would lose the vague ones' digits
     means, sds = every_forecast(solver, y, pairs), solver.sds(~np.isnan(y), models, pairs)
     responses = Responses(y[None], 0 * y[None], 0 * y[None], (Transform(),))
-    losses = solver.evidence(responses, y, np.zeros(1)).losses[0, 0]
+    losses = solver.evidence(responses, y, *np.zeros((2, 1))).losses[0, 0]
     for column, m in enumerate(models):
         covariance = dense_covariance(solver, m, 39)
         expected = [conditional(covariance, y[:o], o + h - 1) for o, h in zip(*pairs, strict=True)]
-        np.testing.assert_allclose(np.column_stack([means[:, m], sds[:, column]]), expected, 1e-6, 1e-6)
+        np.testing.assert_allclose(
+            np.column_stack([means[:, m], sds[:, column]]), expected, 1e-6, 1e-6
+        )
 
         seen = np.flatnonzero(~np.isnan(y))
         changes = np.diff(np.eye(39)[seen], axis=0)
@@ -106,7 +108,9 @@ def test_a_settled_streamed_filter_agrees_with_a_dense_covariance(limits):
     for column, m in enumerate(models[:8]):
         x = loadings(solver.arimas.ar[:, m], 1, solver.arimas.ma[:, m], 920, burn=600)
         expected = [conditional(x @ x.T, y[:o], o + h - 1) for o, h in zip(*pairs, strict=True)]
-        np.testing.assert_allclose(np.column_stack([means[:, m], sds[:, column]]), expected, 1e-3, 1e-3)
+        np.testing.assert_allclose(
+            np.column_stack([means[:, m], sds[:, column]]), expected, 1e-3, 1e-3
+        )
 
 
 def test_the_two_solvers_agree_once_the_start_is_forgotten():
@@ -123,7 +127,10 @@ def test_the_two_solvers_agree_once_the_start_is_forgotten():
 
 
 def test_a_table_with_a_long_memory_is_the_mean_of_each_phase():
-    solver, rng = streamed_solver(Limits(seasons=(SeasonLimits(7),)), False), np.random.default_rng(3)
+    solver, rng = (
+        streamed_solver(Limits(seasons=(SeasonLimits(7),)), False),
+        np.random.default_rng(3),
+    )
     pattern = rng.normal(0, 5, 7)
     y = np.resize(pattern, 210) + rng.normal(size=210)
     y[[40, 41, 100]] = np.nan
@@ -132,16 +139,27 @@ def test_a_table_with_a_long_memory_is_the_mean_of_each_phase():
     slowest = np.argmin(np.abs(solver.arimas.psi(8)[1:]).sum(axis=0) + solver.arimas.has_drift)
     means = np.nanmean(y.reshape(-1, 7), axis=0)
     # Each mean has a standard error of 0.18, and the two weigh the same values a little differently.
-    assert np.abs(forecasts[:, own, slowest] - means - np.mean(forecasts[:, own, slowest] - means)).max() < 0.18
+    assert (
+        np.abs(
+            forecasts[:, own, slowest] - means - np.mean(forecasts[:, own, slowest] - means)
+        ).max()
+        < 0.18
+    )
 
 
 @pytest.mark.parametrize("power", [None, 0.5, 0.0])
 def test_the_streamed_losses_are_errors_in_the_units_of_y(power):
-    solver, rng = streamed_solver(Limits(seasons=(SeasonLimits(7),)), True), np.random.default_rng(4)
+    solver, rng = (
+        streamed_solver(Limits(seasons=(SeasonLimits(7),)), True),
+        np.random.default_rng(4),
+    )
     y = 50 * np.exp(0.3 * np.sin(np.arange(300)) + 0.05 * rng.normal(size=300).cumsum())
-    transforms = tuple(replace(Transform.standardizing(y, p, True), knee=y.max() if p is not None else None) for p in (power, 0.25))
+    transforms = tuple(
+        replace(Transform.standardizing(y, p, True), knee=y.max() if p is not None else None)
+        for p in (power, 0.25)
+    )
     z = np.array([each.forward(y) for each in transforms])
-    losses = solver.evidence(Responses(z, 0 * z, 0 * z, transforms), y, np.zeros(2)).losses
+    losses = solver.evidence(Responses(z, 0 * z, 0 * z, transforms), y, *np.zeros((2, 2))).losses
     pairs, groups, recency = solver._scored_pairs(y == y)
     forecasts = transforms[0].inverse(every_forecast(solver, z[0], pairs))
     errors = np.abs(y[pairs.origins + pairs.leads - 1, None] - forecasts)
