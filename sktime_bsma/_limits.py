@@ -41,6 +41,16 @@ CELLS = Limit(
     10_000_000,
     "Use fewer columns, categories or names of events, or fewer steps.",
 )
+TERM_CELLS = Limit(
+    "The number of steps times the columns of all terms (twice with shrunk regressors)",
+    64_000_000,
+    "Fit the recent part of the series, aggregate it, or name fewer calendar_effects.",
+)
+BAND = Limit(
+    "The size of the band that components needs (length times lag degree, thrice with gaps)",
+    120_000_000,
+    "Fit the recent part of the series.",
+)
 DRAWS = Limit("n_draws", 1_000_000, "A few thousand draws serve most purposes.")
 CHAINS = Limit("n_chains", 1_000, "Four chains serve most purposes.")
 SWEEPS = Limit("n_draws * thin + n_chains * n_warmup", 100_000_000, "Lower thin or n_warmup.")

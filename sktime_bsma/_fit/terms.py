@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from sktime_bsma import _limits
 from sktime_bsma._calendar.days import DAY
 from sktime_bsma._calendar.spans import Spans
 from sktime_bsma._engine.draws import Draws
@@ -64,7 +65,16 @@ def choose_terms(
         own, constant = regressor_terms(series.history, steps_per_day, series.x_as_terms, ranges)
         warn_of_redundant(series.history.columns, constant * series.x_as_terms)
         terms = terms.joined(own)
+    doubtful = {term for term in terms.terms if term.is_doubtful}
+    for spared in (doubtful & terms.regressors, doubtful):  # so that a long series still fits
+        if _cells(series, terms) > _limits.TERM_CELLS.most:
+            terms = terms.without(spared)
     return terms
+
+
+def _cells(series: ModelSeries, terms: TermSet) -> int:
+    copies = 2 if terms.regressors else 1  # they are also estimated without X
+    return series.history.length * len(terms.column_sources) * copies
 
 
 def ready_to_extrapolate(
@@ -90,6 +100,7 @@ def term_problem(
     profile_terms: TermSet | None = None,
 ) -> TermProblem:
     """Pose the estimation of a series' terms, and if `outliers` of its shocks."""
+    _limits.TERM_CELLS.check(_cells(series, terms))
     basis = None
     if profile_terms is not None:
         basis = ScaleBasis(past_columns(series, profile_terms), profile_terms.groups)

@@ -14,6 +14,7 @@ from sktime_bsma._terms.term_set import Term
 
 _WINDOW = 6.0  # in deviance: a set of terms that is further behind the best leads nowhere
 _MOST_EXPANDED, _MOST_MIXED = 12, 16
+_LARGEST_KEPT = 128  # effects: the factors of thousands of larger sets would exhaust memory
 _UNLIKE_THE_PANEL = 0.1  # the chance that a series is
 _OWN_SIZE = 0.15  # of a series' departure from its kind, as a share of the plain prior's size
 
@@ -174,7 +175,10 @@ class TermPosterior:
         self.probabilities = np.array(present).T @ weights  # by term
         self.borrowed = weights[len(plain) :].sum(axis=0)  # the weight of the panel's priors
         best = np.argsort(deviances[:, self._reference], kind="stable")[:_MOST_MIXED]
-        self._solutions = [solutions[i] for i in best]
+        self._solutions = [
+            own if len(own.factor) == len(own.half) else self._solve(own.present)
+            for own in (solutions[i] for i in best)
+        ]
         self._weights = softmax(-deviances[best] / 2, axis=0)
         self.mean, self.prior_squares = np.zeros(self._products.shape), np.zeros(len(self._squares))
         for own, each in zip(self._weights, self._solutions, strict=True):
@@ -194,7 +198,9 @@ class TermPosterior:
 
         def deviance(present: np.ndarray) -> float:
             if present.tobytes() not in known:
-                known[present.tobytes()] = self._solve(present)
+                own = self._solve(present)
+                is_kept = len(own.inside) <= _LARGEST_KEPT
+                known[present.tobytes()] = own if is_kept else own._replace(factor=np.empty(0))
             return known[present.tobytes()].deviance[self._reference]
 
         deviance(start)

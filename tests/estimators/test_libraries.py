@@ -18,8 +18,9 @@ from sktime.split import (
     SlidingWindowSplitter,
 )
 
-from sktime_bsma import BayesianSMAForecaster, plotting
+from sktime_bsma import BayesianSMAForecaster, _limits, plotting
 from sktime_bsma._calendar.holiday_lists import holiday_lists
+from sktime_bsma._engine.decomposition import banded
 from tests.estimators.kinds import few_draws
 
 pytestmark = few_draws
@@ -278,6 +279,28 @@ def test_what_would_exhaust_memory_is_refused_first(call):
         assert tracemalloc.get_traced_memory()[1] < 100e6
     finally:
         tracemalloc.stop()
+
+
+def test_a_band_that_would_exhaust_memory_is_refused(monkeypatch):
+    model = quick(sp=7, D=1, Q=1).fit(sales())
+    assert 2 * 8 * banded.BAND.most < 2e9  # two are alive at once
+    monkeypatch.setattr(banded, "BAND", banded.BAND._replace(most=5000))
+    with pytest.raises(ValueError, match="band that components needs"):
+        model.components()
+
+
+def test_too_many_terms_lose_their_shapes_first_and_are_then_refused(monkeypatch):
+    y, x = sales(), np.random.default_rng(1).normal(size=730)
+    X, y = pd.DataFrame({"x": x}, y.index), y + 100 * np.abs(x)
+
+    def fitted(most):
+        monkeypatch.setattr(_limits, "TERM_CELLS", _limits.TERM_CELLS._replace(most=most))
+        return quick(regressor_effects="auto").fit(y, X).summary().index
+
+    assert "bend 1[x]" in fitted(20 * 730)
+    assert "bend 1[x]" not in fitted(2 * 730)
+    with pytest.raises(ValueError, match="columns of all terms"):
+        fitted(730)
 
 
 def test_paths_beyond_one_batch_are_new_ones_and_keep_their_correlation():

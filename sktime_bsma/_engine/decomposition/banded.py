@@ -7,13 +7,7 @@ from scipy import sparse
 from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded, lapack
 
 from sktime_bsma._engine.decomposition.spectra import ONE, Process
-from sktime_bsma._limits import Limit
-
-BAND = Limit(
-    "The size of the band that components needs (length times lag degree, thrice with gaps)",
-    250_000_000,
-    "Fit the recent part of the series.",
-)
+from sktime_bsma._limits import BAND
 
 
 class BandedSystem:
@@ -28,12 +22,14 @@ class BandedSystem:
         self._ar, self._lags, self._gaps = process.ar, lags, np.flatnonzero(~observed)
         self._size = len(observed) - sum(lags)
         self._cholesky = None
-        band = _covariance_band(process, self._size)
         if not len(self._gaps):
+            band = _covariance_band(process, self._size)
             with suppress(LinAlgError):  # rounding, if MA roots all but cancel the differences
-                self._cholesky = cholesky_banded(band, lower=True, check_finite=False)
+                self._cholesky = cholesky_banded(
+                    band, overwrite_ab=True, lower=True, check_finite=False
+                )
         if self._cholesky is None:
-            self._factor_with_gaps(band)
+            self._factor_with_gaps(_covariance_band(process, self._size))
 
     def solve(self, differences: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Take the differences of series that are zero at the gaps, a column each.
