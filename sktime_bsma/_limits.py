@@ -51,6 +51,9 @@ BAND = Limit(
     120_000_000,
     "Fit the recent part of the series.",
 )
+COMPONENT_STEPS = Limit(
+    "The number of steps in components with coverage", 200_000, "Ask for fewer steps in fh."
+)
 DRAWS = Limit("n_draws", 1_000_000, "A few thousand draws serve most purposes.")
 CHAINS = Limit("n_chains", 1_000, "Four chains serve most purposes.")
 SWEEPS = Limit("n_draws * thin + n_chains * n_warmup", 100_000_000, "Lower thin or n_warmup.")

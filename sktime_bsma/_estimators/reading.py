@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from sktime_bsma import _checks, _interaction
+from sktime_bsma import _checks, _interaction, _limits
 from sktime_bsma._data.intake import prepared
 from sktime_bsma._estimators.sktime_adapter import ForecasterAdapter
 from sktime_bsma._fit.forecast import Forecast
@@ -76,7 +76,10 @@ class ReadableForecaster(ForecasterAdapter):
         coverage = None if coverage is None else _checks.fraction("coverage", coverage)
         if self._has_many_series:
             return self._members().by_source("components", fh, table_of(X), coverage=coverage)
-        return Components(self._forecast_or_past(fh, X)).table(coverage)
+        forecast = self._forecast_or_past(fh, X)
+        if coverage:
+            _limits.COMPONENT_STEPS.check(len(forecast.labels))
+        return Components(forecast).table(coverage)
 
     def sample_components(
         self, name: str, n_paths: int = 1000, random_state: Any = None

@@ -15,7 +15,7 @@ import sktime
 from sktime.datatypes import VectorizedDF, convert_to
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from sktime_bsma import _checks, _limits
+from sktime_bsma import _checks
 from sktime_bsma._calendar.holiday_lists import clone_proof
 from sktime_bsma._calendar.labels import is_time
 from sktime_bsma._calendar.text_dates import as_dates
@@ -269,7 +269,6 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
         if methodname == "predict":  # the panel's config rules, even if it was set after fit
             methodname, arguments["fill"] = "_predict_frame", self._fills_start()
         if methodname not in ("fit", "update"):
-            _limits.PANEL_VALUES.check(self.forecasters_.size * checked_size(arguments["fh"]))
             return self._members().predict(methodname, X=X, **arguments)
         y, schema = unpacked(arguments["y"])
         assert y is not None

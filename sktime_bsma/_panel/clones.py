@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
+from sktime_bsma import _limits
 from sktime_bsma._calendar.calendar import Calendar
 from sktime_bsma._data.history import UNLABELLED
 from sktime_bsma._warnings import warn
@@ -114,6 +115,7 @@ def horizon_after(last: pd.Index, fh: ForecastingHorizon, calendar: Calendar) ->
             calendar = calendar.covering(last)
             origin = calendar.positions(last, "y")[0]
             positions = calendar.stepped(origin, steps.to_numpy(dtype=np.int64))
+            _limits.LENGTH.check(np.abs(positions - origin).max())
             before = max(-positions.min(), 0)
             return calendar.extended(before, 0).take(positions + before)
     return None

@@ -12,6 +12,7 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_bsma import _limits
 from sktime_bsma._data.gaps import on_one_calendar
+from sktime_bsma._fit.forecast import checked_size
 from sktime_bsma._panel import clones
 from sktime_bsma._panel.clones import Backlog
 from sktime_bsma._panel.dispatch import Dispatcher, Job
@@ -107,6 +108,7 @@ class Members:
         self, method: str, fh: Any, X: Table | None, options: dict[str, Any]
     ) -> dict[int, pd.DataFrame]:
         """Call a method of each clone. One is NaN before its start, if another had begun."""
+        _limits.PANEL_VALUES.check(len(self.clones) * checked_size(fh))
         own_X = self.layout.split_X(X)
         early = {i: clones.before_start(clone, fh) for i, clone in self.sound.items()}
         early = early if any(each is None for each in early.values()) else dict.fromkeys(early)

@@ -265,6 +265,8 @@ def many_events(n_names, freq, n_steps):
         lambda y: quick().fit(y).sample_paths(range(1, 10**9)),
         lambda y: quick().fit(panel(y)).predict(range(1, 10**9)),
         lambda y: quick().fit(panel(y)).effects(range(1, 10**9)),
+        lambda _: quick().fit(np.arange(200_001) % 7).components(coverage=0.9),
+        lambda y: quick().fit(panel(y)).predict([-(10**9), 10**9]),
         lambda y: quick().fit(panel(y)).sample_paths([1000], n_paths=10**6),
         lambda y: quick().fit(panel(y)).sample_paths(1000, n_paths=10**6),
     ],
