@@ -97,7 +97,8 @@ def holiday_lists(holidays: Any, first_year: int, last_year: int) -> list[Holida
     years = first_year - 1, last_year + _YEARS_AHEAD
     lists = [_read(entry, years) for entry in _entries(clone_proof(holidays))]
     _limits.EVENT_NAMES.check(sum(len(set(each.names.tolist())) for each in lists))
-    return lists
+    # Lists may share a name, and a panel's prior then tells them apart by their order.
+    return sorted(lists, key=lambda each: (each.rule is None, sorted(set(each.names.tolist()))))
 
 
 def _read(entry: Any, years: tuple[int, int]) -> HolidayList:

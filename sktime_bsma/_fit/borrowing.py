@@ -73,20 +73,41 @@ def teacher_of(
     prior: PanelPrior | None, y: np.ndarray, transforms: tuple[Transform, ...]
 ) -> Teacher | None:
     """Return what lays the prior over a set of terms, for these values and transforms."""
-    if prior is None:
-        return None
-    typical = np.array(np.median(y[y > 0]))
-    units = np.array([typical * np.exp(each.log_derivative(typical)) for each in transforms])
-    return partial(_lessons, prior, units)
+    return None if prior is None else partial(lessons_of, prior, y, transforms)
 
 
-def _lessons(prior: PanelPrior, units: np.ndarray, terms: TermSet) -> tuple[Lesson, ...]:
+def lessons_of(
+    prior: PanelPrior, y: np.ndarray, transforms: tuple[Transform, ...], terms: TermSet
+) -> tuple[Lesson, ...]:
+    """Lay the prior over some terms, with its ratios taken of a typical value."""
     known, names = set(prior.names), terms.names
     # The panel's own list of events may have had no date at a weekend, and so no such term.
     names = [name if name in known else name.replace(f"{WEEKEND.suffix}]", "]") for name in names]
     categories = (each for each in terms.families if isinstance(each, Categories))
     baselines = {name: effect_name(each.first) for each in categories for name in each.names}
-    return lessons_for(prior, names, units, baselines)
+    typical = np.median(y[y > 0], keepdims=True)
+    slopes = np.hstack([typical * np.exp(each.log_derivative(typical)) for each in transforms])
+
+    def change(logs: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):  # beyond a bound, the tangent has to do
+            values = typical * np.exp(logs)
+            exact = np.column_stack([t.forward(values) - t.forward(typical) for t in transforms])
+        return np.where(np.isfinite(exact), exact, np.outer(logs, slopes))
+
+    def scaled(family: Family, logs: np.ndarray) -> np.ndarray:
+        """Effects that switch on and off are too large for a tangent, which serves the cycles."""
+        if isinstance(family, Categories):
+            usual = np.append(0, logs)[[family.usual]]
+            return change(logs - usual) - change(-usual)
+        if isinstance(family, Slope) and (x := family.column).origin in (x.low, x.high):
+            step = x.low + x.high - 2 * x.origin
+            return change(logs * step) / step
+        return change(logs) if isinstance(family, Holidays) else np.outer(logs, slopes)
+
+    cuts = np.cumsum([term.size for term in terms.terms])[:-1]
+    lessons = lessons_for(prior, names, np.ones(1), baselines)
+    means = (map(scaled, terms.families, np.split(each.mean[:, 0], cuts)) for each in lessons)
+    return tuple(a._replace(mean=np.vstack([*b])) for a, b in zip(lessons, means, strict=True))
 
 
 @one_blas_thread

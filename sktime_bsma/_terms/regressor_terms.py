@@ -43,7 +43,9 @@ def regressor_terms(
         x = X[:, own[0]]
         if len(levels.get(name, ())) > 1:
             labels = tuple(history.columns[j] for j in own)
-            family = Categories(tuple(own), name, labels, category_name(name, levels[name][0]))
+            first, counts = category_name(name, levels[name][0]), X[:, own].sum(axis=0)
+            usual = int(np.argmax([len(X) - counts.sum(), *counts]))
+            family = Categories(tuple(own), name, labels, first, usual)
             terms += [Term(family, chance, stays=True)] * with_slopes
         elif name in levels or not (np.ptp(x) or name in ranges):
             unused += own

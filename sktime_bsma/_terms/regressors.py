@@ -193,6 +193,7 @@ class Categories:
     name: Hashable
     labels: tuple[Hashable, ...]
     first: Hashable = None  # the label of the category that has no column
+    usual: int = 0  # the number of the commonest one
     reads = "all"
 
     @property

@@ -84,15 +84,15 @@ def test_a_category_that_the_panel_lacks_is_learnt_from_the_series():
 
 
 @pytest.mark.filterwarnings("error:The columns")
-@pytest.mark.parametrize("past", [0.0, 1.0])
-def test_a_column_that_has_not_changed_yet_is_borrowed(past):
+@pytest.mark.parametrize(("past", "lift"), [(0.0, 0.5), (1.0, 0.5), (0.0, 2.0)])
+def test_a_column_that_has_not_changed_yet_is_borrowed(past, lift):
     days, rng = DAYS[:400], np.random.default_rng(0)
     offers = {i: pd.Series(rng.random(400) < 0.1, days) for i in range(6)}
-    shops = {i: weekly(100, days, i) * (1 + 0.5 * own) for i, own in offers.items()}
+    shops = {i: weekly(100, days, i) * (1 + lift * own) for i, own in offers.items()}
     model = quick().pretrain(panel(shops), panel(offers, "offer"))
     X = pd.DataFrame({"offer": [past] * 28 + [1, 0]}, pd.date_range("2024-01-01", periods=30))
-    model.fit(weekly(100 * (1 + 0.5 * past), X.index[:28], 9), X)
-    np.testing.assert_allclose(model.predict([1, 2], X), [150, 100], rtol=0.1)
+    model.fit(weekly(100 * (1 + lift * past), X.index[:28], 9), X)
+    np.testing.assert_allclose(model.predict([1, 2], X), [100 * (1 + lift), 100], rtol=0.1)
     assert np.isfinite(model.regressors_).all(axis=None)
 
 
@@ -132,7 +132,9 @@ def test_the_latest_prior_counts(pretrained):
         lambda model: Detrender(model).clone().forecaster,
         lambda model: clone(BayesianSeasonalAdjuster(model)).forecaster,
         lambda model: TransformerPipeline([Detrender(model)]).clone().steps[0].forecaster,
-        lambda model: ForecastingGridSearchCV(model, SingleWindowSplitter([1]), {"max_p": [2]}),
+        lambda model: ForecastingGridSearchCV(
+            model, SingleWindowSplitter([1]), {"max_p": [2]}, backend=None
+        ),
     ],
 )
 def test_pretraining_survives(pretrained, through):

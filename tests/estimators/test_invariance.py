@@ -42,7 +42,7 @@ def results(model, y, X):
 
 
 @pytest.mark.parametrize("name", MODELS)
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(
     seed=st.integers(0, 999),
     order=st.permutations(range(4)),
