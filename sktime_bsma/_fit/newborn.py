@@ -1,10 +1,13 @@
 """The fit of a series with one or two values, which has only a panel's prior to go by."""
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from sktime_bsma._data.bounds import Bounds
 from sktime_bsma._data.history import History
 from sktime_bsma._engine.draws import Draws
+from sktime_bsma._fit.borrowing import lessons_of
 from sktime_bsma._fit.chains import Chains
 from sktime_bsma._fit.model_table import model_table
 from sktime_bsma._fit.options import Options, draw_count, generator_and_seed
@@ -12,7 +15,7 @@ from sktime_bsma._fit.record import Average, Fit
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import choose_terms
 from sktime_bsma._identification.space import Candidate
-from sktime_bsma._panel_prior import PanelPrior, lessons_for
+from sktime_bsma._panel_prior import PanelPrior
 from sktime_bsma._terms.adjustment import PANEL
 from sktime_bsma._terms.pilot import Pilot
 
@@ -29,12 +32,14 @@ def fit_newborn(
     bounds = Bounds.of(options["bounds"], history.y, may_count=False)
     bounds.check(history)
     series = ModelSeries(history, bounds=bounds, x_as_terms=True)
-    quiet = {**options, "regressor_effects": "linear"}  # so few values give X no range
-    terms = choose_terms(series, quiet, seasons, averaged=True)
+    terms = choose_terms(series, options, seasons, averaged=True)
     transform = bounds.transform(series.sample.y, 0.0, centred=True, room_for_zeros=True)
 
     coefficients = np.zeros((len(terms.names), n))
-    lessons = lessons_for(prior, terms.names, np.array([1 / transform.unit]))
+    lessons = lessons_of(prior, series.sample.y, (transform,), terms)
+    chances = zip(terms.column_sources, lessons[0].probabilities if lessons else (), strict=False)
+    sources: dict[Hashable, float] = {s: p for s, p in chances if isinstance(s, tuple)}
+    sources[PANEL] = 1.0
     kinds = rng.choice(len(prior.weights), n, p=prior.weights)
     for kind, lesson in enumerate(lessons):
         noise = rng.normal(size=(lesson.loadings.shape[1], np.sum(kinds == kind)))
@@ -50,6 +55,4 @@ def fit_newborn(
     model = Candidate(orders.ar, orders.differences, orders.ma, False, 0.0)
     average = Average((draws,), model_table([model], np.ones(1), with_powers=True))
     chains = Chains(draws, _CHAINS, np.empty(0, dtype=int), terms)
-    return Fit(
-        series, terms, None, chains, seasons, seed, average, None, options["point"], {PANEL: 1.0}
-    )
+    return Fit(series, terms, None, chains, seasons, seed, average, None, options["point"], sources)
