@@ -76,6 +76,12 @@ def test_a_category_is_borrowed_whichever_comes_first_and_whichever_was_seen(nam
     np.testing.assert_allclose(model.predict([1, 2, 3], ads), [136, 100, 136], rtol=0.06)
 
 
+def test_one_value_is_enough_to_borrow_a_column():
+    ads = pd.Series(["none", "tv", "none"], MONTHS[:3], name="ad")
+    model = advertised(("flyer", "none", "tv"))[0].fit(pd.Series(100.0, MONTHS[:1]), ads)
+    np.testing.assert_allclose(model.predict([1, 2], ads), [136, 100], rtol=0.06)
+
+
 def test_a_category_that_the_panel_lacks_is_learnt_from_the_series():
     model, lift = advertised(("flyer", "none", "tv"))
     ads = pd.Series(["ban", "none"] * 4 + ["ban", "tv"], MONTHS[:10], name="ad")
