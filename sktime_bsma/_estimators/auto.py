@@ -228,7 +228,7 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
 
     def reset(self) -> Self:
         """Forget the fit, and any pretraining."""
-        self._pretraining = None
+        self.__dict__.pop("_pretraining", None)
         return super().reset()
 
     def explain(self) -> Explanation:
