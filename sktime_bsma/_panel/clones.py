@@ -28,7 +28,7 @@ def called(clone: Any, method: str, fh: Any, *arguments: Any, **keywords: Any) -
 
 
 def before_start(clone: Any, fh: Any) -> pd.Index | None:
-    """Return the labels of a horizon, if the first of them precedes the clone's series."""
+    """Return the labels of a horizon, if the clone's series begins within it."""
     with suppress(ValueError, TypeError):  # for the clone to refuse
         steps = fh.to_pandas() if isinstance(fh, ForecastingHorizon) else pd.Index(np.ravel(fh))
         is_relative = getattr(fh, "is_relative", pd.api.types.is_integer_dtype(steps))
@@ -36,8 +36,9 @@ def before_start(clone: Any, fh: Any) -> pd.Index | None:
             history = clone._record().history
             if is_relative:
                 steps = horizon_after(history.cutoff, ForecastingHorizon(steps), history.calendar)
-            if steps is not None and history.calendar.offsets(steps, "fh").min() < 0:
-                return steps.sort_values()
+            if steps is not None:
+                offsets = history.calendar.offsets(steps, "fh")
+                return steps.sort_values() if offsets.min() < 0 <= offsets.max() else None
     return None
 
 
@@ -48,11 +49,11 @@ def called_from(
     if labels is None:
         return called(clone, method, fh, X, **options)
     history = clone._record().history
-    later = labels[history.calendar.offsets(labels, "fh") >= 0]
-    own = ForecastingHorizon(later if len(later) else history.labels[:1], is_relative=False)
-    table = called(_copied(clone), method, own, X, **options).reindex(
-        labels.rename(history.labels.name)
+    later = ForecastingHorizon(
+        labels[history.calendar.offsets(labels, "fh") >= 0], is_relative=False
     )
+    table = called(_copied(clone), method, later, X, **options)  # a copy, as sktime keeps the fh
+    table = table.reindex(labels.rename(history.labels.name))
     return table.reindex(columns=table.index) if options.get("cov") else table
 
 
