@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
+from sktime_bsma import _limits
 from sktime_bsma._calendar.calendar import Calendar
 from sktime_bsma._data.history import UNLABELLED
 from sktime_bsma._warnings import warn
@@ -27,7 +28,7 @@ def called(clone: Any, method: str, fh: Any, *arguments: Any, **keywords: Any) -
 
 
 def before_start(clone: Any, fh: Any) -> pd.Index | None:
-    """Return the labels of a horizon, if the first of them precedes the clone's series."""
+    """Return the labels of a horizon, if the clone's series begins within it."""
     with suppress(ValueError, TypeError):  # for the clone to refuse
         steps = fh.to_pandas() if isinstance(fh, ForecastingHorizon) else pd.Index(np.ravel(fh))
         is_relative = getattr(fh, "is_relative", pd.api.types.is_integer_dtype(steps))
@@ -35,8 +36,9 @@ def before_start(clone: Any, fh: Any) -> pd.Index | None:
             history = clone._record().history
             if is_relative:
                 steps = horizon_after(history.cutoff, ForecastingHorizon(steps), history.calendar)
-            if steps is not None and history.calendar.offsets(steps, "fh").min() < 0:
-                return steps.sort_values()
+            if steps is not None:
+                offsets = history.calendar.offsets(steps, "fh")
+                return steps.sort_values() if offsets.min() < 0 <= offsets.max() else None
     return None
 
 
@@ -47,11 +49,11 @@ def called_from(
     if labels is None:
         return called(clone, method, fh, X, **options)
     history = clone._record().history
-    later = labels[history.calendar.offsets(labels, "fh") >= 0]
-    own = ForecastingHorizon(later if len(later) else history.labels[:1], is_relative=False)
-    table = called(_copied(clone), method, own, X, **options).reindex(
-        labels.rename(history.labels.name)
+    later = ForecastingHorizon(
+        labels[history.calendar.offsets(labels, "fh") >= 0], is_relative=False
     )
+    table = called(_copied(clone), method, later, X, **options)  # a copy, as sktime keeps the fh
+    table = table.reindex(labels.rename(history.labels.name))
     return table.reindex(columns=table.index) if options.get("cov") else table
 
 
@@ -114,6 +116,7 @@ def horizon_after(last: pd.Index, fh: ForecastingHorizon, calendar: Calendar) ->
             calendar = calendar.covering(last)
             origin = calendar.positions(last, "y")[0]
             positions = calendar.stepped(origin, steps.to_numpy(dtype=np.int64))
+            _limits.LENGTH.check(np.abs(positions - origin).max())
             before = max(-positions.min(), 0)
             return calendar.extended(before, 0).take(positions + before)
     return None
