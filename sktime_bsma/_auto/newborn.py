@@ -55,4 +55,14 @@ def fit_newborn(
     model = Candidate(orders.ar, orders.differences, orders.ma, False, 0.0)
     average = Average((draws,), model_table([model], np.ones(1), with_powers=True))
     chains = Chains(draws, _CHAINS, np.empty(0, dtype=int), terms)
-    return Fit(series=series, terms=terms, shocks=None, chains=chains, seasons=seasons, seed=seed, average=average, point=options["point"], source_probabilities=sources)
+    return Fit(
+        series=series,
+        terms=terms,
+        shocks=None,
+        chains=chains,
+        seasons=seasons,
+        seed=seed,
+        average=average,
+        point=options["point"],
+        source_probabilities=sources,
+    )

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma._auto.average import BankAverage, Series
-from sktime_bsma._auto.curves import mixed
 from sktime_bsma._auto.description import described
 from sktime_bsma._auto.effects import Effects
 from sktime_bsma._auto.occurrence import OccurrenceModel
-from sktime_bsma._auto.predictive import QuantilePredictive
 from sktime_bsma._auto.spread import LEVELS, Spread
 from sktime_bsma._engine.design import Sample
 from sktime_bsma._engine.kernels.streamed_bank import Pairs
+from sktime_bsma._engine.prediction.copula import QuantilePredictive
+from sktime_bsma._engine.prediction.curves import mixed
 from sktime_bsma._fit.record import BaseFit, Fit
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._terms.term_set import TermSet

@@ -12,10 +12,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from sktime_bsma._auto.learnt import Numbers
+from sktime_bsma._engine.prediction.curves import LEVELS, SCORES
 
-_LOWER = np.array([0.001, 0.005, 0.015, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4])
-LEVELS = np.concatenate([_LOWER, [0.5], 1 - _LOWER[::-1]])
-SCORES = ndtri(LEVELS)
 _MEAN_SIZE = np.sqrt(2 / np.pi)  # of a standard normal error
 _NORMAL_ERRORS = ndtri((np.arange(200) + 0.5) / 200)
 _BIN_EDGES = np.r_[0, ndtr(np.linspace(-3.4, 3.4, 95)), 1]

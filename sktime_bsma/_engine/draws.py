@@ -26,7 +26,7 @@ class Draws:
     sigma2: np.ndarray
     ids: np.ndarray | None = None
     with_shocks: bool = True  # else it takes out isolated spikes alone, and follows the rest
-    log_spread: np.ndarray | None = None  # at the leads of the fit's `Calibration`
+    log_spread: np.ndarray | None = None  # of an old fit, at the leads of its `Calibration`
 
     def __len__(self) -> int:
         return len(self.sigma2)

@@ -106,19 +106,32 @@ def _renewed(value: Any) -> Any:
     return _record(_RENAMED_IN_3.get(name) or name, **fields)
 
 
-def _counting_alone(value: Any) -> Any:
-    """Keep the phase of the cycles in every fit inside a value of version 3."""
+def _set_apart(value: Any) -> Any:
+    """Turn what only an old fit has, inside a value of version 3, into the records of `_legacy`."""
     if type(value) is tuple:
-        return tuple(map(_counting_alone, value))
+        return tuple(map(_set_apart, value))
     if not (type(value) is dict and "__record__" in value):
         return value
-    name, fields = value["__record__"], {k: _counting_alone(v) for k, v in value["fields"].items()}
-    return _record(name, **fields, **({"counts_alone": True} if name == "timeline" else {}))
+    name, fields = value["__record__"], {k: _set_apart(v) for k, v in value["fields"].items()}
+    if name == "timeline":  # so that its cycles keep their phase
+        fields["counts_alone"] = True
+    elif name == "model series" and (period := fields.pop("fill_period", 0)):
+        if not fields["intermittent"]:
+            name, fields["fill_period"] = "filled series", period
+    elif name == "fit" and fields.get("average"):
+        average, moved = (
+            fields["average"]["fields"],
+            ("calibration", "counts", "count_profile", "occurrence"),
+        )
+        name, fields = "old fit", fields | {each: average.pop(each, None) for each in moved}
+    elif name == "fit":
+        fields.pop("profile_terms", None)
+    return _record(name, **fields)
 
 
 def _from_version_3(attributes: Attributes) -> Attributes:
     """Also tell a pretrained prior from a pooled one. The adjuster gathers its own panel."""
-    attributes = {name: _counting_alone(value) for name, value in attributes.items()}
+    attributes = {name: _set_apart(value) for name, value in attributes.items()}
     is_pooled = attributes.get("pool") and "forecasters_" in attributes
     if "panel_prior_" in attributes and not is_pooled and attributes["panel_prior"] is None:
         return attributes | {"_pretraining": attributes["panel_prior_"]}

@@ -10,6 +10,14 @@ from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
 from typing import Any
 
+from sktime_bsma._auto.average import BankAverage
+from sktime_bsma._auto.bank import Arimas
+from sktime_bsma._auto.effects import Effects
+from sktime_bsma._auto.exact import ExactSolver
+from sktime_bsma._auto.occurrence import OccurrenceModel
+from sktime_bsma._auto.record import AutoFit, Part
+from sktime_bsma._auto.spread import Spread
+from sktime_bsma._auto.streamed import StreamedSolver
 from sktime_bsma._calendar.bins import EvenBins, FiscalBins, MonthBins
 from sktime_bsma._calendar.calendar import Calendar
 from sktime_bsma._calendar.holiday_lists import HolidayList
@@ -17,14 +25,16 @@ from sktime_bsma._calendar.timeline import Timeline
 from sktime_bsma._data.bounds import Bounds
 from sktime_bsma._data.history import History
 from sktime_bsma._engine.draws import Draws
-from sktime_bsma._engine.prediction.counts import CountDraws
 from sktime_bsma._engine.prediction.shocks import Events, Shocks
-from sktime_bsma._engine.prediction.spread import Calibration
 from sktime_bsma._estimators.migrations import MIGRATIONS
 from sktime_bsma._fit.chains import ChainRecipe, Chains
-from sktime_bsma._fit.demand import Occurrence, RateProfile
 from sktime_bsma._fit.record import Average, Fit
 from sktime_bsma._fit.series import ModelSeries
+from sktime_bsma._legacy.calibration import Calibration
+from sktime_bsma._legacy.counts import CountDraws
+from sktime_bsma._legacy.demand import Occurrence, RateProfile
+from sktime_bsma._legacy.fit import OldFit
+from sktime_bsma._legacy.gaps import FilledSeries
 from sktime_bsma._model.orders import Orders
 from sktime_bsma._model.priors import InverseGammaPrior, NormalPrior, Prior
 from sktime_bsma._model.transform import Transform
@@ -47,7 +57,18 @@ from sktime_bsma._terms.term_set import Term, TermSet
 FORMAT_VERSION = 4
 
 _RECORDS: dict[str, type] = {
+    "arimas": Arimas,
+    "automatic fit": AutoFit,
+    "automatic part": Part,
     "average": Average,
+    "bank average": BankAverage,
+    "effects": Effects,
+    "exact solver": ExactSolver,
+    "filled series": FilledSeries,
+    "occurrence model": OccurrenceModel,
+    "old fit": OldFit,
+    "spread": Spread,
+    "streamed solver": StreamedSolver,
     "bend": Bend,
     "beyond": Beyond,
     "by hour": ByHour,

@@ -10,13 +10,10 @@ import pandas as pd
 from sktime_bsma._data.history import History
 from sktime_bsma._engine.design import Sample
 from sktime_bsma._engine.draws import Draws
-from sktime_bsma._engine.prediction.counts import CountDraws
 from sktime_bsma._engine.prediction.marginals import Marginals
 from sktime_bsma._engine.prediction.predictive import Distribution, Predictive
-from sktime_bsma._engine.prediction.shocks import Shocks, error_scales
-from sktime_bsma._engine.prediction.spread import Calibration
+from sktime_bsma._engine.prediction.shocks import Shocks
 from sktime_bsma._fit.chains import ChainRecipe, Chains
-from sktime_bsma._fit.demand import Occurrence, RateProfile
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import columns_at
 from sktime_bsma._terms.regressors import source_of
@@ -25,15 +22,11 @@ from sktime_bsma._terms.term_set import TermSet
 
 @dataclass(frozen=True, eq=False)
 class Average:
-    """The automatic forecaster's models, each with draws in proportion to its weight."""
+    """Several models, each with draws in proportion to its weight."""
 
     models: tuple[Draws, ...]
     table: pd.DataFrame  # as `models_` shows it
-    counts: CountDraws | None = None
-    calibration: Calibration | None = None
     against_naive: float | None = None  # the error on its own past, over the seasonal naive one's
-    count_profile: RateProfile | None = None
-    occurrence: Occurrence | None = None  # of demand, if the models describe only its size
 
 
 class Placed(NamedTuple):
@@ -138,7 +131,6 @@ class Fit(BaseFit):
     seasons: tuple[int, ...]
     seed: int
     average: Average | None = None
-    profile_terms: TermSet | None = None  # the cycles that the error scale follows
     point: str | None = None
     source_probabilities: dict[Hashable, float] = field(default_factory=dict)
 
@@ -158,9 +150,14 @@ class Fit(BaseFit):
         return self.average.models if self.average else (self.chains.sampled.draws.filterable(),)
 
     @property
-    def counts(self) -> CountDraws | None:
-        """The rival for sparse demand, if it has any weight."""
-        return self.average.counts if self.average else None
+    def arima_share(self) -> float:
+        """The weight of the `models`, which only in an old fit is not all."""
+        return 1.0
+
+    @property
+    def scale_terms(self) -> TermSet | None:
+        """The cycles that the error scale of the shocks follows, as only an old fit's does."""
+        return None
 
     @property
     def column_sources(self) -> list[Hashable]:
@@ -172,34 +169,18 @@ class Fit(BaseFit):
         self, positions: np.ndarray, X: np.ndarray, X_ahead: np.ndarray | None = None
     ) -> Predictive:
         """See `BaseFit`."""
-        series, (sample, steps, columns, stopped) = self.series, self.placed(positions, X, X_ahead)
-        predictive = Predictive(
-            self.models,
-            sample,
-            steps,
-            columns,
-            stopped,
-            self.shocks,
-            self.seed,
-            (series.bounds.lower, series.bounds.upper),
-            series.bounds.whole,
-            self.counts,
-            self.average.calibration if self.average else None,
-            self._error_scales(positions),
+        bounds, placed = self.series.bounds, self.placed(positions, X, X_ahead)
+        return Predictive(
+            models=self.models,
+            sample=placed.sample,
+            positions=placed.steps,
+            X=placed.X,
+            zero=placed.stopped,
+            shocks=self.shocks,
+            seed=self.seed,
+            limits=(bounds.lower, bounds.upper),
+            whole=bounds.whole,
         )
-        if self.average and (profile := self.average.count_profile):
-            exposures = profile.at(series, positions, X)
-            return replace(predictive, exposures=exposures, past_exposures=profile.past(series))
-        if self.average and (occurrence := self.average.occurrence):
-            chances = occurrence.chances(series, positions, steps, X)
-            return replace(predictive, zero=1 - (1 - predictive.zero) * chances, idle=1 - chances)
-        return predictive
-
-    def _error_scales(self, positions: np.ndarray) -> np.ndarray | None:
-        if self.shocks is None or self.profile_terms is None:
-            return None
-        columns = columns_at(self.series, self.profile_terms, positions)
-        return error_scales(columns, self.shocks.profile)
 
     def standardized_errors(self) -> pd.Series:
         """See `BaseFit`."""

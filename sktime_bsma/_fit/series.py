@@ -11,7 +11,6 @@ from sktime_bsma._calendar.timeline import Placement, Timeline
 from sktime_bsma._data.bounds import Bounds
 from sktime_bsma._data.history import History
 from sktime_bsma._engine.design import Sample
-from sktime_bsma._fit.old_gaps import filled, interpolated
 from sktime_bsma._identification import zeros
 
 
@@ -20,7 +19,7 @@ class ModelSeries:
     """By default every label is a step, and there are no bounds.
 
     If the series is `intermittent`, the model describes the size of demand, and zeros are gaps to
-    it. With a `fill_period`, gaps get stand-ins.
+    it.
     """
 
     history: History
@@ -28,7 +27,6 @@ class ModelSeries:
     bounds: Bounds = field(default_factory=Bounds)
     may_stop: bool = False
     intermittent: bool = False
-    fill_period: int = 0
     season: int = 0  # the longest, in steps
     x_as_terms: bool = False  # and so not as regressors with flat priors
 
@@ -78,15 +76,7 @@ class ModelSeries:
     def sample(self) -> Sample:
         """Those as the ARIMA models take them."""
         y, X = self.given.y, self.plain(self.given.X)
-        if self.intermittent:
-            return Sample(np.where(y == 0, np.nan, y), X)
-        if not (self.fill_period and self.given.observed.any()):
-            return Sample(y, X)
-        y, X, rows = y.copy(), X.copy(), self.given.extent
-        y[rows] = filled(y[rows], self.fill_period)
-        for column in X[rows].T:
-            column[:] = interpolated(column)
-        return Sample(y, X)
+        return Sample(np.where(y == 0, np.nan, y) if self.intermittent else y, X)
 
     def plain(self, X: np.ndarray) -> np.ndarray:
         """Return the columns of X that the ARIMA models regress on themselves."""

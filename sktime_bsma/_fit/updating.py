@@ -31,7 +31,7 @@ def with_new_values(fit: Fit, history: History) -> Fit:
 
 def _average_for(fit: Fit, average: Average, series: ModelSeries) -> Average:
     """Drop the transforms that new values rule out, unless too few draws would be left."""
-    if average.counts is not None and not series.bounds.given(series.history.y).whole:
+    if fit.arima_share < 1 and not series.bounds.given(series.history.y).whole:
         raise ValueError(
             "y was taken as counts, but now has values that are negative or not whole. Update "
             "with update_params=True."
@@ -72,7 +72,7 @@ def _shocks_since(before: ModelSeries, fit: Fit) -> Shocks | None:
     in_use = {draws.transform for draws in fit.models}
     usable = (t for t in shocks.transforms if t in in_use or not t.outside(sample.y).any())
     shocks = replace(shocks.under(tuple(usable)), settled=settled)
-    problem = term_problem(fit.series, fit.terms, shocks.transforms, True, fit.profile_terms)
+    problem = term_problem(fit.series, fit.terms, shocks.transforms, True, fit.scale_terms)
     return updated_shocks(shocks, problem)
 
 

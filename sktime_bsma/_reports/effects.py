@@ -37,7 +37,7 @@ def effect_table(forecast: Forecast, with_outliers: bool) -> pd.DataFrame:
             if predictive.shocks is not None:
                 in_units[:, -1] = totals - transform.inverse(z)
         table += weight * np.where(np.isfinite(in_units), in_units, 0)
-    shares = np.full(table.shape, 1 - fit.counts.share if fit.counts else 1.0)
+    shares = np.full(table.shape, fit.arima_share)
     if predictive.shocks is not None:  # past spikes are out of the negative binomial too
         shares[predictive.positions < len(predictive.sample.y), -1] = 1
     is_demand = (predictive.positions < len(predictive.sample.y)) & (totals > 0)

@@ -48,7 +48,10 @@ def test_every_released_format_loads_whole(version, path):
 def test_the_fixtures_have_every_estimator_and_record():
     for version in range(1, persistence.FORMAT_VERSION + 1):
         assert {kind.__name__ for kind in ALL} <= {path.stem for path in fixtures(version)}
-    states = (pickle.loads(path.read_bytes())["estimator"] for path in fixtures(version))
+    saved = (
+        pickle.loads(p.read_bytes())["estimator"] for v in range(version) for p in fixtures(v + 1)
+    )
+    states = (pickle.dumps(pickle.loads(each)) for each in saved)  # some records come of migration
     texts = {text for state in states for _, text, _ in pickletools.genops(state)}
     assert set(persistence._RECORDS) <= texts
 

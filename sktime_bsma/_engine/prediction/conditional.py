@@ -1,15 +1,18 @@
 """Forecasts given a draw, which are Gaussian on the transformed scale."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
+from scipy.special import chdtri
 
 from sktime_bsma._engine.design import Sample, intercept_column
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.filtering import Filter
 from sktime_bsma._engine.kernels.kalman import Filtered
 from sktime_bsma._engine.prediction.shocks import Outlook
-from sktime_bsma._engine.prediction.spread import Calibration, tail_factors
+
+_USUAL_DOF, _STRATA = 30.0, 64  # the doubt about the coming variance, as a number of values
 
 
 class ConditionalForecast:
@@ -27,8 +30,6 @@ class ConditionalForecast:
         positions: np.ndarray,
         X: np.ndarray,
         outlook: Outlook | None = None,
-        calibration: Calibration | None = None,
-        error_scales: np.ndarray | None = None,
     ) -> None:
         orders, x_centre, sizes = parts[0].orders, parts[0].x_centre, list(map(len, parts))
         self._coefficients = np.hstack([part.coefficients for part in parts])
@@ -59,10 +60,8 @@ class ConditionalForecast:
         self._horizon = int(self._steps.max(initial=-1)) + 1
 
         self._outlook = outlook if n else None
-        self._parts, self._calibration, self._error_scales = parts, calibration, error_scales
-        if outlook or calibration:
-            self._ids = np.hstack([np.asarray(part.ids) for part in parts])
         if outlook is not None:
+            self._ids = np.hstack([np.asarray(part.ids) for part in parts])
             with_shocks = np.repeat([part.with_shocks for part in parts], sizes)
             self._owners = np.where(with_shocks, self._ids, ~self._ids)
             transforms = [outlook.shocks.transforms.index(part.transform) for part in parts]
@@ -120,17 +119,14 @@ class ConditionalForecast:
         noise = rng.normal(size=(self._horizon, len(self._sigma2)))
         if given is not None and self._horizon:
             noise[-len(given) :] = given
-        noise *= np.sqrt(
-            self._sigma2 if self._calibration else self._variances(np.array([self._n]))
-        )
+        noise *= np.sqrt(self._noise_variances())
         for batch, filtered, effects in self._filtered(self._horizon, noise):
             paths[self._ahead, batch] = filtered.paths[self._steps]
             paths[:, batch] += effects
-        paths += self._fitted_terms()
-        if self._calibration is None:
-            return paths
-        means = self.moments()[0]
-        return means + (paths - means) * np.sqrt(self._variances(self._rows) / self._sigma2)
+        return paths + self._fitted_terms()
+
+    def _noise_variances(self) -> np.ndarray:
+        return self._variances(np.array([self._n]))
 
     def _fitted_terms(self) -> np.ndarray:
         # Not a matrix product, whose rounding would depend on which other rows were asked for.
@@ -138,22 +134,10 @@ class ConditionalForecast:
 
     def _variances(self, at: np.ndarray) -> np.ndarray:
         """Return the error variance that each draw forecasts these steps with."""
-        calibration, outlook = self._calibration, self._outlook
-        if calibration is None:
-            if outlook is None:
-                return self._sigma2
-            return self._sigma2 * outlook.volatility(at, self._transforms) * tail_factors(self._ids)
-        leads, sizes = np.maximum(at - self._n, 0) + 1, list(map(len, self._parts))
-        spreads = [calibration.at(leads, np.asarray(part.log_spread)) for part in self._parts]
-        logs = 2 * np.column_stack(spreads)
-        if outlook is not None:
-            rows = self._transforms[np.cumsum(sizes) - 1]
-            logs += calibration.fading_at(leads)[:, None] * np.log(outlook.volatility(at, rows))
-            if self._error_scales is not None:
-                powers = calibration.at(leads, calibration.scale_powers)[:, None]
-                logs += 2 * powers * np.log(self._error_scales[:, rows])
-        tails = tail_factors(self._ids, calibration.tail_dof)
-        return np.exp(logs).repeat(sizes, axis=1) * (self._sigma2 * tails)
+        if self._outlook is None:
+            return self._sigma2
+        volatility = self._outlook.volatility(at, self._transforms)
+        return self._sigma2 * volatility * tail_factors(self._ids)
 
     def _filtered(
         self, extra_floats: int = 0, noise: np.ndarray | None = None
@@ -175,3 +159,14 @@ class ConditionalForecast:
                 None if shocks is None else -shocks[: self._n],
             )
             yield batch, filtered, 0.0 if shocks is None else shocks[self._rows]
+
+
+def tail_factors(ids: np.ndarray, dof: float = _USUAL_DOF) -> np.ndarray:
+    """Return what multiplies the variance of the draws with these ids."""
+    return _inverse_chi_squares(dof)[ids % _STRATA]
+
+
+@lru_cache(maxsize=16)
+def _inverse_chi_squares(dof: float) -> np.ndarray:
+    """Stratify them, so that few draws suffice."""
+    return dof / chdtri(dof, (np.arange(_STRATA) * 27 % _STRATA + 0.5) / _STRATA)

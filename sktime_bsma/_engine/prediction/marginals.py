@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sktime_bsma._engine.prediction.counts import NegativeBinomials
+from sktime_bsma._engine.prediction.curves import Curves
 from sktime_bsma._engine.prediction.mixture import Mixture, energy
 
 _EVERY_COUNT_TO = 400  # beyond which sums take counts in growing strides
@@ -16,15 +16,12 @@ _NO_MASS = 1e-11
 class Marginals:
     """One distribution per step. Arguments and results have one value per step.
 
-    With probability `zero` the value is zero. Otherwise it comes from `counts`, with probability
-    `count_share`, or from `mixture`, rounded if `whole`.
+    With probability `zero` the value is zero. Otherwise it comes from `mixture`, rounded if `whole`.
     """
 
-    mixture: Mixture
+    mixture: Mixture | Curves
     zero: np.ndarray
     whole: bool = False
-    counts: NegativeBinomials | None = None
-    count_share: float = 0.0
 
     def mean(self) -> np.ndarray:
         """Return the means."""
@@ -49,19 +46,14 @@ class Marginals:
         """Return the log density or, at a value that has a mass, its log probability."""
         if self.whole:
             k = np.maximum(np.floor(y), 0)
-            logs = self.mixture.log_between(np.where(k > 0, k - 0.5, -np.inf), k + 0.5)
-            if self.counts is not None:
-                own = np.logaddexp.reduce(self.counts.log_pmf(k), axis=1)
-                own += np.log(self.count_share / self.counts.means.shape[1])
-                logs = _blend_logs(logs, own, self.count_share)
-            logs = np.where(y == k, logs, -np.inf)
+            logs = np.where(y == k, self._log_pmf(k), -np.inf)
         else:
             logs = self.mixture.log_pdf(y)
         with np.errstate(divide="ignore"):
             at_zero = np.where(y == 0, np.log(self.zero), -np.inf)
             # A density is nothing beside a mass.
             has_mass = self.whole | (self.mixture.mass(y) > 0) | (at_zero == -np.inf)
-        return _blend_logs(np.where(has_mass, logs, -np.inf), at_zero, self.zero)
+        return blend_logs(np.where(has_mass, logs, -np.inf), at_zero, self.zero)
 
     def quantile(self, probability: float | np.ndarray) -> np.ndarray:
         """Return the least values whose distribution function reaches `probability`.
@@ -70,21 +62,12 @@ class Marginals:
         """
         is_zero = (self.zero >= probability) & (self.zero > 0)
         rest = np.where(is_zero, 0.5, (probability - self.zero) / np.maximum(1 - self.zero, 1e-300))
-        if self.whole:
-            values = np.apply_along_axis(self._least_count, -1, rest)
-        else:
-            values = self.mixture.quantile(rest)
+        values = self._least_counts(rest) if self.whole else self.mixture.quantile(rest)
         return np.where(is_zero, 0.0, values)
 
     def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
         """Draw `n` rows of values, each step independently."""
-        values = self.mixture.sample(n, rng)
-        values = np.round(values) if self.whole else values
-        if self.counts is not None:
-            picks = rng.integers(self.counts.means.shape[1], size=values.shape)
-            sizes = self.counts.sizes[np.arange(values.shape[1]), picks]
-            own = rng.negative_binomial(sizes, 1 / self.counts.dispersions[picks])
-            values = np.where(rng.random(values.shape) < self.count_share, own, values)
+        values = self._sample(n, rng)
         if self.zero.any():
             values[rng.random(values.shape) < self.zero] = 0
         return values
@@ -108,10 +91,14 @@ class Marginals:
     def _cdf(self, y: np.ndarray) -> np.ndarray:
         if not self.whole:
             return self.mixture.cdf(y)
-        k, share = np.maximum(np.floor(y), 0), self.count_share
-        cdf = (1 - share) * self.mixture.cdf(k + 0.5) if share < 1 else 0.0
-        cdf = cdf if self.counts is None else cdf + share * self.counts.cdf(k)
-        return cdf * (y >= 0)
+        return self.mixture.cdf(np.maximum(np.floor(y), 0) + 0.5) * (y >= 0)
+
+    def _log_pmf(self, counts: np.ndarray) -> np.ndarray:
+        return self.mixture.log_between(np.where(counts > 0, counts - 0.5, -np.inf), counts + 0.5)
+
+    def _sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        values = self.mixture.sample(n, rng)
+        return np.round(values) if self.whole else values
 
     def _moments(self, with_variance: bool) -> tuple[np.ndarray, np.ndarray]:
         if not self.whole:
@@ -131,23 +118,13 @@ class Marginals:
             yield first, stride, above
             first += stride
 
-    def _least_count(self, probability: np.ndarray) -> np.ndarray:
-        """Double until the distribution function reaches `probability`, and then bisect."""
-        low, high = np.full(len(probability), -1.0), np.zeros(len(probability))
-        target = np.minimum(probability, 1 - 1e-12)
-        while (short := (cdf := self._cdf(high)) < target).any():
-            low, high = np.where(short, high, low), np.where(short, 2 * high + 1, high)
-        while (is_open := high - low > np.maximum(1, 1e-12 * high)).any():
-            middle = np.floor((low + high) / 2)
-            short = self._cdf(middle) < target
-            low, high = (
-                np.where(is_open & short, middle, low),
-                np.where(is_open & ~short, middle, high),
-            )
-        return np.where(np.isnan(cdf), np.nan, high)
+    def _least_counts(self, probability: np.ndarray) -> np.ndarray:
+        return (
+            np.ceil(self.mixture.quantile(np.minimum(probability, 1 - 1e-12)) - 0.5).clip(0) + 0.0
+        )
 
 
-def _blend_logs(logs: np.ndarray, weighted: np.ndarray, share: np.ndarray | float) -> np.ndarray:
+def blend_logs(logs: np.ndarray, weighted: np.ndarray, share: np.ndarray | float) -> np.ndarray:
     """Return the log of (1 - share) * exp(logs) + exp(weighted)."""
     with np.errstate(divide="ignore", invalid="ignore"):
         rest = np.where(np.less(share, 1), logs + np.log1p(-share), -np.inf)

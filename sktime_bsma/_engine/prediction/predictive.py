@@ -4,26 +4,22 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
-from typing import Any, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
-from scipy.special import ndtr
 
 from sktime_bsma import _limits
 from sktime_bsma._engine.design import Sample
 from sktime_bsma._engine.draws import Draws
 from sktime_bsma._engine.prediction.conditional import ConditionalForecast
-from sktime_bsma._engine.prediction.counts import CountDraws, Demand, NegativeBinomials
 from sktime_bsma._engine.prediction.marginals import Marginals
 from sktime_bsma._engine.prediction.mixture import Mixture
 from sktime_bsma._engine.prediction.normals import UNBOUNDED, Limits, Normals
-from sktime_bsma._engine.prediction.shocks import SPIKE, Outlook, Shocks
-from sktime_bsma._engine.prediction.spread import Calibration
+from sktime_bsma._engine.prediction.shocks import Outlook, Shocks
 from sktime_bsma._threads import one_blas_thread
 
 _CELLS_PER_CHUNK = 2**20  # steps times draws held at once
 _HERMITE_DEGREE = 16
-_BY_POSITION = ("positions", "X", "zero", "error_scales", "idle", "exposures")
 
 
 class Distribution(Protocol):
@@ -60,33 +56,20 @@ class Predictive:
     seed: int = 0  # of the shocks to come
     limits: Limits = UNBOUNDED
     whole: bool = False
-    counts: CountDraws | None = None
-    calibration: Calibration | None = None
-    error_scales: np.ndarray | None = None  # at each position, under each transform of the shocks
-    idle: np.ndarray | None = None  # the part of `zero` that each step has by itself
-    exposures: np.ndarray | None = None  # of the counts, at each position
-    past_exposures: np.ndarray | None = None
+
+    _by_position: ClassVar[tuple[str, ...]] = ("positions", "X", "zero")
 
     def __len__(self) -> int:
         return len(self.positions)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Predictive":
-        by_row = {name: getattr(self, name) for name in _BY_POSITION}
+        by_row = {name: getattr(self, name) for name in self._by_position}
         return replace(self, **{k: v[rows] for k, v in by_row.items() if v is not None})
 
     @property
     def n_draws(self) -> int:
         """The number of draws over all models."""
         return sum(len(draws) for draws in self.models)
-
-    @property
-    def without_spikes(self) -> np.ndarray:
-        """The series with its likely spikes missing, for the candidate that has no terms."""
-        y = self.sample.y.copy()
-        if self.shocks is not None and self.sample.observed.any():
-            seen = y[self.sample.extent]
-            seen[self.shocks.probabilities(len(seen), SPIKE) > 0.5] = np.nan
-        return y
 
     @one_blas_thread
     def evaluate(self, function: Callable[..., np.ndarray], *per_step: np.ndarray) -> np.ndarray:
@@ -111,14 +94,7 @@ class Predictive:
         For counts, the correlations are those before rounding.
         """
         _limits.COVARIANCE_STEPS.check(len(self))
-        mean, total = self._normal_moments()
-        if self.counts is not None:
-            own, share = self._count_components(self.counts), self.counts.share
-            variances = np.diag((own.means * own.dispersions).mean(axis=1))
-            apart = own.means.mean(axis=1) - mean
-            blend = (1 - share) * (total + share * np.outer(apart, apart)) if share < 1 else 0
-            total = blend + share * (np.atleast_2d(np.cov(own.means, ddof=0)) + variances)
-            mean = own.means.mean(axis=1) - ((1 - share) * apart if share < 1 else 0)
+        mean, total = self._moments()
         if self.zero.any():  # a series that has stopped has done so at every step
             alive = 1 - self.zero
             active = self._active_chances
@@ -154,17 +130,9 @@ class Predictive:
                 paths[:, own] = np.clip(draws.transform.inverse(z), *self.limits)
             first += len(draws)
         paths = np.round(paths) if self.whole else paths
-        stopped = self.zero if self.idle is None else 1 - (1 - self.zero) / self._active_chances
+        stopped = 1 - (1 - self.zero) / self._active_chances
         is_zero = rng.random(n_paths) < stopped[:, None] if self.zero.any() else False
-        if self.idle is not None:
-            is_zero |= rng.random((last + 1 - n, n_paths))[self.positions - n] < self.idle[:, None]
-        if self.counts is not None:
-            own = rng.random(n_paths) < self.counts.share
-            components = self._count_components(self.counts)
-            picks = rng.integers(components.means.shape[1], size=own.sum())
-            noise = rng.normal(size=(last + 1 - n, n_paths)) if noise is None else noise
-            paths[:, own] = components.quantiles(picks, ndtr(noise[self.positions - n][:, own]))
-        return np.where(is_zero, 0.0, paths)
+        return np.where(is_zero, 0.0, self._completed(paths, rng, noise))
 
     def standardized_residuals(self) -> np.ndarray:
         """Return one-step errors over their sds, from a spread of the largest model's draws."""
@@ -176,14 +144,16 @@ class Predictive:
         z = few.transform.forward(np.append(y, np.nan))[np.minimum(self.positions, len(y))]
         return np.where(self.zero < 1, ((z[:, None] - means) / sds).mean(axis=1), np.nan)
 
+    def _completed(
+        self, paths: np.ndarray, rng: np.random.Generator, noise: np.ndarray | None
+    ) -> np.ndarray:
+        """Return the models' paths. An old fit has more to add."""
+        return paths
+
     @property
     def _active_chances(self) -> np.ndarray:
-        return np.ones(len(self)) if self.idle is None else 1 - self.idle
-
-    def _count_components(self, counts: CountDraws) -> NegativeBinomials:
-        y, past, own = self.without_spikes, self.past_exposures, self.exposures
-        demand = Demand(y, np.ones(len(y)) if past is None else past)
-        return counts.at(demand, self.positions, np.ones(len(self)) if own is None else own)
+        """The chance of demand at each step, unless the series has stopped."""
+        return np.ones(len(self))
 
     @cached_property
     def _outlook(self) -> Outlook | None:
@@ -192,13 +162,13 @@ class Predictive:
         seen = self.sample.extent
         n_ids = max(int(np.max(np.asarray(draws.ids))) for draws in self.models) + 1
         length = self.positions.max() + 1 - seen.start
-        calm = self.calibration.trust if self.calibration else 0.0
         some = not all(draws.with_shocks for draws in self.models)
-        return Outlook(self.shocks, seen.stop - seen.start, length, n_ids, self.seed, calm, some)
+        return Outlook(
+            self.shocks, seen.stop - seen.start, length, n_ids, self.seed, has_spikes_only=some
+        )
 
     def _given(self, *parts: Draws) -> ConditionalForecast:
-        noise = self._outlook, self.calibration, self.error_scales
-        return ConditionalForecast(parts, self.sample, self.positions, self.X, *noise)
+        return ConditionalForecast(parts, self.sample, self.positions, self.X, self._outlook)
 
     @cached_property
     def _marginals(self) -> Marginals:
@@ -209,15 +179,11 @@ class Predictive:
             for draws, end in zip(parts, np.cumsum(list(map(len, parts))), strict=True):
                 own = slice(end - len(draws), end)
                 normals.append(Normals(draws.transform, means[:, own], sds[:, own]))
-        mixture = Mixture(tuple(normals), self.limits)
-        if self.counts is None:
-            return Marginals(mixture, self.zero, self.whole)
-        counts = self._count_components(self.counts)
-        return Marginals(mixture, self.zero, self.whole, counts, self.counts.share)
+        return Marginals(Mixture(tuple(normals), self.limits), self.zero, self.whole)
 
-    def _normal_moments(self) -> tuple[np.ndarray, np.ndarray]:
+    def _moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and the covariance of the models' mixture."""
-        plain = replace(self, zero=0 * self.zero, whole=False, counts=None)
+        plain = replace(self, zero=0 * self.zero, whole=False)
         mean, total = plain.evaluate(Marginals.mean), np.zeros((len(self), len(self)))
         size = max(_CELLS_PER_CHUNK // (len(self) * _HERMITE_DEGREE), 1)
         for model in self.models:

@@ -1,16 +1,17 @@
-"""The candidate for sparse demand: a negative binomial around a level that forgets.
+"""An old fit's candidate for sparse demand: a negative binomial around a level that forgets.
 
 The level has a gamma posterior from discounted sums (Harvey and Fernandes, 1989), and the variance
 is a multiple of the mean, as when orders of several units arrive at random.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betainc, gammaincinv, gammaln
 from scipy.stats import nbinom
 
+from sktime_bsma._engine.prediction.marginals import Marginals, blend_logs
 from sktime_bsma._model.polynomials import decayed
 
 _PRIOR_ORDERS, _PRIOR_STEPS = 0.1, 0.1
@@ -80,3 +81,45 @@ def _discounted_sums(
     distinct, columns = np.unique(discounts, return_inverse=True)
     totals, steps = np.array([demand.sums(each)[rows] for each in distinct])[columns].T
     return totals + _PRIOR_ORDERS * dispersions, steps + _PRIOR_STEPS
+
+
+@dataclass(frozen=True)
+class CountMarginals(Marginals):
+    """Rounded ARIMA forecasts, mixed with negative binomials that have a `share` of the weight."""
+
+    counts: NegativeBinomials = field(kw_only=True)
+    share: float = field(kw_only=True)
+
+    def _cdf(self, y: np.ndarray) -> np.ndarray:
+        own = self.share * self.counts.cdf(np.maximum(np.floor(y), 0)) * (y >= 0)
+        return own + (1 - self.share) * super()._cdf(y) if self.share < 1 else own
+
+    def _log_pmf(self, counts: np.ndarray) -> np.ndarray:
+        own = np.logaddexp.reduce(self.counts.log_pmf(counts), axis=1)
+        own += np.log(self.share / self.counts.means.shape[1])
+        return blend_logs(super()._log_pmf(counts), own, self.share)
+
+    def _sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        values = super()._sample(n, rng)
+        picks = rng.integers(self.counts.means.shape[1], size=values.shape)
+        sizes = self.counts.sizes[np.arange(values.shape[1]), picks]
+        own = rng.negative_binomial(sizes, 1 / self.counts.dispersions[picks])
+        return np.where(rng.random(values.shape) < self.share, own, values)
+
+    def _least_counts(self, probability: np.ndarray) -> np.ndarray:
+        return np.apply_along_axis(self._bisected, -1, probability)
+
+    def _bisected(self, probability: np.ndarray) -> np.ndarray:
+        """Double until the distribution function reaches `probability`, and then bisect."""
+        low, high = np.full(len(probability), -1.0), np.zeros(len(probability))
+        target = np.minimum(probability, 1 - 1e-12)
+        while (short := (cdf := self._cdf(high)) < target).any():
+            low, high = np.where(short, high, low), np.where(short, 2 * high + 1, high)
+        while (is_open := high - low > np.maximum(1, 1e-12 * high)).any():
+            middle = np.floor((low + high) / 2)
+            short = self._cdf(middle) < target
+            low, high = (
+                np.where(is_open & short, middle, low),
+                np.where(is_open & ~short, middle, high),
+            )
+        return np.where(np.isnan(cdf), np.nan, high)

@@ -10,7 +10,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import ndtr
 
 from sktime_bsma import _limits
-from sktime_bsma._auto.curves import NODES, WEIGHTS, Curves
+from sktime_bsma._engine.prediction.curves import NODES, WEIGHTS, Curves
 from sktime_bsma._engine.prediction.marginals import Marginals
 from sktime_bsma._engine.prediction.normals import Limits
 from sktime_bsma._threads import one_blas_thread

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from sktime_bsma._auto.spread import LEVELS, SCORES
 from sktime_bsma._engine.prediction.normals import UNBOUNDED, Limits
 from sktime_bsma._model.transform import Transform
 
+_LOWER = np.array([0.001, 0.005, 0.015, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4])
+LEVELS = np.concatenate([_LOWER, [0.5], 1 - _LOWER[::-1]])  # at which the pieces meet
+SCORES = ndtri(LEVELS)
 # Integrals over the normal score are sums over this grid.
 NODES = np.linspace(-7, 7, 1401)
 WEIGHTS = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sktime_bsma._engine.prediction.counts import Demand
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import columns_at
+from sktime_bsma._legacy.counts import Demand
 from sktime_bsma._terms.term_set import TermSet
 
 _PRIOR_STEPS = 1.0  # with demand in half of them
