@@ -103,15 +103,18 @@ class ConditionalForecast:
         size, ahead = len(self._terms), np.flatnonzero(self._ahead)
         lags = self._steps[:, None] - np.arange(self._horizon)
         for batch, filtered, _ in self._filtered(2 * lags.size + 2 * size**2):
-            correlation = np.tile(np.eye(size), (len(filtered.log_det), 1, 1))
-            if self._horizon:
-                future = filtered.future.transpose(0, 2, 1)
-                gain, decay = (future[row][:, np.maximum(lags, 0)] * (lags >= 0) for row in (1, 2))
-                gaps = future[3:, :, self._steps].transpose(1, 2, 0)
-                cov = gain @ gain.mT - decay @ decay.mT + gaps @ gaps.mT
-                sd = np.sqrt(np.diagonal(cov, axis1=1, axis2=2))
-                correlation[:, ahead[:, None], ahead] = cov / sd[:, :, None] / sd[:, None, :]
-            yield batch, correlation
+            numbers = np.arange(len(self._sigma2))[batch]
+            # A batch is never smaller than a block of the filter, which can be too large here.
+            for own in np.array_split(np.arange(len(numbers)), min(1 + size // 500, len(numbers))):
+                correlation = np.tile(np.eye(size), (len(own), 1, 1))
+                if self._horizon:
+                    future = filtered.future[:, :, own].transpose(0, 2, 1)
+                    gain, decay = (future[i][:, np.maximum(lags, 0)] * (lags >= 0) for i in (1, 2))
+                    gaps = future[3:, :, self._steps].transpose(1, 2, 0)
+                    cov = gain @ gain.mT - decay @ decay.mT + gaps @ gaps.mT
+                    sd = np.sqrt(np.diagonal(cov, axis1=1, axis2=2))
+                    correlation[:, ahead[:, None], ahead] = cov / sd[:, :, None] / sd[:, None, :]
+                yield slice(numbers[own[0]], numbers[own[-1]] + 1), correlation
 
     def simulate(self, rng: np.random.Generator, given: np.ndarray | None = None) -> np.ndarray:
         """Return one joint future per draw. `given` has standard errors for the last steps."""
