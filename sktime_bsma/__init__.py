@@ -13,6 +13,7 @@ from sktime_bsma._estimators.fixed import (
     BayesianSMAForecaster,
 )
 from sktime_bsma._estimators.selector import BayesianOrderSelector
+from sktime_bsma._estimators.vector import BayesianVectorSARMAForecaster
 from sktime_bsma._interaction import MultiplicativityTest
 from sktime_bsma._model.priors import InverseGammaPrior, NormalPrior, Prior
 from sktime_bsma._panel_prior import PanelPrior
@@ -29,6 +30,7 @@ __all__ = [
     "BayesianSARMAForecaster",
     "BayesianSMAForecaster",
     "BayesianSeasonalAdjuster",
+    "BayesianVectorSARMAForecaster",
     "ClosedFormPosterior",
     "Explanation",
     "InverseGammaPrior",

@@ -43,6 +43,9 @@ from sktime_bsma._terms.regressors import (
     Slope,
 )
 from sktime_bsma._terms.term_set import Term, TermSet
+from sktime_bsma._vector.draw import Draw
+from sktime_bsma._vector.fit import VectorFit
+from sktime_bsma._vector.layout import Layout
 
 FORMAT_VERSION = 4
 
@@ -90,6 +93,9 @@ _RECORDS: dict[str, type] = {
     "modulation": Modulation,
     "days of month": DaysOfMonth,
     "dates of year": DatesOfYear,
+    "vector draw": Draw,
+    "vector fit": VectorFit,
+    "vector layout": Layout,
 }
 _RECORD_NAMES = {kind: name for name, kind in _RECORDS.items()}
 

@@ -2,6 +2,7 @@
 
 from sktime_bsma.plotting._components import plot_components
 from sktime_bsma.plotting._forecasts import plot_effects, plot_forecast, plot_predictive_densities
+from sktime_bsma.plotting._inclusion import plot_inclusion
 from sktime_bsma.plotting._posterior import (
     plot_interaction,
     plot_order_probabilities,
@@ -14,6 +15,7 @@ __all__ = [
     "plot_components",
     "plot_effects",
     "plot_forecast",
+    "plot_inclusion",
     "plot_interaction",
     "plot_order_probabilities",
     "plot_predictive_densities",

@@ -1,0 +1,1 @@
+"""The vector model: a seasonal vector ARMA in which every coefficient may be zero."""

@@ -1,0 +1,158 @@
+"""What is settled before sampling: transforms, differences, harmonics and the candidate lags."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_bsma._limits import Limit
+from sktime_bsma._model.polynomials import difference
+from sktime_bsma._model.seasons import per_season, seasonal_periods
+from sktime_bsma._model.transform import Transform, outside_domain
+
+CANDIDATES = Limit("The number of columns times the AR lags", 1_000, "Lower max_lag.")
+LONGEST_LAG = Limit("The longest lag or differenced period", 400, "Lower max_lag, max_ma or D.")
+CELLS = Limit(
+    "The number of rows times the sum of the AR candidates and the longest lag",
+    10_000_000,
+    "Fit the recent rows, or fewer columns.",
+)
+FEWEST_ROWS = 8  # after differencing; fewer cannot tell a variance
+_FIRST_LAGS = 12  # enough for a cycle of a decade in yearly data
+_LONGEST_FREE_MA = 25  # a day of hours and one more; the work of a move grows with the lag
+_HARMONICS = 6  # all that months have, and a smooth shape for longer seasons
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The form of the model. Values y are transformed to z, and those differenced to w.
+
+    The rows of z before `start` are taken as given. A lag that reaches back before w counts as 0.
+    """
+
+    transforms: tuple[Transform, ...]
+    differences: tuple[tuple[int, ...], ...]  # the lags, for each column
+    periods: tuple[int, ...]
+    lags: np.ndarray
+    ma_lags: np.ndarray
+    start: int
+
+    @cached_property
+    def is_factor(self) -> np.ndarray:
+        """Mark, by column and MA lag, the factors that go with seasonal differences."""
+        marks = [[lag > 1 and lag in own for lag in self.ma_lags] for own in self.differences]
+        return np.array(marks, dtype=bool)
+
+    @cached_property
+    def memory(self) -> int:
+        """The rows of z that a row's AR terms reach back over."""
+        return max(map(sum, self.differences)) + int(self.lags.max(initial=1))
+
+    def forward(self, y: np.ndarray) -> np.ndarray:
+        """Return z."""
+        return np.column_stack([own.forward(y[:, j]) for j, own in enumerate(self.transforms)])
+
+    def inverse(self, z: np.ndarray) -> np.ndarray:
+        """Return y, from an array whose second axis is the columns."""
+        return np.stack([own.inverse(z[:, j]) for j, own in enumerate(self.transforms)], axis=1)
+
+    def differenced(self, z: np.ndarray) -> np.ndarray:
+        """Return w, with as many rows as z."""
+        w = np.zeros(z.shape)
+        for j, lags in enumerate(self.differences):
+            w[sum(lags) :, j] = difference(z[:, j], lags)
+        return w
+
+    def harmonics(self, n_rows: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return a constant and the waves of each period, with the period and order of each."""
+        waves = [(1, 0, np.cos)] + [
+            (period, order, wave)
+            for period in self.periods
+            for order in range(1, min(period // 2, _HARMONICS) + 1)
+            for wave in ((np.cos,) if 2 * order == period else (np.cos, np.sin))
+        ]
+        turns = 2 * np.pi * np.arange(n_rows)
+        values = np.column_stack([wave(turns * order / period) for period, order, wave in waves])
+        return values, np.array([each[0] for each in waves]), np.array([each[1] for each in waves])
+
+
+def interpolated(z: np.ndarray) -> np.ndarray:
+    """Fill the gaps of each column by straight lines, and its ends by its nearest value."""
+    return pd.DataFrame(z).interpolate(limit_direction="both").to_numpy(copy=True)
+
+
+def choose_layout(y: np.ndarray, automatic: Sequence[Any], options: dict[str, Any]) -> Layout:
+    """Take each column's transform and differencing from its automatic fit, unless given."""
+    n, k = y.shape
+    found = [own for each in automatic if (own := seasonal_periods(each.sp_))]
+    seasons = max(found, key=found.count, default=())
+    differences = tuple(_differences(each, seasons, n, options) for each in automatic)
+    lost = max(map(sum, differences))
+    longest = max(options["max_lag"] or 0, options["max_ma"] or 0)
+    LONGEST_LAG.check(max(longest, *(max(own, default=0) for own in differences)))
+    if n < (needed := lost + max(FEWEST_ROWS, 2 * longest)):
+        raise ValueError(
+            f"y has too few rows: {n} since all its columns began, but its differences and lags "
+            f"need {needed}. Lower max_lag, max_ma, d or D."
+        )
+    near = {period + step for period in seasons for step in (-1, 0, 1)}
+    reach = min((n - lost) // 2, LONGEST_LAG.most)
+    usual = {lag for lag in near.union(range(1, _FIRST_LAGS + 1)) if lag <= reach}
+    usual_ma = {lag for lag in usual if lag <= _LONGEST_FREE_MA}.union(*differences)
+    lags, ma_lags = (
+        np.array(sorted(default if most is None else range(1, most + 1)), dtype=np.int64)
+        for default, most in ((usual, options["max_lag"]), (usual_ma, options["max_ma"]))
+    )
+    CANDIDATES.check(k * len(lags))
+    CELLS.check(n * (k * len(lags) + max([1, *lags, *ma_lags])))
+    return Layout(
+        tuple(
+            _transform(y[:, j], each.models_, differences[j], options["boxcox"])
+            for j, each in enumerate(automatic)
+        ),
+        differences,
+        tuple(period for period in seasons if period < n),
+        lags,
+        ma_lags,
+        # A short table cannot spare all the rows that its longest lag would take as given.
+        lost + min(int(lags.max(initial=0)), (n - lost) // 4),
+    )
+
+
+def _weighted_median(models: pd.DataFrame, values: Any) -> float:
+    shares = models["probability"].groupby(np.asarray(values)).sum().cumsum()
+    return float(shares.index[np.argmax(shares >= shares.iloc[-1] / 2)])
+
+
+def _differences(
+    automatic: Any, seasons: tuple[int, ...], n: int, options: dict[str, Any]
+) -> tuple[int, ...]:
+    """Choose the seasonal differences, and then the regular ones that go with them."""
+    models, own = automatic.models_, seasonal_periods(automatic.sp_)
+    given = None if options["D"] is None else per_season("D", options["D"], seasons)
+    lags: tuple[int, ...] = ()
+    for place, period in enumerate(seasons):
+        if given is not None:
+            lags += (period,) * given[place]
+        elif period in own and period <= min(LONGEST_LAG.most, (n - FEWEST_ROWS) // 2):
+            at = own.index(period)
+            orders = np.array([(*np.ravel(D), *[0] * len(own))[at] for D in models["D"]])
+            order = int(_weighted_median(models, orders))
+            models, lags = models[orders == order], lags + (period,) * order
+    d = _weighted_median(models, models["d"]) if options["d"] is None else options["d"]
+    return (1,) * int(d) + lags
+
+
+def _transform(y: np.ndarray, models: pd.DataFrame, lags: tuple[int, ...], power: Any) -> Transform:
+    """Scale a column so that its w has a root mean square of one, which the priors assume."""
+    if isinstance(power, str):
+        power = _weighted_median(models, models["boxcox"].fillna(1.0))
+        # A zero has no logarithm, whatever the automatic fit made of it.
+        power = None if power == 1 or outside_domain(y, power).any() else power
+    transform = Transform.standardizing(y, power, centred=True)
+    w = difference(interpolated(transform.forward(y))[:, 0], lags)
+    # Differences that vanish, as of a straight line, leave only rounding errors.
+    return replace(transform, unit=transform.unit * max(float(np.sqrt(np.mean(w**2))), 1e-8))
