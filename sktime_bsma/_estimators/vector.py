@@ -300,8 +300,8 @@ class BayesianVectorSARMAForecaster(VersionedState, BaseForecaster):
         rng = _checks.generator(fit.seed if random_state is None else random_state)
         self._check_X_y(X=X)
         forecast = self._forecast(copy(self)._check_fh(fh))
-        columns = pd.MultiIndex.from_product([fit.names, range(n_paths)], names=[None, "path"])
         paths = forecast.paths(n_paths, rng).reshape(len(forecast.labels), -1)
+        columns = pd.MultiIndex.from_product([fit.names, range(n_paths)], names=[None, "path"])
         return pd.DataFrame(
             paths, forecast.labels, columns if len(fit.names) > 1 else columns.droplevel()
         )

@@ -24,6 +24,9 @@ FEWEST_ROWS = 8  # after differencing; fewer cannot tell a variance
 _FIRST_LAGS = 12  # enough for a cycle of a decade in yearly data
 _LONGEST_FREE_MA = 25  # a day of hours and one more; the work of a move grows with the lag
 _HARMONICS = 6  # all that months have, and a smooth shape for longer seasons
+# This much weight earns a seasonal difference. Its MA factor can undo one that was not needed,
+# whereas harmonics cannot follow a season that drifts.
+_SEASONAL_DOUBT = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,9 +125,9 @@ def choose_layout(y: np.ndarray, automatic: Sequence[Any], options: dict[str, An
     )
 
 
-def _weighted_median(models: pd.DataFrame, values: Any) -> float:
+def _weighted_quantile(models: pd.DataFrame, values: Any, level: float = 0.5) -> float:
     shares = models["probability"].groupby(np.asarray(values)).sum().cumsum()
-    return float(shares.index[np.argmax(shares >= shares.iloc[-1] / 2)])
+    return float(shares.index[np.argmax(shares >= level * shares.iloc[-1])])
 
 
 def _differences(
@@ -140,16 +143,16 @@ def _differences(
         elif period in own and period <= min(LONGEST_LAG.most, (n - FEWEST_ROWS) // 2):
             at = own.index(period)
             orders = np.array([(*np.ravel(D), *[0] * len(own))[at] for D in models["D"]])
-            order = int(_weighted_median(models, orders))
+            order = int(_weighted_quantile(models, orders, 1 - _SEASONAL_DOUBT))
             models, lags = models[orders == order], lags + (period,) * order
-    d = _weighted_median(models, models["d"]) if options["d"] is None else options["d"]
+    d = _weighted_quantile(models, models["d"]) if options["d"] is None else options["d"]
     return (1,) * int(d) + lags
 
 
 def _transform(y: np.ndarray, models: pd.DataFrame, lags: tuple[int, ...], power: Any) -> Transform:
     """Scale a column so that its w has a root mean square of one, which the priors assume."""
     if isinstance(power, str):
-        power = _weighted_median(models, models["boxcox"].fillna(1.0))
+        power = _weighted_quantile(models, models["boxcox"].fillna(1.0))
         # A zero has no logarithm, whatever the automatic fit made of it.
         power = None if power == 1 or outside_domain(y, power).any() else power
     transform = Transform.standardizing(y, power, centred=True)
