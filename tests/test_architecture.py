@@ -17,6 +17,7 @@ import sktime_bsma
 
 PACKAGE = Path(sktime_bsma.__file__).parent
 ADAPTER = PACKAGE / "_estimators/sktime_adapter.py"
+ADAPTERS = {ADAPTER, PACKAGE / "_estimators/vector.py"}
 ESTIMATORS = [
     kind
     for kind in map(vars(sktime_bsma).get, sktime_bsma.__all__)
@@ -116,7 +117,7 @@ def undeclared(kind):
 def test_only_the_adapter_touches_private_members_of_sktime():
     found = {
         str(path.relative_to(PACKAGE)): names
-        for path in set(PACKAGE.rglob("*.py")) - {ADAPTER}
+        for path in set(PACKAGE.rglob("*.py")) - ADAPTERS
         if (names := private_names_in(path) - (HOOKS if path.parent == ADAPTER.parent else set()))
     }
     assert found == {}
@@ -124,7 +125,7 @@ def test_only_the_adapter_touches_private_members_of_sktime():
 
 def test_the_private_members_that_the_adapter_touches_are_listed():
     listed = HOOKS.union(*PRIVATE_OVERRIDES.values(), *PRIVATE_USES.values())
-    assert private_names_in(ADAPTER) - listed == set()
+    assert set().union(*map(private_names_in, ADAPTERS)) - listed == set()
 
 
 @pytest.mark.parametrize("base", PRIVATE_USES)

@@ -1,7 +1,7 @@
 """The figures of docs/related-series.md.
 
     python examples/benchmarks/vector.py real --data FOLDER
-    python examples/benchmarks/vector.py indicator unrelated lags totals speed
+    python examples/benchmarks/vector.py indicator unrelated lags totals speed checks
 
 The folder has a CSV per set, with a `time` column and then a column per series; `tasks.csv`, with
 the columns set, freq, sp, horizon and origins; and `scores.csv`, with each set's loss under
@@ -49,6 +49,14 @@ def monthly(values: np.ndarray) -> pd.DataFrame:
     """Drop the burn-in, and label the rest by months, so that every argument can be a default."""
     values = values[BURN_IN:]
     return pd.DataFrame(values, pd.period_range("1800-01", periods=len(values), freq="M"))
+
+
+def checks(options: argparse.Namespace) -> None:
+    """Run sktime's own checks on all the test settings."""
+    from sktime.utils.estimator_checks import check_estimator
+
+    results = list(check_estimator(BayesianVectorSARMAForecaster, verbose=False).values())
+    print(f"check_estimator: {results.count('PASSED')} of {len(results)} passed")
 
 
 def real(options: argparse.Namespace) -> None:
@@ -107,30 +115,33 @@ def indicator(options: argparse.Namespace) -> None:
 
 
 def unrelated(options: argparse.Namespace) -> None:
-    """Forecast five independent AR(1) series."""
+    """Forecast five independent AR(1) series, from a long table and from a short one."""
     rng, runs = np.random.default_rng([options.seed, 2]), options.runs or 60
-    noise = rng.normal(size=(runs, BURN_IN + 203, 5))
-    tables = [monthly(each) for each in lfilter([1], [1, -0.5], noise, axis=1)]
-    text, links = _against_alone(tables, slice(None))
-    print(f"Unrelated columns: {text}; {np.mean(list(map(len, links))):.2f} false links a fit")
+    for n in (200, 40):
+        noise = rng.normal(size=(runs, BURN_IN + n + 3, 5))
+        tables = [monthly(each) for each in lfilter([1], [1, -0.5], noise, axis=1)]
+        text, links = _against_alone(tables, slice(None))
+        print(f"{n} unrelated rows: {text}; {np.mean(list(map(len, links))):.2f} false links a fit")
 
 
 def lags(options: argparse.Namespace) -> None:
     """Count the runs in which the lags above probability one half are exactly the true ones."""
     for number, (ar, ma) in enumerate(PATTERNS):
-        rng, runs = np.random.default_rng([options.seed, 3, number]), options.runs or 100
+        rng, runs = (
+            np.random.default_rng([options.seed, 3, number]),
+            options.runs or (200 if number < 2 else 60),
+        )
         sides = [
             [1, *(sign * own.get(lag, 0) for lag in range(1, 14))]
             for sign, own in ((1, ma), (-1, ar))
         ]
-        truth, hits = {("ar", lag) for lag in ar} | {("ma", lag) for lag in ma}, np.zeros(2)
+        truth, hits = {("ar", lag) for lag in ar} | {("ma", lag) for lag in ma}, 0
         for _ in range(runs):
             y = monthly(lfilter(*sides, rng.normal(size=BURN_IN + 200)))
-            for place, given in enumerate(({}, {"d": 0, "D": 0})):
-                model = BayesianVectorSARMAForecaster(**given, average=False, random_state=0).fit(y)
-                likely = model.inclusion_.query("probability > 0.5")
-                hits[place] += set(zip(likely["kind"], likely["lag"], strict=True)) == truth
-        print(f"AR {ar}, MA {ma}: {hits[0] / runs:.0%}; with d=0, D=0: {hits[1] / runs:.0%}")
+            model = BayesianVectorSARMAForecaster(random_state=0).fit(y)
+            likely = model.inclusion_.query("probability > 0.5")
+            hits += set(zip(likely["kind"], likely["lag"], strict=True)) == truth
+        print(f"AR {ar}, MA {ma}: exactly the true lags in {hits} of {runs} runs")
 
 
 def _related(rng: np.random.Generator, n: int, k: int) -> pd.DataFrame:
@@ -177,7 +188,9 @@ def speed(options: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    studies = {each.__name__: each for each in (real, indicator, unrelated, lags, totals, speed)}
+    studies = {
+        each.__name__: each for each in (checks, real, indicator, unrelated, lags, totals, speed)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="+", choices=studies)
     parser.add_argument("--data", type=Path, help="the folder of real tables")

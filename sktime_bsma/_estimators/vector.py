@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sktime.datatypes import convert_to
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from sktime_bsma import _checks
@@ -15,7 +16,7 @@ from sktime_bsma._data.history import History
 from sktime_bsma._data.intake import prepared
 from sktime_bsma._estimators.auto import AutoBayesianSARMAForecaster
 from sktime_bsma._estimators.persistence import VersionedState, restored_on_failure
-from sktime_bsma._estimators.sktime_adapter import _readable
+from sktime_bsma._estimators.sktime_adapter import ForecasterAdapter, _readable
 from sktime_bsma._progress import Progress
 from sktime_bsma._reports.explanation import Explanation
 from sktime_bsma._threads import one_blas_thread
@@ -89,7 +90,7 @@ class BayesianVectorSARMAForecaster(VersionedState, BaseForecaster):
         "capability:random_state": True,
         "property:randomness": "derandomized",
     }
-    _config = {"remember_data": True}  # for sktime's predict_residuals
+    _config = {"remember_data": ForecasterAdapter._config["remember_data"]}
 
     _y_metadata: Any  # sktime's
 
@@ -147,14 +148,14 @@ class BayesianVectorSARMAForecaster(VersionedState, BaseForecaster):
         with restored_on_failure(self):
             return super().update_predict(y, *args, **kwargs)
 
-    def _labelled(self, y: Any) -> Any:
+    def _labelled(self, y: Any, first: int | None = None) -> Any:
         """Label an array as following the cutoff; sktime would count from 0, over old values."""
         if not (isinstance(y, np.ndarray) and y.size):
             return y
         if self._is_vectorized:
             raise TypeError("To update a panel, pass a DataFrame: an array has no labels.")
         frame, names = (
-            pd.DataFrame(y, self._fitted.histories[0].following(len(y))),
+            pd.DataFrame(y, self._fitted.histories[0].following(len(y), first)),
             self._fitted.names,
         )
         return frame.set_axis(names, axis=1) if frame.shape[1] == len(names) else frame
@@ -178,15 +179,18 @@ class BayesianVectorSARMAForecaster(VersionedState, BaseForecaster):
         template = AutoBayesianSARMAForecaster(**shared, random_state=seed)
         return self._refit(y.columns, histories, lambda j: template.clone().fit(y.iloc[:, j]))
 
-    @one_blas_thread
-    def _update(self, y: pd.DataFrame, X: Any = None, update_params: bool = True) -> Self:
-        old, names = self._fitted, self._fitted.names
+    def _in_order(self, y: pd.DataFrame) -> pd.DataFrame:
+        names = self._fitted.names
         if y.shape[1] != len(names) or (len(names) > 1 and set(y.columns) != set(names)):
             raise ValueError(
                 f"y has the columns {listed(y.columns)}, but the model was fitted with "
                 f"{listed(names)}. Pass the same ones, with NaN where a value is not known."
             )
-        y = y[names] if len(names) > 1 else y
+        return y[names] if len(names) > 1 else y
+
+    @one_blas_thread
+    def _update(self, y: pd.DataFrame, X: Any = None, update_params: bool = True) -> Self:
+        old, names, y = self._fitted, self._fitted.names, self._in_order(y)
         histories = _by_column(names, lambda j: old.histories[j].merged(y.iloc[:, j], None))
 
         def updated(j: int) -> Any:
@@ -275,6 +279,19 @@ class BayesianVectorSARMAForecaster(VersionedState, BaseForecaster):
         points = pd.DataFrame(values.reshape(len(index), -1), index, names)
         return empirical(points, index=forecast.labels, columns=names)
 
+    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
+        """Return `y`, by default all values seen, less its predictions; an array starts with it."""
+        self.check_is_fitted()
+        if self._is_vectorized:
+            return super().predict_residuals(y, X)
+        fit = self._fitted
+        y = table_of(fit.names, fit.histories) if y is None else self._labelled(y, first=0)
+        y = self._in_order(convert_to(prepared(y, None)[0], "pd.DataFrame"))
+        self._check_X_y(X=X)
+        residuals = y.to_numpy() - self._predict(ForecastingHorizon(y.index, False), None)
+        kind, store = self._y_metadata["mtype"], self._converter_store_y
+        return convert_to(residuals, kind, store=store, store_behaviour="freeze")
+
     def sample_paths(
         self, fh: Any, X: Any = None, n_paths: int = 1000, random_state: Any = None
     ) -> pd.DataFrame:
@@ -301,7 +318,9 @@ class BayesianVectorSARMAForecaster(VersionedState, BaseForecaster):
         self._check_X_y(X=X)
         forecast = self._forecast(copy(self)._check_fh(fh))
         paths = forecast.paths(n_paths, rng).reshape(len(forecast.labels), -1)
-        columns = pd.MultiIndex.from_product([fit.names, range(n_paths)], names=[None, "path"])
+        columns = pd.MultiIndex.from_product(
+            [list(fit.names), range(n_paths)], names=[None, "path"]
+        )
         return pd.DataFrame(
             paths, forecast.labels, columns if len(fit.names) > 1 else columns.droplevel()
         )

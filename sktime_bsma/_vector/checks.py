@@ -7,7 +7,7 @@ import pandas as pd
 
 from sktime_bsma import _checks
 from sktime_bsma._limits import Limit
-from sktime_bsma._vector.layout import FEWEST_ROWS, LONGEST_LAG
+from sktime_bsma._vector.layout import CANDIDATES, FEWEST_ROWS, LONGEST_LAG
 
 COLUMNS = Limit("The number of columns of y", 30, "Forecast smaller groups of related series.")
 DRAWS = Limit("n_draws", 100_000, "A few thousand draws serve most purposes.")
@@ -32,6 +32,7 @@ def checked_options(options: dict[str, Any], n_columns: int) -> dict[str, Any]:
         if options[name] is not None:
             own[name] = _checks.whole_number(name, options[name])
             LONGEST_LAG.check(own[name])
+    CANDIDATES.check(n_columns * own.get("max_lag", 0))
     return options | own
 
 

@@ -22,28 +22,32 @@ class Draw:
     theta: np.ndarray  # (k, MA lags)
     root: np.ndarray
 
+    @property
+    def _links(self) -> Links:
+        return Links._make((*self.places, self.ar))
+
     def stabilised(self, rng: np.random.Generator) -> "Draw":
         """Shrink the AR coefficients, 1% at a time, until a disturbance dies away.
 
         Running the sparse recursion is far quicker than finding the companion's eigenvalues. With
         lags up to 12, a thousand rounds let through roots up to 0.999.
         """
-        ar, shape = self.ar, (2 * self.places[2].max(initial=12), len(self.root))
-        while not dies_away(Links(*self.places, ar), rng.normal(size=shape), 1000):
-            ar = 0.99 * ar
-        return replace(self, ar=ar)
+        draw, shape = self, (2 * self.places[2].max(initial=12), len(self.root))
+        while not dies_away(draw._links, rng.normal(size=shape), 1000):
+            draw = replace(draw, ar=0.99 * draw.ar)
+        return draw
 
     def run(
-        self, layout: Layout, mean: np.ndarray, z: np.ndarray, start: int, future: np.ndarray
+        self, layout: Layout, mean: np.ndarray, w: np.ndarray, start: int, future: np.ndarray
     ) -> Recursion:
-        """Find the errors of a batch of tables z, and go on with the errors of the `future`."""
-        w = np.concatenate([layout.differenced(z), future])
-        errors, (n, k, batch) = np.concatenate([np.zeros(z.shape), future]), w.shape
+        """Find the errors of a batch of tables w, and go on with the errors of the `future`."""
+        w, errors = np.concatenate([w, future]), np.concatenate([np.zeros(w.shape), future])
+        n, k, batch = w.shape
         lags, is_factor = layout.ma_lags * (self.theta != 0), layout.is_factor
         size = 1 + (lags * ~is_factor).max(initial=0) + (lags * is_factor).sum(axis=1).max()
         room = np.zeros((k, n - start + 1, size)), np.empty(size), np.empty((k, batch))
         run = Recursion(layout.ma_lags, is_factor, self.theta, mean, w, errors, *room)
-        recurse(Links(*self.places, self.ar), run, start, len(z))
+        recurse(self._links, run, start, n - len(future))
         return run
 
 
@@ -61,7 +65,7 @@ class Table:
         future = z[:0] if future is None else future
         start = self.layout.memory if first else self.layout.start
         mean = self._waves[first : first + len(z) + len(future)] @ draw.harmonics
-        return draw.run(self.layout, mean, z, start, future), start
+        return draw.run(self.layout, mean, self.layout.differenced(z), start, future), start
 
     def one_step(self, draw: Draw) -> tuple[np.ndarray, np.ndarray]:
         """Return the errors from `start` on, and the factors that make one-step errors of them."""

@@ -17,6 +17,8 @@ from sktime_bsma._vector.layout import Layout, choose_layout, interpolated
 from sktime_bsma._vector.sampler import sample
 
 _FILLS = 5  # passes over the gaps; one would do if they were all drawn at once
+_AUTOMATIC_SIZE = 3  # the coefficients of a typical automatic model
+_MOST_LEVERAGE = 0.9  # the draws differ in their terms too, so our estimate of it can pass 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +116,7 @@ def _without_spikes(table: pd.DataFrame, automatic: Sequence[Any]) -> np.ndarray
         if echoes >= max(2, len(rows[source]) / 2):
             echoing |= {source, target}
     y = table.to_numpy(copy=True)
-    for j in set(range(len(rows))) - echoing:
+    for j in {j for j, own in enumerate(rows) if len(own)} - echoing:
         is_spike = (shocks[j]["kind"] == "spike").to_numpy()
         cleaned = y[rows[j][is_spike], j] - shocks[j]["effect"].to_numpy()[is_spike]
         y[rows[j][is_spike], j] = cleaned.clip(np.nanmin(y[:, j]), np.nanmax(y[:, j]))
@@ -152,8 +154,9 @@ def _log_ratios(fit: VectorFit, table: pd.DataFrame, cleaned: np.ndarray) -> np.
     y, (mean, doubt, noise) = table.to_numpy(), fit.one_step()
     residuals = [each.predict_residuals().reindex(table.index) for each in fit.automatic]
     theirs = np.abs(fit.z - fit.layout.forward(y - np.column_stack(residuals)))
-    # Choosing among many lags flatters the errors. To first order this leaves each row out.
-    ours = np.abs(fit.z - mean) * (1 + doubt / noise)
+    # Both have seen these rows. Dividing by one less a row's leverage nearly leaves that row out.
+    ours = np.abs(fit.z - mean) / (1 - np.minimum(doubt / noise, _MOST_LEVERAGE))
+    theirs /= 1 - _AUTOMATIC_SIZE / fit.histories[0].length
     # A value after a gap has helped to fill that gap.
     counts = (y == cleaned) & ~np.isnan(np.roll(y, 1, axis=0)) & np.isfinite(theirs + ours)
     totals = [np.where(counts, each, 0).sum(axis=0) + 1e-12 for each in (theirs, ours)]

@@ -27,6 +27,9 @@ _HARMONICS = 6  # all that months have, and a smooth shape for longer seasons
 # This much weight earns a seasonal difference. Its MA factor can undo one that was not needed,
 # whereas harmonics cannot follow a season that drifts.
 _SEASONAL_DOUBT = 0.25
+# The automatic fit may difference mere noise, and undo that by an MA term. That would blur a lead,
+# so no difference is taken that multiplies the variance by more than this; noise gives 2.
+_OVERDONE = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,14 +95,22 @@ def choose_layout(y: np.ndarray, automatic: Sequence[Any], options: dict[str, An
     n, k = y.shape
     found = [own for each in automatic if (own := seasonal_periods(each.sp_))]
     seasons = max(found, key=found.count, default=())
-    differences = tuple(_differences(each, seasons, n, options) for each in automatic)
+    if not seasons and np.any(options["D"]):
+        raise ValueError(f"D is {options['D']!r}, but y has no season. Set sp, or leave D out.")
+    transforms, differences = [], []
+    for column, alone in zip(y.T, automatic, strict=True):
+        transform = _box_cox(column, alone.models_, options["boxcox"])
+        z = interpolated(transform.forward(column))[:, 0]
+        differences.append(_differences(z, alone, seasons, options))
+        if sum(differences[-1]) < n:  # or else it is refused below
+            transforms.append(_rescaled(transform, difference(z, differences[-1])))
     lost = max(map(sum, differences))
     longest = max(options["max_lag"] or 0, options["max_ma"] or 0)
     LONGEST_LAG.check(max(longest, *(max(own, default=0) for own in differences)))
-    if n < (needed := lost + max(FEWEST_ROWS, 2 * longest)):
+    if n < (needed := lost + max(FEWEST_ROWS, 2 * longest, 2 * k)):
         raise ValueError(
-            f"y has too few rows: {n} since all its columns began, but its differences and lags "
-            f"need {needed}. Lower max_lag, max_ma, d or D."
+            f"y has too few rows: {n} since all its columns began, but its differences, lags and "
+            f"columns need {needed}. Lower max_lag, max_ma, d or D, or take fewer columns."
         )
     near = {period + step for period in seasons for step in (-1, 0, 1)}
     reach = min((n - lost) // 2, LONGEST_LAG.most)
@@ -112,11 +123,8 @@ def choose_layout(y: np.ndarray, automatic: Sequence[Any], options: dict[str, An
     CANDIDATES.check(k * len(lags))
     CELLS.check(n * (k * len(lags) + max([1, *lags, *ma_lags])))
     return Layout(
-        tuple(
-            _transform(y[:, j], each.models_, differences[j], options["boxcox"])
-            for j, each in enumerate(automatic)
-        ),
-        differences,
+        tuple(transforms),
+        tuple(differences),
         tuple(period for period in seasons if period < n),
         lags,
         ma_lags,
@@ -131,31 +139,38 @@ def _weighted_quantile(models: pd.DataFrame, values: Any, level: float = 0.5) ->
 
 
 def _differences(
-    automatic: Any, seasons: tuple[int, ...], n: int, options: dict[str, Any]
+    z: np.ndarray, automatic: Any, seasons: tuple[int, ...], options: dict[str, Any]
 ) -> tuple[int, ...]:
-    """Choose the seasonal differences, and then the regular ones that go with them."""
+    """Return the lags at which a column is differenced."""
     models, own = automatic.models_, seasonal_periods(automatic.sp_)
-    given = None if options["D"] is None else per_season("D", options["D"], seasons)
+    given = (
+        [None] * len(seasons) if options["D"] is None else per_season("D", options["D"], seasons)
+    )
     lags: tuple[int, ...] = ()
-    for place, period in enumerate(seasons):
-        if given is not None:
-            lags += (period,) * given[place]
-        elif period in own and period <= min(LONGEST_LAG.most, (n - FEWEST_ROWS) // 2):
-            at = own.index(period)
-            orders = np.array([(*np.ravel(D), *[0] * len(own))[at] for D in models["D"]])
-            order = int(_weighted_quantile(models, orders, 1 - _SEASONAL_DOUBT))
-            models, lags = models[orders == order], lags + (period,) * order
-    d = _weighted_quantile(models, models["d"]) if options["d"] is None else options["d"]
-    return (1,) * int(d) + lags
+    for lag, order in zip((*seasons, 1), (*given, options["d"]), strict=True):
+        if order is not None:
+            lags += (lag,) * int(order)
+            continue
+        if lag == 1:
+            order = _weighted_quantile(models, models["d"])
+        elif lag in own and lag <= min(LONGEST_LAG.most, len(z) // 2):
+            orders = [(*np.ravel(D), *[0] * len(own))[own.index(lag)] for D in models["D"]]
+            order = _weighted_quantile(models, orders, 1 - _SEASONAL_DOUBT)
+        for _ in range(int(order or 0)):
+            w = difference(z, lags)
+            if len(w) - lag >= FEWEST_ROWS and difference(w, (lag,)).var() <= _OVERDONE * w.var():
+                lags += (lag,)
+    return tuple(sorted(lags))
 
 
-def _transform(y: np.ndarray, models: pd.DataFrame, lags: tuple[int, ...], power: Any) -> Transform:
-    """Scale a column so that its w has a root mean square of one, which the priors assume."""
+def _box_cox(y: np.ndarray, models: pd.DataFrame, power: Any) -> Transform:
     if isinstance(power, str):
         power = _weighted_quantile(models, models["boxcox"].fillna(1.0))
         # A zero has no logarithm, whatever the automatic fit made of it.
         power = None if power == 1 or outside_domain(y, power).any() else power
-    transform = Transform.standardizing(y, power, centred=True)
-    w = difference(interpolated(transform.forward(y))[:, 0], lags)
-    # Differences that vanish, as of a straight line, leave only rounding errors.
+    return Transform.standardizing(y, power, centred=True)
+
+
+def _rescaled(transform: Transform, w: np.ndarray) -> Transform:
+    """Give w a root mean square of one, which the priors assume, unless it is rounding errors."""
     return replace(transform, unit=transform.unit * max(float(np.sqrt(np.mean(w**2))), 1e-8))

@@ -21,7 +21,7 @@ def leads(fit: VectorFit) -> tuple[str, pd.DataFrame]:
         lags = pairs.get_group((names[target], names[source]))
         likely = lags[lags["probability"] > 0.5]
         best = likely["estimate"].abs().idxmax() if len(likely) else lags["probability"].idxmax()
-        rows.append((names[source], names[target], lags["lag"][best], chances[target, source]))
+        rows.append((names[source], names[target], int(lags["lag"][best]), chances[target, source]))
     rows.sort(key=lambda row: -row[-1])
     for source, target, lag, chance in rows[:_MOST_SENTENCES]:
         sentences.append(f"{source} leads {target} by {lag} step{'s' * (lag != 1)} ({chance:.0%}).")

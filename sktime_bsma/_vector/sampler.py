@@ -1,6 +1,4 @@
-"""The Gibbs sampler: each equation by its own likelihood, then the correlations, then the gaps."""
-
-from dataclasses import replace
+"""The Gibbs sampler: each equation by its own likelihood, then all together, then the gaps."""
 
 import numpy as np
 import pandas as pd
@@ -14,7 +12,10 @@ from sktime_bsma._vector.prior import equation_prior
 _ROUND = 20  # sweeps between draws of the gaps, which cost more than a sweep
 _WARMUP = 200  # sweeps; from an empty model the lags are found within some tens
 _MOST_KEPT = 250  # draws to forecast from; neighbouring sweeps are much alike
+_JOINT_STEPS = 2  # they start from the separate equations, which are close
 _FIXED_MOVES = 8  # those of the kernel that are no birth or death of an AR term
+
+Regression = tuple[np.ndarray, np.ndarray]  # the candidate columns and the responses, as rows
 
 
 class _Chain:
@@ -64,18 +65,22 @@ def sample(
     size = _ROUND if len(gaps) else 5 * _ROUND
     progress.start("Choosing lags", n_sweeps)
     for first in range(0, n_sweeps, size):
-        end, (design, responses) = min(first + size, n_sweeps), _regression(table)
+        end = min(first + size, n_sweeps)
+        design, responses = data = _regression(table)
         for chain, response, n in zip(chains, responses, n_rows, strict=True):
             chain.advance(np.vstack([design[:, :n], response[:n]]), first, end, rng)
-        draws += [_draw(table, chains, i, rng) for i in kept[(first < kept) & (kept <= end)]]
+        draws += [
+            _joint_draw(layout, data, chains, i, rng) for i in kept[(first < kept) & (kept <= end)]
+        ]
         if len(gaps):
-            table.fill(_draw(table, chains, end, rng), gaps, rng.normal(size=len(gaps)))
+            table.fill(
+                _joint_draw(layout, data, chains, end, rng), gaps, rng.normal(size=len(gaps))
+            )
         progress.advance(end - first)
     return tuple(draws), _inclusion(layout, chains, n_draws)
 
 
-def _regression(table: Table) -> tuple[np.ndarray, np.ndarray]:
-    """Return the candidate columns and the responses, as rows."""
+def _regression(table: Table) -> Regression:
     layout, n = table.layout, len(table.z)
     w, longest = layout.differenced(table.z).T, layout.lags.max(initial=0)
     rows = np.arange(layout.start, n)
@@ -84,27 +89,55 @@ def _regression(table: Table) -> tuple[np.ndarray, np.ndarray]:
     return np.ascontiguousarray(design), w[:, rows]
 
 
-def _draw(table: Table, chains: list[_Chain], sweep: int, rng: np.random.Generator) -> Draw:
-    """Gather a sweep, and draw the errors' correlations from an inverse Wishart given it."""
-    k, lags = len(chains), table.layout.lags
-    beta, sd = np.array([c.beta[sweep] for c in chains]), [c.variance[sweep] ** 0.5 for c in chains]
-    ar = beta[:, : k * len(lags)].reshape(k, k, len(lags))
-    target, source, place = ar.nonzero()
-    draw = Draw(
-        places=np.array([target, source, lags[place]]),
-        ar=ar[target, source, place],
-        harmonics=beta[:, k * len(lags) :].T.copy(),
-        theta=np.array([c.theta[sweep] for c in chains]),
-        root=np.eye(k),
+def _joint_draw(
+    layout: Layout, data: Regression, chains: list[_Chain], sweep: int, rng: np.random.Generator
+) -> Draw:
+    """Keep a sweep's terms and MA coefficients, and draw the rest for all equations together.
+
+    These are the Gibbs steps of seemingly unrelated regressions (Zellner, 1962). Without them,
+    columns that move together would part by the independent errors of their coefficients.
+    """
+    (design, responses), lags = data, layout.lags
+    beta, theta = (
+        np.array([c.beta[sweep] for c in chains]),
+        np.array([c.theta[sweep] for c in chains]),
     )
-    errors = table.one_step(draw)[0] / sd
-    # The prior, of k + 1 degrees of freedom, makes each correlation uniform.
-    scatter = np.linalg.cholesky(errors.T @ errors + np.eye(k))
+    (k, n), (target, column), prior = (
+        responses.shape,
+        beta.nonzero(),
+        [c.variance[sweep] for c in chains],
+    )
+    slot = 1 + np.arange(len(target)) - target.searchsorted(target)  # within its equation
+    batch = np.zeros((n, k, 1 + slot.max(initial=0)))
+    batch[..., 0], batch[:, target, slot] = responses.T, design[column].T
+    ma_only = Draw(np.zeros((3, 0), np.int64), np.zeros(0), beta[:0], theta, np.eye(k))
+    white = ma_only.run(layout, np.zeros((n, k)), batch, 0, batch[:0]).errors
+    y, X, is_in = white[..., 0], white[:, target, slot], np.eye(k)[target]
+    gram, ridge = X.T @ X, np.diag(np.array([c.prior.precision for c in chains])[target, column])
+    values = beta[target, column]
+    for _ in range(_JOINT_STEPS):
+        precision = np.linalg.inv(_covariance(y - (X * values) @ is_in, prior, rng))
+        root = np.linalg.cholesky(gram * precision[np.ix_(target, target)] + ridge)
+        half = np.linalg.solve(root, ((y @ precision)[:, target] * X).sum(axis=0))
+        values = np.linalg.solve(root.T, half + rng.normal(size=len(values)))
+    beta[target, column], is_lag = values, column < k * len(lags)
+    source, place = np.divmod(column[is_lag], max(len(lags), 1))
+    return Draw(
+        places=np.array([target[is_lag], source, lags[place]]),
+        ar=values[is_lag],
+        harmonics=beta[:, k * len(lags) :].T.copy(),
+        theta=theta,
+        root=np.linalg.cholesky(_covariance(y - (X * values) @ is_in, prior, rng)),
+    ).stabilised(rng)
+
+
+def _covariance(errors: np.ndarray, variances: list[float], rng: np.random.Generator) -> np.ndarray:
+    """Draw from an inverse Wishart, whose prior is worth one row of uncorrelated errors."""
+    n, k = errors.shape
     bartlett = np.tril(rng.normal(size=(k, k)), -1)
-    bartlett += np.diag(rng.chisquare(len(errors) + k + 1 - np.arange(k)) ** 0.5)
-    half = np.linalg.solve(bartlett, scatter.T)
-    half *= sd / np.linalg.norm(half, axis=0)
-    return replace(draw, root=np.linalg.cholesky(half.T @ half)).stabilised(rng)
+    bartlett += np.diag(rng.chisquare(n + k - np.arange(k)) ** 0.5)
+    half = np.linalg.solve(bartlett, np.linalg.cholesky(errors.T @ errors + np.diag(variances)).T)
+    return half.T @ half
 
 
 def _inclusion(layout: Layout, chains: list[_Chain], n_draws: int) -> pd.DataFrame:

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sktime.forecasting.base import ForecastingHorizon
 from sktime.split import ExpandingWindowSplitter
 
 from sktime_bsma import AutoBayesianSARMAForecaster, BayesianVectorSARMAForecaster, simulate_sarma
@@ -24,12 +25,12 @@ def model():
 
 def test_a_lead_is_found_in_any_units_and_is_told(model):
     table = quick().fit(led() * [1e6, 1e-3]).inclusion_
-    assert list(table) == "target source kind lag probability estimate lower upper".split()
+    assert " ".join(table) == "target source kind lag probability estimate lower upper"
     lead = table.set_index(["target", "source", "kind", "lag"]).loc["sales", "visits", "ar", 3]
     assert lead["lower"] < lead["estimate"] < lead["upper"]
     assert abs(lead["estimate"] / 1e9 - 0.8) < 4 * 0.04
     assert model.explain().text.startswith("visits leads sales by 3 steps (100%).")
-    assert model.explain().table.index.tolist() == [("visits", "sales", 3)]
+    assert model.explain().table["probability"]["visits", "sales", 3] == 1
     assert "No series is likely to lead" in quick(max_lag=0).fit(led()).explain().text
 
 
@@ -116,6 +117,11 @@ def test_a_long_season_keeps_only_the_lags_near_it():
     assert table.loc[table["probability"].idxmax(), "lag"] == 52
 
 
+def test_a_model_that_overfits_a_short_wide_table_gets_little_weight():
+    y = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 10)))
+    assert quick(max_lag=None).fit(y)._fitted.log_ratios.mean() < 0
+
+
 def test_paths_of_an_explosive_series_do_not_explode():
     y = pd.Series(1.05 ** np.arange(80) + np.random.default_rng(0).normal(0, 0.1, 80))
     paths = quick(average=False).fit(y).sample_paths([1000], n_paths=200)
@@ -150,7 +156,8 @@ def test_dates_are_read_as_by_the_other_forecasters(index):
     model = quick(n_draws=10).fit(y[:-4]).update(y[-4:], update_params=False)
     labels = AutoBayesianSARMAForecaster(sp=1).fit(y["sales"]).predict([1, 3]).index
     pd.testing.assert_index_equal(model.predict([1, 3]).index, labels)
-    pd.testing.assert_frame_equal(model.predict(labels), model.predict([1, 3]), check_freq=False)
+    named = ForecastingHorizon(labels, is_relative=False)
+    pd.testing.assert_frame_equal(model.predict(named), model.predict([1, 3]), check_freq=False)
 
 
 def test_updates_merge_by_label_and_by_name():
@@ -193,14 +200,20 @@ def test_a_failed_fit_or_update_loses_nothing():
         (lambda y: y.assign(new=y["sales"][-5:] ** 2), {}, "too few rows.*2009-08"),
         (lambda y: y.assign(rare=y["sales"][::3] ** 2), {}, "'rare'. is missing in most rows"),
         (lambda y: y[:7], {}, "too few rows"),
+        (
+            lambda y: y[:9].assign(a=y["sales"] ** 2, b=y["sales"] ** 3, c=y["sales"] ** 4),
+            {},
+            "need 10",
+        ),
         (lambda y: y, {"max_lag": 61}, "too few rows.*need 122"),
         (lambda y: y, {"max_ma": 401}, "limit of 400"),
         (lambda y: y, {"max_lag": -1}, "max_lag must be"),
         (lambda y: y, {"average": "no"}, "average must be"),
+        (lambda y: y, {"D": 1}, "no season"),
         (lambda y: y, {"n_draws": 0}, "n_draws must be"),
         (lambda y: y, {"boxcox": 0}, "'sales'.*needs positive"),
         (lambda y: pd.DataFrame(np.eye(31)), {}, "columns of y is 31"),
-        (lambda y: pd.DataFrame(np.eye(20)), {"max_lag": 51}, "AR lags is 1,020"),
+        (lambda y: y.assign(a=y["sales"] ** 2), {"max_lag": 334}, "AR lags is 1,002"),
     ],
 )
 def test_refusals(change, arguments, cause):

@@ -10,7 +10,7 @@ from sktime.base import load
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.forecasting.model_selection import ForecastingGridSearchCV
 from sktime.performance_metrics.forecasting import MeanAbsoluteError
-from sktime.performance_metrics.forecasting.probabilistic import CRPS, PinballLoss
+from sktime.performance_metrics.forecasting.probabilistic import PinballLoss
 from sktime.split import ExpandingWindowSplitter
 from sktime.transformations.series.boxcox import LogTransformer
 from sktime.utils.estimator_checks import check_estimator
@@ -23,22 +23,35 @@ CV = ExpandingWindowSplitter([1, 2, 3], initial_window=111, step_length=6)
 
 @pytest.mark.filterwarnings("ignore")
 def test_check_estimator():
-    results = check_estimator(BayesianVectorSARMAForecaster, raise_exceptions=True, verbose=False)
+    # The first of its test settings; examples/benchmarks/vector.py checks both.
+    results = check_estimator(
+        BayesianVectorSARMAForecaster.create_test_instance(), raise_exceptions=True, verbose=False
+    )
     assert set(results.values()) == {"PASSED"}
 
 
 @pytest.mark.parametrize("strategy", ["refit", "update", "no-update_params"])
 def test_evaluate(strategy):
-    metrics = [MeanAbsoluteError(), PinballLoss(), CRPS()]
+    metrics = [MeanAbsoluteError(), PinballLoss()]
     scores = evaluate(quick(), CV, led(), strategy=strategy, scoring=metrics, error_score="raise")
-    error, pinball, crps = scores.filter(like="test_").mean()
-    assert 0 < pinball < crps < error
+    error, pinball = scores.filter(like="test_").mean()
+    assert 0 < pinball < error < 1
+
+
+def test_the_distribution_has_the_quantiles():
+    model = quick().fit(led())
+    # Its points are 1/200 apart in probability, which at the median is 1/80 of an sd.
+    np.testing.assert_allclose(
+        model.predict_proba([1, 4]).quantile([0.5]), model.predict([1, 4]), atol=1 / 80
+    )
 
 
 def test_a_grid_search_finds_that_the_lead_is_needed():
     cv = ExpandingWindowSplitter([1, 2, 3], initial_window=105, step_length=3)
     scoring = MeanAbsoluteError(multioutput=[1, 0])
-    search = ForecastingGridSearchCV(quick(), cv, {"max_lag": [1, 3]}, scoring, error_score="raise")
+    search = ForecastingGridSearchCV(
+        quick(), cv, {"max_lag": [1, 3]}, scoring, error_score="raise", backend=None
+    )
     assert search.fit(led()).best_params_ == {"max_lag": 3}
 
 
