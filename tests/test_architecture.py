@@ -18,7 +18,7 @@ import sktime_bsma
 
 PACKAGE = Path(sktime_bsma.__file__).parent
 ADAPTER = PACKAGE / "_estimators/sktime_adapter.py"
-ADAPTERS = {ADAPTER, ADAPTER.with_name("other_adapters.py")}
+ADAPTERS = {ADAPTER, *map(ADAPTER.with_name, ("other_adapters.py", "vector.py"))}
 ESTIMATORS = [
     kind
     for kind in map(vars(sktime_bsma).get, sktime_bsma.__all__)
