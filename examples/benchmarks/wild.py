@@ -3,10 +3,15 @@
     python examples/benchmarks/wild.py DIR any --flair
     python examples/benchmarks/wild.py DIR drivers young pooled --plot worst.png
     python examples/benchmarks/wild.py DIR any --tasks 'ett2|5T' --subset 2
+    python examples/benchmarks/wild.py library.csv.gz library
 
 The folder has a `NAME.csv.gz` per source, with the columns series, date, y and any regressors, and
 `windows.csv`, with set, task, file, series, freq, first, origin, horizon, lag and scale. `pooled`
 is `young` after `pretrain` on the file's other series, up to the origin.
+
+`library` has yearly, quarterly and monthly series of the Time Series Data Library (Hyndman and
+Yang; the R package tsdl). Its file has a row per series, with the columns number, period (1, 4 or
+12), first (the month or quarter of the first value) and values (separated by spaces).
 
 A window's loss is twice the mean pinball loss at the deciles, over its scale. A task's is the mean
 over its windows, over that of the seasonal naive forecast, and a set's is the geometric mean over
@@ -14,6 +19,7 @@ its tasks. Coverage is of the 80% interval. A forecast is absurd if a decile lie
 ranges outside the range of the training and test values. Times are CPU times, with `pretrain`.
 """
 
+import re
 import time
 import warnings
 from collections.abc import Callable
@@ -30,9 +36,12 @@ from tqdm import tqdm
 
 from sktime_bsma import AutoBayesianSARMAForecaster, PanelPrior
 
-WILD_SETS = ("any", "drivers", "young", "pooled")
+WILD_SETS = ("any", "drivers", "young", "pooled", "library")
 DECILES = LEVELS[:9]
 _ABSURD_RANGES = 5
+# By period: the task, its step and its horizon, which is that of the M3 competition.
+_LIBRARY_TASKS = {1: ("yearly", "YS", 6), 4: ("quarterly", "QS", 8), 12: ("monthly", "MS", 18)}
+_LIBRARY_ORIGINS, _LIBRARY_SHORTEST = 2, 13
 
 
 @dataclass(frozen=True)
@@ -55,8 +64,8 @@ class Window:
     test: pd.Series
     lag: int
     scale: float
-    X: pd.DataFrame | None
-    siblings: Siblings | None
+    X: pd.DataFrame | None = None
+    siblings: Siblings | None = None
 
 
 @cache
@@ -87,6 +96,35 @@ def load_wild_set(
                 Window(task, row.series, row.freq, train, test, row.lag, row.scale, X, siblings)
             )
     return windows
+
+
+def load_library(path: Path) -> list[Window]:
+    """Cut each series' last two horizons, where over half of it is left to train on."""
+    windows = []
+    for row in pd.read_csv(path).itertuples():
+        task, freq, horizon = _LIBRARY_TASKS[row.period]
+        values = np.array(row.values.split(), dtype=float)
+        # The file has no years, so each series is made to end near 2000.
+        year, month = 2000 - len(values) // row.period, 1 + (row.first - 1) * 12 // row.period
+        y = pd.Series(values, pd.date_range(f"{year}-{month}", periods=len(values), freq=freq))
+        for back in range(1, _LIBRARY_ORIGINS + 1):
+            n = len(y) - back * horizon
+            if n < _LIBRARY_SHORTEST or n <= len(y) // 2:
+                break
+            train, test = y.iloc[:n], y.iloc[n : n + horizon]
+            scale = train.diff(row.period).abs().mean()
+            if scale > 0 and test.notna().any():
+                windows.append(Window(task, str(row.number), freq, train, test, row.period, scale))
+    return windows
+
+
+def select(windows: list[Window], tasks: str = "", subset: int | None = None) -> list[Window]:
+    """Keep the tasks that match a regular expression, or `subset` windows of each."""
+    by_task: dict[str, list[Window]] = {}
+    for window in windows:
+        if re.search(tasks, window.task):
+            by_task.setdefault(window.task, []).append(window)
+    return [window for task in by_task.values() for window in spread(task, subset)]
 
 
 @cache
@@ -188,15 +226,20 @@ def plot_worst(windows: list[Window], results: pd.DataFrame, path: Path) -> None
 def main() -> None:
     """Print one table per set."""
     arguments = parser(__doc__)
-    arguments.add_argument("folder", type=Path)
+    arguments.add_argument("path", type=Path, help="the folder, or the file of library")
     arguments.add_argument("sets", nargs="+", choices=WILD_SETS)
     arguments.add_argument("--tasks", default="", help="a regular expression")
     arguments.add_argument("--subset", type=int, help="use this many windows of each task")
     arguments.add_argument("--flair", action="store_true", help="run FLAIR too")
     arguments.add_argument("--plot", type=Path, help="a.png saves the worst windows as a-SET.png")
     args = arguments.parse_args()
+    if "library" in args.sets and len(args.sets) > 1:
+        arguments.error("library has a file of its own, so run it alone")
     for name in args.sets:
-        windows = load_wild_set(args.folder, name, args.tasks, args.subset)
+        if name == "library":
+            windows = select(load_library(args.path), args.tasks, args.subset)
+        else:
+            windows = load_wild_set(args.path, name, args.tasks, args.subset)
         if not windows:
             arguments.error(f"no task of {name} matches {args.tasks!r}")
         results = {"ours": run(windows, ours)}
