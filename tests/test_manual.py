@@ -1,4 +1,7 @@
-"""The code in the README, the docs and the examples runs, and the docs' limits are the code's."""
+"""The scripts in examples/ run, links work in the Markdown, and the docs' limits are the code's.
+
+The code on the pages runs when the site is built, in built_site/test_site.py.
+"""
 
 import importlib.util
 import re
@@ -17,7 +20,6 @@ from sktime_bsma import _limits
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-CODE = re.compile(r"```python\n(.*?)```", re.DOTALL)
 needs_peer = pytest.mark.skipif(
     not importlib.util.find_spec("statsforecast"), reason="needs the bench extra"
 )
@@ -28,17 +30,6 @@ def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     yield
     plt.close("all")
-
-
-@pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if CODE.search(page.read_text())], ids=lambda page: page.name
-)
-def test_code_in_the_docs(page):
-    namespace = {}
-    for block in CODE.findall(page.read_text()):
-        exec(compile(block, str(page), "exec"), namespace)
-    assert any(getattr(value, "is_fitted", False) is True for value in namespace.values())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -93,12 +84,20 @@ def test_the_api_page_names_every_parameter_and_member_of_an_estimator(public):
         ("pictures.py .", "Saved pooling.png"),
         ("benchmarks/mixing.py --subset 1", "warned"),
         ("benchmarks/speed.py update papers", "Ismail"),
+        ("benchmarks/wild.py library.csv library", "library: 3 windows"),
+        (
+            "benchmarks/frontier.py --library library.csv --short 1 --methods ours --plot f.png",
+            "Saved",
+        ),
         pytest.param("benchmarks/accuracy.py --subset 1 --cache .", "AutoETS", marks=needs_peer),
     ],
 )
 def test_examples(command, printed, monkeypatch, capsys):
     values = sktime_bsma.simulate_sarma(150, phi=0.5, Theta=0.3, sp=12, random_state=0)
     pd.DataFrame({"temp": values, "value": np.cumsum(values)}).to_csv("series.csv")
+    texts = [" ".join(map(str, values[:length])) for length in (40, 20)]
+    library = {"number": [1, 2], "period": [4, 1], "first": [3, 1], "values": texts}
+    pd.DataFrame(library).to_csv("library.csv")
     script, *arguments = command.split()
     path = ROOT / "examples" / script
     monkeypatch.syspath_prepend(path.parent)
@@ -107,8 +106,8 @@ def test_examples(command, printed, monkeypatch, capsys):
     assert printed in capsys.readouterr().out
     if script == "pictures.py":
         drawn, kept = (folder.glob("*.png") for folder in (Path(), ROOT / "docs/pictures"))
-        # benchmarks/seasons.py draws the other one
-        assert {"history.png", *(each.name for each in drawn)} == {each.name for each in kept}
+        by_benchmarks = {"history.png", "frontier.png"}
+        assert {each.name for each in drawn} == {each.name for each in kept} - by_benchmarks
 
 
 def test_the_cluster_example_pools_and_outlives_a_bad_series():
