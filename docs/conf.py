@@ -57,6 +57,7 @@ myst_dmath_allow_digits = False
 myst_dmath_allow_space = False
 myst_fence_as_directive = ["math"]
 
+smartquotes_action = "De"  # dashes, but no curly quotes: "auto" in a docstring is code
 nitpicky = True
 # A name in single backticks is a link if it is public, but it may also be an argument.
 default_role = "py:obj"

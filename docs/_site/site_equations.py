@@ -14,7 +14,9 @@ def _mathml(node: nodes.Element, display: str) -> str:
     mathml = convert(node.astext().replace("{aligned}", "{align*}"), display=display)
     if unknown := re.findall(r"\\[A-Za-z]+", mathml):
         logging.getLogger(__name__).warning("Unknown LaTeX: %s", " ".join(unknown), location=node)
-    return mathml
+    # It takes \sim and the names of functions for variables, which leaves no space around them.
+    mathml = mathml.replace("<mi>&#x0007E;</mi>", "<mo>&#x0223C;</mo>")
+    return re.sub("<mi>(log|exp|sin|cos)</mi>", r'<mo lspace="0" rspace="0.17em">\1</mo>', mathml)
 
 
 def _inline(writer: HTML5Translator, node: nodes.math) -> None:

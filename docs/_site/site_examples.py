@@ -30,7 +30,7 @@ _PANDAS_DISPLAY = {
     "min_rows": 6,
     "max_columns": 14,
     "width": 200,
-    "float_format": lambda value: f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}",
+    "float_format": lambda value: f"{value: .0f}" if 1e3 <= abs(value) < 1e9 else f"{value: #.4g}",
     "show_dimensions": "truncate",
 }
 
