@@ -27,7 +27,9 @@ DECILES = LEVELS[:9]
 def score(case: Simulated) -> dict:
     """Forecast one series, and score the deciles on all its futures."""
     model = AutoBayesianSARMAForecaster(random_state=0).fit(case.train, case.X)
-    ours = model.predict_quantiles(range(1, len(case.futures) + 1), case.X, alpha=DECILES).to_numpy().T
+    ours = (
+        model.predict_quantiles(range(1, len(case.futures) + 1), case.X, alpha=DECILES).to_numpy().T
+    )
 
     def loss(deciles: np.ndarray) -> float:
         errors, levels = case.futures - deciles[:, :, None], DECILES[:, None, None]
@@ -36,7 +38,9 @@ def score(case: Simulated) -> dict:
     return {
         "kind": case.kind,
         "loss": loss(ours) / loss(np.quantile(case.futures, DECILES, axis=1)),
-        "coverage": np.mean((ours[0, :, None] <= case.futures) & (case.futures <= ours[-1, :, None])),
+        "coverage": np.mean(
+            (ours[0, :, None] <= case.futures) & (case.futures <= ours[-1, :, None])
+        ),
         "deciles": ours,
     }
 

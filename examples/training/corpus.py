@@ -37,15 +37,16 @@ def corpus(folder: Path | None) -> list[Window]:
     """List every window."""
     rng = np.random.default_rng(0)
     windows = list(_competitions())
-    young = list(_cut_short(windows[:1428:2] + windows[1428::12], rng))
+    young = list(_cut_short(windows[:1428:5] + windows[1428::12], rng))
     if folder is not None:
-        windows += _library(folder / "library.csv.gz", rng)
+        windows += (library := list(_library(folder / "library.csv.gz", rng)))
+        young += _cut_short(library[::3], rng)
         for source, tables, arguments in _files(folder):
             count = _CUTS_PER_FILE * (1 + (len(tables) > 25))
             cuts = [each for _ in range(count) for each in _cut(source, tables, rng)]
             cuts = [replace(w, arguments=arguments) if i % 2 else w for i, w in enumerate(cuts)]
             windows += cuts[: 12 * sum(map(len, tables)) // 100 + 10]
-            young += _cut_short(cuts[: len(cuts) // (1 if len(tables) > 5 else 5)], rng, tables)
+            young += _cut_short(2 * cuts if len(tables) > 20 else cuts[::4], rng, tables)
     simulated = simulate(_SIMULATED, seed=0)
     own = [Window("simulated", s.train, s.futures[:, 0], s.X, task=s.kind) for s in simulated]
     return [w for w in (*windows, *young, *own) if w.train.diff().abs().mean() > 0]

@@ -13,12 +13,15 @@ from sktime_bsma._auto.fit import SPREAD_FACTS
 from sktime_bsma._auto.score import log_priors_and_rates
 from sktime_bsma._auto.spread import LEVELS, SCORES, Outlook, Signs, scores_of
 
-_STEPS, _BATCH, _PACE = 2500, 128, 0.02
-_SCORE_DECAY, _SPREAD_DECAY = 1e-4, 3e-4  # what a squared departure from the start adds to the loss
+_STEPS, _BATCH, _PACE = 3000, 128, 0.02
+_SCORE_DECAY, _SPREAD_DECAY = (
+    1.5e-4,
+    3e-4,
+)  # what a squared departure from the start adds to the loss
 _FIRST_RATES = {6: 0.05, 12: 1.5}  # by the number of losses: log scores, or log errors
 _SHAPES = 5
 # A few wild series weigh little in a mean loss, but much in coverage. So levels are aimed wider.
-_TARGETS = ndtr(1.06 * SCORES)
+_TARGETS = ndtr(1.05 * SCORES)
 # The tails count for more than in the quantile loss, since they decide whether intervals cover.
 _LEVEL_WEIGHTS = np.gradient(LEVELS) / (LEVELS * (1 - LEVELS)) ** 0.75
 

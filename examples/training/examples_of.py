@@ -40,7 +40,7 @@ def score_examples(window: Window) -> tuple[Case, dict[str, dict]] | None:
         case = _case(window)
     if case is None:
         return None
-    examples = {}
+    examples, (support, effects, series, _) = {}, case.prepared
     for solver, share in fit.solvers_for(case.prepared.support, clips=True):
         features, _ = fit.run_bank(solver, case.prepared)
         rough = softmax(-_ROUGH_RATES[solver.name] * features.losses.mean(axis=0))
@@ -58,7 +58,7 @@ def score_examples(window: Window) -> tuple[Case, dict[str, dict]] | None:
         )
         errors = (case.truth - forecasts[rows, :, models]) / case.labels["scale"]
         names = (
-            score.response_attributes(*case.prepared[1::-1]),
+            score.response_attributes(effects, support, series.responses),
             solver.attributes,
             case.prepared.context,
         )

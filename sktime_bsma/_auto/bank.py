@@ -20,6 +20,19 @@ _FURTHER_ORDER = 0.3  # what each order beyond the favoured one multiplies a mod
 _PSI_LAGS = (1, 2, 4, 12, 48)  # at which the prior sees a model's psi weights
 
 
+class Ranges(NamedTuple):
+    """Where a solver wants its models. A longer series can tell slower ones apart."""
+
+    least_lasting: float  # the lasting effect of an error: from a level that hardly moves
+    most_lasting: float  # to a damped trend
+    favoured_q: int
+
+    @property
+    def decades(self) -> float:
+        """The orders of magnitude between the two."""
+        return np.log10(self.most_lasting / self.least_lasting)
+
+
 class SeasonLimits(NamedTuple):
     """The seasonal orders allowed at one period."""
 
@@ -67,13 +80,13 @@ class Arimas:
     has_drift: np.ndarray
 
     @classmethod
-    def drawn(cls, points: np.ndarray, limits: Limits, decades: float, favoured_q: int) -> "Arimas":
-        """Draw by roots. The slowest level moves by about 10**-decades of each error."""
+    def drawn(cls, points: np.ndarray, limits: Limits, ranges: Ranges) -> "Arimas":
+        """Draw them by their roots, from points of the unit cube."""
         d = np.searchsorted(np.cumsum(_DIFFERENCE_SHARES), points[0])
         d = d if limits.d is None else np.full(len(d), limits.d)
-        p, q = _orders(points[1], limits, favoured_q).T
-        ar = _ar_polynomials(p, points[2:5], 0.9 + 0.4 * decades)
-        ma = _ma_polynomials(q, d, ar, points[5:9], decades)
+        p, q = _orders(points[1], limits, ranges.favoured_q).T
+        ar = _ar_polynomials(p, points[2:5], 1 + 0.3 * ranges.decades)
+        ma = _ma_polynomials(q, d, ar, points[5:9], ranges)
         may_drift = limits.d != 0 or limits.n_start > 0  # d=0 alone asks for a stationary series
         return cls(ar, d, ma, (d < 2) & (points[9] < 0.5) & may_drift)
 
@@ -150,7 +163,7 @@ def _ar_polynomials(p: np.ndarray, points: np.ndarray, decades: float) -> np.nda
 
 
 def _ma_polynomials(
-    q: np.ndarray, d: np.ndarray, ar: np.ndarray, points: np.ndarray, decades: float
+    q: np.ndarray, d: np.ndarray, ar: np.ndarray, points: np.ndarray, ranges: Ranges
 ) -> np.ndarray:
     """Give each difference a root that nearly undoes it, and let the others add plain noise."""
     ma, n_free = np.ones((1, len(q))), q - np.minimum(q, d)
@@ -158,10 +171,9 @@ def _ma_polynomials(
     for order in range(1, n_free.max() + 1):
         roots = persistence * (1 - 1.4 * (0.02 + points[0] * 7 ** (order - 1) % 1) ** 1.3)
         ma = times_factor(ma, 1, (n_free >= order)[None] * -roots / order)
-    slope_gain = 10 ** (-0.5 - 0.8 * decades * points[1])
+    slope_gain = 10 ** (-0.4 - 0.7 * ranges.decades * points[1])
     ma = times_factor(ma, 1, ((d > 1) & (q > 0))[None] * (slope_gain - 1))
-    # The lasting effect of an error: from a level that hardly moves to a damped trend.
-    lasting = 3 * 10 ** (-decades * points[2] ** 1.2)
+    lasting = ranges.most_lasting * 10 ** (-ranges.decades * points[2] ** 1.2)
     gain = np.where(d > 1, lasting, lasting * ar.sum(axis=0) / ma.sum(axis=0))
     ma = times_factor(
         ma, 1, ((d > 0) & (q >= np.minimum(d, 2)))[None] * (np.minimum(gain, 1.6) - 1)

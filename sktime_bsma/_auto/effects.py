@@ -276,7 +276,13 @@ def _recorded(estimate: Estimate, support: Support, listed: TermSet) -> Effects:
         terms, means = terms.joined(doubts), np.pad(means, ((0, len(doubts)), (0, 0)))
         departures = np.vstack([departures, rng.normal(size=(len(doubts), N_EFFECT_DRAWS))])
 
-    plain = np.ones(len(support.series.plain_columns), bool)
+    # No value can speak against a column that has never changed, so every model takes it.
+    plain, is_unseen = (
+        np.ones(len(support.series.plain_columns), bool),
+        np.ones(len(terms.column_sources), bool),
+    )
+    if posterior is not None:
+        is_unseen[: len(posterior.mean)] = posterior.is_unseen
     optional = {term for term in terms.cycles if term.chance < 1}, terms.regressors
     choices = [(set(), True), *((each, True) for each in optional if each)]
     if (
@@ -305,7 +311,9 @@ def _recorded(estimate: Estimate, support: Support, listed: TermSet) -> Effects:
         departures=departures.astype(np.float32),
         sigmas=sigmas,
         misfits=np.tanh(5 * (misfits - misfits.min())) * 2,
-        takes_columns=np.array([np.append(plain, ~terms.columns_of(out)) for out, _ in choices]),
+        takes_columns=np.array(
+            [np.append(plain, is_unseen | ~terms.columns_of(out)) for out, _ in choices]
+        ),
         takes_shocks=np.array([takes for _, takes in choices]),
         shocks=shocks,
         probabilities=probabilities,

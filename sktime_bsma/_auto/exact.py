@@ -9,7 +9,15 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from sktime_bsma._auto.bank import N_COORDINATES, Arimas, Limits, SeasonLimits, padded, sobol
+from sktime_bsma._auto.bank import (
+    N_COORDINATES,
+    Arimas,
+    Limits,
+    Ranges,
+    SeasonLimits,
+    padded,
+    sobol,
+)
 from sktime_bsma._auto.solver import Evidence, Responses, SeasonalFactors, slots_for, summed
 from sktime_bsma._engine.kernels import exact_bank as kernels
 from sktime_bsma._engine.kernels.lanes import WIDTH
@@ -17,7 +25,7 @@ from sktime_bsma._engine.kernels.streamed_bank import Pairs
 
 MOST_CELLS = 32  # in all the tables of a model; the work of a step grows with their square
 _N_MODELS = 384
-_DECADES = 1.7  # a level that is slower than this cannot be told from a fixed one
+_RANGES = Ranges(0.06, 3.5, favoured_q=1)
 _VAGUE_SHARE = 0.12  # of the models, whose drift and season may dwarf the noise
 _SHARED_STEPS = 160  # gains are kept for lengths that are multiples of this
 
@@ -192,7 +200,7 @@ def exact_solver(limits: Limits) -> ExactSolver:
     ]
     tables = tables[: np.searchsorted(np.cumsum([t.period for t in tables]), MOST_CELLS, "right")]
     points = sobol(_N_MODELS, N_COORDINATES + 2 + 6 * len(tables))
-    arimas = Arimas.drawn(points, limits, _DECADES, favoured_q=1)
+    arimas = Arimas.drawn(points, limits, _RANGES)
     drift, vague, *rest = points[N_COORDINATES:]
     vague = 10 ** (5 * np.maximum(1 - vague / _VAGUE_SHARE, 0) ** 1.5)
     rows = np.reshape(rest, (len(tables), 6, _N_MODELS))

@@ -143,7 +143,9 @@ def run_bank(solver: Solver, prepared: Prepared) -> tuple[Features, Evidence]:
     floors = floors_of(sample, effects.transforms, support.periods) + len(sample.y) * VARIANCE_FLOOR
     owed = (floors + effects.owed_squares).ravel(), effects.owed_log_dets.repeat(len(floors))
     evidence = solver.evidence(series.responses, series.y, *owed)
-    return features_of(context, solver, response_attributes(effects, support), evidence), evidence
+    return features_of(
+        context, solver, response_attributes(effects, support, series.responses), evidence
+    ), evidence
 
 
 def drawn(

@@ -34,9 +34,10 @@ class OccurrenceModel:
         blank = cls(periods, np.array([seen.min(axis=0), seen.max(axis=0)]), np.empty(0))
         leads = np.minimum(_LEADS[(steps * 0.6180339887 % 1 * len(_LEADS)).astype(int)], steps)
         design = blank._design(given.y, steps + 1 - leads, leads, given.X[steps])
-        means, sds = _PRIOR.repeat([1, 1, 1, 1, len(periods), seen.shape[1]], axis=0).T
+        means, first_sds = _PRIOR.repeat([1, 1, 1, 1, len(periods), seen.shape[1]], axis=0).T
         coefficients = np.zeros(len(means))
-        for _ in range(8):
+        for _ in range(12):
+            sds = np.hypot(first_sds, 0.6 * (coefficients - means))  # so the prior has heavy tails
             chances = expit(design @ coefficients)
             slope = design.T @ ((given.y[steps] != 0) - chances) + (means - coefficients) / sds**2
             curvature = (design.T * chances * (1 - chances)) @ design + np.diag(sds**-2)

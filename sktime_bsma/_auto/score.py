@@ -91,6 +91,8 @@ def context_of(support: Support, responses: Responses) -> dict[str, float]:
         "roughness": np.clip(np.log(roughness), -3, 1) / 2 + 0.5,
         "line": _straightness(z, lag),
         "line when transformed": _straightness(strongest, lag),
+        "slowing": _slowing(z, lag),
+        "changing season": _season_change(strongest, lag),
         "size of trend": np.arcsinh(min(abs(trend), 50) / 2) - 0.5,
         "trend": np.tanh(trend / 4),
     }
@@ -106,13 +108,52 @@ def _straightness(z: np.ndarray, lag: int) -> float:
     return steepness * min((np.diff(left).var() / 2 + 1e-20) / (left.var() + 1e-20), 1)
 
 
-def response_attributes(effects: Effects, support: Support) -> dict[str, np.ndarray]:
+def _slowing(z: np.ndarray, lag: int) -> float:
+    """Return towards 1 if a plain trend has lately turned or stopped, and -1 if it has quickened."""
+    phases, count = np.arange(len(z)) % lag, max(len(z) // 5, min(len(z), 4))
+    slope = np.mean(z[lag:] - z[:-lag]) / lag
+    left = z - slope * np.arange(len(z))
+    left = (left - (np.bincount(phases, left) / np.bincount(phases))[phases])[-count:]
+    time = np.arange(count) - (count - 1) / 2
+    change = time @ left / (time @ time)
+    noise = np.var(left - change * time) / (time @ time) * 9 + 1e-20
+    return np.tanh(-slope * change / (slope**2 + noise))
+
+
+def _season_change(z: np.ndarray, lag: int) -> float:
+    """Return how alike the last two cycles are in how they differ from the usual one."""
+    if lag == 1 or len(z) < 4 * lag:
+        return 0.0
+    cycles = z[len(z) % lag :].reshape(-1, lag)
+    cycles = cycles - cycles.mean(axis=1, keepdims=True)
+    odd = cycles - cycles.mean(axis=0)
+    return np.tanh(odd[-1] @ odd[-2] / (lag * odd.var() + 1e-20) / 3)
+
+
+def _repetition(z: np.ndarray, period: float) -> float:
+    """Return the correlation of changes a cycle apart, which no fitted term has had a part in."""
+    lag, step = round(period), max(round(period / 12), 1)
+    changes = z[step:] - z[:-step]
+    changes = np.nan_to_num(changes - np.nansum(changes) / max(len(changes), 1))
+    if len(changes) <= lag:
+        return 0.0
+    later, earlier = changes[lag:], changes[:-lag]
+    overlap = len(later) / (len(later) + lag / 3)
+    return overlap * (2 * later @ earlier / (later @ later + earlier @ earlier + 1e-20) - 0.3)
+
+
+def response_attributes(
+    effects: Effects, support: Support, responses: Responses
+) -> dict[str, np.ndarray]:
     """Return what the prior may depend on of each response: its transform and its effects."""
     terms, extent, n_transforms = effects.terms, support.extent, len(effects.transforms)
     powers = np.array([1 if each.power is None else each.power for each in effects.transforms])
     powers = np.tile(powers if n_transforms > 1 else [1], len(effects.takes_shocks))
     own = effects.takes_columns[:, len(support.series.plain_columns) :].repeat(n_transforms, axis=0)
-    cycles, with_X = (own @ terms.columns_of(each) > 0 for each in (terms.cycles, terms.regressors))
+    cycles, with_X = (
+        own[:, terms.columns_of(each)].all(axis=1) & bool(each)
+        for each in (terms.cycles, terms.regressors)
+    )
     lengths, without_X = cycle_steps(terms, extent), bool(terms.regressors) & ~with_X
     longest = max(lengths, key=lengths.__getitem__, default=None)
     seen = np.clip(np.log(extent.n_steps / lengths.get(longest, extent.n_steps)), -1.5, 1.5)
@@ -120,6 +161,7 @@ def response_attributes(effects: Effects, support: Support) -> dict[str, np.ndar
         effects.owed_log_dets.repeat(n_transforms),
         effects.shocks.volatility[0, -1] if effects.shocks else 1,
     )
+    z = responses.z[0] + responses.terms[0]
     follows_shocks = ~effects.takes_shocks.repeat(n_transforms)
     n_shocks = (
         len(effects.shocks.events.steps) / effects.shocks.n_scenarios if effects.shocks else 0
@@ -132,6 +174,7 @@ def response_attributes(effects: Effects, support: Support) -> dict[str, np.ndar
         "cycles, by how many were seen": cycles * seen,
         "owed, by value": 3 * np.minimum(owed / extent.n_steps, 1),
         "log of owed": np.log1p(owed) / 3,
+        "cycles, by how they repeat": cycles * 3 * _repetition(z, lengths.get(longest, len(z))),
         "cycles, borrowed": cycles * effects.probabilities.get(PANEL, 0.0),
         "without X": without_X,
         "misfit of the terms": np.tile(effects.misfits, len(effects.takes_shocks)),

@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from sktime_bsma._auto.bank import N_COORDINATES, Arimas, Limits, divided, padded, sobol
+from sktime_bsma._auto.bank import N_COORDINATES, Arimas, Limits, Ranges, divided, padded, sobol
 from sktime_bsma._auto.solver import (
     Evidence,
     Responses,
@@ -19,7 +19,7 @@ from sktime_bsma._engine.kernels.lanes import WIDTH
 from sktime_bsma._engine.kernels.streamed_bank import Pairs
 from sktime_bsma._model.transform import Transform
 
-_N_ARIMAS, _DECADES = 48, 4.0
+_N_ARIMAS, _RANGES = 64, Ranges(4e-4, 10, favoured_q=2)
 _NO_CLIP, _CLIP = 1e9, 2.0  # in mean absolute errors
 _N_ORIGINS, _N_LEADS, _FURTHEST = 128, 8, 720  # of the backtest
 _BACKTESTED = 8192  # the latest steps, or four of the longest cycle
@@ -242,7 +242,7 @@ def streamed_solver(limits: Limits, clips: bool) -> StreamedSolver:
     """Draw the bank."""
     points = sobol(_N_ARIMAS, N_COORDINATES + 1)
     points[N_COORDINATES - 1] *= 1.5  # fewer drifts
-    arimas, robust = Arimas.drawn(points, limits, _DECADES, favoured_q=2), points[-1] * clips
+    arimas, robust = Arimas.drawn(points, limits, _RANGES), points[-1] * clips
     sets: list[dict[int, tuple | None]] = [{}, *({0: each} for each in _ALONE if limits.seasons)]
     for further in range(1, len(limits.seasons)):
         sets += [{0: first, further: second} for first, second in _IN_PAIRS]

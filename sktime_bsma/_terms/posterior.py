@@ -127,6 +127,11 @@ class TermPosterior:
         borrowed = {PANEL: self.borrowed[self._reference]} if self._lessons else {}
         return {source: float(1 - each) for source, each in absent.items()} | borrowed
 
+    @property
+    def is_unseen(self) -> np.ndarray:
+        """Marks the columns that have never changed."""
+        return self._cross.diagonal() <= 1e-18 * self._dof
+
     def cost_of(self, columns: np.ndarray) -> tuple[np.ndarray, float]:
         """Return what some columns owe for their fit: squares by transform, and a log determinant."""
         best = self._solutions[0]

@@ -115,9 +115,9 @@ def test_a_settled_streamed_filter_agrees_with_a_dense_covariance(limits):
 
 def test_the_two_solvers_agree_once_the_start_is_forgotten():
     streamed, rng = streamed_solver(Limits(), False), np.random.default_rng(2)
-    none = np.empty((0, 48))
-    exact = replace(exact_solver(Limits()), arimas=streamed.arimas, drift_sds=np.zeros(48))
-    exact = replace(exact, seasons=np.empty((4, 0, 48)), season_sds=none, smoothness=none)
+    none = np.empty((0, 64))
+    exact = replace(exact_solver(Limits()), arimas=streamed.arimas, drift_sds=np.zeros(64))
+    exact = replace(exact, seasons=np.empty((4, 0, 64)), season_sds=none, smoothness=none)
     y, pairs = rng.normal(size=3000).cumsum(), ([3000, 3000], [1, 12])
     y[100:110] = np.nan
     ours, theirs = (every_forecast(each, y, pairs) for each in (streamed, exact))
@@ -134,7 +134,7 @@ def test_a_table_with_a_long_memory_is_the_mean_of_each_phase():
     pattern = rng.normal(0, 5, 7)
     y = np.resize(pattern, 210) + rng.normal(size=210)
     y[[40, 41, 100]] = np.nan
-    forecasts = every_forecast(solver, y, ([210] * 7, range(1, 8))).reshape(7, -1, 48)
+    forecasts = every_forecast(solver, y, ([210] * 7, range(1, 8))).reshape(7, -1, 64)
     (own,) = np.flatnonzero((solver.tables[:, 0, 1:4] == [40, 0, 0]).all(axis=1))
     slowest = np.argmin(np.abs(solver.arimas.psi(8)[1:]).sum(axis=0) + solver.arimas.has_drift)
     means = np.nanmean(y.reshape(-1, 7), axis=0)
