@@ -4,7 +4,7 @@ The names here and in `sktime_bsma.diagnostics` and `sktime_bsma.plotting` are t
 """
 
 from sktime_bsma import diagnostics, plotting
-from sktime_bsma._closed_form import ClosedFormPosterior, closed_form_ma
+from sktime_bsma._arima.priors import InverseGammaPrior, NormalPrior, Prior
 from sktime_bsma._estimators.adjuster import BayesianSeasonalAdjuster
 from sktime_bsma._estimators.auto import AutoBayesianSARMAForecaster
 from sktime_bsma._estimators.fixed import (
@@ -14,9 +14,9 @@ from sktime_bsma._estimators.fixed import (
 )
 from sktime_bsma._estimators.selector import BayesianOrderSelector
 from sktime_bsma._estimators.vector import BayesianVectorSARMAForecaster
-from sktime_bsma._interaction import MultiplicativityTest
-from sktime_bsma._model.priors import InverseGammaPrior, NormalPrior, Prior
 from sktime_bsma._panel_prior import PanelPrior
+from sktime_bsma._papers.closed_form import ClosedFormPosterior, closed_form_ma
+from sktime_bsma._papers.interaction import MultiplicativityTest
 from sktime_bsma._posterior import Posterior
 from sktime_bsma._reports.explanation import Explanation
 from sktime_bsma._simulation import simulate_sarma

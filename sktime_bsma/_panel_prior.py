@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.linalg import block_diag
 
-from sktime_bsma._data.categories import Levels, category_name
-from sktime_bsma._terms.family import Lesson
-from sktime_bsma._terms.regressors import Range, effect_name
+from sktime_bsma._effects.family import Lesson
+from sktime_bsma._effects.regressors import Range, effect_name
+from sktime_bsma._inputs.categories import Levels, category_name
 
 _LEAST_SERIES = 3  # that make a kind, or that must share an effect for it to be learnt
 _SERIES_PER_KIND, _MOST_KINDS = 6, 6

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma import _checks, _limits
-from sktime_bsma._engine.filtering import Filter
-from sktime_bsma._model.orders import Orders
-from sktime_bsma._model.polynomials import integrate, is_stable
-from sktime_bsma._model.seasons import per_season, seasonal_periods
+from sktime_bsma._arima.filtering import Filter
+from sktime_bsma._arima.orders import Orders
+from sktime_bsma._arima.polynomials import integrate, is_stable
+from sktime_bsma._arima.seasons import per_season, seasonal_periods
 
 
 def simulate_sarma(

@@ -1,6 +1,7 @@
 """What the descent sees of a window: the forecaster's own steps, stopped before each formula."""
 
 import zlib
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,9 @@ from sktime_bsma._auto import fit, score
 from sktime_bsma._auto.effects import effects_of
 from sktime_bsma._auto.record import AutoFit, Request, requested
 from sktime_bsma._auto.support import support_of
-from sktime_bsma._data.history import History
 from sktime_bsma._fit.borrowing import checked_prior
-from sktime_bsma._fit.seasons import space_and_seasons
+from sktime_bsma._fit.options import Options, space_and_seasons
+from sktime_bsma._inputs.history import History
 from sktime_bsma._threads import one_blas_thread
 from sktime_bsma._warnings import held_back
 
@@ -27,7 +28,7 @@ class Case(NamedTuple):
     """A window after the effects have been estimated, which is the slow part."""
 
     labels: dict  # its source and task, and the error of the naive forecast
-    options: dict
+    options: Options
     prepared: fit.Prepared
     request: Request
     truth: np.ndarray
@@ -85,7 +86,7 @@ def spread_examples(case: Case, learnt: dict[str, dict]) -> dict[str, dict]:
             name: np.array(list(rows.values())) for name, rows in learnt[solver.name].items()
         }
         features, evidence = fit.run_bank(solver, case.prepared)
-        weights = score.weights_of(features, numbers, case.options["tempering"])
+        weights = score.weights_of(features, numbers, case.options.tempering)
         average = fit.drawn(solver, weights, evidence, case.options, 0.5)
         spread, _ = fit.spread_of(average, case.prepared, {})
         outlook, volatility = average.with_volatility(series, spread, pairs, doubt)
@@ -105,8 +106,8 @@ def spread_examples(case: Case, learnt: dict[str, dict]) -> dict[str, dict]:
 def _case(window: Window) -> Case | None:
     n, X = len(window.train), window.X
     history = History.of(window.train, None if X is None else X[:n])
-    options = AutoBayesianSARMAForecaster(**window.arguments).get_params()
-    options["panel_prior"] = checked_prior(options, history)
+    options = Options.of(AutoBayesianSARMAForecaster(**window.arguments))
+    options = replace(options, panel_prior=checked_prior(options, history))
     try:
         support = support_of(history, options, space_and_seasons(history, options)[0])
     except ValueError:  # too few values are left after a launch

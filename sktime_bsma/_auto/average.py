@@ -8,8 +8,8 @@ import numpy as np
 from sktime_bsma._auto.score import resampled
 from sktime_bsma._auto.solver import Responses, Solver, psi_weights
 from sktime_bsma._auto.spread import RECENT_STEPS, Outlook, Spread
-from sktime_bsma._engine.kernels.lanes import WIDTH
-from sktime_bsma._engine.kernels.streamed_bank import Pairs
+from sktime_bsma._kernels.lanes import WIDTH
+from sktime_bsma._kernels.streamed_bank import Pairs
 
 _N_LEADERS = 2 * WIDTH  # the draws that stand for all in the sds, which differ little
 

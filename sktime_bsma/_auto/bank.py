@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
-from sktime_bsma._engine.kernels.streamed_bank import impulse_responses
-from sktime_bsma._model.polynomials import times_factor
+from sktime_bsma._arima.polynomials import times_factor
+from sktime_bsma._kernels.streamed_bank import impulse_responses
 
 N_COORDINATES = 10  # that one regular model takes
 _DIFFERENCE_SHARES = (0.2, 0.72, 0.08)

@@ -6,27 +6,30 @@ No forecast comes from these. A table becomes the seasonal factor that has its s
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from itertools import count
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sktime_bsma._arima.design import Sample
+from sktime_bsma._arima.draws import Draws
+from sktime_bsma._arima.orders import Orders
+from sktime_bsma._arima.polynomials import difference
 from sktime_bsma._auto.average import BankAverage
-from sktime_bsma._auto.effects import N_EFFECT_DRAWS, floors_of
+from sktime_bsma._auto.effects import N_EFFECT_DRAWS
 from sktime_bsma._auto.score import resampled
+from sktime_bsma._auto.screen import floors_of
 from sktime_bsma._auto.single import recipe
-from sktime_bsma._engine.design import Sample
-from sktime_bsma._engine.draws import Draws
-from sktime_bsma._engine.prediction.shocks import Shocks
+from sktime_bsma._effects.calendar_terms import profile_terms
+from sktime_bsma._effects.estimator import TermEstimator
+from sktime_bsma._effects.pilot import general_orders
+from sktime_bsma._effects.shocks import prior
+from sktime_bsma._effects.shocks.record import Shocks
+from sktime_bsma._effects.shocks.recurrence import has_too_few_demands
+from sktime_bsma._effects.term_set import TermSet
+from sktime_bsma._fit.chains import ChainRecipe
 from sktime_bsma._fit.record import Average, Fit
 from sktime_bsma._fit.terms import extent_of, past_columns, term_problem
-from sktime_bsma._model.orders import Orders
-from sktime_bsma._model.polynomials import difference
-from sktime_bsma._terms.calendar_terms import profile_terms
-from sktime_bsma._terms.estimator import TermEstimator
-from sktime_bsma._terms.pilot import general_orders
-from sktime_bsma._terms.shocks import prior
-from sktime_bsma._terms.shocks.patterns import has_too_few_orders
-from sktime_bsma._terms.term_set import TermSet
 from sktime_bsma._threads import one_blas_thread
 
 if TYPE_CHECKING:
@@ -43,11 +46,10 @@ def described(fit: "AutoFit") -> Fit:
     series, effects = fit.series, fit.effects
     sample = series.sample.trimmed()
     columns = np.nan_to_num(np.hstack([sample.X, past_columns(series, effects.terms)]))
-    z, ids = effects.responses(sample, columns).z, iter(range(10**9))
+    z, ids = effects.responses(sample, columns).z, count()
     grouped: dict[tuple[Orders, int], list[tuple]] = defaultdict(list)
     for part in fit.parts:
-        count = max(round(part.share * N_EFFECT_DRAWS), 1)
-        for i in resampled(part.average.shares, count):
+        for i in resampled(part.average.shares, max(round(part.share * N_EFFECT_DRAWS), 1)):
             orders, *own = _as_arima(part.average, i, sample.observed)
             grouped[orders, part.average.draws[i] // part.average.n_models].append(
                 (*own, next(ids))
@@ -108,7 +110,10 @@ def _as_arima(
         if Phi and period not in periods and _can_filter([*periods, period], observed):
             is_difference = Phi > 0.97  # nearer to 1, a stationary factor cannot be filtered
             periods, differences = [*periods, period], [*differences, int(is_difference)]
-            ar, ma = [*ar, [Phi] * (not is_difference)], [*ma, [Theta] * bool(Theta)]
+            ar, ma = (
+                [*ar, np.full(int(not is_difference), Phi)],
+                [*ma, np.full(int(Theta != 0), Theta)],
+            )
     if has_drift and not any(differences):  # a line is a drift whose difference an MA root undoes
         differences[0], ma[0] = 1, np.convolve([1, *ma[0]], [1, _FIXED])[1:]
     orders = Orders(tuple(periods), tuple(map(len, ar)), tuple(differences), tuple(map(len, ma)))
@@ -116,28 +121,36 @@ def _as_arima(
     return orders, np.concatenate([*ar, *ma]), has_intercept, average.sigmas[i]
 
 
-def _best(fit: "AutoFit", sample: Sample):  # type: ignore[no-untyped-def]
+def _best(fit: "AutoFit", sample: Sample) -> ChainRecipe:
     """Note down the first row of `models_`, less any factor that the series cannot determine."""
-    best, rows, periods = fit.table.iloc[0], [], [1]
+    best = fit.table.iloc[0]
+    by_period = {1: [int(best[name]) for name in "pdq"]}
     seasonal = (np.atleast_1d(best[name]).tolist() for name in "PDQ")
     for period, *own in zip(fit.periods, *seasonal, strict=False):
-        if not any(own) or _can_filter([*periods, period], sample.observed):
-            periods, rows = [*periods, period], [*rows, own]
-    orders = Orders(tuple(periods), *zip([int(best[name]) for name in "pdq"], *rows, strict=True))
+        if not any(own) or _can_filter([*by_period, period], sample.observed):
+            by_period[period] = own
+    ar, differences, ma = zip(*by_period.values(), strict=True)
+    orders = Orders(tuple(by_period), ar, differences, ma)
     if orders.min_length(1 + sample.X.shape[1]) > sample.observed.sum():
         orders = Orders((1,), (0,), (min(orders.differences[0], 1),), (0,))
     powers = [np.nan if each.power is None else each.power for each in fit.effects.transforms]
     transform = fit.effects.transforms[np.isclose(powers, best["boxcox"], equal_nan=True).argmax()]
     terms = TermSet().joined(fit.effects.estimated)
     terms = terms.without(terms.carried_by(orders.seasons_in_use))
-    own = fit.series, terms, fit.outliers
-    return recipe(own, orders, transform, bool(best["with_intercept"]), fit.n_draws, fit.seed)
+    return recipe(
+        (fit.series, terms, fit.outliers),
+        orders,
+        transform,
+        bool(best["with_intercept"]),
+        fit.n_draws,
+        fit.seed,
+    )
 
 
 def _lesser_shocks(fit: "AutoFit", sample: Sample) -> Shocks | None:
     """Search a series that had no large error, or was too long for the fit to search."""
     series, effects, periods = fit.series, fit.effects, fit.periods
-    if series.may_stop and has_too_few_orders(series.given.y):
+    if series.may_stop and has_too_few_demands(series.given.y):
         return None
     short = [p for p in periods if p <= _LONGEST_PILOT and _can_filter([p], sample.observed)]
     general = general_orders(tuple(short), sample.observed.sum())

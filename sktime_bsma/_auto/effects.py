@@ -8,36 +8,33 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.signal import lfilter
-from scipy.special import chdtrc
 
-from sktime_bsma._auto.exact import MOST_CELLS
+from sktime_bsma._arima.design import Design, Sample
+from sktime_bsma._arima.filtering import innovations
+from sktime_bsma._arima.transform import Transform
+from sktime_bsma._auto.screen import (
+    PILOT_SEASON,
+    beyond_tables,
+    floors_of,
+    has_large_errors,
+    mature_periods,
+    may_have_shocks,
+    pilot_orders,
+)
 from sktime_bsma._auto.solver import Responses
 from sktime_bsma._auto.support import Support
-from sktime_bsma._engine.design import Design, Sample, resolution_floors
-from sktime_bsma._engine.filtering import innovations
-from sktime_bsma._engine.prediction.shocks import Shocks
+from sktime_bsma._effects.calendar_terms import EXPECTED, young_cycles
+from sktime_bsma._effects.cycles import StepCycle
+from sktime_bsma._effects.estimator import Estimate, TermEstimator, typical_y
+from sktime_bsma._effects.pilot import Pilot
+from sktime_bsma._effects.posterior import TermPosterior
+from sktime_bsma._effects.regressor_terms import with_reach
+from sktime_bsma._effects.shocks.record import Shocks
+from sktime_bsma._effects.term_set import Term, TermSet
 from sktime_bsma._fit.borrowing import teacher_of
 from sktime_bsma._fit.options import Options, warn_of_redundant
 from sktime_bsma._fit.terms import choose_terms, past_columns, term_problem
-from sktime_bsma._model.orders import Orders
-from sktime_bsma._model.polynomials import difference
-from sktime_bsma._model.transform import Transform
-from sktime_bsma._terms.calendar_terms import EXPECTED, cycle_steps, young_cycles
-from sktime_bsma._terms.cycles import StepCycle
-from sktime_bsma._terms.estimator import Estimate, TermEstimator, typical_y
-from sktime_bsma._terms.pilot import Pilot, general_orders
-from sktime_bsma._terms.regressor_terms import with_reach
-from sktime_bsma._terms.shocks.patterns import has_too_few_orders
-from sktime_bsma._terms.term_set import Term, TermSet
 
-SEARCHED_STEPS = 320  # in a longer series the filters clip their errors, and no shock is sought
-# A shock is sought if some error is this many times one that a tenth of them exceed. That is 4.6 sds
-# of normal errors, and more where large ones are too common to be shocks.
-_LARGE = 2.8
-_TELLING = 0.01  # the p-value at which a doubtful term is worth estimating
-_MATURE_CYCLES, _LONG_CYCLE = 3, 400  # a table has a cycle that it has seen so often, or so long
-_PILOT_SEASON = 12  # the longest that the pilot filters; longer ones are quicker as terms
 N_EFFECT_DRAWS = 200
 
 
@@ -66,7 +63,7 @@ class Effects:
     probabilities: dict[Hashable, float] = field(default_factory=dict)  # by source
 
     def responses(self, sample: Sample, X: np.ndarray) -> Responses:
-        """Take the effects out of a trimmed sample. `X` has the columns at all steps of interest."""
+        """Take the effects out of a trimmed sample. `X` has the columns, perhaps further on."""
         n, n_transforms = len(sample.y), len(self.transforms)
         terms = self.of_terms(X)
         shocks, onsets = np.zeros((2, *terms.shape))
@@ -97,7 +94,7 @@ class Effects:
         return replace(self, transforms=transforms, **own)
 
     def ordinary(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
-        """Return a trimmed series with each shock undone where it starts, and the unrest after them.
+        """Return a trimmed series with each shock undone where it starts, and the unrest.
 
         That is the log of the errors' recent size, shocks included, over their usual one.
         """
@@ -135,126 +132,24 @@ class Effects:
 def effects_of(support: Support, options: Options) -> Effects:
     """Estimate whichever effects the series has."""
     series, transforms = support.series, support.transforms
-    sample = series.sample.trimmed()
-    n = len(sample.y)
-    mature = tuple(
-        each.period
-        for each in support.limits.seasons
-        if n >= min(_MATURE_CYCLES * each.period, each.period + _LONG_CYCLE)
-        and each.period != 52  # 52 weeks are a day short of a year
-        and (each.D != 0 or each.max_P)
-    )
-    seeks_shocks = options["outliers"] and may_have_shocks(series.given.y, series.may_stop)
+    sample, mature = series.sample.trimmed(), mature_periods(support)
+    seeks_shocks = options.outliers and may_have_shocks(series.given.y, series.may_stop)
     seeks_shocks = seeks_shocks and has_large_errors(sample, transforms, support.periods)
     listed = choose_terms(series, options, support.periods, averaged=True)
     if isinstance(found := support.found, float):
         listed = listed.joined([Term(StepCycle(found, min(int(found / 2), 12)), EXPECTED)])
-    terms = _beyond_tables(listed, support, mature, seeks_shocks)
+    terms = beyond_tables(listed, support, mature, seeks_shocks)
     estimate = Estimate(None, None, None)
     if terms.terms or seeks_shocks or series.plain_columns:
         problem = term_problem(series, terms, transforms, seeks_shocks)._replace(
-            teacher=teacher_of(options["panel_prior"], sample.y, transforms),
+            teacher=teacher_of(options.panel_prior, sample.y, transforms),
             young=young_cycles(terms, support.extent),
         )
         general = pilot_orders(support.periods, sample.observed)
-        carried = tuple(p for p in mature if p <= _PILOT_SEASON and not terms.carried_by([p]))
+        carried = tuple(p for p in mature if p <= PILOT_SEASON and not terms.carried_by([p]))
         estimator = TermEstimator(problem, floors_of(sample, transforms, support.periods))
-        estimate = estimator.for_bank(general, carried, clips=options["outliers"])
+        estimate = estimator.for_bank(general, carried, clips=options.outliers)
     return _recorded(estimate, support, listed)
-
-
-def pilot_orders(periods: tuple[int, ...], observed: np.ndarray) -> Orders:
-    """Return the orders that shocks are sought under. A long season is left to terms."""
-    short = [each for each in periods if each <= MOST_CELLS]
-    own = (p for p in short if not any(other > p and other % p == 0 for other in short))
-    return general_orders(tuple(own), int(observed.sum()))
-
-
-def floors_of(
-    sample: Sample, transforms: tuple[Transform, ...], periods: tuple[int, ...]
-) -> np.ndarray:
-    """Return what lies under any sum of squares, by transform."""
-    return resolution_floors(sample, general_orders(periods, sample.observed.sum()), transforms)
-
-
-def may_have_shocks(y: np.ndarray, is_demand: bool) -> bool:
-    """Tell whether a series is one in which shocks are sought."""
-    seen = np.flatnonzero(~np.isnan(y))
-    return seen[-1] - seen[0] < SEARCHED_STEPS and not (is_demand and has_too_few_orders(y))
-
-
-def has_large_errors(
-    sample: Sample, transforms: tuple[Transform, ...], periods: tuple[int, ...]
-) -> bool:
-    """Tell whether a typical model misses some value by far, under the middle transform."""
-    z = transforms[len(transforms) // 2].forward(sample.y)
-    errors = np.abs(_rough_errors(z[:, None], sample.observed, periods))
-    return (
-        len(errors) > 0
-        and errors.max() > _LARGE * np.sort(errors)[9 * (len(errors) - 1) // 10] + 1e-9
-    )
-
-
-def _rough_errors(
-    columns: np.ndarray, observed: np.ndarray, periods: tuple[int, ...]
-) -> np.ndarray:
-    """Return the errors of the airline model at typical coefficients, without an exact start."""
-    pilot = Pilot.typical(pilot_orders(periods, observed))
-    orders = pilot.orders
-    errors = difference(np.where(observed[:, None], columns, np.nan), orders.difference_lags)
-    is_known = ~np.isnan(errors[:, 0])
-    if not is_known.any():
-        return errors[is_known]
-    errors[~is_known] = centre = np.median(errors[is_known, 0]) * np.eye(columns.shape[1])[0]
-    ma = orders.polynomials(pilot.coefficients[:, None])[1][:, 0]
-    return lfilter([1], ma, errors - centre, axis=0)[is_known]
-
-
-def _beyond_tables(
-    terms: TermSet, support: Support, mature: tuple[int, ...], seeks_shocks: bool
-) -> TermSet:
-    """Leave out the terms that the bank can do without."""
-    extent = support.extent
-    optional = {term for term in terms.cycles if term.chance < 1}
-    lengths = cycle_steps(terms, extent)
-    unpromising = {
-        term
-        for term in optional
-        if (steps := lengths.get(term.family.source, 0)) > _LONG_CYCLE
-        and (term.is_doubtful or extent.n_steps < 0.9 * steps)
-    }
-    rest = terms.without(optional & terms.carried_by(mature) | unpromising)
-    doubtful = {term for term in rest.terms if term.is_doubtful} - rest.regressors
-    rest = rest.without(_untelling(support, rest.without({*rest.terms} - doubtful), mature))
-    if not (rest.terms or (seeks_shocks and max(mature, default=1) > MOST_CELLS)):
-        return rest
-    # Once the pilot runs, it must see every likely cycle that it does not filter.
-    filtered = terms.carried_by([each for each in mature if each <= _PILOT_SEASON])
-    likely = {term for term in optional if not term.is_doubtful} - filtered
-    return terms.without({*terms.terms} - {*rest.terms} - likely)
-
-
-def _untelling(support: Support, terms: TermSet, periods: tuple[int, ...]) -> set[Term]:
-    """Return the terms that explain no more of a typical model's errors than chance would."""
-    if not terms.terms:
-        return set()
-    sample, transform = support.series.sample.trimmed(), support.transforms[-1]
-    columns = np.column_stack([transform.forward(sample.y), past_columns(support.series, terms)])
-    errors = _rough_errors(columns, sample.observed, periods)
-    bound = 2 * _LARGE * np.median(np.abs(errors[:, 0])) if len(errors) else 0.0
-    z, untelling = np.clip(errors[:, 0], -bound, bound), set()
-    for term in terms.terms:
-        own = errors[:, 1:][:, terms.columns_of([term])]
-        sizes, directions = np.linalg.eigh(own.T @ own)
-        is_there = sizes > 1e-9 * sizes[-1]
-        explained, rank = (
-            ((z @ own @ directions)[is_there] ** 2 / sizes[is_there]).sum(),
-            is_there.sum(),
-        )
-        statistic = explained * (len(z) - rank) / (z @ z - explained + 1e-300)
-        if not chdtrc(rank, statistic) < _TELLING:
-            untelling.add(term)
-    return untelling
 
 
 def _recorded(estimate: Estimate, support: Support, listed: TermSet) -> Effects:
@@ -276,32 +171,15 @@ def _recorded(estimate: Estimate, support: Support, listed: TermSet) -> Effects:
         terms, means = terms.joined(doubts), np.pad(means, ((0, len(doubts)), (0, 0)))
         departures = np.vstack([departures, rng.normal(size=(len(doubts), N_EFFECT_DRAWS))])
 
-    # No value can speak against a column that has never changed, so every model takes it.
-    plain, is_unseen = (
-        np.ones(len(support.series.plain_columns), bool),
-        np.ones(len(terms.column_sources), bool),
-    )
-    if posterior is not None:
-        is_unseen[: len(posterior.mean)] = posterior.is_unseen
-    optional = {term for term in terms.cycles if term.chance < 1}, terms.regressors
-    choices = [(set(), True), *((each, True) for each in optional if each)]
-    if (
-        shocks
-        and len(shocks.events.steps) - len(shocks.only_spikes.events.steps) > shocks.n_scenarios / 2
-    ):
-        choices.append((set(), False))
-    owed = [(np.zeros(len(transforms)), 0.0)] * len(choices)
-    if posterior is not None:
-        fitted = TermSet(posterior.terms)
-        sources = ({term.family.source for term in out} for out, _ in choices)
-        owed = [
-            posterior.cost_of(np.array([s not in out for s in fitted.column_sources]))
-            for out in sources
-        ]
+    takes_columns, takes_shocks = _choices(terms, posterior, shocks)
+    owed = [(np.zeros(len(transforms)), 0.0)] * len(takes_shocks)
     y, misfits = support.series.sample.y[support.series.sample.observed], np.zeros(len(transforms))
-    if posterior is not None and len(transforms) > 1:
-        misfits = np.log(sigmas) - [each.log_derivative(y).mean() for each in transforms]
+    if posterior is not None:
+        owed = [posterior.cost_of(each[: len(posterior.mean)]) for each in takes_columns]
+        if len(transforms) > 1:
+            misfits = np.log(sigmas) - [each.log_derivative(y).mean() for each in transforms]
     squares, log_dets = zip(*owed, strict=True)
+    n_plain = len(support.series.plain_columns)
     return Effects(
         transforms=transforms,
         terms=terms,
@@ -311,15 +189,33 @@ def _recorded(estimate: Estimate, support: Support, listed: TermSet) -> Effects:
         departures=departures.astype(np.float32),
         sigmas=sigmas,
         misfits=np.tanh(5 * (misfits - misfits.min())) * 2,
-        takes_columns=np.array(
-            [np.append(plain, is_unseen | ~terms.columns_of(out)) for out, _ in choices]
-        ),
-        takes_shocks=np.array([takes for _, takes in choices]),
+        takes_columns=np.pad(takes_columns, ((0, 0), (n_plain, 0)), constant_values=True),
+        takes_shocks=takes_shocks,
         shocks=shocks,
         probabilities=probabilities,
         owed_squares=np.array(squares),
         owed_log_dets=np.array(log_dets),
     )
+
+
+def _choices(
+    terms: TermSet, posterior: TermPosterior | None, shocks: Shocks | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the columns that each choice takes, and the choices that take every shock.
+
+    The first takes all. Each other does without the cycles, without X, or without lasting shocks.
+    """
+    every = np.ones(len(terms.column_sources), bool)
+    # No value can speak against a column that has never changed, so every choice takes it.
+    is_unseen = every.copy()
+    if posterior is not None:
+        is_unseen[: len(posterior.mean)] = posterior.is_unseen
+    optional = {term for term in terms.cycles if term.chance < 1}, terms.regressors
+    columns = [every, *(is_unseen | ~terms.columns_of(each) for each in optional if each)]
+    n_lasting = len(shocks.events.steps) - len(shocks.only_spikes.events.steps) if shocks else 0
+    may_follow = shocks is not None and n_lasting > shocks.n_scenarios / 2
+    takes_shocks = [True] * len(columns) + [False] * may_follow
+    return np.array(columns + [every] * may_follow), np.array(takes_shocks)
 
 
 def _flat_slopes(
@@ -344,8 +240,8 @@ def _flat_slopes(
     inverse = np.linalg.pinv(X, rcond=1e-9)
     sigmas = np.sqrt(((z - X @ (inverse @ z)) ** 2).sum(axis=0) / max(len(X) - X.shape[1], 1))
     slopes = [design.all_terms(inverse @ z[:, [i]], i) for i in range(len(transforms))]
-    noise = np.linalg.qr(inverse.T, mode="r").T
-    noise = noise @ rng.normal(size=(noise.shape[1], N_EFFECT_DRAWS))
+    root = np.linalg.qr(inverse.T).R.T
+    noise = root @ rng.normal(size=(root.shape[1], N_EFFECT_DRAWS))
     return (
         np.hstack(slopes)[1:],
         (design.all_terms(noise) - design.all_terms(0 * noise))[1:],

@@ -19,9 +19,9 @@ from sktime_bsma._auto.bank import (
     sobol,
 )
 from sktime_bsma._auto.solver import Evidence, Responses, SeasonalFactors, slots_for, summed
-from sktime_bsma._engine.kernels import exact_bank as kernels
-from sktime_bsma._engine.kernels.lanes import WIDTH
-from sktime_bsma._engine.kernels.streamed_bank import Pairs
+from sktime_bsma._kernels import exact_bank as kernels
+from sktime_bsma._kernels.lanes import WIDTH
+from sktime_bsma._kernels.streamed_bank import Pairs
 
 MOST_CELLS = 32  # in all the tables of a model; the work of a step grows with their square
 _N_MODELS = 384
@@ -32,7 +32,7 @@ _SHARED_STEPS = 160  # gains are kept for lengths that are multiples of this
 
 @dataclass(frozen=True, eq=False)
 class ExactSolver:
-    """The models of `kernels/exact_bank.py`. Sds are in error sds, and rows are tables."""
+    """The models of `_kernels/exact_bank.py`. Sds are in error sds, and rows are tables."""
 
     arimas: Arimas
     drift_sds: np.ndarray
@@ -204,8 +204,8 @@ def exact_solver(limits: Limits) -> ExactSolver:
     drift, vague, *rest = points[N_COORDINATES:]
     vague = 10 ** (5 * np.maximum(1 - vague / _VAGUE_SHARE, 0) ** 1.5)
     rows = np.reshape(rest, (len(tables), 6, _N_MODELS))
-    drawn = [_table(*each, i > 0) for i, each in enumerate(zip(tables, rows, strict=True))]
-    drawn = np.reshape(drawn, (len(tables), 6, _N_MODELS)).swapaxes(0, 1)
+    own = [_table(*each, i > 0) for i, each in enumerate(zip(tables, rows, strict=True))]
+    drawn = np.reshape(own, (len(tables), 6, _N_MODELS)).swapaxes(0, 1)
     drift_sds, periods = arimas.has_drift * 0.05 * 30**drift, tuple(t.period for t in tables)
     return ExactSolver(arimas, drift_sds * vague, periods, drawn[:4], drawn[4] * vague, drawn[5])
 

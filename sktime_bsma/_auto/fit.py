@@ -1,12 +1,14 @@
 """The automatic fit, from a history and options to a record: five steps, each taken once."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sktime_bsma import _checks
+from sktime_bsma._arima.design import VARIANCE_FLOOR
 from sktime_bsma._auto.average import BankAverage, Series
-from sktime_bsma._auto.effects import SEARCHED_STEPS, Effects, effects_of, floors_of
+from sktime_bsma._auto.effects import Effects, effects_of
 from sktime_bsma._auto.exact import exact_solver
 from sktime_bsma._auto.learnt import Numbers, learnt
 from sktime_bsma._auto.newborn import fit_newborn
@@ -20,26 +22,27 @@ from sktime_bsma._auto.score import (
     response_attributes,
     weights_of,
 )
+from sktime_bsma._auto.screen import SEARCHED_STEPS, floors_of
 from sktime_bsma._auto.single import fit_one_model
 from sktime_bsma._auto.solver import Evidence, Solver
 from sktime_bsma._auto.spread import Outlook, Spread
 from sktime_bsma._auto.streamed import streamed_solver
 from sktime_bsma._auto.support import Support, support_of
 from sktime_bsma._auto.table import model_table
-from sktime_bsma._calendar.frequency import natural_seasons
-from sktime_bsma._data.history import History
-from sktime_bsma._engine.design import VARIANCE_FLOOR
 from sktime_bsma._fit.borrowing import checked_prior
 from sktime_bsma._fit.options import (
     Options,
     check_observed,
     draw_count,
     generator_and_seed,
+    leaves_periods_open,
     point_of,
+    space_and_seasons,
 )
 from sktime_bsma._fit.record import BaseFit
-from sktime_bsma._fit.seasons import leaves_periods_open, space_and_seasons
 from sktime_bsma._fit.terms import past_columns
+from sktime_bsma._inputs.calendar.frequency import natural_seasons
+from sktime_bsma._inputs.history import History
 from sktime_bsma._progress import Progress
 from sktime_bsma._warnings import warn
 
@@ -71,12 +74,12 @@ class Prepared(NamedTuple):
 def fit_automatic(history: History, options: Options, progress: Progress) -> BaseFit:
     """Average the models that the options allow."""
     _check(options, history)
-    options = {**options, "panel_prior": (prior := checked_prior(options, history))}
+    options = replace(options, panel_prior=(prior := checked_prior(options, history)))
     space, seasons = space_and_seasons(history, options)
     if prior and history.sample.observed.sum() < _FEWEST_ALONE:
         return fit_newborn(history, prior, seasons, options)
     support = support_of(history, options, space)
-    if not (solvers := solvers_for(support, options["outliers"])):
+    if not (solvers := solvers_for(support, options.outliers)):
         return fit_one_model(support, options)
     rng, seed = generator_and_seed(options)
 
@@ -86,7 +89,7 @@ def fit_automatic(history: History, options: Options, progress: Progress) -> Bas
     parts, offset = [], rng.random()
     for solver, share in solvers:
         features, evidence = run_bank(solver, prepared)
-        weights = weights_of(features, learnt(solver.name, "score"), options["tempering"])
+        weights = weights_of(features, learnt(solver.name, "score"), options.tempering)
         average = drawn(solver, weights, evidence, options, offset)
         spread, past = spread_of(average, prepared, learnt(solver.name, "spread"))
         parts.append(Part(average, spread, share))
@@ -98,14 +101,14 @@ def fit_automatic(history: History, options: Options, progress: Progress) -> Bas
         parts=tuple(parts),
         occurrence=support.occurrence,
         table=model_table(averages, shares, support),
-        seasons=support.seasons + (support.found,) * bool(support.found),
+        seasons=(*support.seasons, support.found) if support.found else support.seasons,
         periods=support.periods,
         n_start=max(support.limits.n_start, 1),
-        outliers=options["outliers"],
+        outliers=options.outliers,
         against_naive=_against_naive(past, prepared),
-        n_draws=options["n_draws"],
+        n_draws=options.n_draws,
         seed=seed,
-        point=options["point"],
+        point=options.point,
     )
     _warn(fit, support, options)
     return fit
@@ -152,13 +155,13 @@ def drawn(
     solver: Solver, weights: np.ndarray, evidence: Evidence, options: Options, offset: float
 ) -> BankAverage:
     """Let `average`, `pruning` and `n_draws` act on the weights."""
-    weights = pruned(weights, options["pruning"] if options["average"] else 1.0)
+    weights = pruned(weights, options.pruning if options.average else 1.0)
     if solver.name == "streamed":
         sets = weights.reshape(-1, len(solver.arimas))
         totals = sets.sum(axis=1)
         counts = np.bincount(resampled(totals, _MOST_TABLE_SETS), minlength=len(sets))
         weights = sets * (counts / np.where(counts, totals, 1))[:, None]
-    draws, counts = np.unique(resampled(weights, options["n_draws"], offset), return_counts=True)
+    draws, counts = np.unique(resampled(weights, options.n_draws, offset), return_counts=True)
     return BankAverage(solver, draws, counts / counts.sum(), evidence.sigmas.ravel()[draws])
 
 
@@ -197,14 +200,14 @@ def _against_naive(past: Outlook, prepared: Prepared) -> float | None:
 
 def _check(options: Options, history: History) -> None:
     check_observed(history)
-    tempering, pruning = options["tempering"], options["pruning"]
+    tempering, pruning = options.tempering, options.pruning
     if not 0 < _checks.number("tempering", tempering) <= 1:
         raise ValueError(f"tempering must be above 0 and at most 1, but is {tempering}.")
     if not 0 <= _checks.number("pruning", pruning) < 1:
         raise ValueError(f"pruning must be at least 0 and below 1, but is {pruning}.")
-    _checks.flag("average", options["average"])
-    _checks.flag("outliers", options["outliers"])
-    draw_count(options["n_draws"])
+    _checks.flag("average", options.average)
+    _checks.flag("outliers", options.outliers)
+    draw_count(options.n_draws)
     point_of(options)
 
 

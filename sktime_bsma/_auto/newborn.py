@@ -4,9 +4,10 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from sktime_bsma._data.bounds import Bounds
-from sktime_bsma._data.history import History
-from sktime_bsma._engine.draws import Draws
+from sktime_bsma._arima.draws import Draws
+from sktime_bsma._arima.space import Candidate
+from sktime_bsma._effects.pilot import Pilot
+from sktime_bsma._effects.posterior import PANEL
 from sktime_bsma._fit.borrowing import lessons_of
 from sktime_bsma._fit.chains import Chains
 from sktime_bsma._fit.model_table import model_table
@@ -14,10 +15,9 @@ from sktime_bsma._fit.options import Options, draw_count, generator_and_seed
 from sktime_bsma._fit.record import Average, Fit
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import choose_terms
-from sktime_bsma._identification.space import Candidate
+from sktime_bsma._inputs.bounds import Bounds
+from sktime_bsma._inputs.history import History
 from sktime_bsma._panel_prior import PanelPrior
-from sktime_bsma._terms.pilot import Pilot
-from sktime_bsma._terms.posterior import PANEL
 
 _SIGMA_DOF = 4  # the doubt about how noisy the series is beside the panel's typical one
 _CHAINS = 4
@@ -28,8 +28,8 @@ def fit_newborn(
 ) -> Fit:
     """Draw the terms and the variance from the prior; the values set the level alone."""
     rng, seed = generator_and_seed(options)
-    n = _CHAINS * max(-(-draw_count(options["n_draws"]) // _CHAINS), 4)
-    bounds = Bounds.of(options["bounds"], history.y, may_count=False)
+    n = _CHAINS * max(-(-draw_count(options.n_draws) // _CHAINS), 4)
+    bounds = Bounds.of(options.bounds, history.y, may_count=False)
     bounds.check(history)
     series = ModelSeries(history, bounds=bounds, x_as_terms=True)
     terms = choose_terms(series, options, seasons, averaged=True)
@@ -63,6 +63,6 @@ def fit_newborn(
         seasons=seasons,
         seed=seed,
         average=average,
-        point=options["point"],
+        point=options.point,
         source_probabilities=sources,
     )

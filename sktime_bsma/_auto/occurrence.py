@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from sktime_bsma._engine.design import Sample
-from sktime_bsma._model.polynomials import decayed
+from sktime_bsma._arima.design import Sample
+from sktime_bsma._arima.polynomials import decayed
 
 _DISCOUNTS = (0.995, 0.92, 0.6)  # of three running shares of steps with demand
 _FADES = (0.98, 0.8)  # by lead, of how far each of the quicker ones departs from the one before

@@ -1,5 +1,7 @@
 """A cycle in the values that the calendar does not tell of."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.fft import next_fast_len, rfft
 
@@ -98,7 +100,7 @@ def _background(power: np.ndarray, length: int) -> np.ndarray:
     while edges[-1] < len(power):
         end = 2 * edges[-1] + 14
         edges.append(end if 1.5 * end < len(power) else len(power))
-    ends = zip(edges, edges[1:], strict=False)
+    ends = pairwise(edges)
     middles, medians = np.array([((a + b) / 2, np.median(power[a:b])) for a, b in ends]).T
     logs = np.log(medians / np.log(2) + 1e-6 * power.mean())
     return np.exp(np.interp(np.arange(length) / _PADDING, middles, logs))

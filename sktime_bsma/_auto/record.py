@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sktime_bsma._arima.design import Sample
 from sktime_bsma._auto.average import BankAverage, Series
 from sktime_bsma._auto.description import described
 from sktime_bsma._auto.effects import Effects
 from sktime_bsma._auto.occurrence import OccurrenceModel
 from sktime_bsma._auto.spread import LEVELS, Spread
-from sktime_bsma._engine.design import Sample
-from sktime_bsma._engine.kernels.streamed_bank import Pairs
-from sktime_bsma._engine.prediction.copula import QuantilePredictive
-from sktime_bsma._engine.prediction.curves import mixed
+from sktime_bsma._effects.term_set import TermSet
 from sktime_bsma._fit.record import BaseFit, Fit
 from sktime_bsma._fit.series import ModelSeries
-from sktime_bsma._terms.term_set import TermSet
+from sktime_bsma._forecast.copula import QuantilePredictive
+from sktime_bsma._forecast.curves import mixed
+from sktime_bsma._kernels.streamed_bank import Pairs
 from sktime_bsma._threads import one_blas_thread
 
 _NEGLIGIBLE = 0.2  # error sds, between the readings of a shock that has only just come
@@ -33,7 +33,7 @@ class Part:
     share: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class AutoFit(BaseFit):
     """It keeps every number that it forecasts with, so a newly learnt table leaves it as it is."""
 

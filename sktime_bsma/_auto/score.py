@@ -15,8 +15,8 @@ from sktime_bsma._auto.effects import Effects
 from sktime_bsma._auto.learnt import Numbers
 from sktime_bsma._auto.solver import Evidence, Responses, Solver
 from sktime_bsma._auto.support import Support
-from sktime_bsma._terms.calendar_terms import cycle_steps
-from sktime_bsma._terms.posterior import PANEL
+from sktime_bsma._effects.calendar_terms import cycle_steps
+from sktime_bsma._effects.posterior import PANEL
 
 LEARNT_TEMPERING = 0.25  # the value of `tempering` that leaves the rates as they were learnt
 
@@ -99,7 +99,7 @@ def context_of(support: Support, responses: Responses) -> dict[str, float]:
 
 
 def _straightness(z: np.ndarray, lag: int) -> float:
-    """Return 1 for a steep line in white noise, and less as the series wanders or the line fades."""
+    """Return 1 for a steep line in white noise, and less if it wanders or is faint."""
     time = np.arange(len(z)) - (len(z) - 1) / 2
     line = time * (time @ z) / (time @ time)
     left, phases = z - line, np.arange(len(z)) % lag
@@ -109,7 +109,7 @@ def _straightness(z: np.ndarray, lag: int) -> float:
 
 
 def _slowing(z: np.ndarray, lag: int) -> float:
-    """Return towards 1 if a plain trend has lately turned or stopped, and -1 if it has quickened."""
+    """Return towards 1 if a plain trend has lately slowed, and -1 if it has quickened."""
     phases, count = np.arange(len(z)) % lag, max(len(z) // 5, min(len(z), 4))
     slope = np.mean(z[lag:] - z[:-lag]) / lag
     left = z - slope * np.arange(len(z))

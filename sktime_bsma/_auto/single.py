@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from sktime_bsma._arima.orders import Orders
+from sktime_bsma._arima.space import Candidate
+from sktime_bsma._arima.transform import Transform
 from sktime_bsma._auto.support import Support
+from sktime_bsma._effects.term_set import TermSet
 from sktime_bsma._fit.chains import ChainRecipe
 from sktime_bsma._fit.model_table import model_table
 from sktime_bsma._fit.options import Options, generator_and_seed
 from sktime_bsma._fit.record import Average, Fit
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import choose_terms
-from sktime_bsma._identification.space import Candidate
-from sktime_bsma._model.orders import Orders
-from sktime_bsma._model.transform import Transform
-from sktime_bsma._terms.term_set import TermSet
 
 _DRIFT_SD = 10.0  # in error sds, and so next to flat
 
@@ -42,8 +42,16 @@ def fit_one_model(support: Support, options: Options) -> Fit:
     ma = tuple(min(max(count, 1), cap) for count, cap in zip(differences, most, strict=True))
     orders = Orders((1, *support.periods), (0,) * len(ma), differences, ma)
     terms = choose_terms(series, options, orders.seasons_in_use)
-    own = recipe((series, terms, False), orders, transform, False, options["n_draws"], seed)
+    own = recipe((series, terms, False), orders, transform, False, options.n_draws, seed)
     model = Candidate(orders.ar, differences, ma, False, transform.power)
     average = Average((own.sampled.draws,), model_table([model], np.ones(1), with_powers=True))
-    terms, seasons = own.sampled.calendar, support.seasons
-    return Fit(series, terms, None, own.sampled, seasons, seed, average, point=options["point"])
+    return Fit(
+        series=series,
+        terms=own.sampled.calendar,
+        shocks=None,
+        chains=own.sampled,
+        seasons=support.seasons,
+        seed=seed,
+        average=average,
+        point=options.point,
+    )

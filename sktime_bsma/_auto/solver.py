@@ -4,10 +4,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from sktime_bsma._arima.transform import Transform
 from sktime_bsma._auto.bank import Arimas
-from sktime_bsma._engine.kernels.lanes import WIDTH
-from sktime_bsma._engine.kernels.streamed_bank import Pairs
-from sktime_bsma._model.transform import Transform
+from sktime_bsma._kernels.lanes import WIDTH
+from sktime_bsma._kernels.streamed_bank import Pairs
 
 
 class Responses(NamedTuple):
@@ -51,7 +51,7 @@ class Solver(Protocol):
     def evidence(
         self, responses: Responses, y: np.ndarray, squares: np.ndarray, log_dets: np.ndarray
     ) -> Evidence:
-        """Score every model. `y` is free of shocks. Each response owes squares and a log determinant."""
+        """Score every model. `y` is free of shocks, and the rest is what each response owes."""
 
     def backtest(self, observed: np.ndarray) -> Pairs:
         """Return the past forecasts whose errors the spread should see."""

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from sktime_bsma._auto.learnt import Numbers
-from sktime_bsma._engine.prediction.curves import LEVELS, SCORES
+from sktime_bsma._forecast.curves import LEVELS, SCORES
 
 _MEAN_SIZE = np.sqrt(2 / np.pi)  # of a standard normal error
 _NORMAL_ERRORS = ndtri((np.arange(200) + 0.5) / 200)
@@ -146,7 +146,7 @@ class Spread:
         )  # fmt: skip
 
     def volatility(self, errors: np.ndarray) -> np.ndarray:
-        """Return the log size of the one-step errors before each step, over the usual, by memory."""
+        """Return the log size of the errors before each step over the usual, at each half-life."""
         sizes = np.minimum(np.abs(errors) / _MEAN_SIZE / np.exp(self.log_sizes[0][0]), 5)
         columns = []
         for half_life in _HALF_LIVES:

@@ -5,6 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from sktime_bsma._arima.transform import Transform
 from sktime_bsma._auto.bank import N_COORDINATES, Arimas, Limits, Ranges, divided, padded, sobol
 from sktime_bsma._auto.solver import (
     Evidence,
@@ -14,10 +15,9 @@ from sktime_bsma._auto.solver import (
     slots_for,
     summed,
 )
-from sktime_bsma._engine.kernels import streamed_bank as kernels
-from sktime_bsma._engine.kernels.lanes import WIDTH
-from sktime_bsma._engine.kernels.streamed_bank import Pairs
-from sktime_bsma._model.transform import Transform
+from sktime_bsma._kernels import streamed_bank as kernels
+from sktime_bsma._kernels.lanes import WIDTH
+from sktime_bsma._kernels.streamed_bank import Pairs
 
 _N_ARIMAS, _RANGES = 64, Ranges(4e-4, 10, favoured_q=2)
 _NO_CLIP, _CLIP = 1e9, 2.0  # in mean absolute errors
@@ -49,7 +49,7 @@ _IN_PAIRS = (
 
 @dataclass(frozen=True, eq=False)
 class StreamedSolver:
-    """Every set of tables, with every ARIMA model in turn: see `kernels/streamed_bank.py`."""
+    """Every set of tables, with every ARIMA model in turn: see `_kernels/streamed_bank.py`."""
 
     arimas: Arimas
     clips: np.ndarray
@@ -123,11 +123,11 @@ class StreamedSolver:
             stretch = np.exp(transform.log_derivative(typical))
             stretch = stretch if len(set(responses.transforms)) > 1 else 1 / inverse[0]
             sigmas[row] = np.hypot(losses[row, :, 0, 0] * stretch, np.sqrt(squares[row] / n))
-        losses = losses.transpose(2, 3, 0, 1, 4).reshape(-1, len(losses), sigmas[0].size)
+        by_kind = losses.transpose(2, 3, 0, 1, 4).reshape(-1, len(losses), sigmas[0].size)
         # An error that is next to nothing is no better than none.
-        floor = 1e-3 * losses[:, 0].mean(axis=1)[:, None, None] + 1e-300
+        floor = 1e-3 * by_kind[:, 0].mean(axis=1)[:, None, None] + 1e-300
         return Evidence(
-            np.log(losses + floor) + log_dets[:, None] / n / 2, sigmas.reshape(len(sigmas), -1)
+            np.log(by_kind + floor) + log_dets[:, None] / n / 2, sigmas.reshape(len(sigmas), -1)
         )
 
     def backtest(self, observed: np.ndarray) -> Pairs:
@@ -206,7 +206,7 @@ class StreamedSolver:
 
     @cached_property
     def _split(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Write psi_j as level + slope j + a departure; return the settings, and its AR and gains."""
+        """The settings, AR and gains that give psi_j as level + slope j + a departure."""
         ar, d, ma = self.arimas.ar, self.arimas.d, self.arimas.ma
         ar_sum, ma_sum = ar.sum(axis=0), ma.sum(axis=0)
         total = ma_sum / ar_sum
@@ -243,7 +243,8 @@ def streamed_solver(limits: Limits, clips: bool) -> StreamedSolver:
     points = sobol(_N_ARIMAS, N_COORDINATES + 1)
     points[N_COORDINATES - 1] *= 1.5  # fewer drifts
     arimas, robust = Arimas.drawn(points, limits, _RANGES), points[-1] * clips
-    sets: list[dict[int, tuple | None]] = [{}, *({0: each} for each in _ALONE if limits.seasons)]
+    sets: list[dict[int, tuple | None]] = [{}]
+    sets += [{0: each} for each in _ALONE if limits.seasons]
     for further in range(1, len(limits.seasons)):
         sets += [{0: first, further: second} for first, second in _IN_PAIRS]
     if len(limits.seasons) > 2:

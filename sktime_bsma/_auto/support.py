@@ -6,18 +6,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktime_bsma import _checks
+from sktime_bsma._arima.space import Space
+from sktime_bsma._arima.transform import Transform
 from sktime_bsma._auto.bank import Limits, SeasonLimits
 from sktime_bsma._auto.occurrence import OccurrenceModel
 from sktime_bsma._auto.periods import find_period
-from sktime_bsma._data.history import History
-from sktime_bsma._fit.options import Options, boxcox_power, power_within, shrinks_regressors
-from sktime_bsma._fit.seasons import leaves_periods_open
+from sktime_bsma._effects.calendar_terms import Extent
+from sktime_bsma._effects.cycles import CYCLE_DAYS
+from sktime_bsma._fit.options import (
+    Options,
+    boxcox_power,
+    leaves_periods_open,
+    power_within,
+    shrinks_regressors,
+)
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import extent_of
-from sktime_bsma._identification.space import Space
-from sktime_bsma._model.transform import Transform
-from sktime_bsma._terms.calendar_terms import Extent
-from sktime_bsma._terms.cycles import CYCLE_DAYS
+from sktime_bsma._inputs.history import History
 
 POWERS = (None, 0.5, 0.25, 0.0)
 _KNEE = 4.0  # times the largest value: beyond it a back-transform goes on as a straight line
@@ -46,7 +51,7 @@ class Support(NamedTuple):
 def support_of(history: History, options: Options, space: Space) -> Support:
     """Read the series, given the orders and the seasons that the options and the index name."""
     seasons = space.periods[1:]
-    series = ModelSeries.with_zeros_read(history, options["bounds"], seasons)
+    series = ModelSeries.with_zeros_read(history, options.bounds, seasons)
     series = replace(series, x_as_terms=shrinks_regressors(options))
     extent, n = extent_of(series), len(series.given.trimmed().y)
     limits = _limits(space, series.timeline.periods(seasons), options, n)
@@ -54,7 +59,7 @@ def support_of(history: History, options: Options, space: Space) -> Support:
     if leaves_periods_open(options):
         found = _new_period(series.given.trimmed().y, periods, extent)
     if isinstance(found, int):
-        own = SeasonLimits(found, options["max_P"], None, options["max_Q"])
+        own = SeasonLimits(found, options.max_P, None, options.max_Q)
         limits = limits._replace(
             seasons=tuple(sorted((*limits.seasons, own), key=lambda each: each.period))
         )
@@ -64,7 +69,7 @@ def support_of(history: History, options: Options, space: Space) -> Support:
         occurrence = OccurrenceModel.fitted(series.given, tuple(s.period for s in limits.seasons))
         series = replace(series, intermittent=bool(n_demands >= _fewest_values(series, limits)))
     _check_length(series, limits)
-    transforms = _transforms(options["boxcox"], series, options["panel_prior"] is not None)
+    transforms = _transforms(options.boxcox, series, options.panel_prior is not None)
     seasons = (*seasons[:1], *(each for each in seasons[1:] if n >= _LEAST_CYCLES * each))
     return Support(series, extent, seasons, found, limits, transforms, occurrence)
 
@@ -77,7 +82,7 @@ def _limits(space: Space, periods: tuple[int, ...], options: Options, n: int) ->
         own.pop() if len(own) == 1 else None
         for own in map(set, zip(*space.differencings, strict=True))
     )
-    most = max_p + max_q if options["max_order"] is None else options["max_order"]
+    most = max_p + max_q if options.max_order is None else options.max_order
     seasons = [
         each
         for i, each in enumerate(map(SeasonLimits, periods, max_P, D, max_Q))

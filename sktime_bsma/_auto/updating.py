@@ -4,17 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from sktime_bsma._auto.effects import floors_of, has_large_errors, may_have_shocks, pilot_orders
 from sktime_bsma._auto.record import AutoFit
-from sktime_bsma._data.history import History, check_domain
+from sktime_bsma._auto.screen import floors_of, has_large_errors, may_have_shocks, pilot_orders
+from sktime_bsma._effects.estimator import TermEstimator
+from sktime_bsma._effects.pilot import Pilot
+from sktime_bsma._effects.shocks.record import Shocks
+from sktime_bsma._fit.record import BaseFit
+from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import term_problem
-from sktime_bsma._fit.updating import LEAST_SHARE_LEFT, warn_of_reopening
-from sktime_bsma._terms.estimator import TermEstimator
-from sktime_bsma._terms.pilot import Pilot
+from sktime_bsma._fit.updating import LEAST_SHARE_LEFT, warn_of_reopening, with_new_values
+from sktime_bsma._inputs.history import History, check_domain
 
 
-def carried_on(fit: AutoFit, history: History) -> AutoFit:
-    """Move a fit on to a history that extends or revises its own."""
+def carried_on(fit: BaseFit, history: History) -> BaseFit:
+    """Move a fit of either kind on to a history that extends or revises its own."""
+    if not isinstance(fit, AutoFit):
+        return with_new_values(fit.described, history)
     before, series = fit.series.of(fit.history.whole()), fit.series.of(history)
     series.bounds.check(history)
     whole = series.of(history.whole())
@@ -48,7 +53,7 @@ def _under_possible_transforms(fit: AutoFit, y: np.ndarray) -> AutoFit:
     return replace(fit, effects=fit.effects.under(is_kept), parts=parts, table=table)
 
 
-def _shocks(fit: AutoFit, series):  # type: ignore[no-untyped-def]
+def _shocks(fit: AutoFit, series: ModelSeries) -> Shocks | None:
     """Search again under the fit's pilot, so that the way to these values makes no difference."""
     old, transforms, sample = fit.effects.shocks, fit.effects.transforms, series.sample.trimmed()
     if old is None and not (

@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from sktime_bsma._data.intake import as_floats
 from sktime_bsma._estimators.auto import AutoBayesianSARMAForecaster
 from sktime_bsma._estimators.base import BaseBayesianForecaster
 from sktime_bsma._estimators.fixed import BayesianSMAForecaster
 from sktime_bsma._estimators.other_adapters import TransformerAdapter
+from sktime_bsma._inputs.intake import as_floats
 from sktime_bsma._panel.layout import Table, is_panel, like
 from sktime_bsma._reports.components import adjustment_at
 

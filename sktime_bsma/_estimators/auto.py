@@ -1,15 +1,16 @@
 """The forecaster that needs no orders."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 from sktime_bsma import _checks
 from sktime_bsma._auto.fit import fit_automatic
-from sktime_bsma._data.history import History
-from sktime_bsma._data.intake import prepared
 from sktime_bsma._estimators.base import BaseBayesianForecaster
 from sktime_bsma._fit.borrowing import with_known_categories
 from sktime_bsma._fit.options import Options
 from sktime_bsma._fit.record import BaseFit
+from sktime_bsma._inputs.history import History
+from sktime_bsma._inputs.intake import prepared
 from sktime_bsma._panel.layout import Panel, Table
 from sktime_bsma._panel.pooling import Pool
 from sktime_bsma._panel_prior import PanelPrior
@@ -157,7 +158,7 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     def _fit_series(self, history: History, options: Options, progress: Progress) -> BaseFit:
         if _checks.flag("pool", self.pool):
             warn("pool=True has an effect only on a panel, and y is one series.")
-        options = {**options, "panel_prior": self._pretraining or self.panel_prior}
+        options = replace(options, panel_prior=self._pretraining or self.panel_prior)
         return fit_automatic(with_known_categories(history, options), options, progress)
 
     def _templates(self, layout: Panel, y: Table, X: Table | None) -> list[Any]:
@@ -165,7 +166,7 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
             return super()._templates(layout, y, X)
         if self.panel_prior is not None:
             raise ValueError("pool=True learns a panel_prior, so give one or the other.")
-        pool = Pool(layout, self._dispatcher(layout), self.get_params(deep=False), y, X)
+        pool = Pool(layout, self._dispatcher(layout), Options.of(self), y, X)
         self.panel_prior_ = pool.prior()
         priors = pool.priors_without_own(self.panel_prior_)
         distinct = {id(prior): prior for prior in priors}
@@ -202,9 +203,7 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
                 "pretrain requires Panel or Hierarchical data, but a single Series was passed."
             )
         layout = Panel.of(table)
-        pool = Pool(
-            layout, self._dispatcher(layout), self.get_params(deep=False), table, regressors
-        )
+        pool = Pool(layout, self._dispatcher(layout), Options.of(self), table, regressors)
         pool.warn_of_failures()
         prior = pool.prior()
         return self.reset()._become_pretrained(prior)

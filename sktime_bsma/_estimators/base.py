@@ -9,10 +9,10 @@ from sktime.datatypes import convert_to
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from sktime_bsma import _checks
-from sktime_bsma._data.intake import as_floats, prepared, split_unlabelled
 from sktime_bsma._estimators.messages import counted_rows_explained, explaining_X
 from sktime_bsma._estimators.persistence import restored_on_failure
 from sktime_bsma._estimators.reading import ReadableForecaster, table_of
+from sktime_bsma._inputs.intake import as_floats, prepared, split_unlabelled
 from sktime_bsma._panel.layout import Table
 from sktime_bsma._panel.paths import joint_paths
 

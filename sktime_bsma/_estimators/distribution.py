@@ -1,4 +1,4 @@
-"""The predictive mixture as an skpro distribution. Importing this needs the `proba` extra."""
+"""The predictive distribution as an skpro distribution. Importing this needs the `proba` extra."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,8 +8,8 @@ import pandas as pd
 from skpro.distributions.base import BaseDistribution
 
 from sktime_bsma import _checks
-from sktime_bsma._engine.prediction.marginals import Marginals
-from sktime_bsma._engine.prediction.predictive import Predictive
+from sktime_bsma._forecast.marginals import Marginals
+from sktime_bsma._forecast.predictive import Distribution
 
 
 class PredictiveDistribution(BaseDistribution):
@@ -22,7 +22,7 @@ class PredictiveDistribution(BaseDistribution):
     Parameters
     ----------
     predictive : object
-        The forecaster's draws and data. Not for users to build.
+        What the forecaster predicts. Not for users to build.
     random_state : int, optional
         Seeds `sample`, which draws each step independently. For joint futures use the
         forecaster's ``sample_paths``.
@@ -39,7 +39,7 @@ class PredictiveDistribution(BaseDistribution):
 
     def __init__(
         self,
-        predictive: Predictive,
+        predictive: Distribution,
         random_state: Any = None,
         index: pd.Index | None = None,
         columns: pd.Index | None = None,

@@ -3,13 +3,13 @@
 import textwrap
 from typing import Any
 
-from sktime_bsma._data.history import History
+from sktime_bsma._arima.priors import Prior
 from sktime_bsma._estimators.base import BaseBayesianForecaster
 from sktime_bsma._fit.fixed import fit_fixed_orders
 from sktime_bsma._fit.options import Options
 from sktime_bsma._fit.record import Fit
-from sktime_bsma._interaction import MultiplicativityTest, multiplicativity
-from sktime_bsma._model.priors import Prior
+from sktime_bsma._inputs.history import History
+from sktime_bsma._papers.interaction import MultiplicativityTest, multiplicativity
 from sktime_bsma._progress import Progress
 
 _SHARED_DOC = """\

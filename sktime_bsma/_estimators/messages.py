@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from sktime_bsma._data.history import UNLABELLED
+from sktime_bsma._inputs.history import UNLABELLED
 
 
 @contextmanager

@@ -6,10 +6,10 @@ import pandas as pd
 from sktime.param_est.base import BaseParamFitter
 from sktime.transformations.base import BaseTransformer
 
-from sktime_bsma._data.history import History
-from sktime_bsma._data.intake import numeric_stand_in, prepared
 from sktime_bsma._estimators.persistence import VersionedState
 from sktime_bsma._estimators.sktime_adapter import KeepsHolidays, fitted_attributes
+from sktime_bsma._inputs.history import History
+from sktime_bsma._inputs.intake import numeric_stand_in, prepared
 from sktime_bsma._panel.layout import FRAMES, Panel
 from sktime_bsma._panel.members import Members
 

@@ -5,11 +5,17 @@ a saved field or attribute: raise FORMAT_VERSION, add a migration from the versi
 fixtures beside the existing ones in tests/fixtures.
 """
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
+from importlib import import_module
 from typing import Any
 
+from sktime_bsma._arima.draws import Draws
+from sktime_bsma._arima.orders import Orders
+from sktime_bsma._arima.priors import InverseGammaPrior, NormalPrior, Prior
+from sktime_bsma._arima.transform import Transform
 from sktime_bsma._auto.average import BankAverage
 from sktime_bsma._auto.bank import Arimas
 from sktime_bsma._auto.effects import Effects
@@ -18,32 +24,10 @@ from sktime_bsma._auto.occurrence import OccurrenceModel
 from sktime_bsma._auto.record import AutoFit, Part
 from sktime_bsma._auto.spread import Spread
 from sktime_bsma._auto.streamed import StreamedSolver
-from sktime_bsma._calendar.bins import EvenBins, FiscalBins, MonthBins
-from sktime_bsma._calendar.calendar import Calendar
-from sktime_bsma._calendar.holiday_lists import HolidayList
-from sktime_bsma._calendar.timeline import Timeline
-from sktime_bsma._data.bounds import Bounds
-from sktime_bsma._data.history import History
-from sktime_bsma._engine.draws import Draws
-from sktime_bsma._engine.prediction.shocks import Events, Shocks
-from sktime_bsma._estimators.migrations import MIGRATIONS
-from sktime_bsma._fit.chains import ChainRecipe, Chains
-from sktime_bsma._fit.record import Average, Fit
-from sktime_bsma._fit.series import ModelSeries
-from sktime_bsma._legacy.calibration import Calibration
-from sktime_bsma._legacy.counts import CountDraws
-from sktime_bsma._legacy.demand import Occurrence, RateProfile
-from sktime_bsma._legacy.fit import OldFit
-from sktime_bsma._legacy.gaps import FilledSeries
-from sktime_bsma._model.orders import Orders
-from sktime_bsma._model.priors import InverseGammaPrior, NormalPrior, Prior
-from sktime_bsma._model.transform import Transform
-from sktime_bsma._panel.clones import snapshot
-from sktime_bsma._panel_prior import PanelPrior
-from sktime_bsma._terms.calendar_effects import Easter, TradingDay
-from sktime_bsma._terms.cycles import Cycle, DatesOfYear, DaysOfMonth, Modulation, StepCycle
-from sktime_bsma._terms.holidays import Holidays
-from sktime_bsma._terms.regressors import (
+from sktime_bsma._effects.calendar_effects import Easter, TradingDay
+from sktime_bsma._effects.cycles import Cycle, DatesOfYear, DaysOfMonth, Modulation, StepCycle
+from sktime_bsma._effects.holidays.terms import Holidays
+from sktime_bsma._effects.regressors import (
     Bend,
     Beyond,
     ByHour,
@@ -52,7 +36,25 @@ from sktime_bsma._terms.regressors import (
     Numeric,
     Slope,
 )
-from sktime_bsma._terms.term_set import Term, TermSet
+from sktime_bsma._effects.shocks.record import Events, Shocks
+from sktime_bsma._effects.term_set import Term, TermSet
+from sktime_bsma._estimators.migrations import MIGRATIONS
+from sktime_bsma._fit.chains import ChainRecipe, Chains
+from sktime_bsma._fit.record import Average, Fit
+from sktime_bsma._fit.series import ModelSeries
+from sktime_bsma._inputs.bounds import Bounds
+from sktime_bsma._inputs.calendar.bins import EvenBins, FiscalBins, MonthBins
+from sktime_bsma._inputs.calendar.calendar import Calendar
+from sktime_bsma._inputs.calendar.holiday_lists import HolidayList
+from sktime_bsma._inputs.calendar.timeline import Timeline
+from sktime_bsma._inputs.history import History
+from sktime_bsma._legacy.calibration import Calibration
+from sktime_bsma._legacy.counts import CountDraws
+from sktime_bsma._legacy.demand import Occurrence, RateProfile
+from sktime_bsma._legacy.fit import OldFit
+from sktime_bsma._legacy.gaps import FilledSeries
+from sktime_bsma._panel.clones import snapshot
+from sktime_bsma._panel_prior import PanelPrior
 from sktime_bsma._vector.draw import Draw
 from sktime_bsma._vector.fit import VectorFit
 from sktime_bsma._vector.layout import Layout
@@ -133,6 +135,16 @@ def _decode(value: Any) -> Any:
         own = {name: _decode(field) for name, field in value["fields"].items()}
         return _RECORDS[value["__record__"]](**own)
     return tuple(map(_decode, value)) if type(value) is tuple else value
+
+
+# Public classes that pickles of earlier releases name where they then were.
+for _old, _new in {
+    "_model": "_arima",
+    "_model.priors": "_arima.priors",
+    "_closed_form": "_papers.closed_form",
+    "_interaction": "_papers.interaction",
+}.items():
+    sys.modules[f"sktime_bsma.{_old}"] = import_module(f"sktime_bsma.{_new}")
 
 
 class VersionedState:

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from sktime_bsma import _checks, _interaction, _limits
-from sktime_bsma._data.intake import prepared
+from sktime_bsma import _checks, _limits
 from sktime_bsma._estimators.sktime_adapter import ForecasterAdapter
 from sktime_bsma._fit.forecast import Forecast
+from sktime_bsma._inputs.intake import prepared
 from sktime_bsma._panel.layout import Table
 from sktime_bsma._panel.paths import series_seeds
+from sktime_bsma._papers import interaction
 from sktime_bsma._posterior import Posterior
 from sktime_bsma._reports.components import NAMES, Components
 from sktime_bsma._reports.effects import effect_table
@@ -188,9 +189,7 @@ class ReadableForecaster(ForecasterAdapter):
         pandas.DataFrame
             A row per product; columns mean, lower, upper, and significant if zero is outside.
         """
-        return _interaction.intervals(
-            _interaction.interaction_draws(self.posterior_.draws), coverage
-        )
+        return interaction.intervals(interaction.interaction_draws(self.posterior_.draws), coverage)
 
     def get_fitted_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the fitted parameters as sktime does; a series that failed has none.

@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma import _checks
-from sktime_bsma._data.history import History
-from sktime_bsma._engine.prediction.shocks import Shocks
+from sktime_bsma._arima.priors import Prior
+from sktime_bsma._effects.shocks.record import Shocks
 from sktime_bsma._estimators.other_adapters import SelectorAdapter
 from sktime_bsma._estimators.persistence import restored_on_failure
-from sktime_bsma._fit.identify import identify
+from sktime_bsma._fit.options import Options
 from sktime_bsma._fit.series import ModelSeries
-from sktime_bsma._model.priors import Prior
+from sktime_bsma._inputs.history import History
 from sktime_bsma._progress import Progress
 from sktime_bsma._reports.outliers import outlier_table
+from sktime_bsma._selector.fit import identify
 
 
 class BayesianOrderSelector(SelectorAdapter):
@@ -151,7 +152,7 @@ class BayesianOrderSelector(SelectorAdapter):
 
     def _identify(self, history: History) -> Self:
         with Progress(_checks.flag("progress", self.progress)) as progress:
-            found = identify(history, self.get_params(deep=False), progress)
+            found = identify(history, Options.of(self), progress)
         for name, value in found.best.items():
             setattr(self, f"{name}_", value)
         self.probabilities_ = found.probabilities

@@ -16,22 +16,20 @@ from sktime.datatypes import VectorizedDF, convert_to
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from sktime_bsma import _checks
-from sktime_bsma._auto.record import AutoFit
+from sktime_bsma._arima.seasons import as_argument
 from sktime_bsma._auto.updating import carried_on
-from sktime_bsma._calendar.holiday_lists import clone_proof
-from sktime_bsma._calendar.labels import is_time
-from sktime_bsma._calendar.text_dates import as_dates
-from sktime_bsma._data.gaps import with_every_label
-from sktime_bsma._data.history import History
-from sktime_bsma._data.intake import prepared
-from sktime_bsma._engine.prediction.marginals import Marginals
 from sktime_bsma._estimators.persistence import VersionedState
 from sktime_bsma._estimators.rolling import counts_time, rolled
 from sktime_bsma._fit.forecast import Forecast, checked_size
 from sktime_bsma._fit.options import Options
-from sktime_bsma._fit.record import Fit
-from sktime_bsma._fit.updating import with_new_values
-from sktime_bsma._model.seasons import as_argument
+from sktime_bsma._fit.record import BaseFit
+from sktime_bsma._forecast.marginals import Marginals
+from sktime_bsma._inputs.calendar.holiday_lists import clone_proof
+from sktime_bsma._inputs.calendar.labels import is_time
+from sktime_bsma._inputs.calendar.text_dates import as_dates
+from sktime_bsma._inputs.gaps import with_every_label
+from sktime_bsma._inputs.history import History
+from sktime_bsma._inputs.intake import prepared
 from sktime_bsma._panel.dispatch import Dispatcher
 from sktime_bsma._panel.layout import (
     Panel,
@@ -66,7 +64,7 @@ class KeepsHolidays(VersionedState):
 
 
 class ForecasterAdapter(KeepsHolidays, BaseForecaster):
-    """Answers sktime's hooks from a `Fit`, or from the `Members` of a panel."""
+    """Answers sktime's hooks from a fit, or from the `Members` of a panel."""
 
     _tags = {
         "authors": "sktime-bsma developers",
@@ -99,7 +97,7 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
     progress: bool
     _pretraining: Any = None
 
-    def _fit_series(self, history: History, options: Options, progress: Progress) -> Fit:
+    def _fit_series(self, history: History, options: Options, progress: Progress) -> BaseFit:
         """Fit one series."""
         raise NotImplementedError
 
@@ -123,7 +121,7 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
     def _has_many_series(self) -> bool:
         return self._is_vectorized
 
-    def _record(self) -> Fit:
+    def _record(self) -> BaseFit:
         """Return the fit of the one series, at the cutoff that sktime has."""
         self.check_is_fitted()
         if self._is_vectorized:
@@ -189,16 +187,14 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
             )
         if update_params:
             return self._refit(history)
-        fit = self._fitted
-        is_bank = isinstance(fit, AutoFit)
-        return self._keep(carried_on(fit, history) if is_bank else with_new_values(fit, history))
+        return self._keep(carried_on(self._fitted, history))
 
     @one_blas_thread
     def _refit(self, history: History) -> Self:
         with Progress(_checks.flag("progress", self.progress)) as progress:
-            return self._keep(self._fit_series(history, self.get_params(deep=False), progress))
+            return self._keep(self._fit_series(history, Options.of(self), progress))
 
-    def _keep(self, fit: Fit) -> Self:
+    def _keep(self, fit: BaseFit) -> Self:
         self._fitted, self._cutoff = fit, fit.history.cutoff
         self.sp_ = as_argument(fit.seasons, if_none=1)
         if fit.table is not None:

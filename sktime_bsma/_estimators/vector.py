@@ -10,13 +10,13 @@ from sktime.datatypes import convert_to
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from sktime_bsma import _checks
-from sktime_bsma._data.categories import listed
-from sktime_bsma._data.gaps import with_every_label
-from sktime_bsma._data.history import History
-from sktime_bsma._data.intake import prepared
 from sktime_bsma._estimators.auto import AutoBayesianSARMAForecaster
 from sktime_bsma._estimators.persistence import VersionedState, restored_on_failure
 from sktime_bsma._estimators.sktime_adapter import ForecasterAdapter, _readable
+from sktime_bsma._inputs.categories import listed
+from sktime_bsma._inputs.gaps import with_every_label
+from sktime_bsma._inputs.history import History
+from sktime_bsma._inputs.intake import prepared
 from sktime_bsma._progress import Progress
 from sktime_bsma._reports.explanation import Explanation
 from sktime_bsma._threads import one_blas_thread

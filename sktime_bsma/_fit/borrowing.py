@@ -5,25 +5,23 @@ from functools import partial
 
 import numpy as np
 
-from sktime_bsma._calendar.frequency import duration, months_in
-from sktime_bsma._data.history import History
-from sktime_bsma._engine.design import VARIANCE_FLOOR
-from sktime_bsma._fit.options import Options, shrinks_regressors
-from sktime_bsma._fit.seasons import space_and_seasons
+from sktime_bsma._arima.design import VARIANCE_FLOOR
+from sktime_bsma._arima.transform import Transform
+from sktime_bsma._effects.calendar_terms import Extent
+from sktime_bsma._effects.cycles import CYCLE_DAYS
+from sktime_bsma._effects.estimator import Teacher, TermEstimator
+from sktime_bsma._effects.family import Family, Lesson
+from sktime_bsma._effects.holidays.roles import WEEKEND
+from sktime_bsma._effects.holidays.terms import Holidays
+from sktime_bsma._effects.pilot import Pilot
+from sktime_bsma._effects.regressors import Categories, NumericFamily, Slope, effect_name
+from sktime_bsma._effects.term_set import TermSet
+from sktime_bsma._fit.options import Options, shrinks_regressors, space_and_seasons
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import choose_terms, extent_of, term_problem
-from sktime_bsma._model.transform import Transform
+from sktime_bsma._inputs.calendar.frequency import duration, months_in
+from sktime_bsma._inputs.history import History
 from sktime_bsma._panel_prior import PanelPrior, Summary, lessons_for
-from sktime_bsma._terms.calendar_terms import Extent
-from sktime_bsma._terms.cycles import CYCLE_DAYS
-from sktime_bsma._terms.estimator import TermEstimator
-from sktime_bsma._terms.family import Family, Lesson
-from sktime_bsma._terms.holiday_roles import WEEKEND
-from sktime_bsma._terms.holidays import Holidays
-from sktime_bsma._terms.pilot import Pilot
-from sktime_bsma._terms.problem import Teacher
-from sktime_bsma._terms.regressors import Categories, NumericFamily, Slope, effect_name
-from sktime_bsma._terms.term_set import TermSet
 from sktime_bsma._threads import one_blas_thread
 
 _LEAST_VALUES = 8
@@ -44,7 +42,7 @@ def step_name(history: History) -> str:
 
 def checked_prior(options: Options, history: History) -> PanelPrior | None:
     """Return the option `panel_prior`, unless it is of no use to this series."""
-    if (prior := options["panel_prior"]) is None:
+    if (prior := options.panel_prior) is None:
         return None
     if not isinstance(prior, PanelPrior):
         raise TypeError(
@@ -114,13 +112,13 @@ def lessons_of(
 def summarize(history: History, options: Options) -> Summary:
     """Estimate a series' effects under one quick model of its logarithm."""
     options, nothing = (
-        {**options, "panel_prior": None},
+        replace(options, panel_prior=None),
         Summary(step_name(history), {}, {}, {}, 0.0),
     )
     if history.sample.observed.sum() < _LEAST_VALUES or not is_relative(history.sample.y):
         return nothing
     seasons = space_and_seasons(history, options)[1]
-    series = ModelSeries.with_zeros_read(history, options["bounds"], seasons)
+    series = ModelSeries.with_zeros_read(history, options.bounds, seasons)
     series = replace(series, x_as_terms=shrinks_regressors(options), intermittent=True)
     if series.sample.observed.sum() < _LEAST_VALUES:
         return nothing

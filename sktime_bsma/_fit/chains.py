@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from sktime_bsma._arima.chain_plan import ChainPlan
+from sktime_bsma._arima.design import Design, Sample
+from sktime_bsma._arima.draws import Draws
+from sktime_bsma._arima.orders import Orders
+from sktime_bsma._arima.priors import NormalPrior, Prior
+from sktime_bsma._arima.sampler import sampler
+from sktime_bsma._arima.sampler.target import Target
+from sktime_bsma._arima.transform import Transform
 from sktime_bsma._convergence import warn_unless_mixed
-from sktime_bsma._engine.chains import ChainPlan
-from sktime_bsma._engine.design import Design, Sample
-from sktime_bsma._engine.draws import Draws
-from sktime_bsma._engine.exact import sampler
-from sktime_bsma._engine.exact.target import Target
+from sktime_bsma._effects.adjustment import Adjustment, adjust
+from sktime_bsma._effects.regressor_terms import origins
+from sktime_bsma._effects.regressors import BEYOND
+from sktime_bsma._effects.term_set import TermSet
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import term_problem
-from sktime_bsma._model.orders import Orders
-from sktime_bsma._model.priors import NormalPrior, Prior
-from sktime_bsma._model.transform import Transform
 from sktime_bsma._progress import SILENT, Progress
-from sktime_bsma._terms.adjustment import Adjustment, adjust
-from sktime_bsma._terms.regressor_terms import origins
-from sktime_bsma._terms.regressors import BEYOND
-from sktime_bsma._terms.term_set import TermSet
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,14 +6,22 @@ from typing import Any
 import numpy as np
 
 from sktime_bsma import _checks
-from sktime_bsma._data.bounds import Bounds
-from sktime_bsma._data.history import History
-from sktime_bsma._engine.approximate import sampler as approximate
-from sktime_bsma._engine.approximate.initial_fit import INITIAL_FITS
-from sktime_bsma._engine.chains import ChainPlan
-from sktime_bsma._engine.design import Design, Sample
-from sktime_bsma._engine.draws import Draws
-from sktime_bsma._engine.exact import sampler as exact
+from sktime_bsma._arima.chain_plan import ChainPlan
+from sktime_bsma._arima.design import Design, Sample
+from sktime_bsma._arima.draws import Draws
+from sktime_bsma._arima.orders import Orders
+from sktime_bsma._arima.priors import (
+    COEFFICIENT_BLOCKS,
+    REGRESSION_BLOCKS,
+    STARTING_BLOCKS,
+    Prior,
+    check_prior,
+    matched_to_columns,
+)
+from sktime_bsma._arima.sampler import sampler as exact
+from sktime_bsma._arima.seasons import per_season
+from sktime_bsma._arima.transform import Transform
+from sktime_bsma._effects.adjustment import adjust
 from sktime_bsma._fit.chains import Chains
 from sktime_bsma._fit.options import (
     Options,
@@ -30,19 +38,11 @@ from sktime_bsma._fit.options import (
 from sktime_bsma._fit.record import Fit
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import choose_terms, ready_to_extrapolate, term_problem
-from sktime_bsma._model.orders import Orders
-from sktime_bsma._model.priors import (
-    COEFFICIENT_BLOCKS,
-    REGRESSION_BLOCKS,
-    STARTING_BLOCKS,
-    Prior,
-    check_prior,
-    matched_to_columns,
-)
-from sktime_bsma._model.seasons import per_season
-from sktime_bsma._model.transform import Transform
+from sktime_bsma._inputs.bounds import Bounds
+from sktime_bsma._inputs.history import History
+from sktime_bsma._papers import gibbs as approximate
+from sktime_bsma._papers.innovations import INITIAL_FITS
 from sktime_bsma._progress import Progress
-from sktime_bsma._terms.adjustment import adjust
 from sktime_bsma._warnings import warn
 
 # Shares of the approximate sampler's draws that pass without a warning. Neither kind can make a
@@ -57,11 +57,11 @@ def fit_fixed_orders(
     check_observed(history)
     rng, seed = generator_and_seed(options)
     is_exact, prior, plan = _sampling(options)
-    outliers, point = _checks.flag("outliers", options["outliers"]), point_of(options)
+    outliers, point = _checks.flag("outliers", options.outliers), point_of(options)
 
     # A prior of the user's on the slopes rules them, and "auto" then adds only the other shapes.
     as_terms = shrinks_regressors(options) and prior.beta is None
-    bounds = Bounds.of(options["bounds"], history.y, may_count=False)
+    bounds = Bounds.of(options.bounds, history.y, may_count=False)
     series = ModelSeries(history, bounds=bounds, x_as_terms=as_terms)
     sample, orders = series.sample.trimmed(), _orders(options, history, augmented)
     terms = choose_terms(series, options, orders.seasons_in_use)
@@ -81,11 +81,19 @@ def fit_fixed_orders(
         chains = Chains.exact(design, prior, plan, rng, adjustment, progress)
     else:
         _refuse_gaps(series)
-        draws = approximate.sample(design, prior, options["initial_fit"], plan, rng, progress)
+        draws = approximate.sample(design, prior, options.initial_fit, plan, rng, progress)
         _check_region(draws)
         chains = Chains(draws, plan.n_chains, design.terms)
     chains.check_mixing(series.plain_columns)
-    fit = Fit(series, terms, None, chains, orders.periods[1:], seed, point=point)
+    fit = Fit(
+        series=series,
+        terms=terms,
+        shocks=None,
+        chains=chains,
+        seasons=orders.periods[1:],
+        seed=seed,
+        point=point,
+    )
     if adjustment is None:
         return fit
     probabilities = adjustment.probabilities
@@ -96,21 +104,21 @@ def fit_fixed_orders(
 
 def _sampling(options: Options) -> tuple[bool, Prior, ChainPlan]:
     """Return whether the likelihood is exact, with the prior and the plan that suit it."""
-    likelihood = _checks.choice("likelihood", options["likelihood"], ("exact", "approximate"))
+    likelihood = _checks.choice("likelihood", options.likelihood, ("exact", "approximate"))
     is_exact = likelihood == "exact"
-    if _checks.choice("initial_fit", options["initial_fit"], INITIAL_FITS) != "nls" and is_exact:
+    if _checks.choice("initial_fit", options.initial_fit, INITIAL_FITS) != "nls" and is_exact:
         warn('initial_fit has an effect only with likelihood="approximate".')
     blocks = COEFFICIENT_BLOCKS + REGRESSION_BLOCKS + (() if is_exact else STARTING_BLOCKS)
-    prior = check_prior(options["prior"], blocks, f'likelihood="{likelihood}"')
-    n_warmup = options["n_warmup"]
+    prior = check_prior(options.prior, blocks, f'likelihood="{likelihood}"')
+    n_warmup = options.n_warmup
     if n_warmup is None:
         n_warmup = (exact if is_exact else approximate).DEFAULT_WARMUP
-    plan = chain_plan(options["n_draws"], options["n_chains"], n_warmup, options["thin"])
+    plan = chain_plan(options.n_draws, options.n_chains, n_warmup, options.thin)
     if not is_exact:
         _refuse_terms(
-            outliers=_checks.flag("outliers", options["outliers"]),
-            calendar_effects=options["calendar_effects"],
-            holidays=options["holidays"],
+            outliers=_checks.flag("outliers", options.outliers),
+            calendar_effects=options.calendar_effects,
+            holidays=options.holidays,
             **{'regressor_effects="auto"': shrinks_regressors(options)},
         )
     return is_exact, prior, plan
@@ -119,7 +127,7 @@ def _sampling(options: Options) -> tuple[bool, Prior, ChainPlan]:
 def _transform_and_intercept(
     options: Options, series: ModelSeries, orders: Orders, is_exact: bool
 ) -> tuple[Transform, bool]:
-    power, with_intercept = boxcox_power(options["boxcox"]), options["with_intercept"]
+    power, with_intercept = boxcox_power(options.boxcox), options.with_intercept
     if isinstance(with_intercept, str):
         _checks.choice("with_intercept, unless True or False,", with_intercept, ("auto",))
         with_intercept = orders.n_start == 0
@@ -131,10 +139,10 @@ def _transform_and_intercept(
 
 
 def _orders(options: Options, history: History, augmented: bool) -> Orders:
-    given = {name: options.get(name, 0) for name in "pdqPDQ"}
+    given = {name: getattr(options, name) for name in "pdqPDQ"}
     wanted = any(np.any(given[name]) for name in "PDQ")
-    seasons = resolve_seasons(options["sp"], history.calendar, wanted)
-    if options["sp"] is None:  # the first season alone, unless an order has an entry for more
+    seasons = resolve_seasons(options.sp, history.calendar, wanted)
+    if options.sp is None:  # the first season alone, unless an order has an entry for more
         seasons = seasons[: max(np.size(given[name]) for name in "PDQ")]
     ar, differences, ma = (
         (

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma import _limits
-from sktime_bsma._calendar.days import years_of
-from sktime_bsma._data.history import History
-from sktime_bsma._engine.prediction.predictive import Distribution, Predictive
+from sktime_bsma._effects.holidays.terms import Holidays
 from sktime_bsma._fit.record import BaseFit, Fit
-from sktime_bsma._terms.holidays import Holidays
+from sktime_bsma._forecast.predictive import Distribution, Predictive
+from sktime_bsma._inputs.calendar.days import years_of
+from sktime_bsma._inputs.history import History
 from sktime_bsma._warnings import warn
 
 _PATHS_AT_ONCE = 100_000  # each has its own copy of a draw

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktime_bsma._identification.space import Candidate
-from sktime_bsma._model.seasons import as_argument
+from sktime_bsma._arima.seasons import as_argument
+from sktime_bsma._arima.space import Candidate
 
 
 def orders_of(candidate: Candidate, n_seasons: int) -> dict[str, Any]:

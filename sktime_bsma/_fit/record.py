@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from sktime_bsma._data.history import History
-from sktime_bsma._engine.design import Sample
-from sktime_bsma._engine.draws import Draws
-from sktime_bsma._engine.prediction.marginals import Marginals
-from sktime_bsma._engine.prediction.predictive import Distribution, Predictive
-from sktime_bsma._engine.prediction.shocks import Shocks
+from sktime_bsma._arima.design import Sample
+from sktime_bsma._arima.draws import Draws
+from sktime_bsma._effects.regressors import source_of
+from sktime_bsma._effects.shocks.record import Shocks
+from sktime_bsma._effects.term_set import TermSet
 from sktime_bsma._fit.chains import ChainRecipe, Chains
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import columns_at
-from sktime_bsma._terms.regressors import source_of
-from sktime_bsma._terms.term_set import TermSet
+from sktime_bsma._forecast.marginals import Marginals
+from sktime_bsma._forecast.predictive import Distribution, Predictive
+from sktime_bsma._inputs.history import History
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +49,9 @@ class BaseFit:
     if TYPE_CHECKING:  # fields of one kind, and properties of the other
 
         @property
-        def terms(self) -> TermSet: ...  # noqa: D102
+        def terms(self) -> TermSet: ...
         @property
-        def table(self) -> pd.DataFrame | None: ...  # noqa: D102
+        def table(self) -> pd.DataFrame | None: ...
 
     @property
     def described(self) -> "Fit":
@@ -117,7 +117,7 @@ class BaseFit:
         return "median"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Fit(BaseFit):
     """One series with draws from its posterior.
 
@@ -136,7 +136,7 @@ class Fit(BaseFit):
 
     @property
     def described(self) -> "Fit":
-        """This fit."""
+        """Itself."""
         return self
 
     @property

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from sktime_bsma._calendar.spans import Spans
-from sktime_bsma._calendar.timeline import Placement, Timeline
-from sktime_bsma._data.bounds import Bounds
-from sktime_bsma._data.history import History
-from sktime_bsma._engine.design import Sample
-from sktime_bsma._identification import zeros
+from sktime_bsma._arima.design import Sample
+from sktime_bsma._inputs import zeros
+from sktime_bsma._inputs.bounds import Bounds
+from sktime_bsma._inputs.calendar.spans import Spans
+from sktime_bsma._inputs.calendar.timeline import Placement, Timeline
+from sktime_bsma._inputs.history import History
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma import _limits
-from sktime_bsma._calendar.days import DAY
-from sktime_bsma._calendar.spans import Spans
-from sktime_bsma._engine.draws import Draws
+from sktime_bsma._arima.draws import Draws
+from sktime_bsma._arima.transform import Transform
+from sktime_bsma._effects.adjustment import Adjustment
+from sktime_bsma._effects.calendar_terms import Extent, calendar_terms
+from sktime_bsma._effects.estimator import TermProblem
+from sktime_bsma._effects.family import Inputs
+from sktime_bsma._effects.holidays.terms import Holidays
+from sktime_bsma._effects.regressor_terms import regressor_terms, with_reach
+from sktime_bsma._effects.shocks.local_scale import ScaleBasis
+from sktime_bsma._effects.shocks.recurrence import recurring_dates
+from sktime_bsma._effects.term_set import Term, TermSet
 from sktime_bsma._fit.options import Options, shrinks_regressors, warn_of_redundant
 from sktime_bsma._fit.series import ModelSeries
-from sktime_bsma._model.transform import Transform
-from sktime_bsma._terms.adjustment import Adjustment
-from sktime_bsma._terms.calendar_terms import Extent, calendar_terms
-from sktime_bsma._terms.family import Inputs
-from sktime_bsma._terms.holidays import Holidays
-from sktime_bsma._terms.problem import TermProblem
-from sktime_bsma._terms.regressor_terms import regressor_terms, with_reach
-from sktime_bsma._terms.shocks.local_scale import ScaleBasis
-from sktime_bsma._terms.shocks.recurring import recurring_dates
-from sktime_bsma._terms.term_set import Term, TermSet
+from sktime_bsma._inputs.calendar.days import DAY
+from sktime_bsma._inputs.calendar.spans import Spans
 
 
 def extent_of(series: ModelSeries) -> Extent:
@@ -41,12 +41,12 @@ def choose_terms(
     series: ModelSeries, options: Options, seasons: tuple[int, ...], averaged: bool = False
 ) -> TermSet:
     """Return the terms that the options ask for, beside seasonal factors at these periods."""
-    calendar_effects, holidays = options["calendar_effects"], options["holidays"]
+    calendar_effects, holidays = options.calendar_effects, options.holidays
     has_regressors = bool(series.history.columns) and shrinks_regressors(options)
     if calendar_effects is None and holidays is None and not has_regressors:
         return TermSet()
     extent = extent_of(series)
-    prior = options.get("panel_prior")
+    prior = options.panel_prior
     names = set(prior.names if prior else ())
     taught = {name.partition("[")[0] for name in names}
     terms = calendar_terms(calendar_effects, holidays, extent, seasons, averaged, taught)

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sktime_bsma._data.history import History, check_domain
-from sktime_bsma._engine.prediction.shocks import Shocks
+from sktime_bsma._effects.adjustment import updated_shocks
+from sktime_bsma._effects.shocks.record import Shocks
 from sktime_bsma._fit.record import Average, Fit
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import term_problem
-from sktime_bsma._terms.adjustment import updated_shocks
+from sktime_bsma._inputs.history import History, check_domain
 from sktime_bsma._warnings import warn
 
 LEAST_SHARE_LEFT = 0.1  # that an update may leave to forecast from

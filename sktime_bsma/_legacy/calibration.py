@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sktime_bsma._engine.draws import Draws
-from sktime_bsma._engine.prediction.conditional import ConditionalForecast, tail_factors
+from sktime_bsma._arima.draws import Draws
+from sktime_bsma._forecast.conditional import ConditionalForecast, tail_factors
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +55,15 @@ class CalibratedForecast(ConditionalForecast):
         return self._sigma2
 
     def _variances(self, at: np.ndarray) -> np.ndarray:
-        calibration, outlook = self._calibration, self._outlook
+        calibration, future_shocks = self._calibration, self._future_shocks
         leads, sizes = np.maximum(at - self._n, 0) + 1, list(map(len, self._parts))
         spreads = [calibration.at(leads, np.asarray(part.log_spread)) for part in self._parts]
         logs = 2 * np.column_stack(spreads)
-        if outlook is not None:
-            rows = self._transforms[np.cumsum(sizes) - 1]
-            logs += calibration.fading_at(leads)[:, None] * np.log(outlook.volatility(at, rows))
+        if future_shocks is not None:
+            rows = self._owners.rows[np.cumsum(sizes) - 1]
+            logs += calibration.fading_at(leads)[:, None] * np.log(
+                future_shocks.volatility(at, rows)
+            )
             if self._error_scales is not None:
                 powers = calibration.at(leads, calibration.scale_powers)[:, None]
                 logs += 2 * powers * np.log(self._error_scales[:, rows])

@@ -1,7 +1,7 @@
 """An old fit's candidate for sparse demand: a negative binomial around a level that forgets.
 
 The level has a gamma posterior from discounted sums (Harvey and Fernandes, 1989), and the variance
-is a multiple of the mean, as when orders of several units arrive at random.
+is a multiple of the mean, as when purchases of several units come at random.
 """
 
 from dataclasses import dataclass, field
@@ -11,10 +11,10 @@ import numpy as np
 from scipy.special import betainc, gammaincinv, gammaln
 from scipy.stats import nbinom
 
-from sktime_bsma._engine.prediction.marginals import Marginals, blend_logs
-from sktime_bsma._model.polynomials import decayed
+from sktime_bsma._arima.polynomials import decayed
+from sktime_bsma._forecast.marginals import Marginals, blend_logs
 
-_PRIOR_ORDERS, _PRIOR_STEPS = 0.1, 0.1
+_PRIOR_DEMAND, _PRIOR_STEPS = 0.1, 0.1
 
 
 class Demand(NamedTuple):
@@ -80,7 +80,7 @@ def _discounted_sums(
 ) -> tuple[np.ndarray, np.ndarray]:
     distinct, columns = np.unique(discounts, return_inverse=True)
     totals, steps = np.array([demand.sums(each)[rows] for each in distinct])[columns].T
-    return totals + _PRIOR_ORDERS * dispersions, steps + _PRIOR_STEPS
+    return totals + _PRIOR_DEMAND * dispersions, steps + _PRIOR_STEPS
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sktime_bsma._effects.term_set import TermSet
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import columns_at
 from sktime_bsma._legacy.counts import Demand
-from sktime_bsma._terms.term_set import TermSet
 
 _PRIOR_STEPS = 1.0  # with demand in half of them
 _SUREST = 0.999
@@ -44,8 +44,8 @@ def _chances(
     demand: Demand, discount: float, steps: np.ndarray, exposures: np.ndarray
 ) -> np.ndarray:
     """Return the chance of demand at each step, from the steps before it."""
-    orders, exposed = demand.sums(discount)[np.minimum(steps, len(demand.y))].T
-    return np.minimum(exposures * (orders + _PRIOR_STEPS / 2) / (exposed + _PRIOR_STEPS), _SUREST)
+    demands, exposed = demand.sums(discount)[np.minimum(steps, len(demand.y))].T
+    return np.minimum(exposures * (demands + _PRIOR_STEPS / 2) / (exposed + _PRIOR_STEPS), _SUREST)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +59,9 @@ class Occurrence:
         self, series: ModelSeries, positions: np.ndarray, steps: np.ndarray, X: np.ndarray
     ) -> np.ndarray:
         """Return the chance of demand at positions of the calendar, which fall on these steps."""
-        demand = Demand(_orders(series), self.profile.past(series))
+        demand = Demand(_has_demand(series), self.profile.past(series))
         return _chances(demand, self.discount, steps, self.profile.at(series, positions, X))
 
 
-def _orders(series: ModelSeries) -> np.ndarray:
+def _has_demand(series: ModelSeries) -> np.ndarray:
     return np.abs(np.sign(series.given.y))

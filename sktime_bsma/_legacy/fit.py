@@ -6,22 +6,23 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
-from sktime_bsma._engine.draws import Draws
-from sktime_bsma._engine.prediction.conditional import ConditionalForecast
-from sktime_bsma._engine.prediction.marginals import Marginals
-from sktime_bsma._engine.prediction.predictive import Predictive
-from sktime_bsma._engine.prediction.shocks import SPIKE, Outlook, error_scales
+from sktime_bsma._arima.draws import Draws
+from sktime_bsma._effects.shocks.record import SPIKE, error_scales
+from sktime_bsma._effects.term_set import TermSet
 from sktime_bsma._fit.record import Fit
 from sktime_bsma._fit.terms import columns_at
+from sktime_bsma._forecast.conditional import ConditionalForecast
+from sktime_bsma._forecast.future_shocks import FutureShocks
+from sktime_bsma._forecast.marginals import Marginals
+from sktime_bsma._forecast.predictive import Predictive
 from sktime_bsma._legacy.calibration import CalibratedForecast, Calibration
 from sktime_bsma._legacy.counts import CountDraws, CountMarginals, Demand, NegativeBinomials
 from sktime_bsma._legacy.demand import Occurrence, RateProfile
-from sktime_bsma._terms.term_set import TermSet
 
 
 @dataclass(frozen=True, eq=False)
 class OldFit(Fit):
-    """It may have calibrated widths, a negative binomial, and a model of whether there is demand."""
+    """It may have calibrated widths, a negative binomial, and a model of occurrence."""
 
     profile_terms: TermSet | None = None
     calibration: Calibration | None = None
@@ -83,14 +84,14 @@ class OldPredictive(Predictive):
         return counts.at(demand, self.positions, np.ones(len(self)) if own is None else own)
 
     @cached_property
-    def _outlook(self) -> Outlook | None:
-        own = super()._outlook
+    def _future_shocks(self) -> FutureShocks | None:
+        own = super()._future_shocks
         return own and replace(own, calm_share=self.calibration.trust if self.calibration else 0.0)
 
     def _given(self, *parts: Draws) -> ConditionalForecast:
         if self.calibration is None:
             return super()._given(*parts)
-        arguments = parts, self.sample, self.positions, self.X, self._outlook
+        arguments = parts, self.sample, self.positions, self.X, self._future_shocks
         return CalibratedForecast(self.calibration, self.error_scales, *arguments)
 
     @cached_property
@@ -120,10 +121,8 @@ class OldPredictive(Predictive):
         if self.idle is not None:
             is_idle = rng.random(shape)[steps] < self.idle[:, None]
         if self.counts is not None:
-            own, components = (
-                rng.random(shape[1]) < self.counts.share,
-                self._components(self.counts),
-            )
+            components = self._components(self.counts)
+            own = np.asarray(rng.random(shape[1]) < self.counts.share)
             picks = rng.integers(components.means.shape[1], size=own.sum())
             noise = rng.normal(size=shape) if noise is None else noise
             paths[:, own] = components.quantiles(picks, ndtr(noise[steps][:, own]))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sktime_bsma._engine.design import Sample
+from sktime_bsma._arima.design import Sample
 from sktime_bsma._fit.series import ModelSeries
 
 _NEIGHBOURS = (-2, -1, 1, 2)  # in cycles

@@ -9,8 +9,8 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_bsma import _limits
-from sktime_bsma._calendar.calendar import Calendar
-from sktime_bsma._data.history import UNLABELLED
+from sktime_bsma._inputs.calendar.calendar import Calendar
+from sktime_bsma._inputs.history import UNLABELLED
 from sktime_bsma._warnings import warn
 
 # The y and X that a failed series has not taken in. A plain tuple, since it is saved.

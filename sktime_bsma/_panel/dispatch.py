@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from sktime.utils.parallel import parallelize
 
-from sktime_bsma._engine.kernels.compile import CompilerDisabledError
+from sktime_bsma._kernels.compile import CompilerDisabledError
 from sktime_bsma._progress import Progress, bars_hidden
 from sktime_bsma._warnings import Notice, held_back, warn
 

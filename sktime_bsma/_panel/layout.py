@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sktime.datatypes import VectorizedDF, convert_to, mtype
 
-from sktime_bsma._calendar.labels import is_time
+from sktime_bsma._inputs.calendar.labels import is_time
 
 FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]  # as sktime names them
 

@@ -11,8 +11,8 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_bsma import _limits
-from sktime_bsma._data.gaps import on_one_calendar
 from sktime_bsma._fit.forecast import checked_size
+from sktime_bsma._inputs.gaps import on_one_calendar
 from sktime_bsma._panel import clones
 from sktime_bsma._panel.clones import Backlog
 from sktime_bsma._panel.dispatch import Dispatcher, Job

@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from sktime_bsma._data.gaps import on_one_calendar
-from sktime_bsma._data.history import History
-from sktime_bsma._data.intake import prepared
 from sktime_bsma._fit.borrowing import summarize
 from sktime_bsma._fit.options import Options
+from sktime_bsma._inputs.gaps import on_one_calendar
+from sktime_bsma._inputs.history import History
+from sktime_bsma._inputs.intake import prepared
 from sktime_bsma._panel.dispatch import Dispatcher
 from sktime_bsma._panel.layout import Panel, Table
 from sktime_bsma._panel_prior import PanelPrior, Summary, learn

@@ -8,16 +8,21 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma import _limits
-from sktime_bsma._engine.decomposition.canonical import KINDS
-from sktime_bsma._engine.decomposition.remainder import Remainder
-from sktime_bsma._engine.decomposition.strata import Parts, Stratum, StratumSplit, strata_of
-from sktime_bsma._engine.decomposition.weights import model_weights
-from sktime_bsma._engine.design import Sample
-from sktime_bsma._engine.prediction.predictive import Predictive
+from sktime_bsma._arima.decomposition.canonical import KINDS
+from sktime_bsma._arima.design import Sample
+from sktime_bsma._arima.transform import Transform
+from sktime_bsma._effects.cycles import CYCLE_SOURCES
 from sktime_bsma._fit.forecast import Forecast
 from sktime_bsma._fit.record import BaseFit
-from sktime_bsma._model.transform import Transform
-from sktime_bsma._terms.cycles import CYCLE_SOURCES
+from sktime_bsma._forecast.predictive import Predictive
+from sktime_bsma._reports.strata import (
+    Parts,
+    Remainder,
+    Stratum,
+    StratumSplit,
+    model_weights,
+    strata_of,
+)
 from sktime_bsma._threads import one_blas_thread
 from sktime_bsma._warnings import warn
 

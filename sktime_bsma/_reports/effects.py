@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from sktime_bsma._engine.draws import Draws
-from sktime_bsma._engine.prediction.predictive import Predictive
+from sktime_bsma._arima.draws import Draws
+from sktime_bsma._arima.transform import Transform
+from sktime_bsma._effects.regressors import name_in_X, source_of
 from sktime_bsma._fit.forecast import Forecast
-from sktime_bsma._model.transform import Transform
-from sktime_bsma._terms.regressors import name_in_X, source_of
+from sktime_bsma._forecast.predictive import Predictive
 
 
 def effect_table(forecast: Forecast, with_outliers: bool) -> pd.DataFrame:

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktime_bsma._data.categories import listed
+from sktime_bsma._effects.cycles import CYCLE_DAYS, DatesOfYear
+from sktime_bsma._effects.posterior import PANEL
+from sktime_bsma._effects.regressors import source_of
 from sktime_bsma._fit.record import BaseFit, Fit
+from sktime_bsma._inputs.categories import listed
 from sktime_bsma._reports.outliers import outlier_table
-from sktime_bsma._terms.cycles import CYCLE_DAYS, DatesOfYear
-from sktime_bsma._terms.posterior import PANEL
-from sktime_bsma._terms.regressors import source_of
 
 _POWERS = {1.0: "none", 0.5: "square root", 0.25: "fourth root", 0.0: "logarithm"}
 _EFFECTS = {name: f"a cycle of the {name}" for name in CYCLE_DAYS}

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sktime_bsma._engine.prediction.shocks import KINDS, Shocks
+from sktime_bsma._effects.shocks.record import KINDS, Shocks
 from sktime_bsma._fit.series import ModelSeries
 
 _LIKELY = 0.5

@@ -18,7 +18,14 @@ def posterior_of(fitted: BaseFit) -> Posterior:
         [range(chains.n_chains), range(length)], names=["chain", "draw"]
     )
     shocks = fit.shocks if fit.shocks and chains.transform in fit.shocks.transforms else None
-    alone = Fit(fit.series, chains.calendar, shocks, chains, fit.seasons, fit.seed)
+    alone = Fit(
+        series=fit.series,
+        terms=chains.calendar,
+        shocks=shocks,
+        chains=chains,
+        seasons=fit.seasons,
+        seed=fit.seed,
+    )
     return Posterior(
         pd.DataFrame(values.T, index, names),
         alone.standardized_errors(),

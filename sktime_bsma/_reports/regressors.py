@@ -5,10 +5,10 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from sktime_bsma._data.categories import listed
+from sktime_bsma._effects.family import Inputs
+from sktime_bsma._effects.regressors import source_of
 from sktime_bsma._fit.record import BaseFit
-from sktime_bsma._terms.family import Inputs
-from sktime_bsma._terms.regressors import source_of
+from sktime_bsma._inputs.categories import listed
 
 _ENDS = (0.025, 0.975)
 

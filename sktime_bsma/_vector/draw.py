@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
 
-from sktime_bsma._engine.kernels.vector import Links, Recursion, dies_away, recurse
+from sktime_bsma._kernels.vector import Links, Recursion, dies_away, recurse
 from sktime_bsma._vector.layout import Layout
 
 GAPS_AT_ONCE = 64  # missing values that are drawn jointly; the work grows with the square

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma import _checks
-from sktime_bsma._data.history import History
+from sktime_bsma._inputs.history import History
 from sktime_bsma._progress import Progress
 from sktime_bsma._vector.checks import RAGGED, shared_start
 from sktime_bsma._vector.draw import Draw, Table

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktime_bsma._arima.polynomials import difference
+from sktime_bsma._arima.seasons import per_season, seasonal_periods
+from sktime_bsma._arima.transform import Transform, outside_domain
 from sktime_bsma._limits import Limit
-from sktime_bsma._model.polynomials import difference
-from sktime_bsma._model.seasons import per_season, seasonal_periods
-from sktime_bsma._model.transform import Transform, outside_domain
 
 CANDIDATES = Limit("The number of columns times the AR lags", 1_000, "Lower max_lag.")
 LONGEST_LAG = Limit("The longest lag or differenced period", 400, "Lower max_lag, max_ma or D.")

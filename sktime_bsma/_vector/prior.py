@@ -7,7 +7,7 @@ distant one, and a column's own past likelier than another's, as the Minnesota p
 import numpy as np
 from scipy.special import logit
 
-from sktime_bsma._engine.kernels.vector import Equation
+from sktime_bsma._kernels.vector import Equation
 from sktime_bsma._vector.layout import Layout
 
 _MA_SHARE = 0.3  # of an AR term's chance: where either would do, the AR term is the plainer

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sktime_bsma._engine.kernels.vector import Scratch, Sweeps, sample_equation
+from sktime_bsma._kernels.vector import Scratch, Sweeps, sample_equation
 from sktime_bsma._progress import Progress
 from sktime_bsma._vector.draw import Draw, Table
 from sktime_bsma._vector.layout import Layout, interpolated

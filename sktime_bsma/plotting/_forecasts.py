@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma import _checks
-from sktime_bsma._engine.prediction.marginals import Marginals
-from sktime_bsma._engine.prediction.predictive import Predictive
+from sktime_bsma._forecast.marginals import Marginals
+from sktime_bsma._forecast.predictive import Predictive
 from sktime_bsma.plotting._canvas import (
     BLUE,
     INK,

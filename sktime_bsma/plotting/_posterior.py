@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sktime_bsma import _checks, _interaction, diagnostics
+from sktime_bsma import _checks, diagnostics
+from sktime_bsma._papers import interaction as _interaction
 from sktime_bsma._posterior import Posterior
 from sktime_bsma.plotting._canvas import (
     BLUE,

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from sktime_bsma._arima.transform import Transform
 from sktime_bsma._auto.bank import Limits, SeasonLimits
 from sktime_bsma._auto.exact import exact_solver
 from sktime_bsma._auto.solver import Responses
 from sktime_bsma._auto.streamed import streamed_solver
-from sktime_bsma._engine.kernels.streamed_bank import Pairs
-from sktime_bsma._model.transform import Transform
+from sktime_bsma._kernels.streamed_bank import Pairs
 
 WIDE = Limits(max_p=3, max_q=3, max_order=5)
 
@@ -138,7 +138,8 @@ def test_a_table_with_a_long_memory_is_the_mean_of_each_phase():
     (own,) = np.flatnonzero((solver.tables[:, 0, 1:4] == [40, 0, 0]).all(axis=1))
     slowest = np.argmin(np.abs(solver.arimas.psi(8)[1:]).sum(axis=0) + solver.arimas.has_drift)
     means = np.nanmean(y.reshape(-1, 7), axis=0)
-    # Each mean has a standard error of 0.18, and the two weigh the same values a little differently.
+    # Each mean has a standard error of 0.18, and the two weigh the same values a little
+    # differently.
     assert (
         np.abs(
             forecasts[:, own, slowest] - means - np.mean(forecasts[:, own, slowest] - means)

@@ -16,7 +16,7 @@ from sktime_bsma import (
     plotting,
 )
 from sktime_bsma._convergence import warn_unless_mixed
-from tests.estimators.kinds import (
+from tests.kinds import (
     FIXED,
     every_estimator,
     every_forecaster,

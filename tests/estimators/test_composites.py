@@ -16,9 +16,9 @@ from sktime.transformations.series.boxcox import LogTransformer
 from sktime.transformations.series.detrend import Detrender
 
 from sktime_bsma import BayesianSMAForecaster
-from tests.estimators.kinds import few_draws, make, quarterly, regressors
-from tests.estimators.shops import MONTHS, chain, panel, shop
+from tests.kinds import few_draws, make, quarterly, regressors
 from tests.reference import Z
+from tests.shops import MONTHS, chain, panel, shop
 
 pytestmark = few_draws
 

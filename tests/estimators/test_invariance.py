@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sktime_bsma import BayesianSeasonalAdjuster, BayesianSMAForecaster
-from tests.estimators.shops import MONTHS, WINTER, quick
 from tests.reference import Z
+from tests.shops import MONTHS, WINTER, quick
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -19,9 +19,9 @@ from sktime.split import (
 )
 
 from sktime_bsma import BayesianSMAForecaster, _limits, plotting
-from sktime_bsma._calendar.holiday_lists import holiday_lists
-from sktime_bsma._engine.decomposition import banded
-from tests.estimators.kinds import few_draws
+from sktime_bsma._arima.decomposition import banded
+from sktime_bsma._inputs.calendar.holiday_lists import holiday_lists
+from tests.kinds import few_draws
 
 pytestmark = few_draws
 

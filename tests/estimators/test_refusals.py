@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from sktime_bsma import BayesianOrderSelector, BayesianSMAForecaster
-from tests.estimators.kinds import few_draws, make
+from tests.kinds import few_draws, make
 
 pytestmark = few_draws
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from sktime_bsma import AutoBayesianSARMAForecaster, BayesianSMAForecaster
-from tests.estimators.kinds import (
+from tests.kinds import (
     every_estimator,
     every_forecaster,
     few_draws,

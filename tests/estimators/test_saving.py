@@ -15,8 +15,8 @@ from sktime.base import load
 import sktime_bsma
 from sktime_bsma import AutoBayesianSARMAForecaster, BayesianOrderSelector, BayesianSMAForecaster
 from sktime_bsma._estimators import persistence
-from tests.estimators.kinds import ALL, every_estimator, few_draws, make, quarterly, regressors
 from tests.fixtures.make import observe
+from tests.kinds import ALL, every_estimator, few_draws, make, quarterly, regressors
 
 pytestmark = few_draws
 
@@ -109,7 +109,7 @@ def test_a_new_process_predicts_and_updates_identically(tmp_path):
 import pickle, sys
 from pathlib import Path
 from sktime.base import load
-from tests.estimators.kinds import quarterly, regressors
+from tests.kinds import quarterly, regressors
 from tests.fixtures.make import observe
 models = [load(Path({str(tmp_path)!r}) / f"{{i}}.zip") for i in range({len(ALL)})]
 seen = [observe(model, quarterly()[40:44], regressors()) for model in models]
@@ -136,7 +136,7 @@ def test_first_forecast_without_a_compile_cache(tmp_path, cache):
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
     if cache == "nowhere writable":
         # Files where the folders should be stop even root, which permissions would not.
-        for blocked in (package / "_engine/kernels/__pycache__", tmp_path / "home"):
+        for blocked in (package / "_kernels/__pycache__", tmp_path / "home"):
             blocked.touch()
         environment |= dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home"))
     script = (

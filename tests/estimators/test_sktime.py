@@ -22,7 +22,7 @@ from sktime.transformations.series.fourier import FourierFeatures
 from sktime.utils.estimator_checks import check_estimator
 
 from sktime_bsma import BayesianSMAForecaster
-from tests.estimators.kinds import (
+from tests.kinds import (
     FIXED,
     every_estimator,
     every_forecaster,

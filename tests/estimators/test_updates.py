@@ -11,9 +11,9 @@ import pytest
 from sktime.split import ExpandingWindowSplitter
 
 from sktime_bsma import AutoBayesianSARMAForecaster, BayesianSMAForecaster
-from sktime_bsma._engine.filtering import Filter
+from sktime_bsma._arima.filtering import Filter
 from tests import reference
-from tests.estimators.kinds import (
+from tests.kinds import (
     every_estimator,
     every_forecaster,
     few_draws,

@@ -14,7 +14,7 @@ from sktime_bsma import (
     BayesianSARMAForecaster,
     BayesianSMAForecaster,
 )
-from tests.estimators.kinds import (
+from tests.kinds import (
     FIXED,
     every_estimator,
     every_forecaster,

@@ -13,8 +13,8 @@ from sktime_bsma import (
     BayesianSMAForecaster,
     simulate_sarma,
 )
-from sktime_bsma._engine.approximate.initial_fit import INITIAL_FITS
-from sktime_bsma._model.orders import Orders
+from sktime_bsma._arima.orders import Orders
+from sktime_bsma._papers.innovations import INITIAL_FITS
 from tests.reference import Z, lag_polynomial
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

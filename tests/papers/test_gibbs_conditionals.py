@@ -7,11 +7,11 @@ import pytest
 from scipy.signal import lfilter
 
 from sktime_bsma import InverseGammaPrior, NormalPrior, Prior
-from sktime_bsma._engine.approximate.sampler import build_model
-from sktime_bsma._engine.design import Design, Sample
-from sktime_bsma._engine.kernels import gibbs
-from sktime_bsma._model.orders import Orders
-from sktime_bsma._model.transform import Transform
+from sktime_bsma._arima.design import Design, Sample
+from sktime_bsma._arima.orders import Orders
+from sktime_bsma._arima.transform import Transform
+from sktime_bsma._kernels import gibbs
+from sktime_bsma._papers.gibbs import build_model
 from tests.reference import lag_polynomial
 
 N, SIGMA2, CHI_SQUARE = 50, 1.7, 40.0

@@ -10,8 +10,8 @@ from scipy.signal import lfilter
 from scipy.special import logsumexp
 from statsmodels.tsa.statespace.varmax import VARMAX
 
-from sktime_bsma._engine.kernels.vector import PRIOR_SQUARES
-from sktime_bsma._model.transform import Transform
+from sktime_bsma._arima.transform import Transform
+from sktime_bsma._kernels.vector import PRIOR_SQUARES
 from sktime_bsma._progress import SILENT
 from sktime_bsma._vector import sampler
 from sktime_bsma._vector.draw import Draw, Table

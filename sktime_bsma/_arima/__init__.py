@@ -1,0 +1,1 @@
+"""One seasonal ARIMA model: orders, priors, transforms, and its exact likelihood."""

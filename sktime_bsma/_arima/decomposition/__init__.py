@@ -1,0 +1,1 @@
+"""The canonical split of one model into trend, season and irregular."""

@@ -1,0 +1,1 @@
+"""The sampler for the exact likelihood."""

@@ -1,1 +1,0 @@
-"""Checking what the user passes, and the messages about it."""

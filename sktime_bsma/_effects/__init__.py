@@ -1,0 +1,1 @@
+"""Regression terms with proper priors, and shocks."""

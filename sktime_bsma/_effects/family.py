@@ -1,0 +1,98 @@
+"""What every kind of term has: names, a column at any step, and a prior."""
+
+from collections.abc import Hashable
+from functools import lru_cache
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from sktime_bsma._inputs.calendar.spans import Spans
+
+
+class FamilyPrior(NamedTuple):
+    """The coefficients are `loadings` times independent normal effects. Sizes are in error sds.
+
+    The effects fall into groups, and the series decides the sd of each group.
+    """
+
+    loadings: np.ndarray  # (columns, effects)
+    groups: np.ndarray  # of each effect, numbered from 0
+    least_sds: np.ndarray  # by group
+    widest_sds: np.ndarray  # by column: what the term may explain before a shock is called for
+    typical_sds: np.ndarray | None = None  # by group, if the sds are expected above the least
+
+
+class Lesson(NamedTuple):
+    """A rival prior for some columns, from one kind of series in a panel."""
+
+    weight: float
+    covers: np.ndarray  # marks those columns
+    probabilities: np.ndarray  # by column, that a series of the panel has its term
+    mean: np.ndarray  # (columns, transforms)
+    loadings: np.ndarray  # (columns, effects), in error sds
+
+
+class Inputs(NamedTuple):
+    """What columns are made from. `spans`, `steps` and `rows` have an entry per step."""
+
+    spans: Spans | None
+    steps: np.ndarray  # counted alike in every series
+    X: np.ndarray  # from the first label on, without gaps
+    rows: np.ndarray  # of X
+    is_steady: bool = False  # each row of X stands for values that have been so for long
+
+
+class Family(Hashable, Protocol):
+    """Terms that come and go together, and make one column of `effects`."""
+
+    @property
+    def source(self) -> Hashable:
+        """The name of that column."""
+
+    @property
+    def reads(self) -> str:
+        """The field of `Inputs` that its columns are made from, or "all"."""
+
+    @property
+    def names(self) -> list[str]:
+        """The name of each term."""
+
+    @property
+    def prior(self) -> FamilyPrior:
+        """The prior of the terms, if the family is there."""
+
+    def columns(self, inputs: Any, /) -> np.ndarray:
+        """Return a row per step and a column per term, from what it `reads`."""
+
+
+@lru_cache(maxsize=8)  # most fits have the same families
+def joint_prior(families: tuple[Family, ...]) -> tuple[FamilyPrior, np.ndarray]:
+    """Return the prior of several families as one, and the number of each effect's family.
+
+    A group without a typical sd gets NaN.
+    """
+    loadings, groups, least, widest, typical = zip(*(f.prior for f in families), strict=True)
+    firsts = np.cumsum([0, *map(len, least)])
+    numbered = [own + first for own, first in zip(groups, firsts, strict=False)]
+    given = [np.nan * a if b is None else b for a, b in zip(least, typical, strict=True)]
+    joined = map(np.concatenate, (numbered, least, widest, given))
+    owners = np.repeat(np.arange(len(families)), list(map(len, groups)))
+    return FamilyPrior(block_diag(*loadings), *joined), owners
+
+
+def in_days(spans: Spans) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first day of each span and the day after its last, numbered from 1970-01-01."""
+    first, end = (times.astype("datetime64[D]").astype(np.int64) for times in spans)
+    return first, np.maximum(end, first + 1)
+
+
+def waves(phases: np.ndarray, n_harmonics: int) -> np.ndarray:
+    """Return a sine and a cosine column for each harmonic of a cycle of length 1."""
+    turns = np.exp(-2j * np.pi * phases)[:, None].repeat(n_harmonics, axis=1)
+    return (1j * turns.cumprod(axis=1)).view(float)  # products are quicker than so many sines
+
+
+def wave_names(n_harmonics: int) -> list[str]:
+    """Name the columns of `waves`."""
+    return [f"{wave} {k + 1}" for k in range(n_harmonics) for wave in ("sin", "cos")]

@@ -1,0 +1,1 @@
+"""The effects of holidays and other named events."""

@@ -1,0 +1,68 @@
+"""Some of a series' terms, with their posterior and their columns."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_bsma._effects.posterior import TermPosterior
+from sktime_bsma._effects.term_set import Term, TermSet
+
+# The probabilities below which a term is dropped: a doubtful one, and any other.
+_UNSUPPORTED, _REFUTED = 0.25, 0.01
+
+
+class Regression(NamedTuple):
+    """The posterior of some of the terms; None if that leaves none."""
+
+    posterior: TermPosterior | None
+    columns: np.ndarray  # those of its terms
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """The terms that it has."""
+        return self.posterior.terms if self.posterior else ()
+
+    @property
+    def effect(self) -> np.ndarray | float:
+        """Their mean effect at each step, a column per transform."""
+        return self.columns @ self.posterior.mean if self.posterior else 0.0
+
+    def effect_without(self, terms: Collection[Term]) -> np.ndarray | float:
+        """Return that of all its other terms."""
+        if self.posterior is None:
+            return 0.0
+        others = ~TermSet(self.terms).columns_of(terms)
+        return self.columns @ (self.posterior.mean * others[:, None])
+
+    def prior_columns(self, terms: Collection[Term]) -> np.ndarray:
+        """Return the columns that give the effect of some terms, from standard normal values."""
+        own = TermSet(self.terms).columns_of(terms)
+        return (
+            self.columns[:, own] @ self.posterior.prior_root(own)
+            if self.posterior
+            else self.columns
+        )
+
+    @property
+    def prior_squares(self) -> np.ndarray | float:
+        """What their size adds to a model's sum of squares, by transform."""
+        return self.posterior.prior_squares if self.posterior else 0.0
+
+    @property
+    def unsupported(self) -> set[Term]:
+        """The terms that the series gives no reason to keep."""
+        highest = self.posterior.probabilities.max(axis=1) if self.posterior else ()
+        pairs = zip(self.terms, highest, strict=True)
+        return {
+            t for t, p in pairs if not t.stays and p < (_UNSUPPORTED if t.is_doubtful else _REFUTED)
+        }
+
+    def supported(self) -> "Regression":
+        """Leave those out."""
+        if self.posterior is None or not (unsupported := self.unsupported):
+            return self
+        kept = [term for term in self.terms if term not in unsupported]
+        columns = TermSet(self.terms).columns_of(kept)
+        posterior = self.posterior.restricted(tuple(kept), columns) if kept else None
+        return Regression(posterior, self.columns.compress(columns, axis=1))

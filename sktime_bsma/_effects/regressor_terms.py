@@ -1,0 +1,110 @@
+"""Which terms the user's columns get, and how far each goes beyond the values seen."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from sktime_bsma._effects.regressors import (
+    Bend,
+    Beyond,
+    ByHour,
+    Categories,
+    Lingering,
+    Numeric,
+    NumericFamily,
+    Range,
+    Slope,
+)
+from sktime_bsma._effects.term_set import Term, TermSet
+from sktime_bsma._inputs.categories import category_name
+from sktime_bsma._inputs.history import History
+
+_EXPECTED_COLUMNS = 1  # that matter, if there are several
+_SHAPE_ODDS = 0.05  # of a bend, an echo or a difference by hour, against the column's own chance
+_KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # as quantiles
+_DECAYS = (0.0, 0.7)
+_MOST_SHAPED = 40  # columns, beyond which they get slopes alone
+_DOUBT_BEYOND = (0.5, 0.1)  # in error sds, and as a share of the column's effect, at one range out
+
+
+def regressor_terms(
+    history: History, steps_per_day: float, with_slopes: bool, ranges: Mapping[Hashable, Range]
+) -> tuple[list[Term], list[int]]:
+    """Return the terms, and the numbers of the columns that get none, as they never change.
+
+    A column whose effect a panel has learnt, over one of the `ranges`, need not change.
+    """
+    X, levels = history.sample.X[history.sample.observed], dict(history.levels)
+    names, terms, unused = list(dict.fromkeys(history.sources)), [], []
+    chance = min(_EXPECTED_COLUMNS / len(names), 0.5)
+    for name in names:
+        own = [j for j, source in enumerate(history.sources) if source == name]
+        x = X[:, own[0]]
+        if len(levels.get(name, ())) > 1:
+            labels = tuple(history.columns[j] for j in own)
+            first, counts = category_name(name, levels[name][0]), X[:, own].sum(axis=0)
+            usual = int(np.argmax([len(X) - counts.sum(), *counts]))
+            family = Categories(tuple(own), name, labels, first, usual)
+            terms += [Term(family, chance, stays=True)] * with_slopes
+        elif name in levels or not (np.ptp(x) or name in ranges):
+            unused += own
+        else:
+            column = _numeric(own[0], name, x, ranges.get(name))
+            terms += [Term(Slope(column), chance, stays=True)] * with_slopes
+            if len(names) <= _MOST_SHAPED and np.ptp(x):
+                shapes = _shapes(column, (x - column.origin) / column.sd, steps_per_day)
+                terms += [Term(family, chance * _SHAPE_ODDS) for family in shapes]
+    return terms, unused
+
+
+def _numeric(index: int, name: Hashable, x: np.ndarray, known: Range | None) -> Numeric:
+    """Measure from zero if the column is often there, as a promotion is; else from its median."""
+    low, high = float(x.min()), float(x.max())
+    origin = 0.0 if np.mean(x == 0) > 0.1 else float(np.median(x))
+    sd = float(np.std(x / (high - low)) * (high - low)) if high > low else 0.0
+    if known:
+        low, high, sd = min(low, known[0]), max(high, known[1]), max(sd, known[2])
+    return Numeric(index, name, low, high, origin, sd)
+
+
+def _shapes(column: Numeric, x: np.ndarray, steps_per_day: float) -> Iterator[NumericFamily]:
+    knots = np.unique(np.quantile(x, _KNOTS, method="nearest"))
+    knots = knots[(x.min() < knots) & (knots < x.max())]
+    slopes = (x - x.mean()) @ np.abs(x[:, None] - knots) / (len(x) * x.var())
+    bend = Bend(column, tuple(knots.tolist()), tuple(slopes.tolist()))
+    yield from [bend] * bool(len(knots))
+    if steps_per_day < 4:
+        yield Lingering(column, _DECAYS)
+        return
+    over_a_day = 1 - 2 / steps_per_day
+    yield Lingering(column, (*_DECAYS, over_a_day))
+    yield from [replace(bend, decay=over_a_day)] * bool(len(knots))
+    yield ByHour(column, bend.knots[1::2])
+
+
+def origins(terms: TermSet) -> np.ndarray:
+    """Return, for each column, what was taken from X to make it: zero, unless it is a slope's."""
+    own = [each.column.origin if isinstance(each, Slope) else 0.0 for each in terms.families]
+    return np.repeat(own, [term.size for term in terms.terms])
+
+
+def with_reach(
+    terms: TermSet,
+    strengths: dict[Hashable, tuple[float, float]],
+    probabilities: dict[Hashable, float],
+) -> tuple[TermSet, list[Term]]:
+    """Let each effect go beyond the range as far as it is sure, and return terms for the doubt.
+
+    `strengths` has, by source, how many standard errors the effect is, and how many error sds.
+    """
+    extended, doubts = [], {}
+    for term in terms.terms:
+        if isinstance(family := term.family, NumericFamily):
+            t, size = strengths.get(family.source, (0.0, 0.0))
+            column = replace(family.column, reach=float(np.log1p(t**2) / 3))
+            doubt = probabilities[family.source] * _DOUBT_BEYOND[0] + _DOUBT_BEYOND[1] * size
+            doubts[family.source] = Term(Beyond(column, doubt))
+            term = replace(term, family=replace(family, column=column))
+        extended.append(term)
+    return replace(terms, terms=tuple(extended)), list(doubts.values())

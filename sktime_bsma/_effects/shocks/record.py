@@ -1,0 +1,150 @@
+"""What a fit learnt about shocks: equally likely scenarios of them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sktime_bsma._arima.draws import Draws
+from sktime_bsma._arima.orders import Orders
+from sktime_bsma._arima.polynomials import decayed
+from sktime_bsma._arima.transform import Transform
+from sktime_bsma._kernels.decaying import Impulses, add_decaying
+
+KINDS = ("spike", "shift", "transient")
+SPIKE, SHIFT, TRANSIENT = range(3)
+MONTHLY_DECAYS = (0.0, 1.0, 0.7)  # the share of each kind that is left a step later, as in X-13
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """Shocks that belong to numbered owners: the scenarios of the past, or the draws' futures."""
+
+    owners: np.ndarray
+    steps: np.ndarray  # counted from the first observed value
+    kinds: np.ndarray
+    sizes: np.ndarray  # a row per transform
+    decays: tuple[float, ...] = MONTHLY_DECAYS
+
+    def __getitem__(self, which: np.ndarray) -> "Events":
+        own = self.owners[which], self.steps[which], self.kinds[which], self.sizes[:, which]
+        return Events(*own, self.decays)
+
+    @classmethod
+    def joined(cls, parts: list["Events"]) -> "Events":
+        """Put several lists together."""
+        fields = zip(*((p.owners, p.steps, p.kinds, p.sizes) for p in parts), strict=True)
+        owners, steps, kinds, sizes = map(np.hstack, fields)
+        return cls(owners, steps, kinds, sizes, parts[0].decays)
+
+    def add_to(
+        self, out: np.ndarray, owners: np.ndarray, rows: np.ndarray, onsets: bool = False
+    ) -> np.ndarray:
+        """Add the effect at each step to the column for each owner and row of `sizes`.
+
+        With `onsets`, a shock counts at its first step alone.
+        """
+        impulses = self._impulses
+        if onsets:
+            impulses = impulses._replace(decays=0 * impulses.decays)
+        owners = np.minimum(owners, len(impulses.firsts) - 2).astype(np.int64)
+        add_decaying(impulses, owners, np.array(rows, dtype=np.int64), out)
+        return out
+
+    @cached_property
+    def _impulses(self) -> Impulses:
+        """End with an owner that has no shock, who stands for all later ones."""
+        own = self.in_order()
+        firsts = own.owners.searchsorted(np.arange(own.owners.max(initial=0) + 3))
+        sizes = np.ascontiguousarray(own.sizes)
+        return Impulses(firsts, own.steps.astype(np.int64), np.array(own.decays)[own.kinds], sizes)
+
+    def in_order(self) -> "Events":
+        """Sort by owner, and then by step."""
+        keys = self.owners.astype(np.int64) * 2**32 + self.steps
+        return self if (keys[1:] >= keys[:-1]).all() else self[np.argsort(keys, kind="stable")]
+
+    @property
+    def adjoining(self) -> np.ndarray:
+        """Marks the events, in order, that follow one a step earlier; then has one more False."""
+        marks = np.zeros(len(self.steps) + 1, dtype=bool)
+        marks[1:-1] = (np.diff(self.steps) == 1) & (np.diff(self.owners) == 0)
+        return marks
+
+    def isolated_spikes(self) -> "Events":
+        """Keep the spikes that have no other shock beside them, as typos have."""
+        own = self.in_order()
+        adjoining = own.adjoining
+        return own[(own.kinds == SPIKE) & ~adjoining[:-1] & ~adjoining[1:]]
+
+    def total(self, length: int) -> np.ndarray:
+        """Return the effect summed over the owners, a column per transform."""
+        cells, size = self.steps.astype(np.int64) * len(KINDS) + self.kinds, length * len(KINDS)
+        sums = np.array([np.bincount(cells, row, size)[:size] for row in self.sizes], dtype=float)
+        impulses = sums.reshape(len(sums), length, len(KINDS)).T
+        return np.sum([decayed(*each) for each in zip(impulses, self.decays, strict=True)], axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Shocks:
+    """Equally likely scenarios of a series' shocks, and the pilot model that they were drawn under.
+
+    The draw with id i forecasts under scenario i modulo `n_scenarios`.
+    """
+
+    events: Events
+    n_scenarios: int
+    transforms: tuple[Transform, ...]  # the first decided which shocks there are
+    sigmas: np.ndarray  # the sd of the errors, by transform
+    volatility: np.ndarray  # (transforms, steps + 1): the variance before each step, over the usual
+    orders: Orders
+    point: np.ndarray
+    settled: int  # the steps that no update has reached
+    profile: np.ndarray | None = None  # of the error scale: see `error_scales`
+    free_cycles: bool = False  # if so, a cycle may explain odd values at any size
+
+    @property
+    def n_steps(self) -> int:
+        """The length of the series that they were drawn on."""
+        return self.volatility.shape[1] - 1
+
+    def mean(self, length: int) -> np.ndarray:
+        """Return the mean effect at each step, a column per transform."""
+        return self.events.total(length) / self.n_scenarios
+
+    def probabilities(self, length: int, kind: int | None = None) -> np.ndarray:
+        """Return for each step the chance that a shock, of any or of one kind, starts there."""
+        steps = self.events.steps if kind is None else self.events.steps[self.events.kinds == kind]
+        return np.bincount(steps, minlength=length)[:length] / self.n_scenarios
+
+    def seen_by(self, draws: Draws) -> "Shocks":
+        """Return the shocks that these draws take out of the series."""
+        return self if draws.with_shocks else self.only_spikes
+
+    @cached_property
+    def only_spikes(self) -> "Shocks":
+        """The isolated spikes, for a model that follows all other shocks by itself."""
+        return replace(self, events=self.events.isolated_spikes())
+
+    def under(self, transforms: tuple[Transform, ...]) -> "Shocks":
+        """Keep the sizes under these transforms alone."""
+        if transforms == self.transforms:
+            return self
+        rows = [self.transforms.index(each) for each in transforms]
+        return replace(
+            self,
+            events=replace(self.events, sizes=self.events.sizes[rows]),
+            transforms=transforms,
+            sigmas=self.sigmas[rows],
+            volatility=self.volatility[rows],
+            profile=None if self.profile is None else self.profile[rows],
+        )
+
+
+def error_scales(columns: np.ndarray, profile: np.ndarray | None) -> np.ndarray:
+    """Return the error sd at each row of `columns` over its usual one, a column per transform.
+
+    `profile` has a row per transform: the coefficients of its logarithm, and then an intercept.
+    """
+    assert profile is not None
+    return np.exp(np.einsum("tk,jk->tj", columns, profile[:, :-1]) + profile[:, -1])

@@ -1,0 +1,165 @@
+"""Scenarios of a series' shocks, drawn under the pilot model a stretch at a time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import lapack
+
+from sktime_bsma._arima.design import Sample
+from sktime_bsma._arima.transform import Transform
+from sktime_bsma._effects.pilot import Pilot
+from sktime_bsma._effects.posterior import Whitened
+from sktime_bsma._effects.shocks import prior
+from sktime_bsma._effects.shocks.local_scale import ScaleBasis
+from sktime_bsma._effects.shocks.record import Events, Shocks, error_scales
+from sktime_bsma._effects.shocks.recurrence import ordinary_demand
+from sktime_bsma._effects.shocks.scenarios import draw_inclusion, with_sizes
+from sktime_bsma._effects.shocks.screening import shortlist
+from sktime_bsma._effects.shocks.stretch import Stretch
+from sktime_bsma._effects.shocks.volatility import volatility
+from sktime_bsma._effects.shrinkage import cholesky
+
+N_SCENARIOS = 200
+_NEGLIGIBLE = 0.05  # error sds: a column that can move no value by more explains no shock
+_LEAST_DOF = 8  # with fewer values no shock can be told from the noise
+# A long series is taken in stretches, so that the work is linear in its length. Each sees some
+# values on either side. The sizes are at least these numbers of steps, and of longest periods.
+_STRETCH, _CONTEXT = (1500, 10), (200, 3)
+
+
+@dataclass(frozen=True, eq=False)
+class ShockSampler:
+    """A series under each transform, with the other terms that might explain its odd values.
+
+    The seed is fixed, so that the shocks, and the weights of models, depend on the data alone.
+    """
+
+    sample: Sample
+    transforms: tuple[Transform, ...]  # the first decides which shocks there are
+    floors: np.ndarray  # under the sum of squares, by transform
+    columns: np.ndarray
+    column_sds: np.ndarray  # generous, in error sds
+    whitened: Callable[[np.ndarray], Whitened]  # filters those columns, and any series
+    pilot: Pilot
+    pace: float
+    scale_basis: ScaleBasis | None = None  # without one, the errors have one scale throughout
+
+    def draw(self, earlier: Shocks | None = None) -> Shocks:
+        """Draw the scenarios, keeping those of `earlier` on the steps that are settled."""
+        n, rng = len(self._z), np.random.default_rng(0)
+        n_scenarios = N_SCENARIOS if earlier is None else earlier.n_scenarios
+
+        def scenarios(stretch: Stretch, floors: np.ndarray) -> Events | None:
+            if (listed := shortlist(stretch, floors[0])) is None:
+                return None
+            included = draw_inclusion(stretch, listed, floors[0], n_scenarios, rng)
+            return with_sizes(stretch, listed, included, floors, rng)
+
+        events = self._by_stretch(scenarios, n_scenarios, earlier)
+        cleaned = self._z - events.total(n) / n_scenarios
+        sigmas, recent, profile = self._noise(cleaned, events, n_scenarios, earlier)
+        settled = n if earlier is None else earlier.settled
+        pilot = self.pilot.orders, self.pilot.point
+        return Shocks(
+            events, n_scenarios, self.transforms, sigmas, recent, *pilot, settled, profile
+        )
+
+    def obvious(self) -> Shocks | None:
+        """Return as one scenario any shocks that a rough pilot can be sure of; no volatility."""
+
+        def scenario(stretch: Stretch, floors: np.ndarray) -> Events | None:
+            listed = shortlist(stretch, floors[0], only_obvious=True)
+            return listed and with_sizes(stretch, listed, listed.start[None], floors)
+
+        events, ones = self._by_stretch(scenario, 1), np.ones(len(self.transforms))
+        if not len(events.steps):
+            return None
+        orders, point, _ = self.pilot
+        return Shocks(events, 1, self.transforms, ones, ones[:, None], orders, point, 0)
+
+    @cached_property
+    def _z(self) -> np.ndarray:
+        return self.sample.transformed(self.transforms)
+
+    def _by_stretch(
+        self,
+        find: Callable[[Stretch, np.ndarray], Events | None],
+        n_scenarios: int,
+        earlier: Shocks | None = None,
+    ) -> Events:
+        """Search each stretch, given the mean effect of the shocks before it."""
+        cleaned, no_rows = self._z, np.empty(0, np.int32)
+        n, settled = len(cleaned), 0 if earlier is None else earlier.settled
+        no_sizes = np.empty((len(self.transforms), 0))
+        parts = [Events(no_rows, no_rows, no_rows, no_sizes, prior.decays(self.pace))]
+        if earlier is not None:
+            parts.append(earlier.events[earlier.events.steps < settled])
+        longest, n_removed = max(self.pilot.orders.periods), 1
+        length, context = (max(steps, cycles * longest) for steps, cycles in (_STRETCH, _CONTEXT))
+        edges = np.linspace(settled, n, max(round((n - settled) / length), 1) + 1).astype(int)
+        # One size for all, so that they share their `Precision`.
+        size = min(max(int(np.diff(edges).max()) + context, length) + context // 3, n)
+        for start, end in pairwise(edges.tolist()):
+            if len(parts) > n_removed:
+                cleaned, n_removed = cleaned - parts[-1].total(n) / n_scenarios, len(parts)
+            first = min(max(end + context // 3 - size, 0), n - size)
+            rows = slice(first, first + size)
+            stretch = self._stretch(cleaned, rows, start)
+            if stretch and (found := find(stretch, self.floors + stretch.rounding)):
+                found = replace(found, steps=found.steps + rows.start)
+                parts.append(found[found.steps < end])
+        return Events.joined(parts).in_order()
+
+    def _stretch(self, z: np.ndarray, rows: slice, start: int) -> Stretch | None:
+        sample, orders = self.sample.at(rows), self.pilot.orders
+        if sample.observed.sum() < orders.n_start + _LEAST_DOF:
+            return None
+        flat, columns = self.pilot.flat_columns(sample), self.columns[rows] * self.column_sds
+        seen = np.abs(columns).max(axis=0) > _NEGLIGIBLE
+        stretch = Stretch(
+            orders,
+            self.pilot.coefficients,
+            z[rows] - z[rows][sample.observed.argmax()],
+            np.hstack([flat, columns[:, seen]]),
+            np.append(np.zeros(flat.shape[1]), np.ones(seen.sum())),
+            start - rows.start,
+            self.pace,
+        )
+        if self.scale_basis is not None:
+            stretch.follow_scale(self.scale_basis.at(rows))
+        stretch.allowed &= ~ordinary_demand(sample.y)
+        return stretch if stretch.dof >= _LEAST_DOF else None
+
+    def _noise(
+        self, cleaned: np.ndarray, events: Events, n_scenarios: int, earlier: Shocks | None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """Return the error sd under each transform, its recent course, and its profile."""
+        (columns, errors, dof, scored, cross), sds = (
+            self.whitened(cleaned),
+            self.column_sds[:, None],
+        )
+        if columns.size:
+            root = lapack.dtrtri(cholesky(cross * sds * sds.T), lower=True)[0]
+            errors = errors - columns @ (sds * (root.T @ (root @ (sds * (columns.T @ errors)))))
+            dof -= len(root) - (root**2).sum()
+        squares = errors**2 + self.floors / max(len(errors), 1)
+        squares *= len(errors) / max(dof, 1)
+        sigmas = np.sqrt(np.maximum(squares.sum(axis=0), self.floors) / max(len(squares), 1))
+        sigmas = sigmas if earlier is None else earlier.sigmas  # as the draws still have
+        squares /= sigmas**2
+        profile, basis = None, self.scale_basis
+        if basis is not None:
+            profile = basis.normalized(squares**0.5, scored) if earlier is None else earlier.profile
+            squares /= error_scales(basis.columns[scored], profile) ** 2
+        period, is_scored = (
+            max(self.pilot.orders.periods),
+            np.bincount(scored, None, len(cleaned)) > 0,
+        )
+        return (
+            sigmas,
+            volatility(squares, is_scored, events, n_scenarios, sigmas[0], period),
+            profile,
+        )

@@ -1,0 +1,136 @@
+"""The regression of one stretch of a series on every shock that it might have."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import lapack, solve_triangular
+
+from sktime_bsma._arima.orders import Orders
+from sktime_bsma._arima.polynomials import decayed
+from sktime_bsma._effects.shocks import prior
+from sktime_bsma._effects.shocks.local_scale import ScaleBasis, variance_ratios
+from sktime_bsma._effects.shocks.precision import Precision
+from sktime_bsma._effects.shocks.record import KINDS, SHIFT, TRANSIENT
+from sktime_bsma._effects.shocks.seasonal_pairs import seasonal_pairs
+
+_LEAST_INFORMATION = 0.02  # with less, a size is unknown within 7 sds: something else explains it
+_MOST_GROSS, _GROSS = 5, 8.0  # times the median error
+
+
+class Stretch:
+    """Cross-products under one model, with the gaps and the other regressors integrated out.
+
+    The shock of kind k at step t is numbered k * n + t.
+    """
+
+    def __init__(
+        self,
+        orders: Orders,
+        coefficients: np.ndarray,
+        z: np.ndarray,
+        others: np.ndarray,
+        other_precisions: np.ndarray,
+        first: int,
+        pace: float = 1.0,
+    ) -> None:
+        """Take a column of `z` per transform, NaN at gaps. No shock starts before `first`."""
+        self.n, observed = len(z), ~np.isnan(z[:, 0])
+        self.ranks, self.seasons = observed.cumsum(), orders.seasons_in_use
+        self.pace, self.decays = pace, prior.decays(pace)
+        self._precision = _precision(orders, tuple(coefficients), self.n)
+        halves = np.array([self._precision.halves(decay) for decay in self.decays])
+        delayed = np.concatenate([np.zeros(halves.shape), halves], axis=-1)
+        self._shifted = sliding_window_view(delayed, self.n, axis=-1)
+        gaps = np.flatnonzero(~observed)
+        columns = np.vstack([gaps[:, None] == np.arange(self.n), others.T * observed])
+        priors = np.append(np.zeros(len(gaps)), other_precisions)
+        self._explained = self._integrate_out(columns, priors)
+        self.dof = self.n - orders.n_start - self._n_flat
+
+        # Interpolation changes no result, but keeps the sums free of cancellation.
+        filled = z.T.copy()
+        for row in filled if len(gaps) else ():
+            row[gaps] = np.interp(gaps, np.flatnonzero(observed), row[observed])
+        self.partners, spikes = seasonal_pairs(
+            filled[0], observed, max(orders.difference_lags, default=1)
+        )
+        self.tilts = np.append(spikes, np.zeros((len(KINDS) - 1) * self.n))  # of the log odds
+        weighted = self._times(filled)
+        self.squares = (filled * weighted).sum(axis=1)
+        self.rounding = 1e-13 * np.abs(filled * weighted).sum(axis=1)
+        self.scores = self._against(weighted)
+        self._lost = self._against(self._explained)
+        own = np.cumsum((halves[:, 0] - halves[:, 1]) * halves.sum(axis=1), axis=1)[:, ::-1]
+        self.information = own.ravel() - (self._lost**2).sum(axis=0)
+
+        allowed = np.tile(observed & (np.arange(self.n) >= first), (len(KINDS), 1))
+        allowed[SHIFT, self.ranks <= 2] = False  # the level, or a spike at the first value
+        self.allowed = allowed.ravel() & (self.information > _LEAST_INFORMATION)
+        self.variance_ratios = np.ones(len(self.allowed))
+
+    def follow_scale(self, basis: ScaleBasis) -> None:
+        """Judge each shock against the errors that are usual at its step."""
+        scored = self.information[: self.n] > _LEAST_INFORMATION
+        if scored.any():
+            errors = self._ordinary_errors(scored)
+            own, fading = variance_ratios(basis, errors, scored), self.decays[TRANSIENT] ** 2
+            # A shock that lasts is judged on the steps that follow it too.
+            ahead = np.maximum(own, (1 - fading) * decayed(own[::-1], fading)[::-1])
+            self.variance_ratios = np.concatenate([own, ahead, ahead])
+
+    def _ordinary_errors(self, scored: np.ndarray) -> np.ndarray:
+        """Return each value's error given all others, with the few grossest shocks taken out.
+
+        A shock echoes a season before and after itself, and so would pass for a restless month.
+        """
+        sds = np.sqrt(np.where(self.information > _LEAST_INFORMATION, self.information, np.inf))
+        errors = self.scores[0] / sds
+        for _ in range(_MOST_GROSS):
+            worst = int(np.abs(errors).argmax())
+            without = errors - self.cross_products(worst) / sds * errors[worst] / sds[worst]
+            if abs(errors[worst]) <= _GROSS * np.median(np.abs(without[: self.n][scored])):
+                break
+            errors = without
+        return errors[: self.n][scored]
+
+    def cross_products(self, shock: int) -> np.ndarray:
+        """Return those of one shock with all."""
+        kind, step = divmod(shock, self.n)
+        weighted = self._precision.from_halves(self._shifted[kind, :, self.n - step][:, None])
+        return self._against(weighted - self._lost[:, shock] @ self._explained)[0]
+
+    def among(self, shocks: np.ndarray) -> np.ndarray:
+        """Return the cross-products of these shocks."""
+        kinds, steps = np.divmod(shocks, self.n)
+        first, lost = steps.min(initial=self.n), self._lost[:, shocks]
+        plus, minus = (self._shifted[kinds, half, self.n - steps, first:] for half in (0, 1))
+        return plus @ plus.T - minus @ minus.T - lost.T @ lost
+
+    def _against(self, rows: np.ndarray) -> np.ndarray:
+        """Return the product of each row with the shape of every shock."""
+        return np.hstack([decayed(rows.T[::-1], decay)[::-1].T for decay in self.decays])
+
+    def _times(self, rows: np.ndarray) -> np.ndarray:
+        return self._precision.times(rows) - rows @ self._explained.T @ self._explained
+
+    def _integrate_out(self, columns: np.ndarray, priors: np.ndarray) -> np.ndarray:
+        """Return the rows whose outer products the precision loses to these regressors."""
+        self._n_flat = 0
+        if not len(columns):
+            return columns
+        weighted = self._precision.times(columns)
+        gram = columns @ weighted.T + np.diag(priors)
+        factor, order, rank, _ = lapack.dpstrf(gram, tol=1e-7, lower=True)
+        kept = order[:rank] - 1
+        self._n_flat = int(np.sum(priors[kept] == 0))
+        if not rank:
+            return columns[:0]
+        return solve_triangular(
+            factor[:rank, :rank], weighted[kept], lower=True, check_finite=False
+        )
+
+
+@lru_cache(maxsize=1)
+def _precision(orders: Orders, coefficients: tuple[float, ...], n: int) -> Precision:
+    return Precision(orders, np.array(coefficients), n)

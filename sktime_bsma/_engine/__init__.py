@@ -1,1 +1,0 @@
-"""The numerics of one model: its likelihood, two samplers and its forecasts."""

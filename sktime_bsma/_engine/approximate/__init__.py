@@ -1,1 +1,0 @@
-"""The papers' Gibbs sampler, on the likelihood with the errors held fixed."""

@@ -1,1 +1,0 @@
-"""The split of a seasonal ARIMA series into trend, season and irregular."""

@@ -1,1 +1,0 @@
-"""The collapsed Gibbs sampler on the exact likelihood."""

@@ -1,1 +1,0 @@
-"""The compiled code. Everything around it is plain NumPy."""

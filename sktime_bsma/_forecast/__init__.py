@@ -1,0 +1,1 @@
+"""Predictive distributions: mixtures over posterior draws, and quantile functions with a copula."""

@@ -1,0 +1,99 @@
+"""Distributions given by their quantile functions, which are piecewise linear in normal scores."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr, ndtri
+
+from sktime_bsma._arima.transform import Transform
+from sktime_bsma._forecast.normals import UNBOUNDED, Limits
+
+_LOWER = np.array([0.001, 0.005, 0.015, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4])
+LEVELS = np.concatenate([_LOWER, [0.5], 1 - _LOWER[::-1]])  # at which the pieces meet
+SCORES = ndtri(LEVELS)
+# Integrals over the normal score are sums over this grid.
+NODES = np.linspace(-7, 7, 1401)
+WEIGHTS = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
+
+
+@dataclass(frozen=True)
+class Curves:
+    """One distribution per step, with the methods of `Mixture`. What passes a limit lies on it."""
+
+    knots: np.ndarray  # (steps, SCORES), rising; the outer pieces go on for ever
+    limits: Limits = UNBOUNDED
+
+    def at(self, scores: np.ndarray) -> np.ndarray:
+        """Return the values at normal scores, whose last axis is the step."""
+        pieces, steps = np.clip(SCORES.searchsorted(scores), 1, len(SCORES) - 1), self._steps
+        low, high = self.knots[steps, pieces - 1], self.knots[steps, pieces]
+        shares = (np.clip(scores, -40, 40) - SCORES[pieces - 1]) / np.diff(SCORES)[pieces - 1]
+        return np.clip(low + shares * (high - low), *self.limits)
+
+    def quantile(self, probability: float | np.ndarray) -> np.ndarray:
+        """Invert the distribution function. `probability` may have a row per level, too."""
+        return self.at(ndtri(probability) + np.zeros(len(self.knots)))
+
+    def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw `n` rows of values, each step independently."""
+        return self.at(rng.normal(size=(n, len(self.knots))))
+
+    def mean(self) -> np.ndarray:
+        """Return the means."""
+        return np.clip(np.einsum("k,kt->t", WEIGHTS, self.at(NODES[:, None])), *self.limits)
+
+    def variance(self) -> np.ndarray:
+        """Return the variances."""
+        return np.einsum("k,kt->t", WEIGHTS, (self.at(NODES[:, None]) - self.mean()) ** 2)
+
+    def cdf(self, y: np.ndarray) -> np.ndarray:
+        """Return the probabilities of not exceeding `y`."""
+        return ndtr(self._bounded_scores(y))
+
+    def mass(self, y: np.ndarray) -> np.ndarray:
+        """Return the probabilities of exactly `y`, which only a limit can have."""
+        return np.exp(self._log_masses(y)) * np.isin(y, self.limits)
+
+    def log_pdf(self, y: np.ndarray) -> np.ndarray:
+        """Return the log densities; at a limit, the log mass."""
+        scores, slopes = self._scores(y)
+        logs = -(scores**2) / 2 - np.log(slopes * np.sqrt(2 * np.pi))
+        logs = np.where(np.isin(y, self.limits), self._log_masses(y), logs)
+        return np.where((y < self.limits[0]) | (y > self.limits[1]), -np.inf, logs)
+
+    def log_between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """Return the log probability of each interval, in either tail."""
+        a, b = self._bounded_scores(low), self._bounded_scores(high)
+        with np.errstate(all="ignore"):
+            small, large = log_ndtr(np.where(a > 0, [-b, -a], [a, b]))
+            return np.where(large == -np.inf, large, large + np.log1p(-np.exp(small - large)))
+
+    @property
+    def _steps(self) -> np.ndarray:
+        return np.arange(len(self.knots))
+
+    def _scores(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the normal score of each value, and the slope of the curve there."""
+        pieces = np.clip((self.knots <= y[:, None]).sum(axis=1), 1, len(SCORES) - 1)
+        low, high = self.knots[self._steps, pieces - 1], self.knots[self._steps, pieces]
+        slopes = np.maximum(
+            (high - low) / np.diff(SCORES)[pieces - 1], np.spacing(np.abs(low)) + 1e-150
+        )
+        return SCORES[pieces - 1] + (y - low) / slopes, slopes
+
+    def _bounded_scores(self, y: np.ndarray) -> np.ndarray:
+        beyond = np.select([y < self.limits[0], y >= self.limits[1]], [-np.inf, np.inf], 0)
+        return np.where(beyond == 0, self._scores(y)[0], beyond + 0 * self.knots[:, 0])
+
+    def _log_masses(self, y: np.ndarray) -> np.ndarray:
+        return log_ndtr(self._scores(y)[0] * np.where(y == self.limits[1], -1, 1))
+
+
+def mixed(knots: np.ndarray, moves: np.ndarray, transform: Transform) -> np.ndarray:
+    """Return the knots of a mixture of one distribution, moved by each amount under a transform."""
+    scores = np.linspace(-3.5, 3.5, 57)
+    z = transform.forward(Curves(knots[None]).at(scores[:, None]))
+    values = transform.inverse(z + moves).ravel()
+    order = values.argsort()
+    weights = np.exp(-(scores**2) / 2).repeat(len(moves))[order]
+    return np.interp(LEVELS * weights.sum(), weights.cumsum() - weights / 2, values[order])

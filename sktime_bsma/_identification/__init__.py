@@ -1,1 +1,0 @@
-"""Evidence for candidate models, and their weights."""

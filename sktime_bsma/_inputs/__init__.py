@@ -1,0 +1,1 @@
+"""From pandas to a regular series: checks, categories, bounds and zeros."""

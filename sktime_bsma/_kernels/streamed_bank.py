@@ -1,0 +1,233 @@
+"""Filters whose work per step does not depend on the period, for a bank of models.
+
+A season is a table of discounted means. On what the tables leave runs an ARIMA model, split as
+Beveridge and Nelson (1981) split it: into a level, a drift and a departure that fades.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sktime_bsma._kernels.compile import helper, kernel
+from sktime_bsma._kernels.lanes import (
+    absolute,
+    as_lanes,
+    at,
+    lanes,
+    maximum,
+    minimum,
+    unless_below,
+)
+
+LEVEL, SLOPE, HAS_DRIFT, PERSISTENCE, CLIP, FOLLOWS = range(6)  # rows of `Filters.settings`
+PERIOD, MEMORY, REACH, SHRINKAGE, TABLE_CLIP = range(5)  # the settings of a table
+_VANISHED = 1e-100  # left to decay, a value turns denormal and slow
+_SIZE_GAIN, _SIZE_CAP = 0.05, 8.0  # of the running size that errors are clipped against
+_DRIFT_DELAY = 6.0  # imagined values without a drift, so that the first few do not set one
+
+
+@kernel
+def impulse_responses(ar: np.ndarray, out: np.ndarray) -> None:
+    """Divide the rows of `out` by each model's AR polynomial."""
+    coefficients, rows = as_lanes(ar), as_lanes(out)
+    for t in range(len(rows)):
+        for block in range(rows.shape[1]):
+            value = rows[t, block]
+            for lag in range(min(len(ar), t)):
+                value += coefficients[lag, block] * rows[t - 1 - lag, block]
+            rows[t, block] = unless_below(value, _VANISHED, 0.0)
+
+
+class Pairs(NamedTuple):
+    """Forecasts to make, in order of origin, which is the number of steps seen."""
+
+    origins: np.ndarray
+    leads: np.ndarray
+
+
+@helper
+def _mean(values: Any) -> tuple[float, float]:
+    """Return the mean of the values that are there, or else zero, and their number."""
+    total = count = 0.0
+    for value in values:
+        if not np.isnan(value):
+            total, count = total + value, count + 1
+    return total / max(count, 1.0), count
+
+
+@helper
+def _deviations(z: Any, period: int, out: Any, latest: Any) -> None:
+    """Subtract the mean of the latest value at each phase, or in the first cycle a line."""
+    mean, count = _mean(z[:period])
+    following, more = _mean(z[period : 2 * period])
+    slope = (following - mean) / period * (count * more / period**2) ** 2  # if both are whole
+    for t in range(min(period, len(z))):
+        out[t], latest[t] = z[t] - mean - slope * (t + 1 - period), mean if np.isnan(z[t]) else z[t]
+    phase, share = 0, 1 / period
+    for t in range(period, len(z)):
+        if not np.isnan(z[t]):
+            mean += (z[t] - latest[phase]) * share
+            latest[phase] = z[t]
+        out[t], phase = z[t] - mean, phase + 1 if phase + 1 < period else 0
+
+
+@helper
+def _smooth(values: Any, reach: int, sums: Any, counts: Any) -> None:
+    """Replace each value by the mean of those within `reach` of it. A gap stays one."""
+    n, total, count = len(values), 0.0, 0.0
+    sums[0] = counts[0] = 0.0
+    for t in range(n):
+        if not np.isnan(values[t]):
+            total, count = total + values[t], count + 1
+        sums[t + 1], counts[t + 1] = total, count
+    for t in range(n):
+        low, high = at(max(t - reach, 0)), at(min(t + reach + 1, n))
+        values[t] = (sums[high] - sums[low]) / (counts[high] - counts[low]) + 0 * values[t]
+
+
+@kernel
+def remove_season(
+    z: np.ndarray, settings: np.ndarray, pairs: Pairs, seasonal: np.ndarray, room: np.ndarray
+) -> None:
+    """Take one table's one-step forecasts out of `z`, and add its forecasts to `seasonal`."""
+    n, period, reach = len(z), int(settings[PERIOD]), int(settings[REACH])
+    memory, shrinkage, clip = settings[MEMORY], settings[SHRINKAGE], settings[TABLE_CLIP]
+    entries, means, seen = room[0, :n], room[1], room[2]
+    _deviations(z, period, entries, means)
+    for _ in range(2 if reach else 0):  # twice, for a triangular window
+        _smooth(entries, (reach + 1) // 2, means, seen)
+    size, phase = 0.0, 0
+    for t in range(n):
+        if t < period:
+            means[t] = seen[t] = 0.0
+        if not np.isnan(entries[t]):
+            # The first cycle has no mean of a cycle before it to go by, and counts half.
+            error, count = entries[t] - means[phase], seen[phase] + (0.5 if t < period else 1.0)
+            size += (abs(error) - size) * max(1 / (t + 1), 1 / (3 * period))
+            inverse = 1 / count
+            if seen[phase]:
+                bound = clip * size * (1 + 4 * inverse)
+                error = min(max(error, -bound), bound) * max(inverse, 1 / memory)
+            means[phase], seen[phase] = means[phase] + error, min(count, 2 * memory)
+        entries[t] = means[phase] * seen[phase] / (seen[phase] + shrinkage + 1e-300)
+        z[t] -= entries[at(t if t < period else t - period)]
+        phase = phase + 1 if phase + 1 < period else 0
+    for i in range(len(seasonal)):
+        origin, lead = pairs.origins[i], pairs.leads[i]
+        # A smoothed entry has seen the steps after it, unless the series ends there.
+        clear = lead + (reach + 1 if reach and origin < n else 0)
+        step = origin + lead - 1 - (period if clear <= period else -(-clear // period) * period)
+        if step >= 0:
+            seasonal[i] += entries[step]
+        elif 0 < origin <= period:  # a phase not yet seen is taken to be as the last one was
+            seasonal[i] += entries[origin - 1]
+
+
+class Filters(NamedTuple):
+    """The last axis of each array holds a multiple of `WIDTH` models."""
+
+    settings: np.ndarray  # the gains of the level and of the drift, and so on
+    ar: np.ndarray  # (lags, models), of the departure, in companion form
+    gains: np.ndarray  # likewise
+    impulses: np.ndarray  # (lags + leads, models): zeros, and then the AR impulse response
+
+
+class Scoring(NamedTuple):
+    """Absolute errors in the units of y, summed by group of leads. Without pairs, none are."""
+
+    inverse: np.ndarray  # y is proportional to (1 + [0] min(z, [2])) ** (1 / [1]), then linear
+    truth: np.ndarray  # on that scale, by pair
+    groups: np.ndarray
+    recency: np.ndarray  # (pairs, kinds)
+    losses: np.ndarray  # (groups, kinds, models)
+
+
+@helper
+def _back_transformed(z: Any, inverse: Any) -> Any:
+    """Undo no transform, a square root or a logarithm."""
+    unit, power, knee = inverse[0], inverse[1], inverse[2]
+    if power == 1:
+        return z * unit
+    bent, beyond = minimum(z, knee) * unit, maximum(z - knee, 0.0) * unit
+    if power == 0.5:
+        root = maximum(1.0 + 0.5 * bent, 0.0)
+        return root * (root + beyond)
+    bent = maximum(bent * (1 / 64), -1.0)
+    ratio = 1.0 + bent * (1.0 + 0.5 * bent)  # its 64th power is the exponential, within 0.1%
+    for _ in range(6):
+        ratio *= ratio
+    return ratio * (1.0 + beyond)
+
+
+@kernel
+def stream(
+    z: np.ndarray,
+    seasonal: np.ndarray,
+    pairs: Pairs,
+    filters: Filters,
+    scoring: Scoring,
+    weights: np.ndarray,
+    slots: np.ndarray,
+    moments: np.ndarray,
+    room: np.ndarray,
+) -> None:
+    """Forecast each pair, and either score the forecasts or add them to `moments`.
+
+    A block of models adds its weighted forecasts and their squares to its slot, if that is not -1.
+    """
+    settings, ar, gains = as_lanes(filters.settings), as_lanes(filters.ar), as_lanes(filters.gains)
+    impulses, losses = as_lanes(filters.impulses), as_lanes(scoring.losses)
+    sums, later, lags = as_lanes(moments), as_lanes(room), len(ar)
+    for block in range(len(slots)):
+        if slots[block] < 0:
+            continue
+        level = drift = departure = size = lanes(0.0)
+        for lag in range(lags + 1):
+            later[lag] = lanes(0.0)
+        has_drift, i, count = settings[HAS_DRIFT, block], 0, 0.0
+        start = settings[PERSISTENCE, block] * (1.0 + has_drift)
+        for t in range(len(z) + 1):
+            while i < len(seasonal) and pairs.origins[i] == t:
+                lead = pairs.leads[i]
+                row = lags + lead - 1
+                forecast = level + drift * float(lead) + departure * impulses[at(row), block]
+                for lag in range(1, lags):
+                    forecast += later[lag] * impulses[at(row - lag), block]
+                forecast += seasonal[i]
+                if len(scoring.truth):
+                    miss = absolute(_back_transformed(forecast, scoring.inverse) - scoring.truth[i])
+                    for kind in range(losses.shape[1]):
+                        losses[at(scoring.groups[i]), kind, block] += (
+                            scoring.recency[i, kind] * miss
+                        )
+                else:
+                    weighted = as_lanes(weights)[block] * forecast
+                    sums[slots[block], i, 0] += weighted
+                    sums[slots[block], i, 1] += weighted * forecast
+                i += 1
+            if i == len(seasonal):
+                break
+            # Until the level's own gain is the larger, it is a running mean.
+            early = start / (start + count) if count else lanes(1.0)
+            gain = maximum(settings[LEVEL, block], early) if count else early
+            error = clipped = lanes(0.0)
+            if not np.isnan(z[t]):
+                error = clipped = z[t] - level - drift - departure
+                if count > _DRIFT_DELAY:
+                    bound = settings[CLIP, block] * size + _VANISHED
+                    clipped = minimum(maximum(error, 0.0 - bound), bound)
+                    capped = minimum(absolute(error), _SIZE_CAP * size + 1e-3 * absolute(error))
+                    size = unless_below(size + _SIZE_GAIN * (capped - size), _VANISHED, 0.0)
+                    error = clipped + settings[FOLLOWS, block] * (error - clipped)
+                elif count:
+                    size += (absolute(error) - size) * (1 / count)
+                count += 1
+            level += drift + gain * error
+            if count > 1:
+                learning = has_drift * gain * (1 / (count + _DRIFT_DELAY))
+                drift += maximum(settings[SLOPE, block], learning) * clipped
+                error *= 1.0 - maximum(early - settings[LEVEL, block], 0.0)
+                now = unless_below(departure, _VANISHED, 0.0)
+                departure = ar[0, block] * now + later[1] + gains[0, block] * error
+                for lag in range(1, lags):
+                    later[lag] = ar[lag, block] * now + later[lag + 1] + gains[lag, block] * error

@@ -1,1 +1,0 @@
-"""What a model is: orders, lag polynomials, priors and transforms."""

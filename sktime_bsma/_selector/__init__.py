@@ -1,0 +1,1 @@
+"""The order selector: exact evidence, and the search over orders."""

@@ -1,0 +1,180 @@
+"""The evidence of candidate models under the exact likelihood.
+
+Differencing and flat priors leave a model's density undefined for some observations. Those are
+set aside as *anchors*, the same for all candidates, and each is scored on p(rest | anchors).
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import log
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from sktime_bsma._arima.conjugate import Regression, regress
+from sktime_bsma._arima.design import VARIANCE_FLOOR, Design
+from sktime_bsma._arima.filtering import Filter
+from sktime_bsma._arima.modes import maximize
+from sktime_bsma._arima.orders import Orders, to_coefficients
+from sktime_bsma._arima.sampler.tuning import Trial, Tuner
+from sktime_bsma._arima.space import Candidate, Space
+from sktime_bsma._effects.adjustment import Adjustment
+
+_DRIFT_SD = 0.25  # in error sds per step, so a seasonal difference multiplies it by the period
+_NO_DRIFT = 1e30  # a prior precision that holds the drift at zero
+
+
+class Batch(NamedTuple):
+    """Candidates as arrays, a row each."""
+
+    group: np.ndarray  # which differencing
+    drift: np.ndarray
+    free: np.ndarray  # which coordinates of the widest layout it has
+
+    @classmethod
+    def of(cls, space: Space, candidates: Sequence[Candidate]) -> "Batch":
+        """Lay candidates out as arrays."""
+        groups = np.array([space.differencings.index(each.differences) for each in candidates], int)
+        drifts = np.array([each.drift for each in candidates], bool)
+        return cls(groups, drifts, space.free(candidates))
+
+    def take(self, rows: np.ndarray | slice) -> "Batch":
+        """Select, and perhaps repeat, rows."""
+        return Batch(self.group[rows], self.drift[rows], self.free[rows])
+
+
+class Group:
+    """The candidates that share a differencing, and so share calls to the filter."""
+
+    def __init__(self, design: Design, anchors: np.ndarray, adjustment: Adjustment) -> None:
+        self.design, orders = design, design.orders
+        self._has_drift = orders.n_start > 0 and 0 in design.terms
+        # A trend far above the noise widens the drift's prior, which would otherwise hold back
+        # the continuation of a straight line.
+        w, hidden = design.differenced[:, 0], np.sum(adjustment.regression.prior_squares)
+        excess = abs(w.mean()) / np.sqrt(w.var() + hidden / len(w) + VARIANCE_FLOOR) - 1
+        self._drift_sd = _DRIFT_SD * orders.n_start + max(excess, 0)
+        self._dof = design.n_scored - len(design.terms) + self._has_drift
+        self._floor = adjustment.floor + self._dof * VARIANCE_FLOOR + hidden
+        # In a series that moves in steps the anchors may hold the only move, so they inform sigma2.
+        self._pools_variance = adjustment.floor > 0
+        full, end = design.filter, np.flatnonzero(anchors)[-1] + 1
+        self._without_drift = replace(full, regressors=full.regressors[:, self._has_drift :])
+        self._n_rest = full.observed.sum() - anchors.sum()
+        self._on_anchors = Filter(
+            orders, anchors[:end], full.responses[:end], full.regressors[:end]
+        )
+
+    def deviance(
+        self, coefficients: np.ndarray, drift: np.ndarray, given_anchors: bool
+    ) -> np.ndarray:
+        """Return minus twice the log likelihood, of all values or of the rest given the anchors."""
+        deviance = np.empty(len(drift))
+        for rows in self.design.filter.batches(len(deviance)):
+            full = self.design.filter if drift[rows].any() else self._without_drift
+            fit = self._regress(full, coefficients[:, rows], drift[rows])
+            squares, log_det, dof = fit.sum_of_squares, fit.log_det, self._dof
+            if given_anchors:
+                start = self._regress(self._on_anchors, coefficients[:, rows], drift[rows])
+                log_det = log_det - start.log_det
+                if not self._pools_variance:
+                    squares, dof = np.maximum(squares - start.sum_of_squares, 0), self._n_rest
+            variance = (squares + self._floor) / dof
+            deviance[rows] = (self._n_rest if given_anchors else dof) * np.log(variance) + log_det
+        return deviance
+
+    def _regress(self, filter: Filter, coefficients: np.ndarray, drift: np.ndarray) -> Regression:
+        """Integrate out the regression; `log_det` also gets the filter's."""
+        filtered = filter.run(coefficients, np.ones((1, len(drift))))
+        log_det = filtered.log_det
+        if self._has_drift and len(filtered.gram) > len(self.design.terms):
+            filtered.gram[0, 0] += np.where(drift, self._drift_sd**-2, _NO_DRIFT)
+            log_det = log_det - log(_NO_DRIFT) * ~drift
+        fit = regress(filtered.gram)
+        return Regression(fit.factor, fit.log_det + log_det, fit.sum_of_squares)
+
+
+class Comparison:
+    """Scores the candidates of a space on one series. Coordinates have standard normal priors."""
+
+    def __init__(self, adjustment: Adjustment, space: Space) -> None:
+        self.space, self._adjustment = space, adjustment
+        self._anchors = _anchors(self._design(space.envelope, False))
+        self._groups: dict[int, Group] = {}
+        self._widest = space.widest(space.differencings[0])
+
+    def group(self, index: int) -> Group:
+        """Return the group of a differencing."""
+        if index not in self._groups:
+            differences = self.space.differencings[index]
+            design = self._design(self.space.widest(differences), sum(differences) == 1)
+            self._groups[index] = Group(design, self._anchors, self._adjustment)
+        return self._groups[index]
+
+    def log_density(
+        self, points: np.ndarray, batch: Batch, given_anchors: bool = False
+    ) -> np.ndarray:
+        """Return log prior plus log likelihood of each column, under that row of `batch`."""
+        deviance = ((points**2 + np.log(2 * np.pi)) * batch.free.T).sum(axis=0)
+        coefficients = to_coefficients(self._widest, points)
+        for index in np.flatnonzero(np.bincount(batch.group)).tolist():
+            own = np.flatnonzero(batch.group == index)
+            arguments = coefficients[:, own], batch.drift[own], given_anchors
+            deviance[own] += self.group(index).deviance(*arguments)
+        return np.where(np.isfinite(deviance), -deviance / 2, -np.inf)
+
+    def laplace(self, batch: Batch, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each candidate's log evidence, by a normal approximation, and its mode."""
+        modes = maximize(
+            lambda points, rows: self.log_density(points, batch.take(rows)),
+            starts * batch.free,
+            batch.free,
+        )
+        log_volumes = (
+            batch.free.sum(axis=1) * np.log(2 * np.pi) - np.linalg.slogdet(modes.curvatures)[1]
+        )
+        heights = self.log_density(modes.points.T, batch, given_anchors=True)
+        return heights + log_volumes / 2, modes.points
+
+    def importance_sample(self, candidate: Candidate, rng: np.random.Generator) -> float:
+        """Estimate one candidate's log evidence with a proposal tuned as for the sampler."""
+        batch = Batch.of(self.space, [candidate])
+
+        def log_density(own_points: np.ndarray) -> np.ndarray:
+            n = own_points.shape[1]
+            points = np.zeros((batch.free.shape[1], n))
+            points[batch.free[0]] = own_points
+            return self.log_density(points, batch.take(np.zeros(n, int)), given_anchors=True)
+
+        if not candidate.n_coefficients:
+            return float(log_density(np.empty((0, 1)))[0])
+        tuner = Tuner(log_density, candidate.n_coefficients, rng)
+        size = 2000 * min(tuner.tune(), 4)
+        trial = Trial.run(log_density, tuner.proposal, size, rng)
+        return logsumexp(trial.log_ratios) - np.log(size)
+
+    def _design(self, orders: Orders, drift: bool) -> Design:
+        own, has_mean = self._adjustment, orders.n_start == 0
+        return Design.build(
+            orders, own.sample, (own.transform,), has_mean or drift, has_mean, own.mean
+        )
+
+
+def _anchors(envelope: Design) -> np.ndarray:
+    """Mark the earliest observations that determine all starting values and flat terms."""
+    full = envelope.filter
+    anchors = full.observed & full.diffuse
+    k, left = len(envelope.terms), full.regressors.copy()
+    if k and anchors.any():
+        from_start = replace(full, observed=anchors, responses=left, regressors=left[:, :0])
+        steps = np.arange(len(left))
+        left = left - from_start.run(np.empty((0, k)), np.eye(k), record=steps).moments[0]
+    left[anchors | ~full.observed] = 0
+    for _ in range(k):
+        norms = np.linalg.norm(left, axis=1)
+        row = np.argmax(norms >= 0.0101 * norms.max())  # the first that determines a term well
+        direction = left[row] / norms[row]
+        left -= np.outer(left @ direction, direction)
+        anchors[row] = True
+    return anchors

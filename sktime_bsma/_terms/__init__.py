@@ -1,1 +1,0 @@
-"""The regression terms that the library makes itself: calendar effects, holidays and shocks."""

@@ -1,0 +1,213 @@
+"""Weights and widths that answer to the series' own past, and the shape of the forecast."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sktime_bsma._identification.horizon.backtest import Backtest, Contender
+from sktime_bsma._identification.horizon.smoothers import smoother_orders
+from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+from sktime_bsma._arima.design import Sample
+from sktime_bsma._arima.filtering import Filter
+from sktime_bsma._arima.orders import Orders
+from sktime_bsma._arima.transform import Transform
+from sktime_bsma._effects.adjustment import Adjustment
+from tests.kinds import every_forecaster, few_draws, make
+from tests.reference import Z, assert_share
+from tests.series import auto, bands, daily, monthly, sales, width
+
+pytestmark = few_draws
+
+
+def hourly(values):
+    return pd.Series(
+        values, pd.date_range("2024-01-01", periods=len(values), freq="h"), dtype=float
+    )
+
+
+def quick(**arguments):
+    return auto(n_draws=400, **arguments)
+
+
+def test_forecasts_from_past_origins_equal_those_of_statsmodels():
+    y = np.random.default_rng(0).normal(size=80).cumsum()
+    y[[30, 51]] = np.nan
+    origins, leads = np.array([20, 33, 34, 61]), np.array([1, 3, 11])
+    plain = Filter.of(smoother_orders(4), ~np.isnan(y), np.empty((80, 0)))
+    ours = plain.replay(np.array([[0.8], [-0.3], [-0.9]]), y[:, None], origins, leads).forecasts
+    for origin, own in zip(origins, ours[..., 0], strict=True):
+        model = SARIMAX(
+            y[:origin], order=(1, 0, 1), seasonal_order=(0, 1, 1, 4), use_exact_diffuse=True
+        )
+        np.testing.assert_allclose(
+            own, model.filter([0.8, -0.3, -0.9, 1]).forecast(11)[leads - 1], atol=1e-6
+        )
+
+
+@pytest.mark.parametrize("n_contenders", [1, 3, 20])
+def test_a_backtest_knows_only_the_level_of_the_values_before_each_stage(n_contenders):
+    y, phis = 5 + np.random.default_rng(0).normal(size=90), np.linspace(0.1, 0.8, n_contenders)
+    adjustment = Adjustment(Sample(y, np.empty((90, 0))), (Transform(),), np.zeros(1))
+    backtest, orders = Backtest.of(adjustment, 2, 0), Orders((1,), (1,), (0,), (0,))
+    errors = backtest.run([Contender(orders, np.array([phi]), 0, True) for phi in phis]).errors
+    cuts, stages = backtest._stages
+    for row, column in np.argwhere(backtest.scored):
+        origin, lead = backtest.origins[row], backtest.leads[column]
+        assert cuts[stages[row]] <= origin
+        level = y[: cuts[stages[row]]].mean()
+        forecasts = level + phis**lead * (y[origin - 1] - level)
+        np.testing.assert_allclose(errors[row, column], y[origin + lead - 1] - forecasts, atol=1e-9)
+
+
+def test_spikes_give_future_shifts_no_direction():
+    rng = np.random.default_rng(0)
+    y = 100 + 3 * rng.normal(size=3000) - 40 * (rng.random(3000) < 0.02)
+    y += 15 * (np.searchsorted(np.linspace(300, 2700, 8), np.arange(3000)) % 2)
+    assert 95 < quick().fit(hourly(y)).predict([720]).item() < 112
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_week_that_has_changed_is_followed(seed):
+    y = daily(700 * (1 + 0.04 * np.random.default_rng(seed).normal(size=728)))
+    y[(y.index.weekday >= 5) & (np.arange(728) >= 686)] /= 2
+    forecast = quick().fit(y).predict(range(1, 15))
+    assert forecast.to_numpy() == pytest.approx(
+        np.where(forecast.index.weekday >= 5, 350, 700), rel=0.15
+    )
+
+
+def test_each_hour_has_its_own_width():
+    index = hourly(np.zeros(24 * 70)).index
+    is_busy = (index.hour >= 9) & (index.hour < 17)
+    y = hourly(200 + np.where(is_busy, 15, 3) * np.random.default_rng(0).normal(size=len(index)))
+    model = quick().fit(y)
+    lower, _, upper = bands(model, range(1, 49))
+    sds = (upper - lower) / 3.92
+    assert sds[is_busy[:48]] == pytest.approx(15, rel=0.35)
+    assert sds[~is_busy[:48]].mean() == pytest.approx(3, rel=0.35)
+    assert len(model.outliers_) <= 1
+
+
+def test_each_time_of_year_has_its_own_width():
+    index = daily(np.zeros(1461 + 365)).index
+    is_wild = index.month.isin([3, 4, 5, 9, 10, 11])
+    y = daily(500 + np.where(is_wild, 30, 8) * np.random.default_rng(0).normal(size=len(index)))
+    lower, _, upper = bands(quick().fit(y[:1461]), range(1, 366))
+    hits = ((lower < y[1461:]) & (y[1461:] < upper)).to_numpy()
+    assert_share(hits[is_wild[1461:]], 0.95)
+    assert np.median((upper - lower)[~is_wild[1461:]]) < 2 * 3.92 * 8
+
+
+def test_raised_volatility_fades():
+    y = 1000 + 50 * np.random.default_rng(0).normal(size=1000)
+    for start in (150, 320, 480, 650, 800, 997):
+        y[start:] += 2500 * 0.5 ** np.arange(1000 - start)
+    assert width(quick().fit(daily(y)), [30]) < 1.5 * width(quick().fit(daily(y[:990])), [30])
+
+
+def test_weekends_that_close_leave_the_weekdays_as_they_were():
+    y = daily(1000 * (1 + 0.05 * np.random.default_rng(0).normal(size=728)), "2022-01-03")
+    closed = y.mask((y.index.weekday >= 5) & (np.arange(728) >= 672), 0)
+    lower, median, upper = bands(quick().fit(closed), range(1, 8))
+    assert np.mean((upper - lower)[:5]) < 1.4 * 196
+    assert median == pytest.approx([1000] * 5 + [0] * 2, abs=100)
+
+
+@pytest.mark.parametrize("unit", [1, 0.0137])
+def test_intermittent_demand_has_its_mass_at_zero_at_any_scale(unit):
+    rng, masses = np.random.default_rng(0), []
+    for _ in range(8):
+        y = monthly(unit * rng.integers(200, 600, 72) * (rng.random(72) < 0.25))
+        model = quick().fit(y)
+        masses.append(model.predict_proba([1]).iat[0, 0].pmf(0.0))
+    assert abs(np.mean(masses) - 0.75) < Z * np.sqrt(0.75 * 0.25 / 72 / 8)
+    paths = model.sample_paths([1, 2], n_paths=4000).to_numpy()
+    assert_share(paths[0] == 0, masses[-1])
+    assert 300 < np.median(paths[paths > 0]) / unit < 500
+    covariance = model.predict_var([1, 2], cov=True).to_numpy()
+    assert abs(covariance[0, 1] / covariance[0, 0] - np.corrcoef(paths)[0, 1]) < Z / np.sqrt(4000)
+
+
+@pytest.mark.parametrize("pack", [1, 250.5])
+@pytest.mark.parametrize("driver", ["weekends", "X"])
+def test_sparse_demand_has_seasons_and_regressors(pack, driver):
+    rng, index = np.random.default_rng(0), daily(np.zeros(742)).index
+    is_high = index.weekday >= 5 if driver == "weekends" else rng.random(742) < 0.3
+    X = pd.DataFrame({"offer": is_high}, index) if driver == "X" else None
+    y = daily(pack * rng.poisson(np.where(is_high, 0.9, 0.15)))[:728]
+    means = quick(point="mean").fit(y, X).predict(range(1, 15), X) / pack
+    assert means[is_high[728:]].mean() == pytest.approx(0.9, rel=0.25)
+    assert means[~is_high[728:]].mean() == pytest.approx(0.15, rel=0.5)
+
+
+def test_means_of_skewed_revenue_add_up_and_are_stable():
+    y = daily(np.random.default_rng(0).lognormal(5, 1, 730))
+    totals = [
+        auto(point="mean", random_state=seed).fit(y).predict(range(1, 31)).sum() for seed in (0, 1)
+    ]
+    assert totals[0] == pytest.approx(30 * np.exp(5.5), rel=0.15)
+    assert totals[0] == pytest.approx(totals[1], rel=0.03)
+
+
+@every_forecaster
+def test_point_picks_the_median_or_the_mean(kind):
+    y = monthly(np.random.default_rng(0).lognormal(5, 0.5, 60))
+    median, mean = (make(kind, boxcox=0, point=each).fit(y) for each in ("median", "mean"))
+    np.testing.assert_allclose(
+        median.predict([9]), median.predict_quantiles([9], alpha=0.5).iloc[0]
+    )
+    np.testing.assert_allclose(mean.predict([9]), mean.predict_proba([9]).mean().iloc[0])
+    assert mean.predict([9]).item() > median.predict([9]).item()
+    with pytest.raises(ValueError, match="point"):
+        make(kind, point="mode").fit(y)
+
+
+def test_steps_quantiles_and_paths_are_one_distribution():
+    rng = np.random.default_rng(0)
+    sds = np.resize([1, 1, 1, 1, 1, 4, 4], 400)
+    model = quick().fit(
+        daily(100 + 0.3 * rng.normal(size=400).cumsum() + sds * rng.standard_t(4, 400))
+    )
+    quantiles = bands(model, range(1, 41))
+    np.testing.assert_allclose(bands(model, [5, 40]), quantiles[:, [4, 39]], rtol=1e-9)
+    paths = model.sample_paths([5, 40], n_paths=20_000).to_numpy()
+    for level, own in zip((0.025, 0.5, 0.975), quantiles[:, [4, 39]], strict=True):
+        assert_share(paths[0] < own[0], level)
+        assert_share(paths[1] < own[1], level)
+
+
+def test_the_account_compares_with_the_seasonal_naive_forecast():
+    assert "the seasonal naive forecast" in quick().fit(sales(96)).explain().text
+    with pytest.warns(UserWarning, match="seasonal naive"):
+        quick(D=0, max_P=0, max_Q=0, sp=12, calendar_effects=None).fit(sales(96))
+
+
+@pytest.mark.filterwarnings("ignore")
+@settings(max_examples=30)
+@given(
+    kind=st.sampled_from(["stationary", "trending", "spiky", "seasonal", "idle at night"]),
+    step=st.sampled_from([("h", 24), ("D", 7), ("W", 52), ("MS", 12)]),
+    n=st.sampled_from([45, 150, 900]),
+    seed=st.integers(0, 1000),
+)
+def test_no_forecast_is_absurd(kind, step, n, seed):
+    rng, (freq, period), t = np.random.default_rng(seed), step, np.arange(n + n // 3)
+    noise, wave = rng.normal(size=len(t)), np.sin(2 * np.pi * t / period)
+    wander = np.convolve(rng.normal(size=len(t) + 29), 0.2 * 0.9 ** np.arange(30), "valid")
+    values = {
+        "stationary": np.exp(3 * wander),
+        "trending": 10 + 50 * t / n + noise + 5 * wander,
+        "spiky": np.abs(noise) + 100 * rng.exponential(size=len(t)) * (rng.random(len(t)) < 0.05),
+        "seasonal": np.exp(2 * wave + wander + 0.1 * noise),
+        "idle at night": np.maximum(100 * wave * (1 + wander), 0.1 * np.abs(noise)),
+    }[kind]
+    y = pd.Series(values, pd.date_range("1930-01-01", periods=len(t), freq=freq))
+    deciles = auto(n_draws=100).fit(y[:n]).predict_quantiles(range(1, n // 3 + 1), alpha=[0.1, 0.9])
+    assert (
+        y.min() - 5 * np.ptp(y)
+        <= deciles.min(axis=None)
+        <= deciles.max(axis=None)
+        <= y.max() + 5 * np.ptp(y)
+    )
