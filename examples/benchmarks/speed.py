@@ -131,6 +131,25 @@ def automatic() -> None:
         report(f"Automatic on M3 monthly, {name}", us, "AutoARIMA", them)
 
 
+def panel() -> None:
+    """Race it on those series as one panel, beside statsforecast's own way to fit many."""
+    from statsforecast import StatsForecast
+    from statsforecast.models import AutoETS
+
+    series = {i: case.train for i, case in enumerate(load_set("m3-monthly", 200))}
+    y = pd.concat(series, names=["unique_id", "ds"]).to_frame("y")
+    long = y.reset_index().assign(ds=lambda table: table["ds"].dt.to_timestamp())
+
+    def auto() -> None:
+        AutoBayesianSARMAForecaster(random_state=0).fit(y).predict_interval(
+            range(1, 19), coverage=0.95
+        )
+
+    peer = partial(StatsForecast([AutoETS(12)], "MS").forecast, df=long, h=18, level=[95])
+    us, them = race([auto, peer], 1)
+    report("Automatic on a panel of 200", us, "AutoETS", them)
+
+
 def against_mstl(name: str, folder: Path) -> None:
     """Race the automatic forecaster, with the country's holidays, on a field set."""
 
@@ -250,6 +269,21 @@ def update() -> None:
 
     times = race([one_more, lambda: model.clone().fit(AIRLINE[:120]).predict(YEAR)], 41)
     report("Update and predict", times[0], "refit and predict", times[1])
+
+
+def automatic_update() -> None:
+    """Do the same with the automatic forecaster, on months and on hours."""
+    for name, y in {"months": load_airline(), "hours": simulated_hours(2040)}.items():
+        model = AutoBayesianSARMAForecaster(random_state=0).fit(y[:-24])
+        news = (y.iloc[[i]] for i in range(-24, 0))
+
+        def one_more(model=model, news=news) -> None:
+            model.update(next(news), update_params=False).predict_interval(YEAR)
+
+        us, refit = race(
+            [one_more, lambda m=model, y=y: m.clone().fit(y).predict_interval(YEAR)], 21
+        )
+        report(f"Automatic on {name}: update and predict", us, "refit and predict", refit)
 
 
 def weekly() -> None:
@@ -410,7 +444,9 @@ def memory() -> None:
 
 _ROWS = (airline, automatic, update, weekly, yearly, scaling, shocks, papers, start_up)
 HOURS_ROWS = (gaps, regressors, long_hours, threads)
-ROWS = {row.__name__: row for row in (*_ROWS, *HOURS_ROWS, workers, memory)}
+ROWS = {
+    row.__name__: row for row in (*_ROWS, panel, automatic_update, *HOURS_ROWS, workers, memory)
+}
 FIELD_ROWS = ("hourly", "daily")
 
 if __name__ == "__main__":

@@ -28,11 +28,16 @@ def decayed(impulses: np.ndarray, decay: float) -> np.ndarray:
     """Divide the rows by 1 - decay * B."""
     if decay in (0, 1):
         return impulses.cumsum(axis=0) if decay else impulses
-    if not impulses.size:
-        return impulses
-    band = np.full((2, len(impulses)), -decay, order="F")  # its unit diagonal is not read
-    solution = lapack.dtbtrs(band, impulses.reshape(len(impulses), -1), uplo="L", diag="U")[0]
-    return solution.reshape(impulses.shape)
+    return divide(impulses, np.array([1, -decay]))
+
+
+def divide(rows: np.ndarray, polynomial: np.ndarray) -> np.ndarray:
+    """Divide the rows by one polynomial that starts with 1."""
+    if not rows.size:
+        return rows
+    band = np.tile(polynomial, (len(rows), 1)).T
+    solution = lapack.dtbtrs(band, rows.reshape(len(rows), -1), uplo="L", diag="U")[0]
+    return solution.reshape(rows.shape)
 
 
 def integrate(values: np.ndarray, lags: tuple[int, ...]) -> np.ndarray:

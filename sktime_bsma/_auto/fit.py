@@ -72,26 +72,28 @@ class Prepared(NamedTuple):
 
 
 def fit_automatic(history: History, options: Options, progress: Progress) -> BaseFit:
-    """Average the models that the options allow."""
+    """Take the numbered steps: support, effects, bank, score and spread."""
     _check(options, history)
     options = replace(options, panel_prior=(prior := checked_prior(options, history)))
     space, seasons = space_and_seasons(history, options)
     if prior and history.sample.observed.sum() < _FEWEST_ALONE:
         return fit_newborn(history, prior, seasons, options)
-    support = support_of(history, options, space)
+    support = support_of(history, options, space)  # 1
     if not (solvers := solvers_for(support, options.outliers)):
         return fit_one_model(support, options)
+    if not options.average:
+        solvers = [(max(solvers, key=lambda each: each[1])[0], 1.0)]
     rng, seed = generator_and_seed(options)
 
     progress.start("estimating effects")
-    prepared = prepare(support, effects_of(support, options))
+    prepared = prepare(support, effects_of(support, options))  # 2
     progress.start("running the bank")
     parts, offset = [], rng.random()
     for solver, share in solvers:
-        features, evidence = run_bank(solver, prepared)
-        weights = weights_of(features, learnt(solver.name, "score"), options.tempering)
+        features, evidence = run_bank(solver, prepared)  # 3
+        weights = weights_of(features, learnt(solver.name, "score"), options.tempering)  # 4
         average = drawn(solver, weights, evidence, options, offset)
-        spread, past = spread_of(average, prepared, learnt(solver.name, "spread"))
+        spread, past = spread_of(average, prepared, learnt(solver.name, "spread"))  # 5
         parts.append(Part(average, spread, share))
 
     averages, shares = [each.average for each in parts], [each.share for each in parts]
@@ -103,6 +105,7 @@ def fit_automatic(history: History, options: Options, progress: Progress) -> Bas
         table=model_table(averages, shares, support),
         seasons=(*support.seasons, support.found) if support.found else support.seasons,
         periods=support.periods,
+        found=support.found,
         n_start=max(support.limits.n_start, 1),
         outliers=options.outliers,
         against_naive=_against_naive(past, prepared),
@@ -219,7 +222,7 @@ def _warn(fit: AutoFit, support: Support, options: Options) -> None:
         period = f"{support.found:g}" if support.found else None
         warn(
             f"The index of y tells nothing about the season, but the values repeat every {period} "
-            "steps, so that period is used. Set sp to confirm it, or sp=1 for none."
+            "steps, so that period is used. Set sp=1 for none, or sp to a period of your own."
             if period
             else "The index of y tells nothing about the season, so no seasonal terms are used. "
             "Set sp to the period, or to 1 if there is none."

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from sktime_bsma._forecast.curves import mixed
 from sktime_bsma._kernels.streamed_bank import Pairs
 from sktime_bsma._threads import one_blas_thread
 
+_MOST_KEPT = 100  # steps
 _NEGLIGIBLE = 0.2  # error sds, between the readings of a shock that has only just come
 
 
@@ -44,6 +45,7 @@ class AutoFit(BaseFit):
     table: pd.DataFrame  # as `models_` shows it
     seasons: tuple[float, ...]  # as `sp_` shows them
     periods: tuple[int, ...]  # those of the table, in steps of the model
+    found: float | None  # a period in the values
     n_start: int  # the first steps, which have no prediction
     outliers: bool
     against_naive: float | None  # the error on its own past, over the seasonal naive one's
@@ -61,11 +63,26 @@ class AutoFit(BaseFit):
         """The same models as ARIMA draws, for the reports."""
         return described(self)
 
-    @one_blas_thread
     def predictive(
         self, positions: np.ndarray, X: np.ndarray, X_ahead: np.ndarray | None = None
     ) -> QuantilePredictive:
-        """See `BaseFit`."""
+        """See `BaseFit`. The latest is kept, since intervals often follow a point forecast."""
+        if len(positions) > _MOST_KEPT or X_ahead is not None:
+            return self._predictive(positions, X, X_ahead)
+        key, (last_key, last) = (positions.tobytes(), X.tobytes()), self._latest[0]
+        if last is None or key != last_key:
+            last = self._predictive(positions, X, None)
+            self._latest[0] = key, last
+        return last
+
+    @cached_property
+    def _latest(self) -> list[tuple[Any, QuantilePredictive | None]]:
+        return [(None, None)]
+
+    @one_blas_thread
+    def _predictive(
+        self, positions: np.ndarray, X: np.ndarray, X_ahead: np.ndarray | None
+    ) -> QuantilePredictive:
         placed, bounds = self.placed(positions, X, X_ahead), self.series.bounds
         knots, shared = np.full((len(X), len(LEVELS)), np.nan), np.zeros(len(X))
         leads, n_unseen = np.zeros(len(X), np.int64), 0

@@ -1,12 +1,11 @@
 """The quick look that tells which effects are worth estimating. Most series have none."""
 
 import numpy as np
-from scipy.signal import lfilter
 from scipy.special import chdtrc
 
 from sktime_bsma._arima.design import Sample, resolution_floors
 from sktime_bsma._arima.orders import Orders
-from sktime_bsma._arima.polynomials import difference
+from sktime_bsma._arima.polynomials import difference, divide
 from sktime_bsma._arima.transform import Transform
 from sktime_bsma._auto.exact import MOST_CELLS
 from sktime_bsma._auto.support import Support
@@ -78,7 +77,7 @@ def _rough_errors(
         return errors[is_known]
     errors[~is_known] = centre = np.median(errors[is_known, 0]) * np.eye(columns.shape[1])[0]
     ma = orders.polynomials(pilot.coefficients[:, None])[1][:, 0]
-    return lfilter([1], ma, errors - centre, axis=0)[is_known]
+    return divide(errors - centre, ma)[is_known]
 
 
 def beyond_tables(

@@ -25,17 +25,17 @@ _PRETRAINING = "pretrained_prior"
 class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     """Average of seasonal ARIMA models over orders, differencing, drift and transform.
 
-    Each model is weighted by its prior, by its evidence once shocks, cycles, holidays and
-    regressors are taken out, and by how it forecast the series' own past, which also sets the width
-    of the intervals. It forecasts from three values up, or from one with a panel's prior. `explain`
-    tells what the average is made of.
+    A fixed bank of models is run on the series, less its shocks, holidays and regressors. Each gets
+    a weight from a learnt prior and from how well it predicted, and the average's own past errors
+    set the width and the shape of the intervals. It forecasts from three values up, or from one
+    with a panel's prior. `explain` tells what the average is made of.
 
     Parameters
     ----------
     sp : int or tuple of int, optional
         The seasonal period, or several. By default they are read from the index, which for hourly
-        data gives the day and the week. If the index tells none, one is sought in the values. With
-        ``sp=1`` there may still be the cycles of `calendar_effects`.
+        data gives the day and the week. One more is sought in the values. With ``sp=1``
+        there may still be the cycles of `calendar_effects`.
     max_p, max_q : int, default=2
         The largest regular AR and MA orders.
     max_P, max_Q : int or tuple of int, default=1
@@ -51,23 +51,18 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     average : bool, default=True
         If false, forecast from the best model alone.
     tempering : float, default=0.25
-        The power, in (0, 1], to which each evidence is raised. 1 is Bayes' rule; less spreads the
-        weight, which forecasts better when no candidate is exactly right. For ``n`` above 120
-        values, a power below 1 is also multiplied by ``sqrt(120 / n)``. The choice between
-        stationary and differenced models is never tempered.
+        In (0, 1]. It scales how far the models' losses are believed, and the default leaves that as
+        it was learnt. More puts the weight on fewer models, and less spreads it.
     pruning : float, default=0.01
-        The share of the weight, from the least likely models, that is left out. The search also
-        skips a differencing or transform whose first model gets a fifth of that; 0 tries all.
+        The share of the weight, from the least likely models, that is left out.
     n_draws : int, default=1000
-        Draws, shared among the models by weight. Beyond 400 values fewer are needed, and are
-        kept in proportion: half at 800 values, and an eighth from 3,200 on, but no fewer than 200.
+        Draws from the weights, whose models make the forecast; and the draws of ``posterior_``.
     random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
         As in scikit-learn. It affects the draws, not the weights.
     progress : bool, default=False
         Show a progress bar while fitting.
     outliers : bool, default=True
-        Model spikes, level shifts and transients, and let the width of intervals follow recent
-        volatility, the hour, the weekday and the time of year.
+        Model spikes, level shifts and transients, or on a long series clip large errors.
     calendar_effects : "auto", list of str or None, default="auto"
         Any of the cycles "hour", "day", "week", "month" and "year", and "trading_day" and "easter".
         A list forces those in; "auto" weighs by evidence all that the step of the index allows.
@@ -95,9 +90,9 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     Attributes
     ----------
     models_ : pandas.DataFrame
-        A row per model, best first: p, d, q, P, D, Q, with_intercept, boxcox (NaN for no
-        transform) and probability. For small counts, the column negative_binomial marks the row of
-        that candidate.
+        The weights summed by orders and transform, best first: p, d, q, P, D, Q, with_intercept,
+        boxcox (NaN for no transform) and probability. Small counts add the column
+        negative_binomial, which is true only in a fit saved before 0.4.0.
     outliers_ : pandas.DataFrame
         The likely shocks.
     failures_ : dict
@@ -107,10 +102,11 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     panel_prior_ : PanelPrior
         What ``pretrain`` or ``pool=True`` learnt.
     posterior_ : Posterior
-        The posterior of the model that is best before the backtest, which `summary` shows. It is
-        sampled on first use.
-    sp_ : int or tuple of int
-        The period or periods: from ``sp``, the index or the values.
+        The posterior of the first row of ``models_``, which `summary` shows. It is sampled on first
+        use.
+    sp_ : number or tuple of numbers
+        The period or periods: from ``sp``, the index or the values. One that was found in the
+        values comes last, and need not be whole.
 
     Examples
     --------

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktime_bsma._auto.record import AutoFit
 from sktime_bsma._effects.cycles import CYCLE_DAYS, DatesOfYear
 from sktime_bsma._effects.posterior import PANEL
 from sktime_bsma._effects.regressors import source_of
@@ -63,6 +64,8 @@ def explanation(fitted: BaseFit) -> Explanation:
         topics["transform"] = _shares(arima, powers)
         topics["differencing"] = _shares(arima, list(map(_differencing, arima.itertuples())))
         sentences += _about_models(arima, topics)
+    if isinstance(fitted, AutoFit) and fitted.found:
+        sentences.append(f"The values repeat every {fitted.found:g} steps.")
     if count_share:
         topics["counts"] = {"negative binomial": count_share}
         sentences.append(f"A negative binomial has {_percent(count_share)} of the weight.")

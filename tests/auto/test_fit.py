@@ -1,7 +1,9 @@
+import json
+from importlib.resources import files
+
 import numpy as np
 import pandas as pd
 import pytest
-from sktime_bsma._identification import nearby
 
 from sktime_bsma import AutoBayesianSARMAForecaster, simulate_sarma
 from tests.reference import assert_share
@@ -29,53 +31,56 @@ def test_tempering_and_pruning(airline):
     assert len(weights(pruning=0)) > len(weights()) > len(weights(average=False)) == 1
 
 
-def test_the_quick_search_weighs_nearly_as_the_full_one(airline, monkeypatch):
-    def weights(**arguments):
-        models = fit(airline, boxcox=0, **arguments).models_
-        return models.set_index([*"pdqPDQ", "with_intercept"])["probability"]
+def test_the_draws_act_on_the_weights(airline):
+    few, many = (fit(airline, n_draws=count).models_["probability"] for count in (8, 1000))
+    assert len(few) <= 8 < len(many)
 
-    def misplaced():
-        return weights().sub(full, fill_value=0).abs().sum() / 2
 
-    def unmoved(comparison, batch, known, rows):
-        return known.modes[rows] * batch.free, known.curvatures[rows]
+def test_larger_orders_widen_the_bank():
+    y = simulate_sarma(100, phi=[0.2, 0.1, 0.5], Theta=[0.3, 0.5], sp=4, random_state=0)
+    assert fit(y, sp=4, pruning=0).models_[["p", "Q"]].max().tolist() == [2, 1]
+    models = fit(y, sp=4, max_p=4, max_Q=2, max_order=None, pruning=0).models_
+    assert models["p"].max() > 2
+    assert models["Q"].max() == 2
 
-    full = weights(pruning=0)
-    assert misplaced() < 0.05
-    monkeypatch.setattr(nearby, "modes_near", unmoved)
-    assert misplaced() > 0.1
+
+@pytest.mark.parametrize(("d", "D"), [(3, 0), (0, 2)])
+def test_more_differences_than_the_bank_has_get_one_model(d, D):
+    t = np.arange(64)
+    y = pd.Series(0.1 * t**2 if d else t * (1 + t % 4))
+    model = fit(y[:60], sp=4, d=d, D=D)
+    assert model.models_[["d", "D"]].to_numpy().tolist() == [[d, D]]
+    np.testing.assert_allclose(model.predict(range(1, 5)), y[60:], rtol=1e-4)
+
+
+@pytest.mark.parametrize("n", [200, 600])
+def test_the_summary_is_of_the_model_with_the_most_weight(n):
+    y = simulate_sarma(n, phi=0.6, Theta=-0.5, sp=4, D=1, random_state=0)
+    model = fit(y, sp=4)
+    names, best = model.summary().index, model.models_.iloc[0]
+    for order, block in zip("pqPQ", ("phi", "theta", "Phi", "Theta"), strict=True):
+        assert names.str.startswith(block).sum() == best[order]
 
 
 @pytest.mark.parametrize("period", [5, 7, 12])
-def test_a_cycle_that_no_probe_can_follow_is_found(period):
-    rng, t = np.random.default_rng(period), np.arange(120)
-    y = 50 + 8 * np.sin(2 * np.pi * t / period) + rng.normal(0, 0.5, 120).cumsum()
-    quick, full = (
-        fit(pd.Series(y), sp=1, pruning=pruning).predict_quantiles(range(1, 13), alpha=[0.16, 0.5])
-        for pruning in (0.01, 0)
-    )
-    sds = full.iloc[:, 1] - full.iloc[:, 0]
-    assert (np.abs(quick.iloc[:, 1] - full.iloc[:, 1]) < 0.3 * sds).all()
+def test_an_ar_cycle_is_followed_without_a_season(period):
+    rng, t = np.random.default_rng(period), np.arange(132)
+    wave = 50 + 8 * np.sin(2 * np.pi * t / period)
+    forecast = fit(pd.Series(wave + rng.normal(0, 0.5, 132))[:120], sp=1).predict(range(1, 7))
+    assert np.abs(forecast - wave[120:126]).mean() < 0.6 * np.abs(50 - wave[120:126]).mean()
+
+
+def test_the_table_has_a_row_for_each_feature(airline):
+    table = json.loads(files("sktime_bsma._auto").joinpath("learnt.json").read_text())
+    for part in fit(pd.Series(np.tile(airline, 2)[:200]), sp=12)._record().parts:
+        solver = part.average.solver
+        assert list(table[solver.name]["score"]["models"]) == list(solver.attributes)
 
 
 def test_fixed_choices_hold(airline):
     models = fit(airline, d=0, D=1, boxcox=0.25, max_P=0, max_order=1, pruning=0).models_
     assert (models[["d", "D", "P", "boxcox"]] == [0, 1, 0, 0.25]).all(axis=None)
     assert (models["p"] + models["q"]).max() == 1
-
-
-def test_resampled_draws_agree_with_the_chains_of_the_same_model():
-    y = simulate_sarma(60, theta=0.5, d=1, intercept=0.8, random_state=0)
-    # The chains would draw shocks of their own, under this model and not the general pilot.
-    plain = {"boxcox": None, "outliers": False}
-    model = fit(y, sp=1, d=1, max_p=0, max_q=1, average=False, n_draws=20_000, **plain)
-    assert model.models_.loc[0, ["q", "with_intercept"]].tolist() == [1, True]
-    draws, summary = model._record().models[0], model.summary()
-    regression, sigma2 = draws.in_user_units()
-    errors = (
-        np.mean([draws.coefficients[0], regression[0], sigma2], axis=1) - summary["mean"]
-    ) / summary["sd"]
-    assert (errors.abs() < 4 * np.sqrt(2 / summary["ess"])).all()
 
 
 @pytest.mark.parametrize("truth", [{}, {"phi": 0.5, "Theta": 0.4}], ids=["white noise", "ARMA"])

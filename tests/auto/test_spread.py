@@ -5,15 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sktime_bsma._identification.horizon.backtest import Backtest, Contender
-from sktime_bsma._identification.horizon.smoothers import smoother_orders
-from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-from sktime_bsma._arima.design import Sample
-from sktime_bsma._arima.filtering import Filter
-from sktime_bsma._arima.orders import Orders
-from sktime_bsma._arima.transform import Transform
-from sktime_bsma._effects.adjustment import Adjustment
 from tests.kinds import every_forecaster, few_draws, make
 from tests.reference import Z, assert_share
 from tests.series import auto, bands, daily, monthly, sales, width
@@ -29,36 +21,6 @@ def hourly(values):
 
 def quick(**arguments):
     return auto(n_draws=400, **arguments)
-
-
-def test_forecasts_from_past_origins_equal_those_of_statsmodels():
-    y = np.random.default_rng(0).normal(size=80).cumsum()
-    y[[30, 51]] = np.nan
-    origins, leads = np.array([20, 33, 34, 61]), np.array([1, 3, 11])
-    plain = Filter.of(smoother_orders(4), ~np.isnan(y), np.empty((80, 0)))
-    ours = plain.replay(np.array([[0.8], [-0.3], [-0.9]]), y[:, None], origins, leads).forecasts
-    for origin, own in zip(origins, ours[..., 0], strict=True):
-        model = SARIMAX(
-            y[:origin], order=(1, 0, 1), seasonal_order=(0, 1, 1, 4), use_exact_diffuse=True
-        )
-        np.testing.assert_allclose(
-            own, model.filter([0.8, -0.3, -0.9, 1]).forecast(11)[leads - 1], atol=1e-6
-        )
-
-
-@pytest.mark.parametrize("n_contenders", [1, 3, 20])
-def test_a_backtest_knows_only_the_level_of_the_values_before_each_stage(n_contenders):
-    y, phis = 5 + np.random.default_rng(0).normal(size=90), np.linspace(0.1, 0.8, n_contenders)
-    adjustment = Adjustment(Sample(y, np.empty((90, 0))), (Transform(),), np.zeros(1))
-    backtest, orders = Backtest.of(adjustment, 2, 0), Orders((1,), (1,), (0,), (0,))
-    errors = backtest.run([Contender(orders, np.array([phi]), 0, True) for phi in phis]).errors
-    cuts, stages = backtest._stages
-    for row, column in np.argwhere(backtest.scored):
-        origin, lead = backtest.origins[row], backtest.leads[column]
-        assert cuts[stages[row]] <= origin
-        level = y[: cuts[stages[row]]].mean()
-        forecasts = level + phis**lead * (y[origin - 1] - level)
-        np.testing.assert_allclose(errors[row, column], y[origin + lead - 1] - forecasts, atol=1e-9)
 
 
 def test_spikes_give_future_shifts_no_direction():

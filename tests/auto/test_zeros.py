@@ -99,7 +99,7 @@ def test_car_parts_get_whole_numbers(seed):
     model = auto().fit(parts(seed))
     values = np.append(bands(model), model.sample_paths(YEAR))
     assert (values == np.abs(values.round())).all()
-    assert model.models_.query("negative_binomial")["probability"].item() > 0.2
+    assert not model.models_["negative_binomial"].any()
     assert model.predict_proba([1]).mean().iloc[0, 0] == pytest.approx(0.75, abs=0.6)
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sktime_bsma._identification.period import find_period
 
 from sktime_bsma import BayesianSARMAForecaster
 from sktime_bsma._arima.design import Sample
+from sktime_bsma._auto.periods import find_period
 from sktime_bsma._effects.family import waves
 from sktime_bsma._effects.pilot import Pilot, general_orders
 from tests.kinds import few_draws
@@ -190,7 +190,7 @@ def test_periods_of_any_length_are_found(period):
 def test_noise_and_random_walks_seldom_get_a_period(walks):
     noise = np.random.default_rng(0).normal(size=(100, 120))
     claims = [find_period(y) is not None for y in (noise.cumsum(axis=1) if walks else noise)]
-    assert np.mean(claims) <= 0.05
+    assert np.mean(claims) <= 0.02
 
 
 def test_fixed_orders_get_just_the_cycles_that_they_ask_for():

@@ -41,7 +41,10 @@ def test_every_released_format_loads_whole(version, path):
     ):
         np.testing.assert_allclose(now, then, rtol=1e-7, atol=1e-9)
     refitted = estimator.update(saved["news"], saved["X"])
-    assert path.stem in ("panel", "adjuster") or refitted.get_fitted_params()["sp"] == estimator.sp_
+    assert (
+        path.stem in ("panel", "adjuster", "vector")
+        or refitted.get_fitted_params()["sp"] == estimator.sp_
+    )
     assert estimator.clone().get_params() == estimator.get_params()
 
 

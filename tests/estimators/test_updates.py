@@ -142,11 +142,11 @@ def test_automatic_drops_the_transforms_that_new_values_rule_out():
     assert np.isfinite(model.summary()).all(axis=None)
 
 
-def test_automatic_says_when_its_summary_is_of_a_dropped_model(airline):
+def test_automatic_summarizes_no_model_that_it_has_dropped(airline):
     model = make(AutoBayesianSARMAForecaster).fit(airline[:48])
     assert model.models_["boxcox"].notna()[0]
-    with pytest.warns(UserWarning, match="rule out the transform of the best model"):
-        model.update(-airline[48:49], update_params=False)
+    model.update(-airline[48:49], update_params=False)
+    assert model.summary().loc["sigma2", "mean"] > 10  # in passengers, not in their logarithm
 
 
 def test_automatic_refuses_to_forecast_from_a_few_leftover_draws(airline):

@@ -1,6 +1,8 @@
 """The kernels' disk cache, and life without a compiler."""
 
+import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -77,3 +79,25 @@ def test_a_fit_uses_one_blas_thread_and_gives_the_others_back(monkeypatch, airli
         before = counts()
         BayesianSMAForecaster(d=1, D=1, random_state=0).fit(airline)
         assert (seen, counts()) == ({1}, before)
+
+
+def outside_imports(source):
+    names = [
+        name
+        for node in ast.walk(ast.parse(source))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for name in ([node.module] if hasattr(node, "module") else [a.name for a in node.names])
+    ]
+    return [n for n in names if n.startswith("sktime_bsma") and "._kernels" not in n]
+
+
+def test_no_kernel_depends_on_anything_outside_the_key_of_its_cache():
+    for path in PACKAGE.rglob("*.py"):
+        source = path.read_text()
+        if path.parent.name == "_kernels":
+            assert outside_imports(source) == [], path
+        else:  # only that folder compiles
+            assert not re.search(r"^ *@(\w*kernel|helper)$", source, re.M), path
+    assert outside_imports("from sktime_bsma._papers.gibbs import X") == [
+        "sktime_bsma._papers.gibbs"
+    ]

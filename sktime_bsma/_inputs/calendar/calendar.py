@@ -201,10 +201,16 @@ class Calendar:
         """
         if isinstance(self.labels, pd.PeriodIndex):
             return self._periods_at(positions)
+        own, is_consecutive = self.labels, positions[-1] - positions[0] == len(positions) - 1
+        is_plain = getattr(own, "freq", None) == self.step and own.tz is None and not self.bins
+        if is_plain and is_consecutive and positions[0] >= len(own) - 1 and not self.holiday_step:
+            with suppress(pd.errors.OutOfBoundsDatetime, OverflowError):  # a quicker way
+                count = positions[-1] + 2 - len(own)
+                dates = date_grid(self.step, own.unit, count, start=own[-1])
+                return dates[-len(positions) :].rename(own.name)
         labels = self.extended(0, max(positions[-1] + 1 - len(self), 0)).labels[positions]
         if isinstance(asked, pd.DatetimeIndex) and (asked != labels).any():
             return self._comparable(asked).rename(labels.name)
-        is_consecutive = positions[-1] - positions[0] == len(positions) - 1
         is_bare = isinstance(labels, pd.DatetimeIndex) and labels.freq is None and not self.bins
         if self.holiday_step is not None or (is_bare and is_consecutive):
             with suppress(Exception):  # pandas cannot verify it over every clock change
