@@ -23,14 +23,14 @@ _PSI_LAGS = (1, 2, 4, 12, 48)  # at which the prior sees a model's psi weights
 class Ranges(NamedTuple):
     """Where a solver wants its models. A longer series can tell slower ones apart."""
 
-    least_lasting: float  # the lasting effect of an error: from a level that hardly moves
-    most_lasting: float  # to a damped trend
+    # Evenly spaced quantiles of an error's lasting effect: from a damped trend to a steady level.
+    lasting: tuple[float, ...]
     favoured_q: int
 
     @property
     def decades(self) -> float:
-        """The orders of magnitude between the two."""
-        return np.log10(self.most_lasting / self.least_lasting)
+        """The orders of magnitude that they span."""
+        return np.log10(self.lasting[0] / self.lasting[-1])
 
 
 class SeasonLimits(NamedTuple):
@@ -173,7 +173,8 @@ def _ma_polynomials(
         ma = times_factor(ma, 1, (n_free >= order)[None] * -roots / order)
     slope_gain = 10 ** (-0.4 - 0.7 * ranges.decades * points[1])
     ma = times_factor(ma, 1, ((d > 1) & (q > 0))[None] * (slope_gain - 1))
-    lasting = ranges.most_lasting * 10 ** (-ranges.decades * points[2] ** 1.2)
+    shares = np.linspace(0, 1, len(ranges.lasting))
+    lasting = np.exp(np.interp(points[2], shares, np.log(ranges.lasting)))
     gain = np.where(d > 1, lasting, lasting * ar.sum(axis=0) / ma.sum(axis=0))
     ma = times_factor(
         ma, 1, ((d > 0) & (q >= np.minimum(d, 2)))[None] * (np.minimum(gain, 1.6) - 1)

@@ -13,8 +13,8 @@ from sktime_bsma._arima.design import Design, Sample
 from sktime_bsma._arima.filtering import innovations
 from sktime_bsma._arima.transform import Transform
 from sktime_bsma._auto.screen import (
-    PILOT_SEASON,
     beyond_tables,
+    filtered_periods,
     floors_of,
     has_large_errors,
     mature_periods,
@@ -133,7 +133,7 @@ def effects_of(support: Support, options: Options) -> Effects:
     """Estimate whichever effects the series has."""
     series, transforms = support.series, support.transforms
     sample, mature = series.sample.trimmed(), mature_periods(support)
-    seeks_shocks = options.outliers and may_have_shocks(series.given.y, series.may_stop)
+    seeks_shocks = options.outliers and may_have_shocks(series, support.periods)
     seeks_shocks = seeks_shocks and has_large_errors(sample, transforms, support.periods)
     listed = choose_terms(series, options, support.periods, averaged=True)
     if isinstance(found := support.found, float):
@@ -146,7 +146,7 @@ def effects_of(support: Support, options: Options) -> Effects:
             young=young_cycles(terms, support.extent),
         )
         general = pilot_orders(support.periods, sample.observed)
-        carried = tuple(p for p in mature if p <= PILOT_SEASON and not terms.carried_by([p]))
+        carried = tuple(p for p in filtered_periods(mature) if not terms.carried_by([p]))
         estimator = TermEstimator(problem, floors_of(sample, transforms, support.periods))
         estimate = estimator.for_bank(general, carried, clips=options.outliers)
     return _recorded(estimate, support, listed)

@@ -25,7 +25,7 @@ from sktime_bsma._kernels.streamed_bank import Pairs
 
 MOST_CELLS = 32  # in all the tables of a model; the work of a step grows with their square
 _N_MODELS = 384
-_RANGES = Ranges(0.06, 3.5, favoured_q=1)
+_RANGES = Ranges((4, 1.4, 0.7, 0.25, 0.06), favoured_q=1)
 _VAGUE_SHARE = 0.12  # of the models, whose drift and season may dwarf the noise
 _SHARED_STEPS = 160  # gains are kept for lengths that are multiples of this
 
@@ -219,7 +219,7 @@ def _table(limits: SeasonLimits, points: np.ndarray, is_further: bool) -> np.nda
     P, D, Q = np.where(is_there | (limits.D == 1), [P, D, Q], 0)
     is_fixed = (kind < 0.3) & (D * Q > 0)  # its MA factor cancels its difference
     fade = np.where(D, 1.0, P * (0.5 + 0.45 * detail))
-    echo = np.where(Q, ~is_fixed * (0.02 + 0.7 * pace**2), fade)
+    echo = np.where(Q, ~is_fixed * (0.02 + 0.93 * pace**2.3), fade)
     centring = (detail < 0.5) * D * Q * echo / limits.period
     growth = is_fixed * (detail < 0.3) * 0.1 * 20**pace / limits.period
     sds = np.where(D, 0.4 * 30**size, echo * 3**size) / (1 + 2 * limits.period * growth)

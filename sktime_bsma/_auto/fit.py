@@ -22,7 +22,7 @@ from sktime_bsma._auto.score import (
     response_attributes,
     weights_of,
 )
-from sktime_bsma._auto.screen import SEARCHED_STEPS, floors_of
+from sktime_bsma._auto.screen import floors_of, longest_short
 from sktime_bsma._auto.single import fit_one_model
 from sktime_bsma._auto.solver import Evidence, Solver
 from sktime_bsma._auto.spread import Outlook, Spread
@@ -47,7 +47,8 @@ from sktime_bsma._progress import Progress
 from sktime_bsma._warnings import warn
 
 _FEWEST_ALONE = 3  # values that a series needs, without a panel's prior
-_STREAMED_SHARE = ((128, 192, 256, SEARCHED_STEPS), (0, 0.4, 0.5, 1))  # of the forecast, by length
+# Its share of the forecast, by the length over the longest that counts as short.
+_STREAMED_SHARE = ((0.4, 0.65, 0.85, 1), (0, 0.35, 0.5, 1))
 _MOST_TABLE_SETS = 12  # that a streamed forecast runs; each costs a pass over the series
 SPREAD_FACTS = (
     "constant",
@@ -133,7 +134,7 @@ def solvers_for(support: Support, clips: bool) -> list[tuple[Solver, float]]:
     limits, n = support.limits, len(support.series.sample.trimmed().y)
     if (limits.d or 0) > 2 or any((each.D or 0) > 1 for each in limits.seasons):
         return []
-    share = float(np.interp(n, *_STREAMED_SHARE))
+    share = float(np.interp(n / longest_short(support.periods), *_STREAMED_SHARE))
     if share < 1:
         exact = exact_solver(limits)
         if any(each.D and each.period not in exact.periods for each in limits.seasons):

@@ -14,6 +14,7 @@ _CYCLE_DISCOUNT, _IMAGINED = (
     0.9,
     0.7,
 )  # of the share at a phase, and its pull towards the one before
+_SMOOTH_FROM = 12
 _LEADS = np.array([1, 1, 2, 3, 6, 12, 24])  # that the regression learns from, in turn
 # Means and sds of the coefficients: an intercept, the three shares, a season, and a column of X.
 _PRIOR = np.array([(0, 0.3), (1, 0.3), (0.6, 0.3), (0.05, 0.3), (0.05, 0.3), (0, 1.5)])
@@ -34,7 +35,8 @@ class OccurrenceModel:
         blank = cls(periods, np.array([seen.min(axis=0), seen.max(axis=0)]), np.empty(0))
         leads = np.minimum(_LEADS[(steps * 0.6180339887 % 1 * len(_LEADS)).astype(int)], steps)
         design = blank._design(given.y, steps + 1 - leads, leads, given.X[steps])
-        means, first_sds = _PRIOR.repeat([1, 1, 1, 1, len(periods), seen.shape[1]], axis=0).T
+        n_seasonal = design.shape[1] - 4 - seen.shape[1]
+        means, first_sds = _PRIOR.repeat([1, 1, 1, 1, n_seasonal, seen.shape[1]], axis=0).T
         coefficients = np.zeros(len(means))
         for _ in range(12):
             sds = np.hypot(first_sds, 0.6 * (coefficients - means))  # so the prior has heavy tails
@@ -67,7 +69,15 @@ class OccurrenceModel:
         for period in self.periods:
             cycles = np.vstack([np.zeros((period, 2)), counts[1:], np.zeros((-len(y) % period, 2))])
             sums = decayed(cycles.reshape(-1, 2 * period), _CYCLE_DISCOUNT).reshape(-1, 2)
-            hits, seen = sums[origins + (leads - 1) % period].T
+            at = origins + (leads - 1) % period
+            if period > _SMOOTH_FROM:  # the neighbouring phases help a long cycle, seen few times
+                hits, seen = (
+                    sums[np.clip(at + np.array([[-2], [-1], [1], [2]]), 0, len(sums) - 1)]
+                    .sum(axis=0)
+                    .T
+                )
+                columns.append(logit((hits + shares[1] * _IMAGINED) / (seen + _IMAGINED)) - slow)
+            hits, seen = sums[at].T
             before, share = share, (hits + share * _IMAGINED) / (seen + _IMAGINED)
             columns.append(logit(share) - logit(before))
         low, high = self.x_range

@@ -75,6 +75,7 @@ def context_of(support: Support, responses: Responses) -> dict[str, float]:
     changes, tiny = z[lag:] - z[:-lag], 1e-9
     trend = changes.mean() / (changes.std() + tiny) * np.sqrt(len(changes) / lag)
     roughness = (np.abs(np.diff(z)).mean() + tiny) / (np.abs(z - z.mean()).mean() + tiny)
+    surprises = np.abs(changes - np.median(changes))
     days = extent.step_days if extent.spans else np.nan
     return {
         "constant": 1.0,
@@ -91,6 +92,7 @@ def context_of(support: Support, responses: Responses) -> dict[str, float]:
         "roughness": np.clip(np.log(roughness), -3, 1) / 2 + 0.5,
         "line": _straightness(z, lag),
         "line when transformed": _straightness(strongest, lag),
+        "last surprise": np.tanh(surprises[-1] / (5 * np.median(surprises) + tiny)) ** 2,
         "slowing": _slowing(z, lag),
         "changing season": _season_change(strongest, lag),
         "size of trend": np.arcsinh(min(abs(trend), 50) / 2) - 0.5,

@@ -13,15 +13,30 @@ from sktime_bsma._effects.calendar_terms import cycle_steps
 from sktime_bsma._effects.pilot import Pilot, general_orders
 from sktime_bsma._effects.shocks.recurrence import has_too_few_demands
 from sktime_bsma._effects.term_set import Term, TermSet
+from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import past_columns
 
-SEARCHED_STEPS = 320  # in a longer series the filters clip their errors, and no shock is sought
+# The most steps that count as short, under a season that divides a year of months, and otherwise.
+# In a longer series no shock is sought, and the streamed filters clip their errors instead.
+_SHORT_IN_MONTHS, _SHORT = 800, 320
 # A shock is sought if some error is this many times one that a tenth of them exceed. That is 4.6
 # sds of normal errors, and more where large ones are too common to be shocks.
 _LARGE = 2.8
 _TELLING = 0.01  # the p-value at which a doubtful term is worth estimating
 _MATURE_CYCLES, _LONG_CYCLE = 3, 400  # a table has a cycle that it has seen so often, or so long
-PILOT_SEASON = 12  # the longest that the pilot filters; longer ones are quicker as terms
+_PILOT_SEASON = 12  # the longest that the pilot filters; longer ones are quicker as terms
+
+
+def longest_short(periods: tuple[int, ...]) -> int:
+    """Return the most steps that get the exact solver and the search for shocks."""
+    return _SHORT if any(12 % each for each in periods) else _SHORT_IN_MONTHS
+
+
+def filtered_periods(mature: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the pilot's seasons. A difference would hide part of a longer cycle."""
+    return tuple(
+        p for p in mature if p <= _PILOT_SEASON and not any(o > p and o % p == 0 for o in mature)
+    )
 
 
 def mature_periods(support: Support) -> tuple[int, ...]:
@@ -49,10 +64,10 @@ def floors_of(
     return resolution_floors(sample, general_orders(periods, sample.observed.sum()), transforms)
 
 
-def may_have_shocks(y: np.ndarray, is_demand: bool) -> bool:
+def may_have_shocks(series: ModelSeries, periods: tuple[int, ...]) -> bool:
     """Tell whether a series is one in which shocks are sought."""
-    seen = np.flatnonzero(~np.isnan(y))
-    return seen[-1] - seen[0] < SEARCHED_STEPS and not (is_demand and has_too_few_demands(y))
+    y = series.given.trimmed().y
+    return len(y) <= longest_short(periods) and not (series.may_stop and has_too_few_demands(y))
 
 
 def has_large_errors(
@@ -99,7 +114,7 @@ def beyond_tables(
     if not (rest.terms or (seeks_shocks and max(mature, default=1) > MOST_CELLS)):
         return rest
     # Once the pilot runs, it must see every likely cycle that it does not filter.
-    filtered = terms.carried_by([each for each in mature if each <= PILOT_SEASON])
+    filtered = terms.carried_by(filtered_periods(mature))
     likely = {term for term in optional if not term.is_doubtful} - filtered
     return terms.without({*terms.terms} - {*rest.terms} - likely)
 

@@ -19,8 +19,8 @@ from sktime_bsma._kernels import streamed_bank as kernels
 from sktime_bsma._kernels.lanes import WIDTH
 from sktime_bsma._kernels.streamed_bank import Pairs
 
-_N_ARIMAS, _RANGES = 64, Ranges(4e-4, 10, favoured_q=2)
-_NO_CLIP, _CLIP = 1e9, 2.0  # in mean absolute errors
+_N_ARIMAS, _RANGES = 64, Ranges((10, 1.5, 0.8, 0.25, 0.05, 0.006, 4e-4), favoured_q=2)
+_NO_CLIP, _CLIP = 1e9, 3.0  # in mean absolute errors
 _N_ORIGINS, _N_LEADS, _FURTHEST = 128, 8, 720  # of the backtest
 _BACKTESTED = 8192  # the latest steps, or four of the longest cycle
 _N_ERRORS = 3072  # that the spread sees
@@ -125,7 +125,7 @@ class StreamedSolver:
             sigmas[row] = np.hypot(losses[row, :, 0, 0] * stretch, np.sqrt(squares[row] / n))
         by_kind = losses.transpose(2, 3, 0, 1, 4).reshape(-1, len(losses), sigmas[0].size)
         # An error that is next to nothing is no better than none.
-        floor = 1e-3 * by_kind[:, 0].mean(axis=1)[:, None, None] + 1e-300
+        floor = 1e-3 * np.fmin.reduce(by_kind[:, 0, :n_arimas], axis=1)[:, None, None] + 1e-300
         return Evidence(
             np.log(by_kind + floor) + log_dets[:, None] / n / 2, sigmas.reshape(len(sigmas), -1)
         )
@@ -263,4 +263,9 @@ def streamed_solver(limits: Limits, clips: bool) -> StreamedSolver:
     tables = (
         tables[np.sort(np.unique(tables, axis=0, return_index=True)[1])] if tables.size else tables
     )
-    return StreamedSolver(arimas, np.where(robust > 0.5, _CLIP, _NO_CLIP), robust > 0.8, tables)
+    robust = robust * (arimas.d < 2)  # their level, slope and departure must see one error
+    # A quick level that clipped its errors would lag behind a true shift.
+    follows = (robust > 0.8) | (arimas.psi(5)[-1] > 0.7)
+    return StreamedSolver(
+        arimas, np.where(robust > 0.55, _CLIP, _NO_CLIP), follows & (robust > 0.55), tables
+    )

@@ -57,8 +57,7 @@ def _shocks(fit: AutoFit, series: ModelSeries) -> Shocks | None:
     """Search again under the fit's pilot, so that the way to these values makes no difference."""
     old, transforms, sample = fit.effects.shocks, fit.effects.transforms, series.sample.trimmed()
     if old is None and not (
-        may_have_shocks(series.given.y, series.may_stop)
-        and has_large_errors(sample, transforms, fit.periods)
+        may_have_shocks(series, fit.periods) and has_large_errors(sample, transforms, fit.periods)
     ):
         return None
     problem = term_problem(series, fit.terms, transforms, True)

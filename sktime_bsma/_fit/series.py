@@ -13,6 +13,8 @@ from sktime_bsma._inputs.calendar.spans import Spans
 from sktime_bsma._inputs.calendar.timeline import Placement, Timeline
 from sktime_bsma._inputs.history import History
 
+_STRAYS = 0.2
+
 
 @dataclass(frozen=True, eq=False)
 class ModelSeries:
@@ -28,6 +30,7 @@ class ModelSeries:
     may_stop: bool = False
     intermittent: bool = False
     season: int = 0  # the longest, in steps
+    strays: float = 0.0  # the share of values that a season of zeros may have; none in an old fit
     x_as_terms: bool = False  # and so not as regressors with flat priors
 
     @classmethod
@@ -51,7 +54,7 @@ class ModelSeries:
             Bounds.of(bounds, y, may_count=True),
             max(timeline.periods(seasons), default=0),
         )
-        return cls(history, timeline, limits, may_stop=True, season=season)
+        return cls(history, timeline, limits, may_stop=True, season=season, strays=_STRAYS)
 
     def of(self, history: History) -> "ModelSeries":
         """See another history in the same way."""
@@ -95,4 +98,4 @@ class ModelSeries:
     def stop_probability(self) -> float:
         """The probability that the zeros at the end will go on for good."""
         may_stop = self.may_stop and self.bounds.lower == 0
-        return zeros.stop_probability(self.given.y, self.season) if may_stop else 0.0
+        return zeros.stop_probability(self.given.y, self.season, self.strays) if may_stop else 0.0

@@ -14,16 +14,17 @@ _LAUNCH_PROBABILITY = 0.6
 _SHORTEST_HISTORY = 3  # that the automatic forecaster takes
 
 
-def stop_probability(y: np.ndarray, season: int = 0) -> float:
+def stop_probability(y: np.ndarray, season: int = 0, strays: float = 0.0) -> float:
     """Return the probability that the zeros at the end will go on for good.
 
     Those that were there a `season` earlier too, with sales in between, are part of the season.
+    A share of `strays` among those makes no difference.
     """
     is_zero = y[~np.isnan(y)] == 0
     if not len(is_zero) or is_zero.all() or not is_zero[-1]:
         return 0.0
     length = is_zero[::-1].argmin()
-    if length < season <= len(y) - length and not y[-season - length : -season].any():
+    if length < season <= len(y) - length and np.mean(y[-season - length : -season] != 0) <= strays:
         return 0.0
     before = is_zero[is_zero.argmin() : -length]
     n_runs = np.sum(before[1:] & ~before[:-1])

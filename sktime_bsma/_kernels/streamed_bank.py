@@ -186,6 +186,7 @@ def stream(
             later[lag] = lanes(0.0)
         has_drift, i, count = settings[HAS_DRIFT, block], 0, 0.0
         start = settings[PERSISTENCE, block] * (1.0 + has_drift)
+        delay = _DRIFT_DELAY * maximum(settings[LEVEL, block], 1.0)  # else the drift overshoots
         for t in range(len(z) + 1):
             while i < len(seasonal) and pairs.origins[i] == t:
                 lead = pairs.leads[i]
@@ -209,7 +210,8 @@ def stream(
                 break
             # Until the level's own gain is the larger, it is a running mean.
             early = start / (start + count) if count else lanes(1.0)
-            gain = maximum(settings[LEVEL, block], early) if count else early
+            extra = maximum(early - absolute(settings[LEVEL, block]), 0.0)
+            gain = settings[LEVEL, block] + extra if count else early
             error = clipped = lanes(0.0)
             if not np.isnan(z[t]):
                 error = clipped = z[t] - level - drift - departure
@@ -224,9 +226,9 @@ def stream(
                 count += 1
             level += drift + gain * error
             if count > 1:
-                learning = has_drift * gain * (1 / (count + _DRIFT_DELAY))
+                learning = has_drift * maximum(gain, 0.0) / (count + delay)
                 drift += maximum(settings[SLOPE, block], learning) * clipped
-                error *= 1.0 - maximum(early - settings[LEVEL, block], 0.0)
+                error *= 1.0 - extra
                 now = unless_below(departure, _VANISHED, 0.0)
                 departure = ar[0, block] * now + later[1] + gains[0, block] * error
                 for lag in range(1, lags):

@@ -53,7 +53,7 @@ def test_more_differences_than_the_bank_has_get_one_model(d, D):
     np.testing.assert_allclose(model.predict(range(1, 5)), y[60:], rtol=1e-4)
 
 
-@pytest.mark.parametrize("n", [200, 600])
+@pytest.mark.parametrize("n", [200, 900])
 def test_the_summary_is_of_the_model_with_the_most_weight(n):
     y = simulate_sarma(n, phi=0.6, Theta=-0.5, sp=4, D=1, random_state=0)
     model = fit(y, sp=4)
@@ -72,7 +72,7 @@ def test_an_ar_cycle_is_followed_without_a_season(period):
 
 def test_the_table_has_a_row_for_each_feature(airline):
     table = json.loads(files("sktime_bsma._auto").joinpath("learnt.json").read_text())
-    for part in fit(pd.Series(np.tile(airline, 2)[:200]), sp=12)._record().parts:
+    for part in fit(pd.Series(np.tile(airline, 3)), sp=12)._record().parts:
         solver = part.average.solver
         assert list(table[solver.name]["score"]["models"]) == list(solver.attributes)
 
