@@ -14,12 +14,10 @@ from sktime_bsma._auto.score import log_priors_and_rates
 from sktime_bsma._auto.spread import LEVELS, SCORES, Outlook, Signs, scores_of
 
 _STEPS, _BATCH, _PACE = 3000, 128, 0.02
-_SCORE_DECAY, _SPREAD_DECAY = (
-    1.5e-4,
-    3e-4,
-)  # what a squared departure from the start adds to the loss
+# What a squared departure from the start adds to the loss.
+_SCORE_DECAY, _SPREAD_DECAY = 1.5e-4, 3e-4
 _FIRST_RATES = {6: 0.05, 12: 1.5}  # by the number of losses: log scores, or log errors
-_SHAPES = 5
+_SHAPES = ("learnt", "lead", "phase", "longer phase", "level")
 # A few wild series weigh little in a mean loss, but much in coverage. So levels are aimed wider.
 _TARGETS = ndtr(1.05 * SCORES)
 # The tails count for more than in the quantile loss, since they decide whether intervals cover.
@@ -28,20 +26,19 @@ _LEVEL_WEIGHTS = np.gradient(LEVELS) / (LEVELS * (1 - LEVELS)) ** 0.75
 
 def learn_score(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
     """Return the labelled numbers, and each example's error over that of rough weights."""
-    responses, models, facts = examples[0]["names"]
+    responses, models, facts, losses = examples[0]["names"]
     data = _stacked(examples, "context", "models", "responses", "losses", "offsets", "errors")
-    n_losses = data["losses"].shape[-1]
     rough = np.array([np.abs(each["rough"] @ each["errors"]).mean() for each in examples])
     data["unit"] = (rough + _task_means(examples, rough)) / 2
     rows = {
-        "models": (models, len(facts)),
-        "responses": (responses, len(facts)),
-        "together": (responses, len(models)),
-        "together by trend": (responses, len(models)),
-        "log rates": ([f"loss {k + 1}" for k in range(n_losses)], len(facts)),
+        "models": (models, facts),
+        "responses": (responses, facts),
+        "together": (responses, models),
+        "together by trend": (responses, models),
+        "log rates": (losses, facts),
     }
-    start = {name: np.zeros((len(labels), size)) for name, (labels, size) in rows.items()}
-    start["log rates"][:, 0] = np.log(_FIRST_RATES[n_losses])
+    start = {name: np.zeros(tuple(map(len, labels))) for name, labels in rows.items()}
+    start["log rates"][:, 0] = np.log(_FIRST_RATES[len(losses)])
 
     def loss(numbers: dict, own: dict) -> tuple:
         of_models, priors, rates = log_priors_and_rates(numbers, own["context"], own["responses"])
@@ -61,13 +58,13 @@ def learn_spread(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
     expected = (data["sd"] * np.exp(data["signs"][..., signs.index("size")])).mean(axis=1)
     data["unit"] = (0.8 * expected + _task_means(examples, np.abs(data["truth"]).mean(axis=1))) / 2
     rows = {
-        "width": (signs, len(facts)),
+        "width": (signs, facts),
         "shares": (signs, _SHAPES),
         "tails": (signs, _SHAPES),
         "shares by context": (facts, _SHAPES),
-        "shape": (facts, len(LEVELS)),
+        "shape": (facts, LEVELS.round(4).tolist()),
     }
-    start = {name: np.zeros((len(labels), size)) for name, (labels, size) in rows.items()}
+    start = {name: np.zeros(tuple(map(len, labels))) for name, labels in rows.items()}
     start["shares"][0] = np.log([0.4, 0.15, 0.15, 0.15, 0.15])
     start["width"][signs.index("size"), 0] = 1
 
@@ -137,4 +134,7 @@ def _task_means(examples: list[dict], errors: np.ndarray) -> np.ndarray:
 
 def _labelled(numbers: dict, rows: dict) -> dict[str, dict]:
     values = {name: np.asarray(own, dtype=float).round(3) for name, own in numbers.items()}
-    return {name: dict(zip(rows[name][0], values[name], strict=True)) for name in rows}
+    return {
+        name: {"columns": list(columns), "rows": dict(zip(labels, values[name], strict=True))}
+        for name, (labels, columns) in rows.items()
+    }

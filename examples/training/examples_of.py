@@ -11,6 +11,7 @@ from scipy.special import softmax
 from sktime_bsma import AutoBayesianSARMAForecaster
 from sktime_bsma._auto import fit, score
 from sktime_bsma._auto.effects import effects_of
+from sktime_bsma._auto.learnt import arrays_of
 from sktime_bsma._auto.record import AutoFit, Request, requested
 from sktime_bsma._auto.support import support_of
 from sktime_bsma._fit.borrowing import checked_prior
@@ -62,6 +63,7 @@ def score_examples(window: Window) -> tuple[Case, dict[str, dict]] | None:
             score.response_attributes(effects, support, series.responses),
             solver.attributes,
             case.prepared.context,
+            solver.loss_names,
         )
         examples[solver.name] = case.labels | {
             "share": share,
@@ -82,9 +84,7 @@ def spread_examples(case: Case, learnt: dict[str, dict]) -> dict[str, dict]:
     """Return, for each solver, the average's outlook and the signs of its spread."""
     examples, (series, pairs, doubt) = {}, case.request
     for solver, share in fit.solvers_for(case.prepared.support, clips=True):
-        numbers = {
-            name: np.array(list(rows.values())) for name, rows in learnt[solver.name].items()
-        }
+        numbers = arrays_of(learnt[solver.name])
         features, evidence = fit.run_bank(solver, case.prepared)
         weights = score.weights_of(features, numbers, case.options.tempering)
         average = fit.drawn(solver, weights, evidence, case.options, 0.5)

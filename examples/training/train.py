@@ -60,7 +60,7 @@ def write(score: dict[str, dict], spread: dict[str, dict]) -> None:
     """Write each row of the table on a line of its own."""
     table = {solver: {"score": score[solver], "spread": spread[solver]} for solver in SOLVERS}
     text = json.dumps(table, indent=1, default=lambda row: np.round(row, 3).tolist())
-    TABLE.write_text(re.sub(r"\[[^\]]*\]", lambda row: "".join(row[0].split()), text) + "\n")
+    TABLE.write_text(re.sub(r"\[[^\]]*\]", lambda row: re.sub(r"\n *", "", row[0]), text) + "\n")
 
 
 def main() -> None:

@@ -37,10 +37,20 @@ class BankAverage:
         """The size of the bank."""
         return self.solver.seasonal_factors.Phi.shape[1]
 
+    @property
+    def responses(self) -> np.ndarray:
+        """The response of each draw."""
+        return self.draws // self.n_models
+
+    @property
+    def models(self) -> np.ndarray:
+        """The model of each draw."""
+        return self.draws % self.n_models
+
     def outlook(self, series: Series, pairs: Pairs, doubt: np.ndarray | float = 0.0) -> Outlook:
         """Forecast the pairs. `doubt` has the sd of the effects, a row per response."""
         z, terms, shocks, transforms = series.responses
-        targets, rows = pairs.origins + pairs.leads - 1, self.draws // self.n_models
+        targets, rows = pairs.origins + pairs.leads - 1, self.responses
         weights = np.bincount(self.draws, self.shares, len(z) * self.n_models).reshape(len(z), -1)
         sums, squares = self.solver.moments(z, weights, pairs)
         totals, sigmas = (
@@ -49,10 +59,10 @@ class BankAverage:
 
         leaders = resampled(self.shares, _N_LEADERS)
         relative = self.sigmas[leaders] * totals[rows[leaders]] / sigmas[rows[leaders]]
-        sds = self.solver.sds(~np.isnan(z[0]), self.draws[leaders] % self.n_models, pairs)
+        sds = self.solver.sds(~np.isnan(z[0]), self.models[leaders], pairs)
         growth = (sds * relative).mean(axis=1)
 
-        doubts, moments = np.broadcast_to(doubt, sums.shape), np.zeros((6, len(targets)))
+        doubts, moments = np.broadcast_to(doubt, sums.shape), np.zeros((5, len(targets)))
         centres = []
         for row in np.flatnonzero(totals):
             mean, sd = sums[row] / totals[row], growth * sigmas[row] / totals[row]
@@ -61,9 +71,9 @@ class BankAverage:
             low, centre, high = transforms[row].inverse(mean + np.outer([-1, 0, 1], sd))
             slope = (high - low) / (2 * sd)
             own = centre, high - centre, centre - low, (between * slope) ** 2, doubts[row] * slope
-            moments[:5] += totals[row] * np.array(own)
+            moments += totals[row] * np.array(own)
             centres.append(centre)
-        centre, up, down, within, doubt, _ = moments
+        centre, up, down, within, doubt = moments
         between = within + (totals[totals > 0, None] * (centres - centre) ** 2).sum(axis=0)
         # At a bound a transform's sd vanishes, but the errors do not.
         least = 0.05 * sigmas @ [each.typical_stretch for each in transforms]
@@ -97,14 +107,13 @@ class BankAverage:
 
     def under(self, is_kept: np.ndarray) -> "BankAverage":
         """Keep the draws under the marked transforms, and number the responses without the rest."""
-        responses, models = np.divmod(self.draws, self.n_models)
-        choices, rows = np.divmod(responses, len(is_kept))
-        draws = (choices * is_kept.sum() + is_kept.cumsum()[rows] - 1) * self.n_models + models
+        choices, rows = np.divmod(self.responses, len(is_kept))
+        draws = (choices * is_kept.sum() + is_kept.cumsum()[rows] - 1) * self.n_models + self.models
         return BankAverage(
             self.solver, *(a[is_kept[rows]] for a in (draws, self.shares, self.sigmas))
         )
 
     def psi(self, count: int) -> np.ndarray:
         """Return the mean psi weights."""
-        leaders = self.draws[resampled(self.shares, _N_LEADERS)] % self.n_models
+        leaders = self.models[resampled(self.shares, _N_LEADERS)]
         return psi_weights(self.solver, leaders, count).mean(axis=1)

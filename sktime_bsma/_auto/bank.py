@@ -62,6 +62,17 @@ class Limits(NamedTuple):
         """The values that the differences which the user fixed use up."""
         return (self.d or 0) + sum(each.period * (each.D or 0) for each in self.seasons)
 
+    @property
+    def seasonal_factors(self) -> list[SeasonLimits]:
+        """The seasons, and then one more factor, which fades, for each order above the first."""
+        further = [
+            # The first factor needs no AR order, unless it may not be a difference.
+            SeasonLimits(period, int(max_P >= order + (D == 0)), 0, int(max_Q > order))
+            for period, max_P, D, max_Q in self.seasons
+            for order in range(1, max(max_P, max_Q))
+        ]
+        return [*self.seasons, *further]
+
 
 def sobol(count: int, dimensions: int) -> np.ndarray:
     """Return the same evenly spread points of the unit cube on every machine, a column each."""
@@ -157,7 +168,7 @@ def _ar_polynomials(p: np.ndarray, points: np.ndarray, decades: float) -> np.nda
     is_cycle, second = (p > 1) & (points[2] < 0.5), second * (p > 1)
     linear = np.where(is_cycle, 2 * radius * turn, first + second)
     ar = np.array([1 + 0 * first, -linear * (p > 0), np.where(is_cycle, radius**2, first * second)])
-    for order in range(3, p.max() + 1):
+    for order in range(3, p.max() + 1):  # later digits of a coordinate serve as a new one
         ar = times_factor(ar, 1, (p >= order) * (0.5 - points[2:] * 7**order % 1))
     return ar[: p.max() + 1]
 

@@ -101,11 +101,11 @@ def _as_arima(
     average: BankAverage, i: int, observed: np.ndarray
 ) -> tuple[Orders, np.ndarray, bool, float]:
     """Return a draw's orders, its coefficients, whether it has an intercept, and its error sd."""
-    model = average.draws[i] % average.n_models
+    model = average.models[i]
     arima = average.solver.arimas[np.array([model % len(average.solver.arimas)])]
     p, d, q, has_drift = arima.orders[0].tolist()
     periods, differences, ar, ma = [1], [d], [-arima.ar[1 : p + 1, 0]], [arima.ma[1 : q + 1, 0]]
-    for period, Phis, Thetas in zip(*average.solver.seasonal_factors, strict=True):
+    for period, Phis, Thetas in zip(*average.solver.seasonal_factors[:3], strict=True):
         Phi, Theta = Phis[model], max(Thetas[model], _FIXED)
         if Phi and period not in periods and _can_filter([*periods, period], observed):
             is_difference = Phi > 0.97  # nearer to 1, a stationary factor cannot be filtered

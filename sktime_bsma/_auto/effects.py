@@ -90,8 +90,9 @@ class Effects:
         shocks = self.shocks and self.shocks.under(
             tuple(t for t in self.shocks.transforms if t in transforms)
         )
-        own = {"means": self.means[:, is_kept], "sigmas": self.sigmas[is_kept], "shocks": shocks}
-        return replace(self, transforms=transforms, **own)
+        names = ("means", "sigmas", "misfits", "owed_squares")
+        own = {name: getattr(self, name)[..., is_kept] for name in names}
+        return replace(self, transforms=transforms, shocks=shocks, **own)
 
     def ordinary(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
         """Return a trimmed series with each shock undone where it starts, and the unrest.

@@ -18,7 +18,14 @@ from sktime_bsma._auto.bank import (
     padded,
     sobol,
 )
-from sktime_bsma._auto.solver import Evidence, Responses, SeasonalFactors, slots_for, summed
+from sktime_bsma._auto.solver import (
+    RECENCIES,
+    Evidence,
+    Responses,
+    SeasonalFactors,
+    slots_for,
+    summed,
+)
 from sktime_bsma._kernels import exact_bank as kernels
 from sktime_bsma._kernels.lanes import WIDTH
 from sktime_bsma._kernels.streamed_bank import Pairs
@@ -42,12 +49,13 @@ class ExactSolver:
     smoothness: np.ndarray  # the power of k that the variance of its harmonics falls with
 
     name = "exact"
+    loss_names = tuple(f"{law}, {past}" for law in ("normal", "Laplace") for past in RECENCIES)
 
     @cached_property
     def seasonal_factors(self) -> SeasonalFactors:
         """The seasons of each model."""
         fade, echo = self.seasons[[kernels.FADE, kernels.ECHO]]
-        return SeasonalFactors(self.periods, fade, echo - fade)
+        return SeasonalFactors(self.periods, fade, echo - fade, np.zeros(fade.shape, bool))
 
     @cached_property
     def attributes(self) -> dict[str, np.ndarray]:
@@ -191,13 +199,8 @@ def _stationary_state(arimas: Arimas, lags: int) -> np.ndarray:
 
 @lru_cache(16)
 def exact_solver(limits: Limits) -> ExactSolver:
-    """Draw the bank. It has the seasons that fit, and a further table for each further order."""
-    tables = list(limits.seasons)
-    tables += [
-        SeasonLimits(each.period, int(each.max_P > order), 0, int(each.max_Q > order))
-        for each in limits.seasons
-        for order in range(1, max(each.max_P, each.max_Q))
-    ]
+    """Draw the bank, with as many of the seasonal factors as its tables have room for."""
+    tables = limits.seasonal_factors
     tables = tables[: np.searchsorted(np.cumsum([t.period for t in tables]), MOST_CELLS, "right")]
     points = sobol(_N_MODELS, N_COORDINATES + 2 + 6 * len(tables))
     arimas = Arimas.drawn(points, limits, _RANGES)
@@ -213,6 +216,8 @@ def exact_solver(limits: Limits) -> ExactSolver:
 def _table(limits: SeasonLimits, points: np.ndarray, is_further: bool) -> np.ndarray:
     """Return the kernel's four settings of a season, and the sd and smoothness of its first."""
     presence, kind, pace, size, smoothness, detail = points
+    # By `kind` a season is fixed, wanders or fades. By `detail` a fixed one grows with time, a
+    # wandering one is centred, and a fading one fades more slowly.
     is_there, fades = presence < (0.5 if is_further else 0.8), kind > 0.88
     wanted = zip(is_there & fades, is_there & ~fades, is_there, strict=True)
     P, D, Q = np.array([limits.nearest(*map(int, each)) for each in wanted]).T

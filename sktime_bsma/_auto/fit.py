@@ -47,15 +47,15 @@ from sktime_bsma._progress import Progress
 from sktime_bsma._warnings import warn
 
 _FEWEST_ALONE = 3  # values that a series needs, without a panel's prior
-# Its share of the forecast, by the length over the longest that counts as short.
-_STREAMED_SHARE = ((0.4, 0.65, 0.85, 1), (0, 0.35, 0.5, 1))
+# The streamed solver's share of a forecast, at some lengths over the longest that counts as short.
+_RELATIVE_LENGTHS, _STREAMED_SHARES = (0.4, 0.65, 0.85, 1), (0, 0.35, 0.5, 1)
 _MOST_TABLE_SETS = 12  # that a streamed forecast runs; each costs a pass over the series
 SPREAD_FACTS = (
     "constant",
     "length",
     "youth",
     "no season",
-    "short steps",
+    "season not of months",
     "cycles",
     "intermittent",
     "owed",
@@ -89,13 +89,14 @@ def fit_automatic(history: History, options: Options, progress: Progress) -> Bas
     progress.start("estimating effects")
     prepared = prepare(support, effects_of(support, options))  # 2
     progress.start("running the bank")
-    parts, offset = [], rng.random()
+    parts, pasts, offset = [], [], rng.random()
     for solver, share in solvers:
         features, evidence = run_bank(solver, prepared)  # 3
         weights = weights_of(features, learnt(solver.name, "score"), options.tempering)  # 4
         average = drawn(solver, weights, evidence, options, offset)
         spread, past = spread_of(average, prepared, learnt(solver.name, "spread"))  # 5
         parts.append(Part(average, spread, share))
+        pasts.append(past)
 
     averages, shares = [each.average for each in parts], [each.share for each in parts]
     fit = AutoFit(
@@ -109,7 +110,7 @@ def fit_automatic(history: History, options: Options, progress: Progress) -> Bas
         found=support.found,
         n_start=max(support.limits.n_start, 1),
         outliers=options.outliers,
-        against_naive=_against_naive(past, prepared),
+        against_naive=_against_naive(pasts[np.argmax(shares)], prepared),
         n_draws=options.n_draws,
         seed=seed,
         point=options.point,
@@ -134,7 +135,9 @@ def solvers_for(support: Support, clips: bool) -> list[tuple[Solver, float]]:
     limits, n = support.limits, len(support.series.sample.trimmed().y)
     if (limits.d or 0) > 2 or any((each.D or 0) > 1 for each in limits.seasons):
         return []
-    share = float(np.interp(n / longest_short(support.periods), *_STREAMED_SHARE))
+    share = float(
+        np.interp(n / longest_short(support.periods), _RELATIVE_LENGTHS, _STREAMED_SHARES)
+    )
     if share < 1:
         exact = exact_solver(limits)
         if any(each.D and each.period not in exact.periods for each in limits.seasons):
@@ -148,25 +151,30 @@ def run_bank(solver: Solver, prepared: Prepared) -> tuple[Features, Evidence]:
     support, effects, series, context = prepared
     sample = support.series.sample.trimmed()
     floors = floors_of(sample, effects.transforms, support.periods) + len(sample.y) * VARIANCE_FLOOR
-    owed = (floors + effects.owed_squares).ravel(), effects.owed_log_dets.repeat(len(floors))
-    evidence = solver.evidence(series.responses, series.y, *owed)
-    return features_of(
-        context, solver, response_attributes(effects, support, series.responses), evidence
-    ), evidence
+    # A response is charged the Occam factor of the effects that were fitted to it.
+    squares = (floors + effects.owed_squares).ravel()
+    log_dets = effects.owed_log_dets.repeat(len(effects.transforms))
+    evidence = solver.evidence(series.responses, series.y, squares, log_dets)
+    attributes = response_attributes(effects, support, series.responses)
+    return features_of(context, solver, attributes, evidence), evidence
 
 
 def drawn(
     solver: Solver, weights: np.ndarray, evidence: Evidence, options: Options, offset: float
 ) -> BankAverage:
     """Let `average`, `pruning` and `n_draws` act on the weights."""
-    weights = pruned(weights, options.pruning if options.average else 1.0)
+    weights = pruned(weights, options.pruning if options.average else 1.0)  # 1 leaves the best
     if solver.name == "streamed":
-        sets = weights.reshape(-1, len(solver.arimas))
-        totals = sets.sum(axis=1)
-        counts = np.bincount(resampled(totals, _MOST_TABLE_SETS), minlength=len(sets))
-        weights = sets * (counts / np.where(counts, totals, 1))[:, None]
+        weights = _in_few_sets(weights.reshape(-1, len(solver.arimas)))
     draws, counts = np.unique(resampled(weights, options.n_draws, offset), return_counts=True)
     return BankAverage(solver, draws, counts / counts.sum(), evidence.sigmas.ravel()[draws])
+
+
+def _in_few_sets(weights: np.ndarray) -> np.ndarray:
+    """Move the weights onto a few rows, each a set of tables on a response, drawn by weight."""
+    totals = weights.sum(axis=1)
+    counts = np.bincount(resampled(totals, _MOST_TABLE_SETS), minlength=len(weights))
+    return weights * (counts / np.where(counts, totals, 1))[:, None]
 
 
 def spread_of(average: BankAverage, prepared: Prepared, numbers: Numbers) -> tuple[Spread, Outlook]:
@@ -178,23 +186,27 @@ def spread_of(average: BankAverage, prepared: Prepared, numbers: Numbers) -> tup
         is_spike = effects.shocks.only_spikes.probabilities(len(y)) > 0.5
         y = np.where(is_spike, support.series.sample.trimmed().y, y)
     y = y[pairs.origins + pairs.leads - 1]
-    periods = [float(each) for each in support.periods] or [1.0]
-    if support.extent.spans and support.extent.cycles("year") > 1.5 and periods[-1] < 12:
-        periods.append(max(support.extent.n_steps / support.extent.cycles("year"), 1))
-    cycles = np.array([periods[0], periods[-1] if periods[-1] > 1.5 * periods[0] else 1])
-    choices = average.draws // average.n_models // len(effects.transforms)
+    choices = average.responses // len(effects.transforms)
     context = context | {
         "owed": 3 * min(average.shares @ effects.owed_log_dets[choices] / len(series.y), 1)
     }
     facts = np.array([context[name] for name in SPREAD_FACTS], dtype=float)
-    return Spread.of(past, y, cycles, facts, numbers), past
+    return Spread.of(past, y, _cycles_of_noise(support), facts, numbers), past
+
+
+def _cycles_of_noise(support: Support) -> np.ndarray:
+    """Return the periods that errors may vary over: the first season, and a longer cycle or 1."""
+    periods, extent = [float(each) for each in support.periods] or [1.0], support.extent
+    if extent.spans and extent.cycles("year") > 1.5 and periods[-1] < 12:
+        periods.append(max(extent.n_steps / extent.cycles("year"), 1))
+    return np.array([periods[0], periods[-1] if periods[-1] > 1.5 * periods[0] else 1])
 
 
 def _against_naive(past: Outlook, prepared: Prepared) -> float | None:
     """Return the past error over that of the seasonal naive forecast."""
-    support, _, (y, _, _, first), _ = prepared
-    period, targets = min(support.periods, default=1), past.steps - first
-    sources = targets - period * -(-past.leads // period)
+    support, y = prepared.support, prepared.series.y
+    period, targets = min(support.periods, default=1), past.steps - prepared.series.first_step
+    sources = targets - period * np.ceil(past.leads / period).astype(int)  # the last seen alike
     errors = np.abs(y[targets] - [past.centre, y[np.maximum(sources, 0)]])
     errors = errors[:, (sources >= period) & ~np.isnan(errors[1])]
     if support.occurrence or errors.shape[1] < 8 or not errors[1].any():

@@ -13,4 +13,9 @@ Numbers = dict[str, np.ndarray]
 def learnt(solver: str, step: str) -> Numbers:
     """Return the arrays of one solver's "score" or "spread"."""
     table = json.loads(resources.files(__package__).joinpath("learnt.json").read_text())
-    return {name: np.array(list(rows.values())) for name, rows in table[solver][step].items()}
+    return arrays_of(table[solver][step])
+
+
+def arrays_of(labelled: dict[str, dict]) -> Numbers:
+    """Drop the names of the rows and the columns."""
+    return {name: np.array(list(each["rows"].values())) for name, each in labelled.items()}

@@ -19,6 +19,7 @@ from sktime_bsma._effects.calendar_terms import cycle_steps
 from sktime_bsma._effects.posterior import PANEL
 
 LEARNT_TEMPERING = 0.25  # the value of `tempering` that leaves the rates as they were learnt
+_TREND = 1  # its place among the facts
 
 
 class Features(NamedTuple):
@@ -36,7 +37,7 @@ def log_priors_and_rates(numbers: Numbers, context: Any, responses: Any) -> tupl
     It is written for any array library, so that training can take its gradient.
     """
     xp = context.__array_namespace__()
-    trend = context[-1]  # with its sign, which tells growth from decay
+    trend = context[_TREND]  # with its sign, which tells growth from decay
     together = responses @ (numbers["together"] + trend * numbers["together by trend"])
     return (
         numbers["models"] @ context + together,
@@ -79,12 +80,13 @@ def context_of(support: Support, responses: Responses) -> dict[str, float]:
     days = extent.step_days if extent.spans else np.nan
     return {
         "constant": 1.0,
+        "trend": np.tanh(trend / 4),
         "length": (np.log(min(n, 8192)) - 4.5) / 1.5,
         "youth": 3 / np.sqrt(n),
         "no season": not periods,
         "years": days > 300,
         "short season": 1 < first <= 4,
-        "short steps": 12 % first > 0,
+        "season not of months": 12 % first > 0,
         "within a day": days < 0.9,
         "cycles": np.clip(np.log(n / first), -1, 3) / 2 - 1 if periods else 0.0,
         "found period": support.found is not None,
@@ -96,7 +98,6 @@ def context_of(support: Support, responses: Responses) -> dict[str, float]:
         "slowing": _slowing(z, lag),
         "changing season": _season_change(strongest, lag),
         "size of trend": np.arcsinh(min(abs(trend), 50) / 2) - 0.5,
-        "trend": np.tanh(trend / 4),
     }
 
 

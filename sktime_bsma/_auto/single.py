@@ -15,6 +15,7 @@ from sktime_bsma._fit.options import Options, generator_and_seed
 from sktime_bsma._fit.record import Average, Fit
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import choose_terms
+from sktime_bsma._warnings import warn
 
 _DRIFT_SD = 10.0  # in error sds, and so next to flat
 
@@ -42,13 +43,17 @@ def fit_one_model(support: Support, options: Options) -> Fit:
     ma = tuple(min(max(count, 1), cap) for count, cap in zip(differences, most, strict=True))
     orders = Orders((1, *support.periods), (0,) * len(ma), differences, ma)
     terms = choose_terms(series, options, orders.seasons_in_use)
-    own = recipe((series, terms, False), orders, transform, False, options.n_draws, seed)
+    own = recipe((series, terms, options.outliers), orders, transform, False, options.n_draws, seed)
     model = Candidate(orders.ar, differences, ma, False, transform.power)
     average = Average((own.sampled.draws,), model_table([model], np.ones(1), with_powers=True))
+    warn(
+        "No model of the bank has d above 2 or D above 1, so one moving-average model is fitted "
+        "in its place, under one transform. BayesianSARMAForecaster lets you set its orders."
+    )
     return Fit(
         series=series,
         terms=own.sampled.calendar,
-        shocks=None,
+        shocks=own.adjustment and own.adjustment.shocks,
         chains=own.sampled,
         seasons=support.seasons,
         seed=seed,

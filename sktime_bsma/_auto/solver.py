@@ -5,9 +5,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from sktime_bsma._arima.transform import Transform
-from sktime_bsma._auto.bank import Arimas
+from sktime_bsma._auto.bank import Arimas, padded
 from sktime_bsma._kernels.lanes import WIDTH
 from sktime_bsma._kernels.streamed_bank import Pairs
+
+RECENCIES = ("all", "recent", "latest")  # the past errors that a loss counts
 
 
 class Responses(NamedTuple):
@@ -35,6 +37,10 @@ class Solver(Protocol):
     @property
     def name(self) -> str:
         """The key of its learnt numbers."""
+
+    @property
+    def loss_names(self) -> tuple[str, ...]:
+        """The name of each kind of loss in its evidence."""
 
     @property
     def arimas(self) -> Arimas:
@@ -77,15 +83,27 @@ class SeasonalFactors(NamedTuple):
     periods: tuple[int, ...]
     Phi: np.ndarray
     Theta: np.ndarray
+    multiplies: np.ndarray  # the regular part; else it adds to it, and echoes an error alone
 
 
 def psi_weights(solver: Solver, leaders: np.ndarray, count: int) -> np.ndarray:
-    """Return those of some models, a column each, with each season's echo of an error alone."""
+    """Return those of some models, a column each."""
     psi = solver.arimas.psi(count)[:, leaders % len(solver.arimas)]
-    for period, Phi, Theta in zip(*solver.seasonal_factors, strict=True):
+    periods, *settings = solver.seasonal_factors
+    for period, Phi, Theta, multiplies in zip(
+        periods, *(a[:, leaders] for a in settings), strict=True
+    ):
         cycles = np.arange(len(psi[period::period]))[:, None]
-        psi[period::period] += (Phi + Theta)[leaders] * Phi[leaders] ** cycles
+        psi[period::period] += ~multiplies * (Phi + Theta) * Phi**cycles
+        if multiplies.any():
+            psi = echoed(psi, period, multiplies * (1 + Theta))
     return psi
+
+
+def echoed(rows: np.ndarray, period: int, gain: np.ndarray | float) -> np.ndarray:
+    """Add to each row `gain` times the sum of those that lie whole cycles before it."""
+    cycles = padded(rows, -(-len(rows) // period) * period).reshape(-1, period, rows.shape[1])
+    return rows + gain * (cycles.cumsum(axis=0) - cycles).reshape(-1, rows.shape[1])[: len(rows)]
 
 
 def slots_for(weights: np.ndarray, by_model: bool) -> np.ndarray:

@@ -94,6 +94,7 @@ class Spread:
     log_sizes: tuple[np.ndarray, ...]
     shapes: tuple[np.ndarray, ...]
     log_recent: np.ndarray  # by lead: the size of the later errors over that of all
+    biases: np.ndarray  # by lead: from 0 if the errors cancel, to 1 if all have one sign
     contrasts: np.ndarray  # how far the classes of each kind differ, and the errors from normal
 
     @classmethod
@@ -102,8 +103,10 @@ class Spread:
     ) -> "Spread":
         """Sum up the errors of past forecasts of `y`, which has no gaps."""
         errors = past.standardized(y)
-        # One typo says little about the next, so the two largest count as the third does.
-        bound = np.sort(np.abs(errors))[-3] if len(errors) > 20 else np.inf
+        # One typo says little about the next, so the two worst steps count as the third does.
+        worst = np.zeros(np.ptp(past.steps) + 1)
+        np.maximum.at(worst, past.steps - past.steps.min(), np.abs(errors))
+        bound = np.partition(worst, -3)[-3] if np.count_nonzero(worst) > 20 else np.inf
         errors = np.clip(errors, -bound, bound)
         sizes = np.minimum(np.abs(errors), 8 * np.abs(errors).mean()) / _MEAN_SIZE
         leads = np.unique(past.leads)
@@ -118,6 +121,9 @@ class Spread:
             np.bincount(by_lead, later) + 2
         )
         errors, sizes = errors / usual[by_lead], sizes / usual[by_lead]
+        biases = np.abs(np.bincount(by_lead, errors)) / (
+            np.bincount(by_lead, abs(errors)) + _IMAGINED
+        )
 
         log_sizes, contrasts, counts = (
             [np.log(usual)],
@@ -141,9 +147,17 @@ class Spread:
         contrasts.append(3 * np.tanh(max(heaviness, 0) * np.sqrt(len(errors)) / 15))
         shapes = _shapes(errors, classes, counts)
         return cls(
-            numbers, facts, leads, periods, edges, tuple(log_sizes), shapes, np.log(recent / usual),
-            np.array(contrasts) / 3,
-        )  # fmt: skip
+            numbers=numbers,
+            facts=facts,
+            leads=leads,
+            periods=periods,
+            levels=edges,
+            log_sizes=tuple(log_sizes),
+            shapes=shapes,
+            log_recent=np.log(recent / usual),
+            biases=biases,
+            contrasts=np.array(contrasts) / 3,
+        )
 
     def volatility(self, errors: np.ndarray) -> np.ndarray:
         """Return the log size of the errors before each step over the usual, at each half-life."""
@@ -171,6 +185,7 @@ class Spread:
             "beyond the backtest": np.clip(logs - known[-1], 0, 3) / 2,
             "growth": np.log(outlook.growth).clip(0, 4) / 2,
             "skew": outlook.skew.clip(-1, 1),
+            "bias": 3 * np.interp(logs, known, self.biases) ** 2,
             "heavy tails": np.full(len(logs), self.contrasts[-1]),
         }
         for i, name in enumerate(("phase", "longer phase", "level")):

@@ -2,15 +2,27 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from sktime_bsma._arima.transform import Transform
-from sktime_bsma._auto.bank import N_COORDINATES, Arimas, Limits, Ranges, divided, padded, sobol
+from sktime_bsma._auto.bank import (
+    N_COORDINATES,
+    Arimas,
+    Limits,
+    Ranges,
+    SeasonLimits,
+    divided,
+    padded,
+    sobol,
+)
 from sktime_bsma._auto.solver import (
+    RECENCIES,
     Evidence,
     Responses,
     SeasonalFactors,
+    echoed,
     psi_weights,
     slots_for,
     summed,
@@ -24,26 +36,40 @@ _NO_CLIP, _CLIP = 1e9, 3.0  # in mean absolute errors
 _N_ORIGINS, _N_LEADS, _FURTHEST = 128, 8, 720  # of the backtest
 _BACKTESTED = 8192  # the latest steps, or four of the longest cycle
 _N_ERRORS = 3072  # that the spread sees
-# A table is (memory in cycles, smoothing as a share of the cycle, shrinkage in cycles, clip).
+
+
+class Table(NamedTuple):
+    """How a season is learnt."""
+
+    memory: float  # in cycles
+    smoothing: float = 0.0  # as a share of the cycle
+    shrinkage: float = 0.0  # in cycles
+    clip: float = _NO_CLIP
+    multiplies: bool = False  # whether it holds the level too; only the last of a set may
+
+
 _ALONE = (
-    (1.1, 0, 0, _NO_CLIP),
-    (3, 0, 0, _NO_CLIP),
-    (8, 0, 0.2, _NO_CLIP),
-    (40, 0, 0, _NO_CLIP),
-    (12, 0, 0, 1.5),
-    (3, 0.05, 0.5, _NO_CLIP),
-    (40, 0.07, 2, 2),
-    (20, 0.02, 0, 1.2),
+    Table(1, multiplies=True),
+    Table(2.5, multiplies=True),
+    Table(8, multiplies=True),
+    Table(2.5),
+    Table(8, shrinkage=0.2),
+    Table(40),
+    Table(12, clip=1.5),
+    Table(3, smoothing=0.05, shrinkage=0.5),
+    Table(40, smoothing=0.07, shrinkage=2, clip=2),
+    Table(20, smoothing=0.02, clip=1.2),
 )
 # The first season, with a longer one on what it leaves.
 _IN_PAIRS = (
-    (None, (20, 0, 0, _NO_CLIP)),
-    ((20, 0, 0, _NO_CLIP), (2, 0, 0, _NO_CLIP)),
-    ((40, 0, 0, 1.5), (8, 0, 0, 1.5)),
-    ((6, 0, 0, _NO_CLIP), (20, 0, 1, _NO_CLIP)),
-    ((12, 0, 0, 2), (5, 0.008, 0.5, 2)),
-    ((30, 0.02, 0, 2), (20, 0.02, 1, 2)),
-    ((3, 0, 0, _NO_CLIP), (10, 0.05, 1.5, _NO_CLIP)),
+    (None, Table(20)),
+    (Table(20), Table(2, multiplies=True)),
+    (Table(4), Table(5, multiplies=True)),
+    (Table(40, clip=1.5), Table(8, clip=1.5)),
+    (Table(6), Table(20, shrinkage=1)),
+    (Table(12, clip=2), Table(5, smoothing=0.008, shrinkage=0.5, clip=2)),
+    (Table(30, smoothing=0.02, clip=2), Table(20, smoothing=0.02, shrinkage=1, clip=2)),
+    (Table(3), Table(10, smoothing=0.05, shrinkage=1.5)),
 )
 
 
@@ -57,6 +83,7 @@ class StreamedSolver:
     tables: np.ndarray  # (sets, periods, the kernel's settings); a memory of 0 is no table
 
     name = "streamed"
+    loss_names = tuple(f"leads {i + 1}, {past}" for i in range(_N_LEADS // 2) for past in RECENCIES)
 
     @property
     def periods(self) -> tuple[int, ...]:
@@ -66,11 +93,11 @@ class StreamedSolver:
     @cached_property
     def seasonal_factors(self) -> SeasonalFactors:
         """The factors whose steady state is that of the tables, but for any smoothing."""
-        _, memory, _, shrinkage, _ = self.tables.repeat(len(self.arimas), axis=0).T
+        _, memory, _, shrinkage, _, multiplies = self.tables.repeat(len(self.arimas), axis=0).T
         gain = np.divide(1, memory, out=np.zeros(memory.shape), where=memory > 0)
         kept = 1 - gain * (memory > 1)
         Phi = (memory > 0) * (1 - gain * shrinkage / (shrinkage + 2 * memory + 1e-9))
-        return SeasonalFactors(self.periods, Phi, -kept * (memory > 1))
+        return SeasonalFactors(self.periods, Phi, -kept * (memory > 1), multiplies > 0)
 
     @cached_property
     def attributes(self) -> dict[str, np.ndarray]:
@@ -79,13 +106,19 @@ class StreamedSolver:
         own = {name: np.tile(values, len(self.tables)) for name, values in own.items()}
         tables = padded(self.tables.T.swapaxes(0, 1), len(self.periods) + 2)
         for name, rows in {"first": tables[:1], "further": tables[1:]}.items():
-            period, memory, reach, shrinkage, clip = rows.repeat(len(self.arimas), 2).swapaxes(0, 1)
+            settings = rows.repeat(len(self.arimas), 2).swapaxes(0, 1)
+            period, memory, reach, shrinkage, clip, multiplies = settings
+            own[f"{name} multiplies"] = multiplies.max(axis=0)
             own[f"{name} season"] = (memory > 0).max(axis=0)
             own[f"{name} memory"] = np.log(np.maximum(memory, 1)).max(axis=0) / 3
             own[f"{name} smoothing"] = 15 * (reach / np.maximum(period, 1)).max(axis=0)
             own[f"{name} shrinkage"] = shrinkage.max(axis=0)
             own[f"{name} clips"] = ((memory > 0) & (clip < _NO_CLIP)).max(axis=0)
-        return own
+        multiplies = own["first multiplies"] + own["further multiplies"]
+        return own | {
+            "multiplies, by memory": multiplies * own["log memory"],
+            "multiplies a drift": multiplies * own["drift"],
+        }
 
     def evidence(
         self, responses: Responses, y: np.ndarray, squares: np.ndarray, log_dets: np.ndarray
@@ -93,35 +126,27 @@ class StreamedSolver:
         """Return the log of the mean absolute error, by group of leads, at three recencies."""
         n, n_arimas = len(y), len(self.arimas)
         pairs, groups, recency = self._scored_pairs(~np.isnan(y))
-        targets, filters = pairs.origins + pairs.leads - 1, self._filters(pairs.leads.max())
+        targets, plain = pairs.origins + pairs.leads - 1, self._filters(pairs.leads.max())
+        filters = [_with_echo(plain, each) for each in self.tables]
         losses = np.zeros((len(responses.z), len(self.tables), _N_LEADS // 2, 3, n_arimas))
         sigmas, typical = np.ones(losses.shape[:2] + losses.shape[4:]), np.nanmean(y, keepdims=True)
-        slots, unused = np.zeros(n_arimas // WIDTH, np.int64), (np.empty(0), np.empty((0, 0, 0)))
+        no_sums = np.empty(0), np.zeros(n_arimas // WIDTH, np.int64), np.empty((0, 0, 0))
         for row, (z, terms, _, transform) in enumerate(zip(*responses, strict=True)):
             if (scale := _scale_of(transform, responses.transforms)) is None:
                 losses[row] = np.inf
                 continue
             inverse, unit, origin = scale
             truth = (z + terms[:n])[targets]
-            truth = truth * inverse[0] if inverse[1] == 1 else transform.inverse(truth) - origin
+            step, power, _ = inverse
+            truth = truth * step if power == 1 else transform.inverse(truth) - origin
             truth = truth / unit
-            for tables, own in zip(self.tables, losses[row], strict=True):
+            for tables, own_filters, own in zip(self.tables, filters, losses[row], strict=True):
                 left, seasonal = self._deseasonalized(z, tables, pairs, terms[targets])
                 scoring = kernels.Scoring(inverse, truth, groups, recency, own)
-                kernels.stream(
-                    left,
-                    seasonal,
-                    pairs,
-                    filters,
-                    scoring,
-                    unused[0],
-                    slots,
-                    unused[1],
-                    self._room(),
-                )
+                kernels.stream(left, seasonal, pairs, own_filters, scoring, *no_sums, self._room())
             losses[row] *= unit
             stretch = np.exp(transform.log_derivative(typical))
-            stretch = stretch if len(set(responses.transforms)) > 1 else 1 / inverse[0]
+            stretch = stretch if len(set(responses.transforms)) > 1 else 1 / step
             sigmas[row] = np.hypot(losses[row, :, 0, 0] * stretch, np.sqrt(squares[row] / n))
         by_kind = losses.transpose(2, 3, 0, 1, 4).reshape(-1, len(losses), sigmas[0].size)
         # An error that is next to nothing is no better than none.
@@ -142,11 +167,12 @@ class StreamedSolver:
         slots = slots_for(weights, by_model)
         moments = np.zeros((slots.size if by_model else len(z), len(pairs.leads), 2 * WIDTH))
         slots, weights = (each.reshape(len(z), len(self.tables), -1) for each in (slots, weights))
-        filters, none = self._filters(pairs.leads.max()), np.empty(0)
+        plain, none = self._filters(pairs.leads.max()), np.empty(0)
         scoring = kernels.Scoring(none, none, pairs.leads[:0], none[:, None], np.empty((0, 0, 0)))
         for row, own in np.argwhere(slots.max(axis=2) >= 0):
             left, seasonal = self._deseasonalized(z[row], self.tables[own], pairs, 0 * pairs.leads)
             sums = weights[row, own], slots[row, own], moments
+            filters = _with_echo(plain, self.tables[own])
             kernels.stream(left, seasonal, pairs, filters, scoring, *sums, self._room())
         return summed(moments, len(z), by_model)
 
@@ -202,7 +228,9 @@ class StreamedSolver:
     def _filters(self, furthest: int) -> kernels.Filters:
         lags = len(self._split[1])
         impulse = np.eye(lags + 1, 1, -lags).repeat(len(self.arimas), axis=1)
-        return kernels.Filters(*self._split, divided(impulse, self.arimas.ar, lags + furthest))
+        impulses = divided(impulse, self.arimas.ar, lags + furthest)
+        trends = np.column_stack([np.ones(furthest), np.arange(1, furthest + 1)])
+        return kernels.Filters(*self._split, impulses, trends)
 
     @cached_property
     def _split(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -222,6 +250,14 @@ class StreamedSolver:
         return settings, -ar[1:], gains
 
 
+def _with_echo(filters: kernels.Filters, tables: np.ndarray) -> kernels.Filters:
+    """Let a table that holds the level take up the forecasts of each cycle, as it would values."""
+    for period, memory, *_ in tables[tables[:, kernels.MULTIPLIES] > 0]:
+        impulses, trends = (echoed(a, int(period), 1 / memory) for a in filters[-2:])
+        filters = filters._replace(impulses=impulses, trends=trends)
+    return filters
+
+
 def _scale_of(
     transform: Transform, rivals: tuple[Transform, ...]
 ) -> tuple[np.ndarray, float, float] | None:
@@ -237,29 +273,38 @@ def _scale_of(
     return np.array([transform.unit, transform.power, knee]), transform.centre, transform.origin
 
 
+def _settings(wanted: Table | None, season: SeasonLimits, clips: bool) -> tuple[float, ...]:
+    """Return the kernel's settings for the allowed table that is most like the wanted one."""
+    memory, smoothing, shrinkage, clip, multiplies = wanted or Table(40)
+    P, D, Q = season.nearest(int(shrinkage > 0), int(shrinkage == 0), 1)
+    if not (P or D) and season.D is None:
+        P, D = 0, 1
+    if not (P or D) or (wanted is None and season.D != 1):
+        return season.period, 0, 0, 0, 0, 0
+    reach, clip = round(smoothing * season.period), clip if clips else _NO_CLIP
+    return season.period, memory if Q else 1, reach, P * (shrinkage or 0.2), clip, D * multiplies
+
+
 @lru_cache(16)
 def streamed_solver(limits: Limits, clips: bool) -> StreamedSolver:
     """Draw the bank."""
     points = sobol(_N_ARIMAS, N_COORDINATES + 1)
     points[N_COORDINATES - 1] *= 1.5  # fewer drifts
     arimas, robust = Arimas.drawn(points, limits, _RANGES), points[-1] * clips
-    sets: list[dict[int, tuple | None]] = [{}]
-    sets += [{0: each} for each in _ALONE if limits.seasons]
-    for further in range(1, len(limits.seasons)):
+    seasons = limits.seasonal_factors
+    sets: list[dict[int, Table | None]] = [{}]
+    sets += [{0: each} for each in _ALONE if seasons]
+    for further in range(1, len(seasons)):
         sets += [{0: first, further: second} for first, second in _IN_PAIRS]
-    if len(limits.seasons) > 2:
-        sets.append(dict.fromkeys(range(len(limits.seasons)), _IN_PAIRS[0][1]))
-    tables = np.zeros((len(sets), len(limits.seasons), 5))
+    if len(seasons) > 2:
+        sets.append(dict.fromkeys(range(len(seasons)), Table(20)))
+    tables = np.zeros((len(sets), len(seasons), kernels.MULTIPLIES + 1))
     for row, chosen in zip(tables, sets, strict=True):
-        for i, season in enumerate(limits.seasons):
-            memory, share, shrinkage, clip = chosen.get(i) or (40, 0, 0, _NO_CLIP)
-            is_there = chosen.get(i) is not None or season.D == 1
-            P, D, Q = season.nearest(int(shrinkage > 0), int(shrinkage == 0), 1)
-            if not (P or D) and season.D is None:
-                P, D = 0, 1
-            memory = (memory if Q else 1) * (is_there and P + D > 0)
-            own = round(share * season.period), P * (shrinkage or 0.2), clip if clips else _NO_CLIP
-            row[i] = season.period, memory, *(own if memory else (0, 0, 0))
+        for i, season in enumerate(seasons):
+            row[i] = _settings(chosen.get(i), season, clips)
+        # A later table's forecasts would be missing from what an earlier one takes up.
+        is_there = row[:, kernels.MEMORY] > 0
+        row[is_there[::-1].cumsum()[::-1] > 1, kernels.MULTIPLIES] = 0
     tables = (
         tables[np.sort(np.unique(tables, axis=0, return_index=True)[1])] if tables.size else tables
     )

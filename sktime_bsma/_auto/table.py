@@ -13,11 +13,11 @@ def _orders_of(average: BankAverage, support: Support) -> np.ndarray:
     The first period is 1.
     """
     periods = (1, *support.periods)
-    solver, models = average.solver, average.draws % average.n_models
+    solver, models = average.solver, average.models
     regular = solver.arimas.orders[models % len(solver.arimas)]
     orders = np.zeros((len(models), 3, len(periods)), dtype=int)
     orders[:, :, 0] = regular[:, :3]
-    for period, Phi, Theta in zip(*solver.seasonal_factors, strict=True):
+    for period, Phi, Theta in zip(*solver.seasonal_factors[:3], strict=True):
         own = np.column_stack([(Phi != 0) & (Phi != 1), Phi == 1, Theta != 0])
         orders[:, :, periods.index(period)] += own[models]
     for i, season in enumerate(support.limits.seasons, start=1):
@@ -36,10 +36,7 @@ def model_table(averages: list[BankAverage], shares: list[float], support: Suppo
     """Return a row for each set of orders and transform, best first."""
     periods, transforms = support.periods, support.transforms
     rows = np.vstack(
-        [
-            np.column_stack([_orders_of(a, support), a.draws // a.n_models % len(transforms)])
-            for a in averages
-        ]
+        [np.column_stack([_orders_of(a, support), a.responses % len(transforms)]) for a in averages]
     )
     weights = np.concatenate([a.shares * share for a, share in zip(averages, shares, strict=True)])
     keys = np.ravel_multi_index(tuple(rows.T), rows.max(axis=0) + 1)

@@ -34,20 +34,21 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     ----------
     sp : int or tuple of int, optional
         The seasonal period, or several. By default they are read from the index, which for hourly
-        data gives the day and the week. One more is sought in the values. With ``sp=1``
-        there may still be the cycles of `calendar_effects`.
+        data gives the day and the week. One more is sought in the values, unless `D` is set or
+        a seasonal order is a tuple. With ``sp=1`` there may still be the cycles of
+        `calendar_effects`.
     max_p, max_q : int, default=2
         The largest regular AR and MA orders.
     max_P, max_Q : int or tuple of int, default=1
-        The largest seasonal orders.
+        The largest seasonal orders. On a short series, orders above 1 apply to periods up to 16.
     max_order : int or None, default=3
         The largest ``p + q``.
     d, D : int, optional
         Regular and seasonal differences; by default they are averaged over. `D` may have an
-        entry per season.
+        entry per season. With `d` above 2 or `D` above 1, one model is fitted, with a warning.
     boxcox : "auto", float or None, default="auto"
-        "auto" averages over no transform and, if ``y`` is never negative, the powers 0.5, 0.25
-        and 0. Between two bounds it is the logit.
+        "auto" averages over no transform and, if ``y`` is never negative, the powers 0.5 and 0,
+        and on a short series 0.25. It needs eight values. Between two bounds it is the logit.
     average : bool, default=True
         If false, forecast from the best model alone.
     tempering : float, default=0.25
@@ -58,7 +59,7 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     n_draws : int, default=1000
         Draws from the weights, whose models make the forecast; and the draws of ``posterior_``.
     random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
-        As in scikit-learn. It affects the draws, not the weights.
+        As in scikit-learn. It affects the draws, and so the last digits of ``models_``.
     progress : bool, default=False
         Show a progress bar while fitting.
     outliers : bool, default=True

@@ -101,17 +101,22 @@ class ChainRecipe:
     terms: tuple[ModelSeries, TermSet, bool] | None = None
 
     @cached_property
+    def adjustment(self) -> Adjustment | None:
+        """The terms and the shocks, estimated under this model."""
+        if self.terms is None:
+            return None
+        series, terms, outliers = self.terms
+        problem = term_problem(series, terms, (self.transform,), outliers)
+        return adjust(problem, self.orders.seasons_in_use, self.orders)
+
+    @cached_property
     def sampled(self) -> Chains:
         """The chains of the exact sampler."""
         has_mean, prior = self.orders.n_start == 0, Prior()
         if self.drift_sd is not None:
             prior = Prior(intercept=NormalPrior(sd=self.drift_sd, scaled=True))
         with_intercept = has_mean or self.drift_sd is not None
-        sample, transforms, adjustment = Sample(self.y, self.X), (self.transform,), None
-        if self.terms is not None:
-            series, terms, outliers = self.terms
-            problem = term_problem(series, terms, transforms, outliers)
-            adjustment = adjust(problem, self.orders.seasons_in_use, self.orders)
+        sample, transforms, adjustment = Sample(self.y, self.X), (self.transform,), self.adjustment
         removed = 0.0 if adjustment is None else adjustment.mean
         design = Design.build(self.orders, sample, transforms, with_intercept, has_mean, removed)
         plan = ChainPlan(4, max(-(-self.n_draws // 4), 4), sampler.DEFAULT_WARMUP, 1)

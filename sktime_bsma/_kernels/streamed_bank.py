@@ -1,7 +1,9 @@
 """Filters whose work per step does not depend on the period, for a bank of models.
 
-A season is a table of discounted means. On what the tables leave runs an ARIMA model, split as
-Beveridge and Nelson (1981) split it: into a level, a drift and a departure that fades.
+A season is a table of discounted means. Most tables hold departures from the last cycle's mean. One
+that holds the values themselves is the factor (1 - B**s) / (1 + Theta B**s) of a seasonal ARIMA.
+On what the tables leave runs an ARIMA model, split as Beveridge and Nelson (1981) split it: into a
+level, a drift and a departure that fades.
 """
 
 from typing import Any, NamedTuple
@@ -20,7 +22,7 @@ from sktime_bsma._kernels.lanes import (
 )
 
 LEVEL, SLOPE, HAS_DRIFT, PERSISTENCE, CLIP, FOLLOWS = range(6)  # rows of `Filters.settings`
-PERIOD, MEMORY, REACH, SHRINKAGE, TABLE_CLIP = range(5)  # the settings of a table
+PERIOD, MEMORY, REACH, SHRINKAGE, TABLE_CLIP, MULTIPLIES = range(6)  # the settings of a table
 _VANISHED = 1e-100  # left to decay, a value turns denormal and slow
 _SIZE_GAIN, _SIZE_CAP = 0.05, 8.0  # of the running size that errors are clipped against
 _DRIFT_DELAY = 6.0  # imagined values without a drift, so that the first few do not set one
@@ -56,19 +58,23 @@ def _mean(values: Any) -> tuple[float, float]:
 
 
 @helper
-def _deviations(z: Any, period: int, out: Any, latest: Any) -> None:
-    """Subtract the mean of the latest value at each phase, or in the first cycle a line."""
+def _deviations(z: Any, period: int, share: float, out: Any, latest: Any) -> float:
+    """Subtract the mean of the latest value at each phase, or in the first cycle a line.
+
+    Each value has this `share` in the mean, so with none it stays the first cycle's. Return it.
+    """
     mean, count = _mean(z[:period])
     following, more = _mean(z[period : 2 * period])
     slope = (following - mean) / period * (count * more / period**2) ** 2  # if both are whole
     for t in range(min(period, len(z))):
         out[t], latest[t] = z[t] - mean - slope * (t + 1 - period), mean if np.isnan(z[t]) else z[t]
-    phase, share = 0, 1 / period
+    phase = 0
     for t in range(period, len(z)):
         if not np.isnan(z[t]):
             mean += (z[t] - latest[phase]) * share
             latest[phase] = z[t]
         out[t], phase = z[t] - mean, phase + 1 if phase + 1 < period else 0
+    return mean
 
 
 @helper
@@ -93,7 +99,12 @@ def remove_season(
     n, period, reach = len(z), int(settings[PERIOD]), int(settings[REACH])
     memory, shrinkage, clip = settings[MEMORY], settings[SHRINKAGE], settings[TABLE_CLIP]
     entries, means, seen = room[0, :n], room[1], room[2]
-    _deviations(z, period, entries, means)
+    if settings[MULTIPLIES]:
+        mean = _deviations(z, period, 0.0, entries, means)
+        z -= mean
+        seasonal += mean
+    else:
+        _deviations(z, period, 1 / period, entries, means)
     for _ in range(2 if reach else 0):  # twice, for a triangular window
         _smooth(entries, (reach + 1) // 2, means, seen)
     size, phase = 0.0, 0
@@ -130,6 +141,7 @@ class Filters(NamedTuple):
     ar: np.ndarray  # (lags, models), of the departure, in companion form
     gains: np.ndarray  # likewise
     impulses: np.ndarray  # (lags + leads, models): zeros, and then the AR impulse response
+    trends: np.ndarray  # (leads, 2): what a forecast has of the level and of the drift
 
 
 class Scoring(NamedTuple):
@@ -177,7 +189,7 @@ def stream(
     """
     settings, ar, gains = as_lanes(filters.settings), as_lanes(filters.ar), as_lanes(filters.gains)
     impulses, losses = as_lanes(filters.impulses), as_lanes(scoring.losses)
-    sums, later, lags = as_lanes(moments), as_lanes(room), len(ar)
+    sums, later, lags, trends = as_lanes(moments), as_lanes(room), len(ar), filters.trends
     for block in range(len(slots)):
         if slots[block] < 0:
             continue
@@ -191,7 +203,8 @@ def stream(
             while i < len(seasonal) and pairs.origins[i] == t:
                 lead = pairs.leads[i]
                 row = lags + lead - 1
-                forecast = level + drift * float(lead) + departure * impulses[at(row), block]
+                forecast = level * trends[at(lead - 1), 0] + drift * trends[at(lead - 1), 1]
+                forecast += departure * impulses[at(row), block]
                 for lag in range(1, lags):
                     forecast += later[lag] * impulses[at(row - lag), block]
                 forecast += seasonal[i]

@@ -6,6 +6,12 @@ import pandas as pd
 import pytest
 
 from sktime_bsma import AutoBayesianSARMAForecaster, simulate_sarma
+from sktime_bsma._auto.effects import effects_of
+from sktime_bsma._auto.fit import SPREAD_FACTS, prepare, solvers_for
+from sktime_bsma._auto.score import response_attributes
+from sktime_bsma._auto.support import support_of
+from sktime_bsma._fit.options import Options, space_and_seasons
+from sktime_bsma._inputs.history import History
 from tests.reference import assert_share
 
 
@@ -70,11 +76,40 @@ def test_an_ar_cycle_is_followed_without_a_season(period):
     assert np.abs(forecast - wave[120:126]).mean() < 0.6 * np.abs(50 - wave[120:126]).mean()
 
 
-def test_the_table_has_a_row_for_each_feature(airline):
+def test_the_table_names_the_features_in_the_order_of_the_code(airline):
     table = json.loads(files("sktime_bsma._auto").joinpath("learnt.json").read_text())
-    for part in fit(pd.Series(np.tile(airline, 3)), sp=12)._record().parts:
-        solver = part.average.solver
-        assert list(table[solver.name]["score"]["models"]) == list(solver.attributes)
+    history = History.of(pd.Series(np.tile(airline, 3)), None)
+    options = Options.of(AutoBayesianSARMAForecaster(sp=12))
+    support = support_of(history, options, space_and_seasons(history, options)[0])
+    _, effects, series, context = prepare(support, effects_of(support, options))
+    solvers = [solver for solver, _ in solvers_for(support, clips=True)]
+    assert len(solvers) == 2
+    for solver in solvers:
+        score = table[solver.name]["score"]
+        assert list(score["models"]["rows"]) == list(solver.attributes)
+        assert score["models"]["columns"] == list(context)
+        assert list(score["log rates"]["rows"]) == list(solver.loss_names)
+        own = response_attributes(effects, support, series.responses)
+        assert list(score["responses"]["rows"]) == list(own)
+        assert table[solver.name]["spread"]["width"]["columns"][:-2] == list(SPREAD_FACTS)
+
+
+@pytest.mark.parametrize("repeats", [1, 8], ids=["exact", "streamed"])
+@pytest.mark.parametrize("order", ["P", "Q"])
+def test_a_second_seasonal_order_widens_the_bank(airline, order, repeats):
+    y, widened = pd.Series(np.tile(airline, repeats)), {f"max_{order}": 2}
+    usual, wide = (fit(y, sp=12, pruning=0, **each) for each in ({}, widened))
+    factors = [each._record().parts[0].average.solver.periods for each in (usual, wide)]
+    assert factors == [(12,), (12, 12)]
+    assert wide.models_[order].max() <= 2
+    assert not usual.predict([1]).equals(wide.predict([1]))
+
+
+def test_more_differences_than_the_bank_has_get_one_model_that_still_sees_a_typo(airline):
+    y = airline.mask(np.arange(144) == 100, 5000)
+    with pytest.warns(UserWarning, match="one moving-average model"):
+        model = fit(y, d=1, D=2, boxcox=0)
+    assert y.index[100] in model.outliers_.index
 
 
 def test_fixed_choices_hold(airline):

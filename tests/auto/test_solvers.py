@@ -126,6 +126,25 @@ def test_the_two_solvers_agree_once_the_start_is_forgotten():
     assert np.abs(ours - theirs).max() > 0.1  # the others remember how they started
 
 
+@pytest.mark.parametrize("memory", [1, 2.5])
+def test_a_table_that_holds_the_level_is_a_multiplicative_seasonal_factor(memory):
+    solver = streamed_solver(Limits(seasons=(SeasonLimits(7),)), False)
+    own = solver.tables[:, 0].tolist().index([7, memory, 0, 0, 1e9, 1])
+    y = np.random.default_rng(5).normal(size=900).cumsum()
+    pairs = Pairs(np.array([880, 900, 900, 900]), np.array([3, 1, 8, 30]))
+    models = settled(solver)[:4]
+    means = every_forecast(solver, y, pairs)[:, 64 * own + models]
+    sds = solver.sds(y == y, 64 * own + models, pairs)
+    for column, m in enumerate(models):
+        ar = np.convolve(solver.arimas.full_ar[:, m], [1, *[0] * 6, -1])
+        ma = np.convolve(solver.arimas.ma[:, m], [1, *[0] * 6, 1 / memory - 1])
+        for row, (origin, lead) in enumerate(zip(*pairs, strict=True)):
+            errors = np.append(lfilter(ar, ma, y[:origin]), np.zeros(lead))
+            psi = lfilter(ma, ar, np.eye(lead)[0])
+            assert means[row, column] == pytest.approx(lfilter(ma, ar, errors)[-1], abs=1e-3)
+            assert sds[row, column] == pytest.approx(np.linalg.norm(psi))
+
+
 def test_a_table_with_a_long_memory_is_the_mean_of_each_phase():
     solver, rng = (
         streamed_solver(Limits(seasons=(SeasonLimits(7),)), False),

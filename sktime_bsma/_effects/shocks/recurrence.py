@@ -1,5 +1,7 @@
 """What stands out and is no shock: whatever keeps returning, and demand among zeros."""
 
+from itertools import product
+
 import numpy as np
 from scipy.ndimage import median_filter
 
@@ -7,28 +9,33 @@ from sktime_bsma._effects.cycles import DatesOfYear, dates_of
 from sktime_bsma._effects.shocks.record import KINDS, SPIKE
 from sktime_bsma._effects.term_set import Term
 
-_ADJOINING, _LATEST_CYCLES, _RETURNS = 2, 2, 4
 _LEAST_DEMANDS, _GROSS = 5, 6.0
-_ALIKE = 2.0  # the ratio of sizes within which a spike repeats another
-
-
+_ALIKE = 2.0  # the ratio of sizes within which a shock repeats another
+_NEW_SHAPE = 4  # cycles in a row with the same shock
 _SHARP = 2.0  # error sds
 _SURROUNDINGS = 45  # days, whose median is the level that an event stands out from
 
 
-def repeated_peaks(
-    found: np.ndarray, sizes: np.ndarray, n: int, seasons: tuple[int, ...]
-) -> np.ndarray:
-    """Mark, among all shocks of `n` steps, those at a peak that each of the latest cycles had."""
+def seasonal(found: np.ndarray, sizes: np.ndarray, n: int, seasons: tuple[int, ...]) -> np.ndarray:
+    """Mark, among all shocks of `n` steps, those that belong to a season after all.
+
+    A spike that came in each of the latest cycles is a peak of the season. Any shock that came in
+    several means that the season is changing its shape, so nothing from then on is a shock.
+    """
     marks = np.zeros((len(KINDS), n), dtype=bool)
     kinds, steps = np.divmod(found, n)
-    is_spike = kinds == SPIKE
-    spikes = dict(zip(steps[is_spike].tolist(), sizes[is_spike].tolist(), strict=True))
-    for season in seasons:
-        for step in (each for each in spikes if each + season >= n):
-            while 1 / _ALIKE < spikes.get(step - season, 0) / spikes[step] < _ALIKE:
-                marks[:, [step, step - season]] = True
-                step -= season
+    size_of = dict(zip(zip(kinds.tolist(), steps.tolist(), strict=True), sizes, strict=True))
+    for season, (kind, latest) in product(seasons, size_of):
+        if latest + season < n:
+            continue
+        first = latest
+        while 1 / _ALIKE < size_of.get((kind, first - season), 0) / size_of[kind, first] < _ALIKE:
+            first -= season
+        n_cycles = (latest - first) // season + 1
+        if n_cycles >= _NEW_SHAPE:
+            marks[:, max(first - season, 0) :] = True
+        elif n_cycles > 1 and kind == SPIKE:
+            marks[:, first::season] = True
     return marks.ravel()
 
 
@@ -44,26 +51,6 @@ def ordinary_demand(y: np.ndarray) -> np.ndarray:
         marks[:] = True
         marks[SPIKE] = ~(y > _GROSS * np.quantile(demands, 0.7))
     return marks.ravel()
-
-
-def recurring(found: np.ndarray, n: int, seasons: tuple[int, ...]) -> np.ndarray:
-    """Mark all shocks from the time on at which episodes begin to return in every cycle.
-
-    That is a season that is changing its shape, and its latest cycles are the ones to follow.
-    """
-    if len(found) < _RETURNS:
-        return np.zeros(len(KINDS) * n, dtype=bool)
-    episode = np.zeros(n, dtype=int)
-    steps = np.unique(found % n)
-    episode[steps] = np.cumsum(np.diff(steps, prepend=-n) > _ADJOINING)
-    first = n
-    for season in seasons:
-        for step in steps[steps >= n - _LATEST_CYCLES * season].tolist():
-            chain = episode[step::-season]
-            length = int(np.append(chain, 0).astype(bool).argmin())
-            if len(set(chain[:length])) >= _RETURNS:
-                first = min(first, step - length * season)
-    return np.tile(np.arange(n) >= first, len(KINDS))
 
 
 def recurring_dates(effects: np.ndarray, days: np.ndarray, observed: np.ndarray) -> Term | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sktime_bsma._effects.shocks import prior
 from sktime_bsma._effects.shocks.record import KINDS, SPIKE
-from sktime_bsma._effects.shocks.recurrence import recurring, repeated_peaks
+from sktime_bsma._effects.shocks.recurrence import seasonal
 from sktime_bsma._effects.shocks.stretch import Stretch
 
 _DOUBTFUL, _LIKELY, _OBVIOUS = -4.5, 0.0, 5.0  # log odds
@@ -45,7 +45,7 @@ def shortlist(stretch: Stretch, floor: float, only_obvious: bool = False) -> Sho
     n, least = stretch.n, _OBVIOUS if only_obvious else _LIKELY
     greedy = _greedy(stretch, floor, least)
     for _ in range(_MOST_RETRIES if len(greedy.found) > 1 else 0):
-        ruled_out = repeated_peaks(greedy.found, greedy.sizes, n, stretch.seasons)
+        ruled_out = seasonal(greedy.found, greedy.sizes, n, stretch.seasons)
         if not ruled_out.any():
             break
         stretch.allowed &= ~ruled_out
@@ -75,10 +75,6 @@ def shortlist(stretch: Stretch, floor: float, only_obvious: bool = False) -> Sho
             start[episode], start[run] = False, True
             covered = slice(run[0], min(run[-1] + 3, n))
             heights[covered], wanted[covered] = heights[episode % n].max(), True
-    changing = recurring(np.flatnonzero(start), n, stretch.seasons)
-    if (changing & stretch.allowed).any():
-        stretch.allowed &= ~changing
-        return shortlist(stretch, floor, only_obvious)
     shocks = np.flatnonzero(start if only_obvious else wanted & stretch.allowed)
     if not len(shocks):
         return None
