@@ -3,6 +3,7 @@
 import ast
 import importlib
 import inspect
+import textwrap
 import sys
 from functools import cache
 from pathlib import Path
@@ -115,6 +116,8 @@ def hidden_unasked(kind):
 def undeclared(kind):
     declared = set(dir(kind)).union(*map(own_members, kind.__mro__))
     declared = declared.union(*map(inspect.get_annotations, kind.__mro__))
+    source = ast.parse(textwrap.dedent(inspect.getsource(kind)))  # with what only mypy sees
+    declared |= {node.name for node in ast.walk(source) if isinstance(node, ast.FunctionDef)}
     return on_self(kind, ast.Load) - declared
 
 

@@ -15,7 +15,7 @@ from simulator import simulate
 
 from sktime_bsma import AutoBayesianSARMAForecaster
 
-_CUTS_PER_FILE, _SIMULATED = 60, 2600
+_CUTS_PER_FILE, _SIMULATED = 60, 3200
 _COMPETITIONS = ("M3 monthly", "M3 quarterly", "M3 yearly", "Tourism quarterly")
 _FREQS = {12: "MS", 4: "QS", 1: "YS"}
 _HORIZONS = {12: 18, 4: 8, 1: 6}
@@ -31,6 +31,7 @@ class Window:
     X: pd.DataFrame | None = None
     arguments: dict[str, Any] = field(default_factory=dict)
     task: str = ""  # windows of one source and task share the unit of their loss
+    medians: np.ndarray | None = None  # of the test values, where the true model is known
 
 
 def corpus(folder: Path | None) -> list[Window]:
@@ -47,8 +48,11 @@ def corpus(folder: Path | None) -> list[Window]:
             cuts = [replace(w, arguments=arguments) if i % 2 else w for i, w in enumerate(cuts)]
             windows += cuts[: 12 * sum(map(len, tables)) // 100 + 10]
             young += _cut_short(2 * cuts if len(tables) > 20 else cuts[::4], rng, tables)
-    simulated = simulate(_SIMULATED, seed=0)
-    own = [Window("simulated", s.train, s.futures[:, 0], s.X, task=s.kind) for s in simulated]
+    simulated = simulate(_SIMULATED, seed=0, n_futures=40)
+    own = [
+        Window("simulated", s.train, s.futures[:, 0], s.X, {}, s.kind, np.median(s.futures, axis=1))
+        for s in simulated
+    ]
     return [w for w in (*windows, *young, *own) if w.train.diff().abs().mean() > 0]
 
 
@@ -113,6 +117,9 @@ def _cut(source: str, tables: list[pd.DataFrame], rng: np.random.Generator) -> I
     horizon = rng.choice(choices[np.searchsorted([20, 100, 600, 1000], hours)])
     horizon = int(min(horizon, len(table) // 4))
     n = int(rng.triangular(30 - 1e-9, *[len(table) - horizon + 1e-9] * 2))
+    new_years = np.flatnonzero(np.diff(table.index.year[: n + 1])) + 1
+    if hours > 100 and len(new_years) > 3 and rng.random() < 0.3:  # plans are made at a year's end
+        n = int(new_years[-1])
     length = rng.choice([700, 2016, 4032, 4032] if hours < 20 else [150, 400, 1461, 3000])
     table = table[max(n - length, 0) : n + horizon]
     train, test, X = (

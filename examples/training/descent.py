@@ -66,7 +66,8 @@ def learn_spread(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
     }
     start = {name: np.zeros(tuple(map(len, labels))) for name, labels in rows.items()}
     start["shares"][0] = np.log([0.4, 0.15, 0.15, 0.15, 0.15])
-    start["width"][signs.index("size"), 0] = 1
+    for name in ("size", "phase", "longer phase", "level"):
+        start["width"][signs.index(name), 0] = 1
 
     def loss(numbers: dict, own: dict) -> tuple:
         outlook = Outlook(None, None, 0 * own["sd"], own["sd"], own["skew"], None, None, None)

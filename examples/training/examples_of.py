@@ -33,6 +33,7 @@ class Case(NamedTuple):
     prepared: fit.Prepared
     request: Request
     truth: np.ndarray
+    target: np.ndarray  # of the average: the truth, with less noise where its median is known
 
 
 @one_blas_thread
@@ -58,7 +59,7 @@ def score_examples(window: Window) -> tuple[Case, dict[str, dict]] | None:
         forecasts = np.array(
             [each.inverse(own) for each, own in zip(transforms, means, strict=True)]
         )
-        errors = (case.truth - forecasts[rows, :, models]) / case.labels["scale"]
+        errors = (case.target - forecasts[rows, :, models]) / case.labels["scale"]
         names = (
             score.response_attributes(effects, support, series.responses),
             solver.attributes,
@@ -140,4 +141,7 @@ def _case(window: Window) -> Case | None:
         prepared.effects, support.series, placed.sample.at(seen), targets, placed.X[usable]
     )
     labels = {"source": window.source, "task": window.task, "scale": scale}
-    return Case(labels, options, prepared, request, window.test[usable])
+    target = window.test
+    if window.medians is not None and not support.series.intermittent:
+        target = (window.test + window.medians) / 2
+    return Case(labels, options, prepared, request, window.test[usable], target[usable])

@@ -142,6 +142,33 @@ def _young_season(w: World) -> np.ndarray:
     return np.exp(w.between(0.05, 0.4) * w.shape() + w.noise(0.02, 0.08))
 
 
+def _young_year(w: World) -> np.ndarray:
+    w.freq, w.period = ("D", 365) if w.chance(0.7) else ("W", 52)
+    w.n, w.horizon = int(w.period * w.between(0.45, 2)), int(w.period * w.between(0.2, 1))
+    w.t = np.arange(w.n + w.horizon)[:, None]
+    k = np.arange(1, w.rng.choice([2, 2, 4]))
+    year = np.cos(2 * np.pi * (k * w.t / w.period + w.rng.random(len(k)))) @ (1 / k**2)
+    week = (w.freq == "D") * w.chance(0.5) * 0.1 * w.shape(7)
+    return np.exp(w.between(0.15, 0.5) * year[:, None] + week + w.noise(0.02, 0.08))
+
+
+def _noise(w: World) -> np.ndarray:
+    w.horizon = min(max(w.horizon, w.n // 2), 240)
+    w.t = np.arange(w.n + w.horizon)[:, None]
+    return 1 + w.any_season() + w.noise(0.02, 0.2)
+
+
+def _bursts(w: World) -> np.ndarray:
+    starts = w.draws("random") < w.between(4, 10) / w.n
+    starts[w.n - w.rng.integers(1, 6)] = w.chance(0.5)
+    sizes = starts * w.draws("uniform", 0.5, 1.5) * w.between(0.5, 3)
+    return (
+        w.any_season()
+        + w.noise(0.02, 0.08)
+        + lfilter([1], [1, -w.rng.uniform(0.3, 0.8)], sizes, axis=0)
+    )
+
+
 def _big_orders(w: World) -> np.ndarray:
     orders = (w.draws("random") < w.between(0.02, 0.1)) * w.draws("exponential", w.between(2, 6))
     return w.any_season() * (np.exp(w.noise(0.05, 0.3)) + orders)
@@ -183,7 +210,7 @@ def _walk(w: World) -> np.ndarray:
 
 
 def _shocked(w: World) -> np.ndarray:
-    since = w.t - int(w.n * w.rng.uniform(0.3, 0.97))
+    since = w.t - w.n + int(w.between(3, max(0.7 * w.n, 4)))
     decay = w.rng.choice([0, 1, w.rng.uniform(0.6, 0.9)])
     shock = (since >= 0) * decay ** np.abs(since) * w.rng.choice([-1, 1]) * w.between(0.3, 1.5)
     return w.any_season() * np.exp(w.noise(0.02, 0.06) + shock)
@@ -210,6 +237,9 @@ KINDS: dict[str, tuple[Callable[[World], np.ndarray], float]] = {
     "changing season": (_changing_season, 6),
     "growing season": (_growing_season, 3),
     "young season": (_young_season, 2.5),
+    "young year": (_young_year, 0),
+    "noise": (_noise, 0),
+    "fading bursts": (_bursts, 0),
     "big orders": (_big_orders, 0),
     "skewed noise": (_skewed, 0),
     "spikes by phase": (_spikes_by_phase, 20),

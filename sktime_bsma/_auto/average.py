@@ -60,7 +60,7 @@ class BankAverage:
         leaders = resampled(self.shares, _N_LEADERS)
         relative = self.sigmas[leaders] * totals[rows[leaders]] / sigmas[rows[leaders]]
         sds = self.solver.sds(~np.isnan(z[0]), self.models[leaders], pairs)
-        growth = (sds * relative).mean(axis=1)
+        growth = np.exp(np.log(sds * relative).mean(axis=1))  # a few that explode set no width
 
         doubts, moments = np.broadcast_to(doubt, sums.shape), np.zeros((5, len(targets)))
         centres = []

@@ -4,29 +4,36 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.fft import next_fast_len, rfft
+from scipy.ndimage import map_coordinates, spline_filter1d
 
 _LEAST_CYCLES, _MOST_VALUES = 2.9, 8192
 _PADDING = 8  # frequencies between two that the series can tell apart
 _PEAKS, _OVERTONES, _HARMONICS = 3, 16, 24
 _GAIN = 30.0  # the power expected of a harmonic that is there, over that of the noise around it
 _SURE = 4.0  # the log odds at which a period is claimed
+_NEARLY_ALL = 0.85  # of the power, which makes every m-th harmonic a cycle of its own
+_CLOSE, _AS_WELL = 0.03, 0.55  # a named period's distance and power, relative to the found one's
 _LEAST_SHARE = 0.15  # of the variance; less is not worth the time that a further season takes
 
 
-def find_period(y: np.ndarray, known: tuple[int, ...] = ()) -> float | None:
+def find_period(
+    y: np.ndarray, known: tuple[int, ...] = (), named: tuple[float, ...] = ()
+) -> float | None:
     """Return the period whose harmonics stand out most from the spectrum around them, if any do.
 
-    The `known` seasons are taken out first. A period that is as good as whole is made so.
+    The `known` seasons are taken out first. A period that is as good as whole is made so, and one
+    that a `named` period explains about as well is not returned.
     """
     y = y[-_MOST_VALUES:]
     n, left = len(y), _without_seasons(y, known)
     if n < 4 * _LEAST_CYCLES or (whitened := _prewhitened(left)) is None:
         return None
     errors, ar = whitened
-    size = next_fast_len(_PADDING * n, real=True)
+    size = _size(n)
     power = np.abs(rfft(errors, size)) ** 2 / n
     frequencies = np.arange(len(power)) / size
-    ratios = power / _background(power[::_PADDING], len(power))
+    background = _background(power[::_PADDING], len(power))
+    ratios = power / background
     for period in known:  # a season that changes leaves power beside its harmonics
         is_near = abs((frequencies * period + 0.5) % 1 - 0.5) < 1.5 * period / n
         ratios[is_near & (frequencies * period > 0.5)] = 1
@@ -53,19 +60,58 @@ def find_period(y: np.ndarray, known: tuple[int, ...] = ()) -> float | None:
     candidates = np.outer(frequencies[peaks], 1 / np.arange(1, _OVERTONES + 1)).ravel()
     candidates = candidates[candidates * n >= _LEAST_CYCLES * 0.99]
     near = candidates[log_odds(candidates).argmax()] + np.linspace(-0.25, 0.25, 33) / n
-    near = np.append(near, whole := 1 / max(round(1 / near[16]), 2))
     odds = log_odds(near)
-    # A whole period is far likelier than any one of the fractions around it.
-    odds[-1] += np.log(n) + 0.05 * abs(odds[-1])
-    best = near[odds.argmax()]
+    if odds.max() < _SURE - np.log(n):
+        return None
+    best, is_whole = _located(near[odds.argmax()], ratios, background, n, named)
+    if (
+        best is None
+        or max(odds.max(), log_odds(np.array([best]))[0] + is_whole * np.log(n)) < _SURE
+    ):
+        return None
     harmonics = best * np.arange(1, min(_HARMONICS, int(0.501 / best)) + 1)
     places = np.minimum(np.rint(harmonics * size).astype(int), len(power) - 1)
     undone = 1 + ar**2 - 2 * ar * np.cos(2 * np.pi * harmonics)
     shares = 2 * power[places] * (1 - 1 / np.maximum(ratios[places], 1)) / n
     share = max(shares.sum() / errors.var(), (shares / undone).sum() / np.nanvar(left))
-    if odds.max() < _SURE or share < _LEAST_SHARE:
+    if share < _LEAST_SHARE:
         return None
-    return round(1 / best) if best == whole else round(float(1 / best), 2)
+    return round(1 / best) if is_whole else round(float(1 / best), 2)
+
+
+def _size(n: int) -> int:
+    return next_fast_len(_PADDING * n, real=True)
+
+
+def _located(
+    rough: float, ratios: np.ndarray, background: np.ndarray, n: int, named: tuple[float, ...]
+) -> tuple[float | None, bool]:
+    """Return the frequency at which the strong harmonics peak, and whether its period is whole."""
+    k = np.arange(1, min(_HARMONICS, max(int(0.501 / rough), 1)) + 1)
+    spline, size = spline_filter1d(ratios * background, mode="mirror"), _size(n)
+
+    def at(frequencies: np.ndarray) -> np.ndarray:
+        return map_coordinates(spline, [frequencies * size], mode="mirror", prefilter=False)
+
+    noise = np.interp(rough * k * size, np.arange(len(background)), background)
+    excess = np.maximum(at(rough * k) / noise - _SURE, 0) + 1e-9 * (k == 1)
+    # Power that leaks from a strong wave can pass for the harmonics of a longer one.
+    multiple = max(m for m in k if excess[m - 1 :: m].sum() >= _NEARLY_ALL * excess.sum())
+    # A high harmonic that is only noise would pull the peak about.
+    is_strong = (excess >= min(_SURE, excess.max())) & (k % multiple == 0)
+
+    def power(frequencies: np.ndarray) -> np.ndarray:
+        return at(np.outer(frequencies, k[is_strong] / multiple)) @ (1 / noise[is_strong])
+
+    near = multiple * rough + np.linspace(-0.4, 0.4, 65) / n
+    best, most = near[power(near).argmax()], power(near).max()
+    # A whole period is far likelier than any one of the fractions around it.
+    whole = 1 / max(round(1 / best), 2)
+    is_whole = power(np.array([whole]))[0] + np.log(n) > 0.98 * most
+    rivals = np.array([1 / each for each in named if abs(each * best - 1) < _CLOSE])
+    if len(rivals) and power(rivals).max() > _AS_WELL * most:
+        return None, False
+    return (whole if is_whole else best), is_whole
 
 
 def _without_seasons(y: np.ndarray, known: tuple[int, ...]) -> np.ndarray:

@@ -92,13 +92,28 @@ def context_of(support: Support, responses: Responses) -> dict[str, float]:
         "found period": support.found is not None,
         "intermittent": support.occurrence is not None,
         "roughness": np.clip(np.log(roughness), -3, 1) / 2 + 0.5,
+        "whiteness": 2 * _whiteness(responses.z[len(support.transforms) - 1]) - 1,
         "line": _straightness(z, lag),
         "line when transformed": _straightness(strongest, lag),
         "last surprise": np.tanh(surprises[-1] / (5 * np.median(surprises) + tiny)) ** 2,
+        "last effect": _last_effect(responses.terms[0], both[0]),
         "slowing": _slowing(z, lag),
         "changing season": _season_change(strongest, lag),
         "size of trend": np.arcsinh(min(abs(trend), 50) / 2) - 0.5,
     }
+
+
+def _last_effect(terms: np.ndarray, z: np.ndarray) -> float:
+    """Return towards 1 if the terms put the last value far from the usual, as in a December."""
+    own = terms[: len(z)]
+    return np.tanh(abs(own[-1] - np.median(own)) / (2 * np.nanstd(z) + 1e-9)) ** 2
+
+
+def _whiteness(z: np.ndarray) -> float:
+    """Return from 0 to 1 how nearly values some way apart are as alike as neighbours."""
+    lags = (1, max(len(z) // 20, 2))
+    near, far = (np.nansum(np.abs(z[lag:] - z[:-lag])) / max(len(z) - lag, 1) for lag in lags)
+    return min((near + 1e-9) / (far + 1e-9), 1) ** 2
 
 
 def _straightness(z: np.ndarray, lag: int) -> float:
@@ -178,6 +193,9 @@ def response_attributes(
         "owed, by value": 3 * np.minimum(owed / extent.n_steps, 1),
         "log of owed": np.log1p(owed) / 3,
         "cycles, by how they repeat": cycles * 3 * _repetition(z, lengths.get(longest, len(z))),
+        "cycles, by how white they leave it": cycles
+        * 3
+        * (_whiteness(responses.z[0]) - _whiteness(z)),
         "cycles, borrowed": cycles * effects.probabilities.get(PANEL, 0.0),
         "without X": without_X,
         "misfit of the terms": np.tile(effects.misfits, len(effects.takes_shocks)),

@@ -73,11 +73,13 @@ def may_have_shocks(series: ModelSeries, periods: tuple[int, ...]) -> bool:
 def has_large_errors(
     sample: Sample, transforms: tuple[Transform, ...], periods: tuple[int, ...]
 ) -> bool:
-    """Tell whether a typical model misses some value by far, under the middle transform."""
-    z = transforms[len(transforms) // 2].forward(sample.y)
-    errors = np.abs(_rough_errors(z[:, None], sample.observed, periods))
-    common = np.sort(errors)[9 * (len(errors) - 1) // 10] if len(errors) else 0.0
-    return errors.max(initial=0) > _LARGE * common + 1e-9
+    """Tell whether a typical model misses some value by far, under either extreme transform."""
+    for transform in dict.fromkeys([transforms[-1], transforms[0]]):
+        z = transform.forward(sample.y)
+        errors = np.sort(np.abs(_rough_errors(z[:, None], sample.observed, periods)[:, 0]))
+        if len(errors) and errors[-1] > _LARGE * errors[9 * (len(errors) - 1) // 10] + 1e-9:
+            return True
+    return False
 
 
 def _rough_errors(
@@ -108,15 +110,15 @@ def beyond_tables(
         if (steps := lengths.get(term.family.source, 0)) > _LONG_CYCLE
         and (term.is_doubtful or extent.n_steps < 0.9 * steps)
     }
-    rest = terms.without(optional & terms.carried_by(mature) | unpromising)
-    doubtful = {term for term in rest.terms if term.is_doubtful} - rest.regressors
-    rest = rest.without(_untelling(support, rest.without({*rest.terms} - doubtful), mature))
-    if not (rest.terms or (seeks_shocks and max(mature, default=1) > MOST_CELLS)):
-        return rest
+    needed = terms.without(optional & terms.carried_by(mature) | unpromising)
+    doubtful = {term for term in needed.terms if term.is_doubtful} - needed.regressors
+    needed = needed.without(_untelling(support, needed.only(doubtful), mature))
+    if not (needed.terms or (seeks_shocks and max(mature, default=1) > MOST_CELLS)):
+        return needed
     # Once the pilot runs, it must see every likely cycle that it does not filter.
     filtered = terms.carried_by(filtered_periods(mature))
     likely = {term for term in optional if not term.is_doubtful} - filtered
-    return terms.without({*terms.terms} - {*rest.terms} - likely)
+    return terms.only({*needed.terms, *likely})
 
 
 def _untelling(support: Support, terms: TermSet, periods: tuple[int, ...]) -> set[Term]:

@@ -53,7 +53,7 @@ def fit_one_model(support: Support, options: Options) -> Fit:
     return Fit(
         series=series,
         terms=own.sampled.calendar,
-        shocks=own.adjustment and own.adjustment.shocks,
+        shocks=own.adjustment.shocks if own.adjustment else None,
         chains=own.sampled,
         seasons=support.seasons,
         seed=seed,

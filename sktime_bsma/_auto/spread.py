@@ -125,26 +125,18 @@ class Spread:
             np.bincount(by_lead, abs(errors)) + _IMAGINED
         )
 
-        log_sizes, contrasts, counts = (
-            [np.log(usual)],
-            [],
-            [len(leads), _PHASES, _PHASES, _LEVEL_CLASSES],
-        )
+        log_sizes, contrasts = [np.log(usual)], []
+        counts = [len(leads), _PHASES, _PHASES, _LEVEL_CLASSES]
         for own, count in zip(others, counts[1:], strict=True):
-            seen = np.bincount(own, None, count)
-            log_sizes.append(
-                np.log((np.bincount(own, sizes, count) + _IMAGINED) / (seen + _IMAGINED))
-            )
-            # A pattern counts as far as both halves of the past show it: one episode makes none.
-            halves = np.bincount(own + count * is_early, sizes, 2 * count) + _IMAGINED / 2
-            halves /= np.bincount(own + count * is_early, None, 2 * count) + _IMAGINED / 2
-            halves = np.log(halves).reshape(2, count)
-            late, early = halves - halves @ seen[:, None] / len(y)
-            contrasts.append(3 * np.tanh(5 * np.sqrt(max(seen @ (late * early) / len(y), 0))))
+            # Each kind of class explains what the earlier ones left, so nothing counts twice.
+            logs, contrast = _pattern(sizes, own, count, is_early)
+            errors, sizes = errors / np.exp(logs)[own], sizes / np.exp(logs)[own]
+            log_sizes.append(logs)
+            contrasts.append(contrast)
         heaviness = np.log(
             (np.mean(errors**2) + 1e-9) / (np.mean(np.abs(errors)) ** 2 + 1e-9) / 1.57
         )
-        contrasts.append(3 * np.tanh(max(heaviness, 0) * np.sqrt(len(errors)) / 15))
+        contrasts.append(np.tanh(max(heaviness, 0) * np.sqrt(len(errors)) / 15))
         shapes = _shapes(errors, classes, counts)
         return cls(
             numbers=numbers,
@@ -156,7 +148,7 @@ class Spread:
             shapes=shapes,
             log_recent=np.log(recent / usual),
             biases=biases,
-            contrasts=np.array(contrasts) / 3,
+            contrasts=np.array(contrasts),
         )
 
     def volatility(self, errors: np.ndarray) -> np.ndarray:
@@ -191,7 +183,6 @@ class Spread:
         for i, name in enumerate(("phase", "longer phase", "level")):
             signs[name] = self.log_sizes[i + 1][classes[i + 1]]
             signs[f"contrast of {name}"] = np.full(len(logs), self.contrasts[i])
-            signs[f"{name}, by its contrast"] = signs[name] * self.contrasts[i]
         return signs
 
     def given(self, outlook: Outlook, volatility: np.ndarray) -> Signs:
@@ -208,6 +199,28 @@ class Spread:
     def quantiles(self, outlook: Outlook, volatility: np.ndarray) -> np.ndarray:
         """Return a row per step, at `LEVELS`."""
         return outlook.quantiles(scores_of(self.numbers, self.given(outlook, volatility)))
+
+
+def _pattern(
+    sizes: np.ndarray, classes: np.ndarray, count: int, is_early: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Return the log size of the errors in each class, and from 0 to 1 how plain that pattern is.
+
+    It counts as far as both halves of the past show it, so one episode makes none.
+    """
+    by_half = classes + count * is_early
+    totals, seen = (np.bincount(by_half, w, 2 * count).reshape(2, count) for w in (sizes, None))
+    totals, imagined, shares = (
+        totals / max(sizes.mean(), 1e-9),
+        _IMAGINED / 2,
+        seen.sum(0) / len(sizes),
+    )
+    halves = np.log((totals + imagined) / (seen + imagined))
+    late, early = halves - halves @ shares[:, None]
+    shared = max(shares @ (late * early), 0)
+    reliability = shared / (shared + shares @ (late - early) ** 2 / 4 + 0.005)
+    logs = np.log((totals + imagined).sum(axis=0) / (seen + imagined).sum(axis=0))
+    return reliability * logs, np.tanh(3 * np.sqrt(shared))
 
 
 def _classes(

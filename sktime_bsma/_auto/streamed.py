@@ -290,6 +290,8 @@ def streamed_solver(limits: Limits, clips: bool) -> StreamedSolver:
     """Draw the bank."""
     points = sobol(_N_ARIMAS, N_COORDINATES + 1)
     points[N_COORDINATES - 1] *= 1.5  # fewer drifts
+    # So small a sample would miss the random walk with drift: here it is, plain and clipped.
+    points[:, :2], points[0, :2], points[-1, 1] = 0, 0.5, 1
     arimas, robust = Arimas.drawn(points, limits, _RANGES), points[-1] * clips
     seasons = limits.seasonal_factors
     sets: list[dict[int, Table | None]] = [{}]

@@ -78,10 +78,8 @@ def _limits(space: Space, periods: tuple[int, ...], options: Options, n: int) ->
     space.check_limits()
     space.widest(min(space.differencings)).without_coefficients().check_limits()
     (max_p, *max_P), (max_q, *max_Q) = ([each[-1] for each in s] for s in (space.ar, space.ma))
-    d, *D = (
-        own.pop() if len(own) == 1 else None
-        for own in map(set, zip(*space.differencings, strict=True))
-    )
+    allowed = map(set, zip(*space.differencings, strict=True))
+    d, *D = (each.pop() if len(each) == 1 else None for each in allowed)  # None is left open
     most = max_p + max_q if options.max_order is None else options.max_order
     seasons = [
         each
@@ -94,13 +92,11 @@ def _limits(space: Space, periods: tuple[int, ...], options: Options, n: int) ->
 
 def _new_period(y: np.ndarray, periods: tuple[int, ...], extent: Extent) -> float | None:
     """Seek a period, and pass over one that is a season or a cycle of the calendar after all."""
-    found = find_period(y, tuple(each for each in periods if 2 * each <= len(y)))
-    if found is None or found in periods or extent.spans is None:
-        return None if found in periods else found
+    cycles = [extent.n_steps / extent.cycles(name) for name in CYCLE_DAYS if extent.spans]
+    overtones = tuple(each / k for each in cycles for k in (1, 2, 3, 4))
+    found = find_period(y, tuple(each for each in periods if 2 * each <= len(y)), overtones)
     # Below four steps lie the traces of the lengths of months, and of trading days.
-    overtones = [extent.n_steps / extent.cycles(name) / found for name in CYCLE_DAYS]
-    is_named = any(abs(each - k) < 0.03 * k for each in overtones for k in (1, 2, 3, 4))
-    return None if is_named or found < 4 else found
+    return None if found is None or found in periods or (cycles and found < 4) else found
 
 
 def _fewest_values(series: ModelSeries, limits: Limits) -> int:

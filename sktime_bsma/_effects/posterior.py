@@ -133,7 +133,8 @@ class TermPosterior:
     @property
     def is_unseen(self) -> np.ndarray:
         """Marks the columns that have never changed."""
-        return self._cross.diagonal() <= 1e-18 * self._dof
+        # Their reach is judged under the prior, since a column's own units are arbitrary.
+        return self._cross.diagonal() * self.column_sds**2 <= 1e-18 * self._dof
 
     def cost_of(self, columns: np.ndarray) -> tuple[np.ndarray, float]:
         """Return what some columns owe: squares by transform, and a log determinant."""

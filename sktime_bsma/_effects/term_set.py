@@ -98,6 +98,10 @@ class TermSet:
         """Leave these terms out."""
         return replace(self, terms=tuple(term for term in self.terms if term not in terms))
 
+    def only(self, terms: Collection[Term]) -> "TermSet":
+        """Keep these terms."""
+        return replace(self, terms=tuple(term for term in self.terms if term in terms))
+
     def joined(self, terms: Collection[Term]) -> "TermSet":
         """Add terms, and their sources."""
         sources = dict.fromkeys([*self.sources, *(term.family.source for term in terms)])

@@ -114,8 +114,8 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     >>> from sktime.datasets import load_airline
     >>> from sktime_bsma import AutoBayesianSARMAForecaster
     >>> model = AutoBayesianSARMAForecaster(random_state=0).fit(load_airline())
-    >>> bool(model.models_["boxcox"].head().notna().all())
-    True
+    >>> int(model.sp_)
+    12
     >>> model.predict_interval(fh=range(1, 13), coverage=0.95).shape
     (12, 2)
     """

@@ -40,11 +40,11 @@ class Curves:
 
     def mean(self) -> np.ndarray:
         """Return the means."""
-        return np.clip(np.einsum("k,kt->t", WEIGHTS, self.at(NODES[:, None])), *self.limits)
+        return np.clip(_expected(self.at(NODES[:, None])), *self.limits)
 
     def variance(self) -> np.ndarray:
         """Return the variances."""
-        return np.einsum("k,kt->t", WEIGHTS, (self.at(NODES[:, None]) - self.mean()) ** 2)
+        return _expected((self.at(NODES[:, None]) - self.mean()) ** 2)
 
     def cdf(self, y: np.ndarray) -> np.ndarray:
         """Return the probabilities of not exceeding `y`."""
@@ -87,6 +87,11 @@ class Curves:
 
     def _log_masses(self, y: np.ndarray) -> np.ndarray:
         return log_ndtr(self._scores(y)[0] * np.where(y == self.limits[1], -1, 1))
+
+
+def _expected(values: np.ndarray) -> np.ndarray:
+    """Sum over the nodes a step at a time, so that no other step can change the rounding."""
+    return (np.ascontiguousarray(values.T) * WEIGHTS).sum(axis=1)
 
 
 def mixed(knots: np.ndarray, moves: np.ndarray, transform: Transform) -> np.ndarray:

@@ -112,8 +112,8 @@ def remove_season(
         if t < period:
             means[t] = seen[t] = 0.0
         if not np.isnan(entries[t]):
-            # The first cycle has no mean of a cycle before it to go by, and counts half.
-            error, count = entries[t] - means[phase], seen[phase] + (0.5 if t < period else 1.0)
+            # The first values fade in. Else a smooth series would jump where each cycle began.
+            error, count = entries[t] - means[phase], seen[phase] + min((2 * t + 1) / period, 1.0)
             size += (abs(error) - size) * max(1 / (t + 1), 1 / (3 * period))
             inverse = 1 / count
             if seen[phase]:

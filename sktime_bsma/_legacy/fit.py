@@ -75,7 +75,7 @@ class OldPredictive(Predictive):
     def _active_chances(self) -> np.ndarray:
         return np.ones(len(self)) if self.idle is None else 1 - self.idle
 
-    def _components(self, counts: CountDraws) -> NegativeBinomials:
+    def _negative_binomials(self, counts: CountDraws) -> NegativeBinomials:
         y, past, own = self.sample.y.copy(), self.past_exposures, self.exposures
         if self.shocks is not None and self.sample.observed.any():
             seen = y[self.sample.extent]
@@ -99,14 +99,14 @@ class OldPredictive(Predictive):
         own = super()._marginals
         if self.counts is None or not self.whole:
             return own
-        counts, share = self._components(self.counts), self.counts.share
+        counts, share = self._negative_binomials(self.counts), self.counts.share
         return CountMarginals(own.mixture, own.zero, True, counts=counts, share=share)
 
     def _moments(self) -> tuple[np.ndarray, np.ndarray]:
         mean, total = super()._moments()
         if self.counts is None:
             return mean, total
-        own, share = self._components(self.counts), self.counts.share
+        own, share = self._negative_binomials(self.counts), self.counts.share
         variances = np.diag((own.means * own.dispersions).mean(axis=1))
         apart = own.means.mean(axis=1) - mean
         blend = (1 - share) * (total + share * np.outer(apart, apart)) if share < 1 else 0
@@ -121,7 +121,7 @@ class OldPredictive(Predictive):
         if self.idle is not None:
             is_idle = rng.random(shape)[steps] < self.idle[:, None]
         if self.counts is not None:
-            components = self._components(self.counts)
+            components = self._negative_binomials(self.counts)
             own = np.asarray(rng.random(shape[1]) < self.counts.share)
             picks = rng.integers(components.means.shape[1], size=own.sum())
             noise = rng.normal(size=shape) if noise is None else noise

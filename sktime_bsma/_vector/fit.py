@@ -17,7 +17,6 @@ from sktime_bsma._vector.layout import Layout, choose_layout, interpolated
 from sktime_bsma._vector.sampler import sample
 
 _FILLS = 5  # passes over the gaps; one would do if they were all drawn at once
-_AUTOMATIC_SIZE = 3  # the coefficients of a typical automatic model
 _MOST_LEVERAGE = 0.9  # the draws differ in their terms too, so our estimate of it can pass 1
 
 
@@ -154,9 +153,8 @@ def _log_ratios(fit: VectorFit, table: pd.DataFrame, cleaned: np.ndarray) -> np.
     y, (mean, doubt, noise) = table.to_numpy(), fit.one_step()
     residuals = [each.predict_residuals().reindex(table.index) for each in fit.automatic]
     theirs = np.abs(fit.z - fit.layout.forward(y - np.column_stack(residuals)))
-    # Both have seen these rows. Dividing by one less a row's leverage nearly leaves that row out.
+    # Only ours has seen these rows. Dividing by one less a row's leverage nearly leaves it out.
     ours = np.abs(fit.z - mean) / (1 - np.minimum(doubt / noise, _MOST_LEVERAGE))
-    theirs /= 1 - _AUTOMATIC_SIZE / fit.histories[0].length
     # A value after a gap has helped to fill that gap.
     counts = (y == cleaned) & ~np.isnan(np.roll(y, 1, axis=0)) & np.isfinite(theirs + ours)
     totals = [np.where(counts, each, 0).sum(axis=0) + 1e-12 for each in (theirs, ours)]

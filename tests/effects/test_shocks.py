@@ -124,7 +124,7 @@ def test_one_event_among_zeros_gives_no_certainty(freq, n, position, size, bound
 
 
 def test_a_price_that_moves_in_steps_may_move_again():
-    y = monthly(np.repeat([9.99, 10.49, 10.99, 11.49], 20))
+    y = monthly(np.repeat([9.99, 10.49, 10.99, 11.49], [13, 31, 24, 12]))
     lower, median, upper = bands(auto().fit(y))
     assert median == pytest.approx(11.49, abs=0.25)
     assert upper[-1] - lower[-1] > 0.2

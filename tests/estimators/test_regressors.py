@@ -154,9 +154,9 @@ def test_x_that_the_fit_never_saw_is_refused(kind):
         make(kind).fit(Y).predict([1], X)
 
 
-def test_automatic_names_a_column_that_only_some_models_drop():
+def test_automatic_names_a_column_that_its_seasons_explain():
     promotions = pd.DataFrame({"promotion": X.index.quarter == 2}, X.index)
-    with pytest.warns(UserWarning, match=r"removes the columns \['promotion'\].*D=0"):
+    with pytest.warns(UserWarning, match=r"\['promotion'\] of X were dropped"):
         model = make(AutoBayesianSARMAForecaster, regressor_effects="linear")
         model.fit(quarterly(16), promotions)
     assert set(model.models_["D"]) == {0, 1}

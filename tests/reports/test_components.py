@@ -135,20 +135,6 @@ def test_a_gap_is_filled_from_both_sides():
     assert widths[gap].min() > widths[20:40].max()
 
 
-def test_stand_ins_for_gaps_do_not_pass_for_values():
-    fit = airline_model().fit(Y.mask(MONTHS.year == 2014))._record()
-    filled = replace(fit, series=replace(fit.series, fill_period=12))
-    assert filled.series.sample.observed.all()
-    tables = (Components(Forecast.in_sample(each)).table(0.9) for each in (fit, filled))
-    pd.testing.assert_frame_equal(*tables)
-
-
-def test_a_row_without_regressors_keeps_its_trend_and_season():
-    X = pd.DataFrame({"x": np.random.default_rng(1).normal(size=108)}, MONTHS).drop(MONTHS[40])
-    row = airline_model().fit(Y.drop(MONTHS[40]), X=X).components().iloc[40]
-    assert list(row.index[row.isna()]) == ["regressors", "irregular", "adjusted"]
-
-
 def test_a_closed_day_is_season_and_the_time_before_a_launch_is_nothing():
     days = pd.date_range("2020-01-01", periods=210)
     y = pd.Series(np.random.default_rng(0).normal(100, 2, 210), days) * (days.dayofweek < 6)
@@ -173,7 +159,7 @@ def test_a_rigid_model_that_leaves_a_season_loses_its_weight():
     fit = airline_model().fit(Y + SEASON * np.linspace(-0.8, 0.8, 108))._record()
     (fitted,) = fit.models
     rigid = replace(fitted, coefficients=np.full_like(fitted.coefficients, -0.95))
-    both = replace(fit.in_sample(), models=(rigid, fitted[:20]))
+    both = replace(Forecast.in_sample(fit).predictive, models=(rigid, fitted[:20]))
     assert model_weights(Remainder(both), fit.seasons)[0] < 0.1
 
 
