@@ -3,8 +3,8 @@
 import ast
 import importlib
 import inspect
-import textwrap
 import sys
+import textwrap
 from functools import cache
 from pathlib import Path
 

@@ -2,7 +2,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
-from sktime_bsma import AutoBayesianSARMAForecaster, BayesianOrderSelector, plotting
+from sktime_bsma import (
+    AutoBayesianSARMAForecaster,
+    BayesianOrderSelector,
+    BayesianSMAForecaster,
+    plotting,
+)
 
 
 @pytest.fixture(autouse=True)

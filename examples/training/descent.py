@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from jax.scipy.special import ndtr
 
 from sktime_bsma._auto.fit import SPREAD_FACTS
 from sktime_bsma._auto.score import log_priors_and_rates
@@ -18,8 +18,9 @@ _STEPS, _BATCH, _PACE = 3000, 128, 0.02
 _SCORE_DECAY, _SPREAD_DECAY = 1.5e-4, 3e-4
 _FIRST_RATES = {6: 0.05, 12: 1.5}  # by the number of losses: log scores, or log errors
 _SHAPES = ("learnt", "lead", "phase", "longer phase", "level")
-# A few wild series weigh little in a mean loss, but much in coverage. So levels are aimed wider.
-_TARGETS = ndtr(1.05 * SCORES)
+# A few wild series weigh little in a mean loss, but much in coverage. So levels are aimed wider,
+# and the outer ones most on short series, which hide best how wild they are.
+_WIDER, _WIDER_IF_YOUNG = 1.04, 0.15 * (np.abs(SCORES) > 1.5)
 # The tails count for more than in the quantile loss, since they decide whether intervals cover.
 _LEVEL_WEIGHTS = np.gradient(LEVELS) / (LEVELS * (1 - LEVELS)) ** 0.75
 
@@ -74,7 +75,9 @@ def learn_spread(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
         scores = scores_of(numbers, Signs(own["signs"], own["context"], own["shapes"]))
         quantiles = jnp.maximum(outlook.quantiles(scores), own["floor"][:, None])
         errors = (own["truth"][:, None] - quantiles) / own["unit"]
-        pinball = jnp.maximum(_TARGETS * errors, (_TARGETS - 1) * errors).mean(axis=0)
+        youth = own["context"][0, facts.index("youth")]
+        levels = ndtr(SCORES * (_WIDER + _WIDER_IF_YOUNG * jnp.minimum(youth, 1) ** 2))
+        pinball = jnp.maximum(levels * errors, (levels - 1) * errors).mean(axis=0)
         covers = {
             f"covers {1 - 2 * LEVELS[i]:.0%}": jnp.mean((errors[:, i] >= 0) & (errors[:, ~i] <= 0))
             for i in (5, 3)

@@ -139,7 +139,9 @@ def effects_of(support: Support, options: Options) -> Effects:
     listed = choose_terms(series, options, support.periods, averaged=True)
     if isinstance(found := support.found, float):
         listed = listed.joined([Term(StepCycle(found, min(int(found / 2), 12)), EXPECTED)])
-    terms = beyond_tables(listed, support, mature, seeks_shocks)
+    # A panel's prior is judged largely by its cycles, so then the pilot must not filter them out.
+    filtered = () if options.panel_prior else filtered_periods(mature)
+    terms = beyond_tables(listed, support, mature, filtered, seeks_shocks)
     estimate = Estimate(None, None, None)
     if terms.terms or seeks_shocks or series.plain_columns:
         problem = term_problem(series, terms, transforms, seeks_shocks)._replace(
@@ -147,7 +149,7 @@ def effects_of(support: Support, options: Options) -> Effects:
             young=young_cycles(terms, support.extent),
         )
         general = pilot_orders(support.periods, sample.observed)
-        carried = tuple(p for p in filtered_periods(mature) if not terms.carried_by([p]))
+        carried = tuple(p for p in filtered if not terms.carried_by([p]))
         estimator = TermEstimator(problem, floors_of(sample, transforms, support.periods))
         estimate = estimator.for_bank(general, carried, clips=options.outliers)
     return _recorded(estimate, support, listed)

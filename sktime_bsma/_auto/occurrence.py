@@ -10,12 +10,10 @@ from sktime_bsma._arima.polynomials import decayed
 
 _DISCOUNTS = (0.995, 0.92, 0.6)  # of three running shares of steps with demand
 _FADES = (0.98, 0.8)  # by lead, of how far each of the quicker ones departs from the one before
-_CYCLE_DISCOUNT, _IMAGINED = (
-    0.9,
-    0.7,
-)  # of the share at a phase, and its pull towards the one before
+# Of the share at a phase: its discount, and the steps by which the share before it pulls on it.
+_CYCLE_DISCOUNT, _IMAGINED = 0.9, 0.7
 _SMOOTH_FROM = 12
-_LEADS = np.array([1, 1, 2, 3, 6, 12, 24])  # that the regression learns from, in turn
+_LEAST_FURTHEST = 24  # of the leads that the regression learns from
 # Means and sds of the coefficients: an intercept, the three shares, a season, and a column of X.
 _PRIOR = np.array([(0, 0.3), (1, 0.3), (0.6, 0.3), (0.05, 0.3), (0.05, 0.3), (0, 1.5)])
 
@@ -33,7 +31,8 @@ class OccurrenceModel:
         """Find the posterior mode by Newton's method."""
         steps, seen = np.flatnonzero(given.observed)[1:], given.X[given.observed]
         blank = cls(periods, np.array([seen.min(axis=0), seen.max(axis=0)]), np.empty(0))
-        leads = np.minimum(_LEADS[(steps * 0.6180339887 % 1 * len(_LEADS)).astype(int)], steps)
+        furthest, turns = max(len(given.y) / 3, _LEAST_FURTHEST), steps * 0.6180339887 % 1
+        leads = np.minimum(furthest**turns, steps).astype(int)
         design = blank._design(given.y, steps + 1 - leads, leads, given.X[steps])
         n_seasonal = design.shape[1] - 4 - seen.shape[1]
         means, first_sds = _PRIOR.repeat([1, 1, 1, 1, n_seasonal, seen.shape[1]], axis=0).T
@@ -66,16 +65,17 @@ class OccurrenceModel:
             (b - a) * f ** (leads - 1) for a, b, f in zip(logits, quick, _FADES, strict=False)
         ]
         share = shares[1]
-        for period in self.periods:
+        for i, period in enumerate(self.periods):
             cycles = np.vstack([np.zeros((period, 2)), counts[1:], np.zeros((-len(y) % period, 2))])
             sums = decayed(cycles.reshape(-1, 2 * period), _CYCLE_DISCOUNT).reshape(-1, 2)
             at = origins + (leads - 1) % period
-            if period > _SMOOTH_FROM:  # the neighbouring phases help a long cycle, seen few times
-                hits, seen = (
-                    sums[np.clip(at + np.array([[-2], [-1], [1], [2]]), 0, len(sums) - 1)]
-                    .sum(axis=0)
-                    .T
-                )
+            # A long cycle is seen few times, so its neighbouring phases help: the nearest, and
+            # those within a part of each shorter cycle.
+            reaches = (
+                [2, *(each // 3 for each in self.periods[:i])] if period > _SMOOTH_FROM else []
+            )
+            for reach in reaches:
+                hits, seen = _around(sums, at, reach).T
                 columns.append(logit((hits + shares[1] * _IMAGINED) / (seen + _IMAGINED)) - slow)
             hits, seen = sums[at].T
             before, share = share, (hits + share * _IMAGINED) / (seen + _IMAGINED)
@@ -83,3 +83,10 @@ class OccurrenceModel:
         low, high = self.x_range
         scaled = (2 * np.clip(X, low, high) - low - high) / np.where(high > low, high - low, 1)
         return np.column_stack([*columns, np.nan_to_num(scaled)])
+
+
+def _around(rows: np.ndarray, places: np.ndarray, reach: int) -> np.ndarray:
+    """Sum the other rows that lie within reach of each place."""
+    totals = np.vstack([np.zeros(rows.shape[1]), rows.cumsum(axis=0)])
+    first, last = np.maximum(places - reach, 0), np.minimum(places + reach + 1, len(rows))
+    return np.maximum(totals[last] - totals[first] - rows[places], 0)

@@ -19,6 +19,7 @@ from sktime_bsma._effects.calendar_terms import cycle_steps
 from sktime_bsma._effects.posterior import PANEL
 
 LEARNT_TEMPERING = 0.25  # the value of `tempering` that leaves the rates as they were learnt
+_KNOTS = np.array([0.5, 0.6, 0.68, 0.75, 0.8, 0.84, 0.88, 0.92])  # of a bend, through the series
 _TREND = 1  # its place among the facts
 
 
@@ -77,6 +78,7 @@ def context_of(support: Support, responses: Responses) -> dict[str, float]:
     trend = changes.mean() / (changes.std() + tiny) * np.sqrt(len(changes) / lag)
     roughness = (np.abs(np.diff(z)).mean() + tiny) / (np.abs(z - z.mean()).mean() + tiny)
     surprises = np.abs(changes - np.median(changes))
+    bend, slowing = _bend(z, lag)
     days = extent.step_days if extent.spans else np.nan
     return {
         "constant": 1.0,
@@ -97,7 +99,8 @@ def context_of(support: Support, responses: Responses) -> dict[str, float]:
         "line when transformed": _straightness(strongest, lag),
         "last surprise": np.tanh(surprises[-1] / (5 * np.median(surprises) + tiny)) ** 2,
         "last effect": _last_effect(responses.terms[0], both[0]),
-        "slowing": _slowing(z, lag),
+        "bend": bend,
+        "slowing": bend * slowing,
         "changing season": _season_change(strongest, lag),
         "size of trend": np.arcsinh(min(abs(trend), 50) / 2) - 0.5,
     }
@@ -126,16 +129,29 @@ def _straightness(z: np.ndarray, lag: int) -> float:
     return steepness * min((np.diff(left).var() / 2 + 1e-20) / (left.var() + 1e-20), 1)
 
 
-def _slowing(z: np.ndarray, lag: int) -> float:
-    """Return towards 1 if a plain trend has lately slowed, and -1 if it has quickened."""
-    phases, count = np.arange(len(z)) % lag, max(len(z) // 5, min(len(z), 4))
-    slope = np.mean(z[lag:] - z[:-lag]) / lag
-    left = z - slope * np.arange(len(z))
-    left = (left - (np.bincount(phases, left) / np.bincount(phases))[phases])[-count:]
-    time = np.arange(count) - (count - 1) / 2
-    change = time @ left / (time @ time)
-    noise = np.var(left - change * time) / (time @ time) * 9 + 1e-20
-    return np.tanh(-slope * change / (slope**2 + noise))
+def _bend(z: np.ndarray, lag: int) -> tuple[float, float]:
+    """Fit a line with one bend in its later half.
+
+    Return from 0 to 2 how plain the bend is, and towards 1 if the trend slows there.
+    """
+    ages, phases = np.linspace(0, 1, len(z)), np.arange(len(z)) % lag
+    left = z - np.mean(z[lag:] - z[:-lag]) / lag * np.arange(len(z))
+    z = z - (np.bincount(phases, left) / np.bincount(phases))[phases]
+    rows = np.vstack([z, np.maximum(ages - _KNOTS[:, None], 0)])
+    rows, ages = rows - rows.mean(axis=1, keepdims=True), ages - 0.5
+    slopes = rows @ ages / (ages @ ages)
+    rows -= np.outer(slopes, ages)
+    about_line, hinges = rows[0], rows[1:]
+    changes = hinges @ about_line / ((hinges**2).sum(axis=1) + 1e-20)
+    best = np.argmax(changes * (hinges @ about_line))
+    left, before = (
+        about_line - changes[best] * hinges[best],
+        slopes[0] - changes[best] * slopes[1 + best],
+    )
+    explained = max(1 - (left.var() + 1e-20) / (about_line.var() + 1e-20) * (1 + 8 / len(z)), 0)
+    whiteness = min((np.diff(left).var() / 2 + 1e-20) / (left.var() + 1e-20), 1)
+    slowing = np.tanh(-2 * changes[best] * before / (before**2 + left.var() + 1e-20))
+    return 2 * explained * whiteness**2, slowing
 
 
 def _season_change(z: np.ndarray, lag: int) -> float:

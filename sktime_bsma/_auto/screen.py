@@ -98,7 +98,11 @@ def _rough_errors(
 
 
 def beyond_tables(
-    terms: TermSet, support: Support, mature: tuple[int, ...], seeks_shocks: bool
+    terms: TermSet,
+    support: Support,
+    mature: tuple[int, ...],
+    filtered: tuple[int, ...],
+    seeks_shocks: bool,
 ) -> TermSet:
     """Leave out the terms that the bank can do without."""
     extent = support.extent
@@ -116,8 +120,7 @@ def beyond_tables(
     if not (needed.terms or (seeks_shocks and max(mature, default=1) > MOST_CELLS)):
         return needed
     # Once the pilot runs, it must see every likely cycle that it does not filter.
-    filtered = terms.carried_by(filtered_periods(mature))
-    likely = {term for term in optional if not term.is_doubtful} - filtered
+    likely = {term for term in optional if not term.is_doubtful} - terms.carried_by(filtered)
     return terms.only({*needed.terms, *likely})
 
 

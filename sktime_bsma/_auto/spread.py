@@ -23,6 +23,7 @@ _NEIGHBOURS = 0.15  # what the errors of the next class count for
 _HALF_LIVES = (3, 24)  # of the recent volatility, in steps
 RECENT_STEPS = 4 * _HALF_LIVES[-1]
 _STEEPEST_SKEW = 0.4
+_GROSS = 4.0  # times the usual error
 
 
 class Outlook(NamedTuple):
@@ -96,6 +97,7 @@ class Spread:
     log_recent: np.ndarray  # by lead: the size of the later errors over that of all
     biases: np.ndarray  # by lead: from 0 if the errors cancel, to 1 if all have one sign
     contrasts: np.ndarray  # how far the classes of each kind differ, and the errors from normal
+    tail_contrasts: np.ndarray  # how far they differ in how often gross errors come
 
     @classmethod
     def of(
@@ -125,7 +127,8 @@ class Spread:
             np.bincount(by_lead, abs(errors)) + _IMAGINED
         )
 
-        log_sizes, contrasts = [np.log(usual)], []
+        log_sizes, contrasts, is_gross = [np.log(usual)], [], sizes > _GROSS
+        tails = []
         counts = [len(leads), _PHASES, _PHASES, _LEVEL_CLASSES]
         for own, count in zip(others, counts[1:], strict=True):
             # Each kind of class explains what the earlier ones left, so nothing counts twice.
@@ -133,6 +136,7 @@ class Spread:
             errors, sizes = errors / np.exp(logs)[own], sizes / np.exp(logs)[own]
             log_sizes.append(logs)
             contrasts.append(contrast)
+            tails.append(_pattern(is_gross, own, count, is_early)[1] * np.tanh(is_gross.sum() / 10))
         heaviness = np.log(
             (np.mean(errors**2) + 1e-9) / (np.mean(np.abs(errors)) ** 2 + 1e-9) / 1.57
         )
@@ -149,6 +153,7 @@ class Spread:
             log_recent=np.log(recent / usual),
             biases=biases,
             contrasts=np.array(contrasts),
+            tail_contrasts=np.array(tails),
         )
 
     def volatility(self, errors: np.ndarray) -> np.ndarray:
@@ -183,6 +188,7 @@ class Spread:
         for i, name in enumerate(("phase", "longer phase", "level")):
             signs[name] = self.log_sizes[i + 1][classes[i + 1]]
             signs[f"contrast of {name}"] = np.full(len(logs), self.contrasts[i])
+            signs[f"tails by {name}"] = np.full(len(logs), 2 * self.tail_contrasts[i])
         return signs
 
     def given(self, outlook: Outlook, volatility: np.ndarray) -> Signs:

@@ -35,6 +35,7 @@ _N_ARIMAS, _RANGES = 64, Ranges((10, 1.5, 0.8, 0.25, 0.05, 0.006, 4e-4), favoure
 _NO_CLIP, _CLIP = 1e9, 3.0  # in mean absolute errors
 _N_ORIGINS, _N_LEADS, _FURTHEST = 128, 8, 720  # of the backtest
 _BACKTESTED = 8192  # the latest steps, or four of the longest cycle
+_FLOOR = 0.2  # is added to a loss, in units of the least over the whole backtest
 _N_ERRORS = 3072  # that the spread sees
 
 
@@ -148,11 +149,12 @@ class StreamedSolver:
             stretch = np.exp(transform.log_derivative(typical))
             stretch = stretch if len(set(responses.transforms)) > 1 else 1 / step
             sigmas[row] = np.hypot(losses[row, :, 0, 0] * stretch, np.sqrt(squares[row] / n))
-        by_kind = losses.transpose(2, 3, 0, 1, 4).reshape(-1, len(losses), sigmas[0].size)
-        # An error that is next to nothing is no better than none.
-        floor = 1e-3 * np.fmin.reduce(by_kind[:, 0, :n_arimas], axis=1)[:, None, None] + 1e-300
+        by_kind = losses.transpose(2, 3, 0, 1, 4).reshape(_N_LEADS // 2, 3, len(losses), -1)
+        # A quiet spell in which some model made no error at all proves little.
+        floors = _FLOOR * np.fmin.reduce(by_kind[:, 0, 0], axis=1)[:, None, None, None] + 1e-300
+        by_kind = (by_kind + floors).reshape(-1, *by_kind.shape[2:])
         return Evidence(
-            np.log(by_kind + floor) + log_dets[:, None] / n / 2, sigmas.reshape(len(sigmas), -1)
+            np.log(by_kind) + log_dets[:, None] / n / 2, sigmas.reshape(len(sigmas), -1)
         )
 
     def backtest(self, observed: np.ndarray) -> Pairs:

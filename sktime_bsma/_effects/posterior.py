@@ -168,14 +168,14 @@ class TermPosterior:
         """Weigh the priors, and set the mean and what its size adds to a sum of squares."""
         solutions = plain + borrowed
         deviances = np.array([each.deviance for each in solutions])
+        firsts = np.cumsum([0, *(term.size for term in self.terms[:-1])])
         if borrowed:
-            # The panel's priors take the likeliest set of the other terms as given.
-            deviances[: len(plain)] += 2 * (
-                self._log_prior(plain[0].present) - np.log(_UNLIKE_THE_PANEL)
-            )
+            # The panel's priors take the likeliest set of the terms that they lack as given.
+            is_lacking = ~np.maximum.reduceat(self._lessons[0].covers, firsts)
+            log_given = self._log_prior(plain[0].present, is_lacking)
+            deviances[: len(plain)] += 2 * (log_given - np.log(_UNLIKE_THE_PANEL))
         weights = softmax(-deviances / 2, axis=0)
         # A panel's prior covers a term even where it has found no more than a trace of it.
-        firsts = np.cumsum([0, *(term.size for term in self.terms[:-1])])
         taught = (np.maximum.reduceat(each.probabilities, firsts) for each in self._lessons)
         present = [each.present for each in plain]
         present += [np.maximum(plain[0].present, own) for own in taught]
@@ -247,8 +247,8 @@ class TermPosterior:
         left = np.maximum(squares - (half**2).sum(axis=0), 0) + self._floors
         return factor, half, left, self._dof * np.log(left) + _log_det(factor) - 2 * log_prior
 
-    def _log_prior(self, present: np.ndarray) -> float:
-        return np.log(np.where(present, self._chances, 1 - self._chances)).sum()
+    def _log_prior(self, present: np.ndarray, among: np.ndarray | slice = slice(None)) -> float:
+        return np.log(np.where(present, self._chances, 1 - self._chances))[among].sum()
 
     def _loadings_of(self, solution: _Solution) -> np.ndarray:
         return (

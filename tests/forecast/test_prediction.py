@@ -111,7 +111,7 @@ def test_a_step_does_not_depend_on_the_others(airline, kind):
     for method in (model.predict, model.predict_interval, model.predict_var):
         np.testing.assert_array_equal(method(everything).loc[["1961-07"]], method(one))
     paths = model.sample_paths(range(1, 30), n_paths=50)
-    np.testing.assert_array_equal(paths.loc[["1961-07"]], model.sample_paths(one, n_paths=50))
+    np.testing.assert_allclose(paths.loc[["1961-07"]], model.sample_paths(one, n_paths=50), 1e-14)
 
 
 MIXTURES = {

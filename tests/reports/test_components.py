@@ -16,7 +16,7 @@ from sktime_bsma import (
     simulate_sarma,
 )
 from sktime_bsma._fit.forecast import Forecast
-from sktime_bsma._reports.components import Components, component_of
+from sktime_bsma._reports.components import component_of
 from sktime_bsma._reports.strata import Remainder, model_weights
 
 PARTS = ["trend", "season", "calendar", "regressors", "outliers", "irregular"]
