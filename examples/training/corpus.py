@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from simulator import simulate
+from simulator import Simulated, simulate, simulate_chain
 
 from sktime_bsma import AutoBayesianSARMAForecaster
 
-_CUTS_PER_FILE, _SIMULATED = 60, 3200
+_CUTS_PER_FILE, _SIMULATED, _CHAINS = 60, 3200, 40
 _COMPETITIONS = ("M3 monthly", "M3 quarterly", "M3 yearly", "Tourism quarterly")
 _FREQS = {12: "MS", 4: "QS", 1: "YS"}
 _HORIZONS = {12: 18, 4: 8, 1: 6}
@@ -48,12 +48,17 @@ def corpus(folder: Path | None) -> list[Window]:
             cuts = [replace(w, arguments=arguments) if i % 2 else w for i, w in enumerate(cuts)]
             windows += cuts[: 12 * sum(map(len, tables)) // 100 + 10]
             young += _cut_short(2 * cuts if len(tables) > 20 else cuts[::4], rng, tables)
-    simulated = simulate(_SIMULATED, seed=0, n_futures=40)
-    own = [
-        Window("simulated", s.train, s.futures[:, 0], s.X, {}, s.kind, np.median(s.futures, axis=1))
-        for s in simulated
-    ]
+    own = [_simulated(each) for each in simulate(_SIMULATED, seed=0, n_futures=40)]
+    for seed in range(_CHAINS):
+        old, new = simulate_chain(seed, n_old=6, n_new=8)
+        prior = AutoBayesianSARMAForecaster().pretrain(old).panel_prior_
+        own += [_simulated(each, panel_prior=prior) for each in new]
     return [w for w in (*windows, *young, *own) if w.train.diff().abs().mean() > 0]
+
+
+def _simulated(series: Simulated, **arguments: Any) -> Window:
+    test, medians = series.futures[:, 0], np.median(series.futures, axis=1)
+    return Window("simulated", series.train, test, series.X, arguments, series.kind, medians)
 
 
 def _dated(values: np.ndarray, period: int, first: int = 1) -> pd.Series:

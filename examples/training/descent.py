@@ -11,16 +11,16 @@ from jax.scipy.special import ndtr
 
 from sktime_bsma._auto.fit import SPREAD_FACTS
 from sktime_bsma._auto.score import log_priors_and_rates
-from sktime_bsma._auto.spread import LEVELS, SCORES, Outlook, Signs, scores_of
+from sktime_bsma._auto.spread import CONTRASTS, LEVELS, SCORES, Outlook, Signs, scores_of
 
 _STEPS, _BATCH, _PACE = 3000, 128, 0.02
 # What a squared departure from the start adds to the loss.
-_SCORE_DECAY, _SPREAD_DECAY = 1.5e-4, 3e-4
+_SCORE_DECAY, _SPREAD_DECAY = 1.5e-4, 2e-4
 _FIRST_RATES = {6: 0.05, 12: 1.5}  # by the number of losses: log scores, or log errors
 _SHAPES = ("learnt", "lead", "phase", "longer phase", "level")
 # A few wild series weigh little in a mean loss, but much in coverage. So levels are aimed wider,
 # and the outer ones most on short series, which hide best how wild they are.
-_WIDER, _WIDER_IF_YOUNG = 1.04, 0.15 * (np.abs(SCORES) > 1.5)
+_WIDER, _WIDER_IF_YOUNG = 1.04, 0.08 * (np.abs(SCORES) > 1.5)
 # The tails count for more than in the quantile loss, since they decide whether intervals cover.
 _LEVEL_WEIGHTS = np.gradient(LEVELS) / (LEVELS * (1 - LEVELS)) ** 0.75
 
@@ -54,14 +54,17 @@ def learn_score(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
 def learn_spread(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
     """Return the labelled numbers, and each example's quantile loss and coverage."""
     signs, facts = examples[0]["names"], (*SPREAD_FACTS, "log lead", "nearness")
-    data = _stacked(examples, "signs", "context", "shapes", "sd", "skew", "floor", "truth")
+    data = _stacked(
+        examples, "signs", "contrasts", "context", "shapes", "sd", "skew", "floor", "truth"
+    )
     # The unit must not depend on the window's own outcome, or intervals would learn to run narrow.
     expected = (data["sd"] * np.exp(data["signs"][..., signs.index("size")])).mean(axis=1)
     data["unit"] = (0.8 * expected + _task_means(examples, np.abs(data["truth"]).mean(axis=1))) / 2
     rows = {
         "width": (signs, facts),
-        "shares": (signs, _SHAPES),
-        "tails": (signs, _SHAPES),
+        "width in the tails": (signs, ["width"]),
+        "shares": ((*signs, *CONTRASTS), _SHAPES),
+        "shares in the tails": ((*signs, *CONTRASTS), _SHAPES),
         "shares by context": (facts, _SHAPES),
         "shape": (facts, LEVELS.round(4).tolist()),
     }
@@ -72,7 +75,7 @@ def learn_spread(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
 
     def loss(numbers: dict, own: dict) -> tuple:
         outlook = Outlook(None, None, 0 * own["sd"], own["sd"], own["skew"], None, None, None)
-        scores = scores_of(numbers, Signs(own["signs"], own["context"], own["shapes"]))
+        scores = scores_of(numbers, Signs(*(own[name] for name in Signs._fields)))
         quantiles = jnp.maximum(outlook.quantiles(scores), own["floor"][:, None])
         errors = (own["truth"][:, None] - quantiles) / own["unit"]
         youth = own["context"][0, facts.index("youth")]
@@ -84,7 +87,9 @@ def learn_spread(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
         }
         return pinball @ _LEVEL_WEIGHTS / 2, {"loss": 2 * pinball[5:-5].mean(), **covers}
 
-    numbers, scores = _descend(loss, start, data, _shares(examples) * is_used, _SPREAD_DECAY)
+    # Only simulated series show plainly what a pattern in the errors is worth.
+    weights = _shares(examples) * [3 if each["source"] == "simulated" else 1 for each in examples]
+    numbers, scores = _descend(loss, start, data, weights * is_used, _SPREAD_DECAY)
     return _labelled(numbers, rows), scores
 
 

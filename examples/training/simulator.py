@@ -153,7 +153,7 @@ def _young_year(w: World) -> np.ndarray:
 
 
 def _noise(w: World) -> np.ndarray:
-    w.horizon = min(max(w.horizon, w.n // 2), 240)
+    w.horizon = int(np.clip(w.n * w.between(0.4, 2.5), w.horizon, 300))
     w.t = np.arange(w.n + w.horizon)[:, None]
     return 1 + w.any_season() + w.noise(0.02, 0.2)
 
@@ -264,3 +264,27 @@ def simulate(count: int, seed: int, n_futures: int = 1) -> Iterator[Simulated]:
         index = pd.date_range(start, periods=len(values), freq=world.freq) if world.freq else None
         X = None if world.X is None else pd.DataFrame(world.X, index, ["event"])
         yield Simulated(kind, pd.Series(values[:, 0], index)[:n], values[n:], X)
+
+
+def simulate_chain(seed: int, n_old: int, n_new: int) -> tuple[pd.DataFrame, list[Simulated]]:
+    """Return a panel of old shops that share a season, and new shops that mostly have it too."""
+    rng = np.random.default_rng([seed, 0, 0])
+    world = World(rng, 1, n_futures=40)
+    world.freq, world.period = [("MS", 12), ("MS", 12), ("D", 7), ("QS", 4)][rng.integers(4)]
+    world.t = np.arange(9 * world.period)[:, None]
+    index = pd.date_range("2000-01-01", periods=len(world.t), freq=world.freq)
+    size, noise = world.between(0.08, 0.35), world.between(0.015, 0.08)
+    season = np.exp(size * world.shape())
+
+    def shop(season: np.ndarray) -> np.ndarray:
+        return world.between(50, 500) * season * np.exp(world.draws("normal", 0, noise))
+
+    world.n, new = len(index), []
+    old = {i: pd.Series(shop(season)[:, 0], index)[: 6 * world.period] for i in range(n_old)}
+    for _ in range(n_new):
+        first = 5 * world.period + rng.integers(world.period)
+        world.n = n = first + max(int(world.period * world.between(0.25, 1.6)), 3)
+        values = shop(season if world.chance(0.9) else np.exp(size * world.shape()))
+        past = pd.Series(values[first:n, 0], index[first:n])
+        new.append(Simulated("new shop", past, values[n : n + world.period], None))
+    return pd.concat(old).to_frame("y"), new

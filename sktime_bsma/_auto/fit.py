@@ -60,6 +60,7 @@ SPREAD_FACTS = (
     "intermittent",
     "owed",
     "roughness",
+    "whiteness",
 )
 
 

@@ -68,7 +68,11 @@ def features_of(
 
 
 def context_of(support: Support, responses: Responses) -> dict[str, float]:
-    """Return the facts that the prior and the rates may depend on."""
+    """Return the facts that the prior and the rates may depend on.
+
+    Each is of the order of 1. Those that few series have are larger, so that training, which keeps
+    the coefficients small, lets them count.
+    """
     # The plainest transform and the strongest, less the shocks.
     both = (responses.z + responses.terms)[[0, len(support.transforms) - 1]]
     (z, strongest), periods, extent = both[:, ~np.isnan(both[0])], support.periods, support.extent
@@ -79,6 +83,7 @@ def context_of(support: Support, responses: Responses) -> dict[str, float]:
     roughness = (np.abs(np.diff(z)).mean() + tiny) / (np.abs(z - z.mean()).mean() + tiny)
     surprises = np.abs(changes - np.median(changes))
     bend, slowing = _bend(z, lag)
+    signs = np.sign(np.diff(support.series.sample.y[support.series.sample.observed]))
     days = extent.step_days if extent.spans else np.nan
     return {
         "constant": 1.0,
@@ -97,10 +102,11 @@ def context_of(support: Support, responses: Responses) -> dict[str, float]:
         "whiteness": 2 * _whiteness(responses.z[len(support.transforms) - 1]) - 1,
         "line": _straightness(z, lag),
         "line when transformed": _straightness(strongest, lag),
+        "one way": 4 * (signs.sum() / (np.abs(signs).sum() + 3)) ** 4,
         "last surprise": np.tanh(surprises[-1] / (5 * np.median(surprises) + tiny)) ** 2,
         "last effect": _last_effect(responses.terms[0], both[0]),
-        "bend": bend,
-        "slowing": bend * slowing,
+        "bend": 4 * bend,
+        "slowing": 4 * bend * slowing,
         "changing season": _season_change(strongest, lag),
         "size of trend": np.arcsinh(min(abs(trend), 50) / 2) - 0.5,
     }
@@ -132,7 +138,7 @@ def _straightness(z: np.ndarray, lag: int) -> float:
 def _bend(z: np.ndarray, lag: int) -> tuple[float, float]:
     """Fit a line with one bend in its later half.
 
-    Return from 0 to 2 how plain the bend is, and towards 1 if the trend slows there.
+    Return from 0 to 1 how plain the bend is, and towards 1 if the trend slows there.
     """
     ages, phases = np.linspace(0, 1, len(z)), np.arange(len(z)) % lag
     left = z - np.mean(z[lag:] - z[:-lag]) / lag * np.arange(len(z))
@@ -151,7 +157,7 @@ def _bend(z: np.ndarray, lag: int) -> tuple[float, float]:
     explained = max(1 - (left.var() + 1e-20) / (about_line.var() + 1e-20) * (1 + 8 / len(z)), 0)
     whiteness = min((np.diff(left).var() / 2 + 1e-20) / (left.var() + 1e-20), 1)
     slowing = np.tanh(-2 * changes[best] * before / (before**2 + left.var() + 1e-20))
-    return 2 * explained * whiteness**2, slowing
+    return explained * whiteness**2, slowing
 
 
 def _season_change(z: np.ndarray, lag: int) -> float:
@@ -212,7 +218,7 @@ def response_attributes(
         "cycles, by how white they leave it": cycles
         * 3
         * (_whiteness(responses.z[0]) - _whiteness(z)),
-        "cycles, borrowed": cycles * effects.probabilities.get(PANEL, 0.0),
+        "cycles, borrowed": cycles * 2 * effects.probabilities.get(PANEL, 0.0),
         "without X": without_X,
         "misfit of the terms": np.tile(effects.misfits, len(effects.takes_shocks)),
         "follows shocks": follows_shocks,

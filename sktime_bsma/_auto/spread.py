@@ -1,8 +1,9 @@
 """Step 5: the width and the shape of each forecast, from the average's own past errors.
 
-In units of the models' own sd, the quantiles are a sum of five shapes. One is learnt. The others
-are those of the past errors at like leads, at like phases of two cycles, and at like levels. The
-logarithm of each shape's factor is linear in a few signs, such as how large recent errors were.
+In units of the models' own sd, the quantiles are a width times a weighted mean of five shapes. One
+is learnt. The others are those of the past errors at like leads, at like phases of two cycles, and
+at like levels. The logarithms of the width and of the weights are linear in a few signs, such as
+how large recent errors were.
 """
 
 from dataclasses import dataclass
@@ -24,6 +25,12 @@ _HALF_LIVES = (3, 24)  # of the recent volatility, in steps
 RECENT_STEPS = 4 * _HALF_LIVES[-1]
 _STEEPEST_SKEW = 0.4
 _GROSS = 4.0  # times the usual error
+_KINDS = ("phase", "longer phase", "level")  # of class, besides the lead
+# From 0 to 1, how plainly the classes of each kind differ, and the errors from normal ones.
+CONTRASTS = (
+    *(f"{what} by {kind}" for kind in _KINDS for what in ("sizes", "tails")),
+    "heavy tails",
+)
 
 
 class Outlook(NamedTuple):
@@ -63,21 +70,28 @@ class Signs(NamedTuple):
     """What the formula is applied to, a row per step."""
 
     signs: Any
+    contrasts: Any  # more signs, which choose among the shapes but leave the width alone
     context: Any
     shapes: Any  # (steps, 4, levels)
 
 
 def scores_of(numbers: Numbers, given: Signs) -> Any:
     """Return the quantiles in sds. It is written for any array library, as training needs."""
-    signs, context, shapes = given
-    xp = signs.__array_namespace__()
-    shared = xp.sum(xp.einsum("ts,sc->tc", signs, numbers["width"]) * context, axis=1)
-    logs = shared[:, None] + xp.einsum("tc,ck->tk", context, numbers["shares by context"])
-    logs = logs + xp.einsum("ts,sk->tk", signs, numbers["shares"])
-    tails = xp.einsum("ts,sk->tk", signs, numbers["tails"])
-    factors = xp.exp(xp.clip(logs[:, :, None] + tails[:, :, None] * (abs(SCORES) - 1) / 2, -20, 6))
-    learnt = SCORES + xp.einsum("tc,cl->tl", context, numbers["shape"])
-    return xp.sort(factors[:, 0] * learnt + xp.sum(factors[:, 1:] * shapes, axis=1), axis=1)
+    signs, contrasts, context, shapes = given
+    xp, outward = signs.__array_namespace__(), (abs(SCORES) - 1) / 2
+
+    def times(rows: Any, name: str) -> Any:  # no matrix product, whose rounding depends on the rows
+        return xp.einsum("ts,sk->tk", rows, numbers[name])
+
+    log_widths = xp.sum(times(signs, "width") * context, axis=1, keepdims=True)
+    log_widths = log_widths + times(signs, "width in the tails") * outward
+    every = xp.concat([signs, contrasts], axis=1)
+    logs = times(every, "shares") + times(context, "shares by context")
+    logs = logs[:, :, None] + times(every, "shares in the tails")[:, :, None] * outward
+    shares = xp.exp(logs - xp.max(logs, axis=1, keepdims=True))
+    shapes = xp.concat([(SCORES + times(context, "shape"))[:, None], shapes], axis=1)
+    mean = xp.sum(shares * shapes, axis=1) / xp.sum(shares, axis=1)
+    return xp.sort(xp.exp(xp.clip(log_widths, -20, 6)) * mean, axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +110,7 @@ class Spread:
     shapes: tuple[np.ndarray, ...]
     log_recent: np.ndarray  # by lead: the size of the later errors over that of all
     biases: np.ndarray  # by lead: from 0 if the errors cancel, to 1 if all have one sign
-    contrasts: np.ndarray  # how far the classes of each kind differ, and the errors from normal
-    tail_contrasts: np.ndarray  # how far they differ in how often gross errors come
+    contrasts: np.ndarray  # in the order of `CONTRASTS`
 
     @classmethod
     def of(
@@ -127,16 +140,16 @@ class Spread:
             np.bincount(by_lead, abs(errors)) + _IMAGINED
         )
 
-        log_sizes, contrasts, is_gross = [np.log(usual)], [], sizes > _GROSS
-        tails = []
+        log_sizes, contrasts = [np.log(usual)], []
         counts = [len(leads), _PHASES, _PHASES, _LEVEL_CLASSES]
         for own, count in zip(others, counts[1:], strict=True):
             # Each kind of class explains what the earlier ones left, so nothing counts twice.
             logs, contrast = _pattern(sizes, own, count, is_early)
             errors, sizes = errors / np.exp(logs)[own], sizes / np.exp(logs)[own]
             log_sizes.append(logs)
-            contrasts.append(contrast)
-            tails.append(_pattern(is_gross, own, count, is_early)[1] * np.tanh(is_gross.sum() / 10))
+            is_gross = sizes > _GROSS
+            of_tails = _pattern(is_gross, own, count, is_early)[1] * np.tanh(is_gross.sum() / 10)
+            contrasts += [contrast, of_tails]
         heaviness = np.log(
             (np.mean(errors**2) + 1e-9) / (np.mean(np.abs(errors)) ** 2 + 1e-9) / 1.57
         )
@@ -153,7 +166,6 @@ class Spread:
             log_recent=np.log(recent / usual),
             biases=biases,
             contrasts=np.array(contrasts),
-            tail_contrasts=np.array(tails),
         )
 
     def volatility(self, errors: np.ndarray) -> np.ndarray:
@@ -183,12 +195,9 @@ class Spread:
             "growth": np.log(outlook.growth).clip(0, 4) / 2,
             "skew": outlook.skew.clip(-1, 1),
             "bias": 3 * np.interp(logs, known, self.biases) ** 2,
-            "heavy tails": np.full(len(logs), self.contrasts[-1]),
         }
-        for i, name in enumerate(("phase", "longer phase", "level")):
+        for i, name in enumerate(_KINDS):
             signs[name] = self.log_sizes[i + 1][classes[i + 1]]
-            signs[f"contrast of {name}"] = np.full(len(logs), self.contrasts[i])
-            signs[f"tails by {name}"] = np.full(len(logs), 2 * self.tail_contrasts[i])
         return signs
 
     def given(self, outlook: Outlook, volatility: np.ndarray) -> Signs:
@@ -198,6 +207,7 @@ class Spread:
         classes = _classes(outlook, self.leads, self.periods, self.levels)
         return Signs(
             np.column_stack(list(self.signs(outlook, volatility).values())),
+            np.broadcast_to(3 * self.contrasts, (len(leads), len(CONTRASTS))),
             np.hstack([facts, np.log(leads) / 2 - 1, leads**-0.5]),
             np.stack([own[at] for own, at in zip(self.shapes, classes, strict=True)], axis=1),
         )

@@ -10,7 +10,7 @@ from sktime_bsma._arima.transform import Transform
 from sktime_bsma._auto.bank import Limits, SeasonLimits
 from sktime_bsma._auto.exact import exact_solver
 from sktime_bsma._auto.solver import Responses
-from sktime_bsma._auto.streamed import streamed_solver
+from sktime_bsma._auto.streamed import _FLOOR, streamed_solver
 from sktime_bsma._kernels.streamed_bank import Pairs
 
 WIDE = Limits(max_p=3, max_q=3, max_order=5)
@@ -183,5 +183,6 @@ def test_the_streamed_losses_are_errors_in_the_units_of_y(power):
     pairs, groups, recency = solver._scored_pairs(y == y)
     forecasts = transforms[0].inverse(every_forecast(solver, z[0], pairs))
     errors = np.abs(y[pairs.origins + pairs.leads - 1, None] - forecasts)
-    expected = np.vstack([recency[groups == g].T @ errors[groups == g] for g in range(4)])
-    np.testing.assert_allclose(np.exp(losses[:, 0]), expected, rtol=0.01)
+    expected = np.array([recency[groups == g].T @ errors[groups == g] for g in range(4)])
+    expected += _FLOOR * expected[:, :1].min(axis=2, keepdims=True)
+    np.testing.assert_allclose(np.exp(losses[:, 0]), np.vstack(expected), rtol=0.01)
