@@ -15,7 +15,7 @@ from simulator import Simulated, simulate, simulate_chain
 
 from sktime_bsma import AutoBayesianSARMAForecaster
 
-_CUTS_PER_FILE, _SIMULATED, _CHAINS = 60, 3200, 40
+_CUTS_PER_FILE, _SIMULATED, _CHAINS = 60, 4000, 40
 _COMPETITIONS = ("M3 monthly", "M3 quarterly", "M3 yearly", "Tourism quarterly")
 _FREQS = {12: "MS", 4: "QS", 1: "YS"}
 _HORIZONS = {12: 18, 4: 8, 1: 6}
@@ -38,7 +38,7 @@ def corpus(folder: Path | None) -> list[Window]:
     """List every window."""
     rng = np.random.default_rng(0)
     windows = list(_competitions())
-    young = list(_cut_short(windows[:1428:5] + windows[1428::12], rng))
+    young = list(_cut_short(windows[:1428:2] + windows[1428::12], rng))
     if folder is not None:
         windows += (library := list(_library(folder / "library.csv.gz", rng)))
         young += _cut_short(library[::3], rng)

@@ -13,14 +13,17 @@ from sktime_bsma._auto.fit import SPREAD_FACTS
 from sktime_bsma._auto.score import log_priors_and_rates
 from sktime_bsma._auto.spread import CONTRASTS, LEVELS, SCORES, Outlook, Signs, scores_of
 
-_STEPS, _BATCH, _PACE = 3000, 128, 0.02
+_STEPS, _BATCH, _PACE = 6000, 128, 0.02
 # What a squared departure from the start adds to the loss.
 _SCORE_DECAY, _SPREAD_DECAY = 1.5e-4, 2e-4
+_PRODUCT_DECAY = 1e-3  # more for a sign times a fact, which would mislead far from the corpus
+# Their share of the weight. Only they show plainly what a pattern in the errors is worth.
+_SIMULATED_IN_SCORE, _SIMULATED_IN_SPREAD = 0.25, 0.4
 _FIRST_RATES = {6: 0.05, 12: 1.5}  # by the number of losses: log scores, or log errors
 _SHAPES = ("learnt", "lead", "phase", "longer phase", "level")
 # A few wild series weigh little in a mean loss, but much in coverage. So levels are aimed wider,
 # and the outer ones most on short series, which hide best how wild they are.
-_WIDER, _WIDER_IF_YOUNG = 1.04, 0.08 * (np.abs(SCORES) > 1.5)
+_WIDER, _WIDER_IF_YOUNG = 1.04, 0.15 * (np.abs(SCORES) > 1.5)
 # The tails count for more than in the quantile loss, since they decide whether intervals cover.
 _LEVEL_WEIGHTS = np.gradient(LEVELS) / (LEVELS * (1 - LEVELS)) ** 0.75
 
@@ -47,7 +50,8 @@ def learn_score(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
         errors = jax.nn.softmax(logs + own["offsets"]) @ own["errors"] / own["unit"]
         return jnp.sqrt(errors**2 + 0.01).mean(), {"error": jnp.abs(errors).mean()}
 
-    numbers, scores = _descend(loss, start, data, _shares(examples) * is_used, _SCORE_DECAY)
+    weights = _shares(examples, _SIMULATED_IN_SCORE) * is_used
+    numbers, scores = _descend(loss, start, data, weights, _SCORE_DECAY)
     return _labelled(numbers, rows), scores
 
 
@@ -85,11 +89,11 @@ def learn_spread(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
             f"covers {1 - 2 * LEVELS[i]:.0%}": jnp.mean((errors[:, i] >= 0) & (errors[:, ~i] <= 0))
             for i in (5, 3)
         }
-        return pinball @ _LEVEL_WEIGHTS / 2, {"loss": 2 * pinball[5:-5].mean(), **covers}
+        products = _PRODUCT_DECAY * (numbers["width"][:, 1:] ** 2).sum()
+        return pinball @ _LEVEL_WEIGHTS / 2 + products, {"loss": 2 * pinball[5:-5].mean(), **covers}
 
-    # Only simulated series show plainly what a pattern in the errors is worth.
-    weights = _shares(examples) * [3 if each["source"] == "simulated" else 1 for each in examples]
-    numbers, scores = _descend(loss, start, data, weights * is_used, _SPREAD_DECAY)
+    weights = _shares(examples, _SIMULATED_IN_SPREAD) * is_used
+    numbers, scores = _descend(loss, start, data, weights, _SPREAD_DECAY)
     return _labelled(numbers, rows), scores
 
 
@@ -132,8 +136,12 @@ def _stacked(examples: list[dict], *names: str) -> dict[str, np.ndarray]:
     return {name: stack([each[name] for each in examples]) for name in names}
 
 
-def _shares(examples: list[dict]) -> np.ndarray:
-    return np.array([each["share"] for each in examples])
+def _shares(examples: list[dict], simulated_share: float) -> np.ndarray:
+    """Weigh by the solver's share of each forecast, and give the simulated series their due."""
+    shares = np.array([each["share"] for each in examples])
+    is_simulated = np.array([each["source"] == "simulated" for each in examples])
+    totals = np.bincount(is_simulated, shares)[1 * is_simulated]
+    return shares * np.where(is_simulated, simulated_share, 1 - simulated_share) / totals
 
 
 def _task_means(examples: list[dict], errors: np.ndarray) -> np.ndarray:

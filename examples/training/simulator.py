@@ -216,8 +216,20 @@ def _shocked(w: World) -> np.ndarray:
     return w.any_season() * np.exp(w.noise(0.02, 0.06) + shock)
 
 
+def _hours_with_a_shock(w: World) -> np.ndarray:
+    w.freq, w.period, w.n, w.horizon = "h", 24, int(w.between(400, 2500)), w.rng.choice([48, 168])
+    w.t = np.arange(w.n + w.horizon)[:, None]
+    week = w.chance(0.6) * w.between(0.05, 0.3) * (w.t // 24 % 7 > 4)
+    usual = 1 + w.between(0.05, 0.25) * w.shape() - week + w.noise(0.005, 0.05)
+    if w.chance(0.5):
+        return usual * np.where(w.t == w.n - w.rng.integers(2, 200), w.rng.choice([0, 3, 10]), 1)
+    return usual + (w.t >= w.n - w.between(8, 200)) * w.rng.choice([-1, 1]) * w.between(0.1, 0.6)
+
+
 def _events(w: World) -> np.ndarray:
     w.X = 1.0 * (w.rng.random(w.t.shape) < max(w.between(0.02, 0.15), 5 / w.n))
+    if w.chance(0.3):  # an amount, such as a price, that goes beyond its past range
+        w.X = w.rng.random(w.t.shape) * np.where(w.t < w.n, 0.6, 1.2)
     level, effect = np.exp(w.between(0.2, 0.5) * w.shape()), w.rng.choice([-0.7, 0.6, 2]) * w.X
     if w.chance(0.5):
         return level * (1 + effect) * np.exp(w.noise(0.01, 0.06))
@@ -249,6 +261,7 @@ KINDS: dict[str, tuple[Callable[[World], np.ndarray], float]] = {
     "ARIMA": (_arima, 0),
     "random walk": (_walk, 0),
     "one shock": (_shocked, 0),
+    "hours with a shock": (_hours_with_a_shock, 0),
     "known events": (_events, 4),
 }
 

@@ -17,11 +17,12 @@ from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import past_columns
 
 # The most steps that count as short, under a season that divides a year of months, and otherwise.
-# In a longer series no shock is sought, and the streamed filters clip their errors instead.
+# In a longer series the streamed filters clip their errors, which costs far less than a search.
 _SHORT_IN_MONTHS, _SHORT = 800, 320
 # A shock is sought if some error is this many times one that a tenth of them exceed. That is 4.6
 # sds of normal errors, and more where large ones are too common to be shocks.
 _LARGE = 2.8
+_FEW = 3  # typos, that a long series is searched for
 _TELLING = 0.01  # the p-value at which a doubtful term is worth estimating
 _MATURE_CYCLES, _LONG_CYCLE = 3, 400  # a table has a cycle that it has seen so often, or so long
 _PILOT_SEASON = 12  # the longest that the pilot filters; longer ones are quicker as terms
@@ -67,7 +68,19 @@ def floors_of(
 def may_have_shocks(series: ModelSeries, periods: tuple[int, ...]) -> bool:
     """Tell whether a series is one in which shocks are sought."""
     y = series.given.trimmed().y
-    return len(y) <= longest_short(periods) and not (series.may_stop and has_too_few_demands(y))
+    if series.may_stop and has_too_few_demands(y):
+        return False
+    return len(y) <= longest_short(periods) or _has_typos(y[~np.isnan(y)])
+
+
+def _has_typos(y: np.ndarray) -> bool:
+    """Tell whether a few values stand out from both neighbours far more than all others do.
+
+    The backtest cannot see the harm that such a value will do when its phase comes round again.
+    """
+    changes = np.diff(y)
+    heights = np.sort(np.minimum(abs(changes[:-1]), abs(changes[1:])))
+    return len(heights) > _FEW and heights[-1] > _LARGE * heights[-_FEW - 1] > 0
 
 
 def has_large_errors(

@@ -93,9 +93,9 @@ def test_a_value_without_its_regressors_counts_as_missing(kind):
 @every_estimator
 def test_the_first_rows_of_a_lagged_column_pass_in_silence(kind):
     lagged = X.assign(heat=X["heat"].shift(2))
-    expected = outcome(kind, Y[2:], lagged)
+    expected = outcome(kind, Y[2:], lagged, **linear(kind))
     for each in (lagged, lagged.dropna()):
-        np.testing.assert_allclose(outcome(kind, Y, each), expected, rtol=1e-6)
+        np.testing.assert_allclose(outcome(kind, Y, each, **linear(kind)), expected, rtol=1e-6)
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
