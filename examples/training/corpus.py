@@ -38,7 +38,7 @@ def corpus(folder: Path | None) -> list[Window]:
     """List every window."""
     rng = np.random.default_rng(0)
     windows = list(_competitions())
-    young = list(_cut_short(windows[:1428:2] + windows[1428::12], rng))
+    young = list(_cut_short(windows[:1428:5] + windows[1428::12], rng))
     if folder is not None:
         windows += (library := list(_library(folder / "library.csv.gz", rng)))
         young += _cut_short(library[::3], rng)

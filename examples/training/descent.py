@@ -15,15 +15,14 @@ from sktime_bsma._auto.spread import CONTRASTS, LEVELS, SCORES, Outlook, Signs, 
 
 _STEPS, _BATCH, _PACE = 6000, 128, 0.02
 # What a squared departure from the start adds to the loss.
-_SCORE_DECAY, _SPREAD_DECAY = 1.5e-4, 2e-4
-_PRODUCT_DECAY = 1e-3  # more for a sign times a fact, which would mislead far from the corpus
-# Their share of the weight. Only they show plainly what a pattern in the errors is worth.
-_SIMULATED_IN_SCORE, _SIMULATED_IN_SPREAD = 0.25, 0.4
+_SCORE_DECAY, _SPREAD_DECAY = 1.5e-4, 3e-4
+_PRODUCT_DECAY = 5e-4  # more for a sign times a fact, which would mislead far from the corpus
+_SIMULATED_SHARE = 0.25  # of the weight, for each solver
 _FIRST_RATES = {6: 0.05, 12: 1.5}  # by the number of losses: log scores, or log errors
 _SHAPES = ("learnt", "lead", "phase", "longer phase", "level")
-# A few wild series weigh little in a mean loss, but much in coverage. So levels are aimed wider,
-# and the outer ones most on short series, which hide best how wild they are.
-_WIDER, _WIDER_IF_YOUNG = 1.04, 0.15 * (np.abs(SCORES) > 1.5)
+# A few wild series weigh little in a mean loss, but much in coverage. So the inner levels are aimed
+# wider, and all of them on series of few cycles, which hide best how wild they are.
+_WIDER, _WIDER_IF_YOUNG = np.where(np.abs(SCORES) > 1.5, [[1.0], [0.3]], [[1.05], [0.05]])
 # The tails count for more than in the quantile loss, since they decide whether intervals cover.
 _LEVEL_WEIGHTS = np.gradient(LEVELS) / (LEVELS * (1 - LEVELS)) ** 0.75
 
@@ -50,8 +49,7 @@ def learn_score(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
         errors = jax.nn.softmax(logs + own["offsets"]) @ own["errors"] / own["unit"]
         return jnp.sqrt(errors**2 + 0.01).mean(), {"error": jnp.abs(errors).mean()}
 
-    weights = _shares(examples, _SIMULATED_IN_SCORE) * is_used
-    numbers, scores = _descend(loss, start, data, weights, _SCORE_DECAY)
+    numbers, scores = _descend(loss, start, data, _shares(examples) * is_used, _SCORE_DECAY)
     return _labelled(numbers, rows), scores
 
 
@@ -82,8 +80,8 @@ def learn_spread(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
         scores = scores_of(numbers, Signs(*(own[name] for name in Signs._fields)))
         quantiles = jnp.maximum(outlook.quantiles(scores), own["floor"][:, None])
         errors = (own["truth"][:, None] - quantiles) / own["unit"]
-        youth = own["context"][0, facts.index("youth")]
-        levels = ndtr(SCORES * (_WIDER + _WIDER_IF_YOUNG * jnp.minimum(youth, 1) ** 2))
+        youth = jnp.clip(-2 * own["context"][0, facts.index("cycles")] - 1, 0, 1)
+        levels = ndtr(SCORES * (_WIDER + _WIDER_IF_YOUNG * youth))
         pinball = jnp.maximum(levels * errors, (levels - 1) * errors).mean(axis=0)
         covers = {
             f"covers {1 - 2 * LEVELS[i]:.0%}": jnp.mean((errors[:, i] >= 0) & (errors[:, ~i] <= 0))
@@ -92,8 +90,7 @@ def learn_spread(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
         products = _PRODUCT_DECAY * (numbers["width"][:, 1:] ** 2).sum()
         return pinball @ _LEVEL_WEIGHTS / 2 + products, {"loss": 2 * pinball[5:-5].mean(), **covers}
 
-    weights = _shares(examples, _SIMULATED_IN_SPREAD) * is_used
-    numbers, scores = _descend(loss, start, data, weights, _SPREAD_DECAY)
+    numbers, scores = _descend(loss, start, data, _shares(examples) * is_used, _SPREAD_DECAY)
     return _labelled(numbers, rows), scores
 
 
@@ -136,12 +133,12 @@ def _stacked(examples: list[dict], *names: str) -> dict[str, np.ndarray]:
     return {name: stack([each[name] for each in examples]) for name in names}
 
 
-def _shares(examples: list[dict], simulated_share: float) -> np.ndarray:
+def _shares(examples: list[dict]) -> np.ndarray:
     """Weigh by the solver's share of each forecast, and give the simulated series their due."""
     shares = np.array([each["share"] for each in examples])
     is_simulated = np.array([each["source"] == "simulated" for each in examples])
     totals = np.bincount(is_simulated, shares)[1 * is_simulated]
-    return shares * np.where(is_simulated, simulated_share, 1 - simulated_share) / totals
+    return shares * np.where(is_simulated, _SIMULATED_SHARE, 1 - _SIMULATED_SHARE) / totals
 
 
 def _task_means(examples: list[dict], errors: np.ndarray) -> np.ndarray:

@@ -11,11 +11,11 @@ from sktime_bsma._arima.polynomials import decayed
 _DISCOUNTS = (0.995, 0.92, 0.6)  # of three running shares of steps with demand
 _FADES = (0.98, 0.8)  # by lead, of how far each of the quicker ones departs from the one before
 # Of the share at a phase: its discount, and the steps by which the share before it pulls on it.
-_CYCLE_DISCOUNT, _IMAGINED = 0.9, 0.7
+_CYCLE_DISCOUNT, _IMAGINED = 0.98, 8.0
 _SMOOTH_FROM = 12
 _LEAST_FURTHEST = 24  # of the leads that the regression learns from
 # Means and sds of the coefficients: an intercept, the three shares, a season, and a column of X.
-_PRIOR = np.array([(0, 0.3), (1, 0.3), (0.6, 0.3), (0.05, 0.3), (0.05, 0.3), (0, 1.5)])
+_PRIOR = np.array([(0, 0.3), (1, 0.3), (0.6, 0.3), (0.05, 0.3), (0.3, 0.8), (0, 1.5)])
 
 
 @dataclass(frozen=True, eq=False)
