@@ -104,21 +104,12 @@ def context_of(support: Support, responses: Responses) -> dict[str, float]:
         "line when transformed": _straightness(strongest, lag),
         "one way": 4 * (signs.sum() / (np.abs(signs).sum() + 3)) ** 4,
         "last surprise": np.tanh(surprises[-1] / (5 * np.median(surprises) + tiny)) ** 2,
-        "gross error": 3 * _grossness(z, lag, max(2 * max(periods, default=1), n // 10)),
         "last effect": _last_effect(responses.terms[0], both[0]),
         "bend": 4 * bend,
         "slowing": 4 * bend * slowing,
         "changing season": _season_change(strongest, lag),
         "size of trend": np.arcsinh(min(abs(trend), 50) / 2) - 0.5,
     }
-
-
-def _grossness(z: np.ndarray, lag: int, count: int) -> float:
-    """Return from 0 to 1 how far the largest of the latest changes exceeds nearly all others."""
-    changes = np.diff(z[lag:] - z[:-lag]) if 1 < lag < len(z) - 1 else np.diff(z)
-    sizes = np.abs(changes - np.median(changes))
-    ratio = sizes[-count:].max() / (np.quantile(sizes, 0.9) + 1e-9)
-    return np.tanh(np.log(max(ratio / 2.5, 1)))
 
 
 def _last_effect(terms: np.ndarray, z: np.ndarray) -> float:

@@ -22,7 +22,8 @@ _SHORT_IN_MONTHS, _SHORT = 800, 320
 # A shock is sought if some error is this many times one that a tenth of them exceed. That is 4.6
 # sds of normal errors, and more where large ones are too common to be shocks.
 _LARGE = 2.8
-_FEW = 3  # typos, that a long series is searched for
+# A long series is searched if up to a few values stand out this many times as far as any other.
+_FEW, _TYPO = 3, 8.0
 _TELLING = 0.01  # the p-value at which a doubtful term is worth estimating
 _MATURE_CYCLES, _LONG_CYCLE = 3, 400  # a table has a cycle that it has seen so often, or so long
 _PILOT_SEASON = 12  # the longest that the pilot filters; longer ones are quicker as terms
@@ -80,7 +81,7 @@ def _has_typos(y: np.ndarray) -> bool:
     """
     changes = np.diff(y)
     heights = np.sort(np.minimum(abs(changes[:-1]), abs(changes[1:])))
-    return len(heights) > _FEW and heights[-1] > _LARGE * heights[-_FEW - 1] > 0
+    return len(heights) > _FEW and heights[-1] > _TYPO * heights[-_FEW - 1] > 0
 
 
 def has_large_errors(

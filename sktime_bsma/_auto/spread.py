@@ -25,6 +25,8 @@ _HALF_LIVES = (3, 24)  # of the recent volatility, in steps
 RECENT_STEPS = 4 * _HALF_LIVES[-1]
 _STEEPEST_SKEW = 0.4
 _GROSS = 4.0  # times the usual error
+# Few series have signs beyond this, so there the width just follows the size of the past errors.
+_LEARNT_RANGE, _SIZE = (-1.0, 3.0), 1
 _KINDS = ("phase", "longer phase", "level")  # of class, besides the lead
 # From 0 to 1, how plainly the classes of each kind differ, and the errors from normal ones.
 CONTRASTS = (
@@ -83,7 +85,9 @@ def scores_of(numbers: Numbers, given: Signs) -> Any:
     def times(rows: Any, name: str) -> Any:  # no matrix product, whose rounding depends on the rows
         return xp.einsum("ts,sk->tk", rows, numbers[name])
 
+    size, signs = signs[:, _SIZE, None], xp.clip(signs, *_LEARNT_RANGE)
     log_widths = xp.sum(times(signs, "width") * context, axis=1, keepdims=True)
+    log_widths = log_widths + size - signs[:, _SIZE, None]
     log_widths = log_widths + times(signs, "width in the tails") * outward
     every = xp.concat([signs, contrasts], axis=1)
     logs = times(every, "shares") + times(context, "shares by context")

@@ -99,6 +99,7 @@ def test_an_interrupted_fit_leaves_nothing_behind(kind, monkeypatch):
 
     model = make(kind).fit(Y)
     monkeypatch.setattr(Filter, "run", interrupt)
+    monkeypatch.setattr("sktime_bsma._auto.fit.run_bank", interrupt)
     with pytest.raises(KeyboardInterrupt):
         model.fit(Y[:40])
     assert not model.is_fitted
