@@ -15,14 +15,14 @@ from sktime_bsma._auto.spread import CONTRASTS, LEVELS, SCORES, Outlook, Signs, 
 
 _STEPS, _BATCH, _PACE = 6000, 128, 0.02
 # What a squared departure from the start adds to the loss.
-_SCORE_DECAY, _SPREAD_DECAY = 1.5e-4, 3e-4
+_SCORE_DECAY, _SPREAD_DECAY = 2e-4, 3e-4
 _PRODUCT_DECAY = 5e-4  # more for a sign times a fact, which would mislead far from the corpus
-_SIMULATED_SHARE = 0.25  # of the weight, for each solver
+_SIMULATED_SHARE = 0.4  # of the weight, for each solver
 _FIRST_RATES = {6: 0.05, 12: 1.5}  # by the number of losses: log scores, or log errors
 _SHAPES = ("learnt", "lead", "phase", "longer phase", "level")
 # A few wild series weigh little in a mean loss, but much in coverage. So the inner levels are aimed
 # wider, and all of them on series of few cycles, which hide best how wild they are.
-_WIDER, _WIDER_IF_YOUNG = np.where(np.abs(SCORES) > 1.5, [[1.0], [0.3]], [[1.05], [0.05]])
+_WIDER, _WIDER_IF_YOUNG = np.where(np.abs(SCORES) > 1.5, [[1.0], [0.35]], [[1.06], [0.05]])
 # The tails count for more than in the quantile loss, since they decide whether intervals cover.
 _LEVEL_WEIGHTS = np.gradient(LEVELS) / (LEVELS * (1 - LEVELS)) ** 0.75
 
