@@ -2,11 +2,17 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from sktime_bsma import AutoBayesianSARMAForecaster, BayesianSMAForecaster, simulate_sarma
 
 PATTERN = np.array([0.8, 0.82, 0.93, 0.95, 1.0, 1.02, 1.05, 1.0, 0.95, 1.0, 1.13, 1.35])
 YEAR = range(1, 13)
+
+
+def known_miss(reason):
+    """Mark a right outcome that the learnt table misses. The mark must go once a table meets it."""
+    return pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True)
 
 
 def monthly(values, start="2010-01"):

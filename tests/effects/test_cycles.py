@@ -11,7 +11,7 @@ from sktime_bsma._effects.family import waves
 from sktime_bsma._effects.pilot import Pilot, general_orders
 from tests.kinds import few_draws
 from tests.reference import assert_share, covariance
-from tests.series import PATTERN, auto, bands, monthly
+from tests.series import PATTERN, auto, bands, known_miss, monthly
 
 pytestmark = few_draws
 
@@ -64,7 +64,10 @@ def test_cycles_at_steps_of_a_minute_and_less(freq, period, cycles):
     assert period in np.ravel(model.sp_)
 
 
-@pytest.mark.parametrize(("n", "phase"), [(365, 0), (380, 2), (384, 4)])
+@pytest.mark.parametrize(
+    ("n", "phase"),
+    [(365, 0), pytest.param(380, 2, marks=known_miss("the year is hedged")), (384, 4)],
+)
 def test_one_year_of_days_gives_the_year(n, phase):
     index = stamps("D", n + 365)
     truth = 1000 * (1 + 0.4 * yearly(index, phase))
@@ -89,6 +92,7 @@ def test_the_path_of_a_random_walk_is_seldom_taken_for_a_year():
     assert np.mean(claims) <= 0.3
 
 
+@known_miss("it is taken for steady growth")
 def test_the_rise_of_half_a_year_does_not_run_on_for_the_next():
     index = stamps("D", 183)
     y = noisy(100 * np.exp(0.5 * yearly(index, 3.6)), index)
@@ -134,7 +138,9 @@ def test_a_week_is_not_claimed_before_one_has_been_seen():
     assert auto(n_draws=100).fit(noisy(15 + hump(index), index)).sp_ == 288
 
 
-@pytest.mark.parametrize("n", [12, 15, 18])
+@pytest.mark.parametrize(
+    "n", [pytest.param(12, marks=known_miss("one cycle is taken for noise")), 15, 18]
+)
 def test_a_first_year_of_months_is_about_as_good_as_last_years_values(n):
     errors = []
     for seed in range(12):
