@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma._arima.polynomials import difference
-from sktime_bsma._arima.seasons import per_season, seasonal_periods
+from sktime_bsma._arima.seasons import per_season
 from sktime_bsma._arima.transform import Transform, outside_domain
 from sktime_bsma._limits import Limit
 
@@ -90,10 +90,15 @@ def interpolated(z: np.ndarray) -> np.ndarray:
     return pd.DataFrame(z).interpolate(limit_direction="both").to_numpy(copy=True)
 
 
+def _whole_periods(automatic: Any) -> tuple[int, ...]:
+    """Return a fit's seasons. A cycle that it found at a fractional length is left to the lags."""
+    return tuple(int(p) for p in np.ravel(automatic.sp_) if p > 1 and float(p).is_integer())
+
+
 def choose_layout(y: np.ndarray, automatic: Sequence[Any], options: dict[str, Any]) -> Layout:
     """Take each column's transform and differencing from its automatic fit, unless given."""
     n, k = y.shape
-    found = [own for each in automatic if (own := seasonal_periods(each.sp_))]
+    found = [own for each in automatic if (own := _whole_periods(each))]
     seasons = max(found, key=found.count, default=())
     if not seasons and np.any(options["D"]):
         raise ValueError(f"D is {options['D']!r}, but y has no season. Set sp, or leave D out.")
@@ -142,7 +147,7 @@ def _differences(
     z: np.ndarray, automatic: Any, seasons: tuple[int, ...], options: dict[str, Any]
 ) -> tuple[int, ...]:
     """Return the lags at which a column is differenced."""
-    models, own = automatic.models_, seasonal_periods(automatic.sp_)
+    models, own = automatic.models_, _whole_periods(automatic)
     given = (
         [None] * len(seasons) if options["D"] is None else per_season("D", options["D"], seasons)
     )

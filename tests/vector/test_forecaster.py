@@ -255,3 +255,11 @@ def test_twenty_columns_with_a_bar_and_a_picture(capsys):
     plt.close("all")
     with pytest.raises(TypeError, match="needs a BayesianVectorSARMAForecaster"):
         plot_inclusion(AutoBayesianSARMAForecaster())
+
+
+def test_a_cycle_of_fractional_length_is_forecast():
+    waves = np.cos(2 * np.pi * np.arange(130)[:, None] / 9.6 + [0, 1])
+    noise = np.random.default_rng(0).normal(0, 0.1, waves.shape)
+    y = pd.DataFrame(waves + noise, pd.period_range("1850", periods=130, freq="Y"), ["a", "b"])
+    forecast = quick().fit(y[:120]).predict(range(1, 11))
+    assert forecast.to_numpy() == pytest.approx(waves[120:], abs=0.3)
