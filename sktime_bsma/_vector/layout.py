@@ -90,15 +90,16 @@ def interpolated(z: np.ndarray) -> np.ndarray:
     return pd.DataFrame(z).interpolate(limit_direction="both").to_numpy(copy=True)
 
 
-def _whole_periods(automatic: Any) -> tuple[int, ...]:
-    """Return a fit's seasons. A cycle that it found at a fractional length is left to the lags."""
-    return tuple(int(p) for p in np.ravel(automatic.sp_) if p > 1 and float(p).is_integer())
+def _seasons_of(automatic: Any) -> tuple[int, ...]:
+    """Return a fit's seasons. A cycle that it found in the values may drift, so lags carry it."""
+    found = getattr(automatic._fitted, "found", None)
+    return tuple(int(p) for p in np.ravel(automatic.sp_) if p > 1 and p != found)
 
 
 def choose_layout(y: np.ndarray, automatic: Sequence[Any], options: dict[str, Any]) -> Layout:
     """Take each column's transform and differencing from its automatic fit, unless given."""
     n, k = y.shape
-    found = [own for each in automatic if (own := _whole_periods(each))]
+    found = [own for each in automatic if (own := _seasons_of(each))]
     seasons = max(found, key=found.count, default=())
     if not seasons and np.any(options["D"]):
         raise ValueError(f"D is {options['D']!r}, but y has no season. Set sp, or leave D out.")
@@ -147,7 +148,7 @@ def _differences(
     z: np.ndarray, automatic: Any, seasons: tuple[int, ...], options: dict[str, Any]
 ) -> tuple[int, ...]:
     """Return the lags at which a column is differenced."""
-    models, own = automatic.models_, _whole_periods(automatic)
+    models, own = automatic.models_, _seasons_of(automatic)
     given = (
         [None] * len(seasons) if options["D"] is None else per_season("D", options["D"], seasons)
     )
