@@ -24,9 +24,9 @@ FEWEST_ROWS = 8  # after differencing; fewer cannot tell a variance
 _FIRST_LAGS = 12  # enough for a cycle of a decade in yearly data
 _LONGEST_FREE_MA = 25  # a day of hours and one more; the work of a move grows with the lag
 _HARMONICS = 6  # all that months have, and a smooth shape for longer seasons
-# This much weight earns a seasonal difference. Its MA factor can undo one that was not needed,
-# whereas harmonics cannot follow a season that drifts.
-_SEASONAL_DOUBT = 0.25
+# This much weight earns a difference. The automatic fit hedges, and gives one about half even on a
+# stationary series, whose true lags it would hide.
+_SURE = 0.75
 # The automatic fit may difference mere noise, and undo that by an MA term. That would blur a lead,
 # so no difference is taken that multiplies the variance by more than this; noise gives 2.
 _OVERDONE = 1.5
@@ -158,10 +158,10 @@ def _differences(
             lags += (lag,) * int(order)
             continue
         if lag == 1:
-            order = _weighted_quantile(models, models["d"])
+            order = _weighted_quantile(models, models["d"], 1 - _SURE)
         elif lag in own and lag <= min(LONGEST_LAG.most, len(z) // 2):
             orders = [(*np.ravel(D), *[0] * len(own))[own.index(lag)] for D in models["D"]]
-            order = _weighted_quantile(models, orders, 1 - _SEASONAL_DOUBT)
+            order = _weighted_quantile(models, orders, 1 - _SURE)
         for _ in range(int(order or 0)):
             w = difference(z, lags)
             if len(w) - lag >= FEWEST_ROWS and difference(w, (lag,)).var() <= _OVERDONE * w.var():
