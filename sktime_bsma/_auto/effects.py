@@ -17,12 +17,14 @@ from sktime_bsma._auto.screen import (
     filtered_periods,
     floors_of,
     has_large_errors,
+    longest_short,
     mature_periods,
     may_have_shocks,
     pilot_orders,
 )
 from sktime_bsma._auto.solver import Responses
 from sktime_bsma._auto.support import Support
+from sktime_bsma._auto.typos import without_typos
 from sktime_bsma._effects.calendar_terms import EXPECTED, young_cycles
 from sktime_bsma._effects.cycles import StepCycle
 from sktime_bsma._effects.estimator import Estimate, TermEstimator, typical_y
@@ -61,6 +63,7 @@ class Effects:
     owed_log_dets: np.ndarray
     shocks: Shocks | None = None
     probabilities: dict[Hashable, float] = field(default_factory=dict)  # by source
+    periods: tuple[int, ...] | None = None  # at which a peak is no typo; None if nothing is one
 
     def responses(self, sample: Sample, X: np.ndarray) -> Responses:
         """Take the effects out of a trimmed sample. `X` has the columns, perhaps further on."""
@@ -75,8 +78,10 @@ class Effects:
             sums = [np.bincount(events.steps, sizes, len(X)) for sizes in events.sizes]
             onsets[rows][:n_transforms] = np.array(sums) / own.n_scenarios
         z = np.tile(sample.transformed(self.transforms).T, (len(self.takes_shocks), 1))
-        transforms = self.transforms * len(self.takes_shocks)
-        return Responses(z - (terms + shocks)[:, :n], terms, shocks - onsets, transforms)
+        z -= (terms + shocks)[:, :n]
+        if self.periods is not None and n > longest_short(self.periods):
+            z = without_typos(z, n_transforms, self.periods)
+        return Responses(z, terms, shocks - onsets, self.transforms * len(self.takes_shocks))
 
     def of_terms(self, X: np.ndarray) -> np.ndarray:
         """Return the mean effect of some rows of the columns, a row per response."""
@@ -152,7 +157,8 @@ def effects_of(support: Support, options: Options) -> Effects:
         carried = tuple(p for p in filtered if not terms.carried_by([p]))
         estimator = TermEstimator(problem, floors_of(sample, transforms, support.periods))
         estimate = estimator.for_bank(general, carried, clips=options.outliers)
-    return _recorded(estimate, support, listed)
+    periods = support.periods if options.outliers else None
+    return replace(_recorded(estimate, support, listed), periods=periods)
 
 
 def _recorded(estimate: Estimate, support: Support, listed: TermSet) -> Effects:

@@ -7,6 +7,7 @@ from scipy.special import expit, logit
 
 from sktime_bsma._arima.design import Sample
 from sktime_bsma._arima.polynomials import decayed
+from sktime_bsma._forecast.curves import LEVELS
 
 _DISCOUNTS = (0.995, 0.92, 0.6)  # of three running shares of steps with demand
 _FADES = (0.98, 0.8)  # by lead, of how far each of the quicker ones departs from the one before
@@ -83,6 +84,15 @@ class OccurrenceModel:
         low, high = self.x_range
         scaled = (2 * np.clip(X, low, high) - low - high) / np.where(high > low, high - low, 1)
         return np.column_stack([*columns, np.nan_to_num(scaled)])
+
+
+def rare_sizes(y: np.ndarray) -> np.ndarray:
+    """Return the quantiles of a demand, if too few have been seen for the bank to tell a spread.
+
+    They are exponential, which assumes nothing but the mean.
+    """
+    demands = y[y > 0]
+    return -np.log1p(-LEVELS) * demands.sum() / max(len(demands), 1)
 
 
 def _around(rows: np.ndarray, places: np.ndarray, reach: int) -> np.ndarray:

@@ -37,6 +37,7 @@ def find_period(
     for period in known:  # a season that changes leaves power beside its harmonics
         is_near = abs((frequencies * period + 0.5) % 1 - 0.5) < 1.5 * period / n
         ratios[is_near & (frequencies * period > 0.5)] = 1
+    spectrum = ratios * background  # in which a named cycle shows, however seldom it was seen
     ratios[: int(size * _LEAST_CYCLES / n)] = 0
     if ratios.max() < _SURE:
         return None
@@ -63,7 +64,7 @@ def find_period(
     odds = log_odds(near)
     if odds.max() < _SURE - np.log(n):
         return None
-    best, is_whole = _located(near[odds.argmax()], ratios, background, n, named)
+    best, is_whole = _located(near[odds.argmax()], spectrum, background, n, named)
     if (
         best is None
         or max(odds.max(), log_odds(np.array([best]))[0] + is_whole * np.log(n)) < _SURE
@@ -84,11 +85,11 @@ def _size(n: int) -> int:
 
 
 def _located(
-    rough: float, ratios: np.ndarray, background: np.ndarray, n: int, named: tuple[float, ...]
+    rough: float, spectrum: np.ndarray, background: np.ndarray, n: int, named: tuple[float, ...]
 ) -> tuple[float | None, bool]:
     """Return the frequency at which the strong harmonics peak, and whether its period is whole."""
     k = np.arange(1, min(_HARMONICS, max(int(0.501 / rough), 1)) + 1)
-    spline, size = spline_filter1d(ratios * background, mode="mirror"), _size(n)
+    spline, size = spline_filter1d(spectrum, mode="mirror"), _size(n)
 
     def at(frequencies: np.ndarray) -> np.ndarray:
         return map_coordinates(spline, [frequencies * size], mode="mirror", prefilter=False)
@@ -108,7 +109,8 @@ def _located(
     # A whole period is far likelier than any one of the fractions around it.
     whole = 1 / max(round(1 / best), 2)
     is_whole = power(np.array([whole]))[0] + np.log(n) > 0.98 * most
-    rivals = np.array([1 / each for each in named if abs(each * best - 1) < _CLOSE])
+    reach = max(_CLOSE * best, 0.5 / n)  # few cycles cannot place a period closely
+    rivals = np.array([1 / each for each in named if abs(best - 1 / each) < reach])
     if len(rivals) and power(rivals).max() > _AS_WELL * most:
         return None, False
     return (whole if is_whole else best), is_whole

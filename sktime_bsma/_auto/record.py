@@ -11,7 +11,7 @@ from sktime_bsma._arima.design import Sample
 from sktime_bsma._auto.average import BankAverage, Series
 from sktime_bsma._auto.description import described
 from sktime_bsma._auto.effects import Effects
-from sktime_bsma._auto.occurrence import OccurrenceModel
+from sktime_bsma._auto.occurrence import OccurrenceModel, rare_sizes
 from sktime_bsma._auto.spread import LEVELS, Spread
 from sktime_bsma._effects.term_set import TermSet
 from sktime_bsma._fit.record import BaseFit, Fit
@@ -92,7 +92,9 @@ class AutoFit(BaseFit):
             leads, n_unseen = np.maximum(targets + 1 - n, 0), len(placed.sample.y) - seen.stop
             rows = np.flatnonzero((targets >= self.n_start) & ~np.isnan(placed.X).any(axis=1))
             rows = rows[np.argsort(targets[rows], kind="stable")] if n >= self.n_start else rows[:0]
-            if len(rows):
+            if self.occurrence and not self.series.intermittent:
+                knots[rows] = rare_sizes(placed.sample.y)
+            elif len(rows):
                 knots[rows], shared[rows] = self._quantiles(
                     placed.sample.at(seen), targets[rows], placed.X[rows]
                 )

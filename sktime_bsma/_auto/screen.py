@@ -22,8 +22,6 @@ _SHORT_IN_MONTHS, _SHORT = 800, 320
 # A shock is sought if some error is this many times one that a tenth of them exceed. That is 4.6
 # sds of normal errors, and more where large ones are too common to be shocks.
 _LARGE = 2.8
-# A long series is searched if up to a few values stand out this many times as far as any other.
-_FEW, _TYPO = 3, 8.0
 _TELLING = 0.01  # the p-value at which a doubtful term is worth estimating
 _MATURE_CYCLES, _LONG_CYCLE = 3, 400  # a table has a cycle that it has seen so often, or so long
 _PILOT_SEASON = 12  # the longest that the pilot filters; longer ones are quicker as terms
@@ -71,17 +69,7 @@ def may_have_shocks(series: ModelSeries, periods: tuple[int, ...]) -> bool:
     y = series.given.trimmed().y
     if series.may_stop and has_too_few_demands(y):
         return False
-    return len(y) <= longest_short(periods) or _has_typos(y[~np.isnan(y)])
-
-
-def _has_typos(y: np.ndarray) -> bool:
-    """Tell whether a few values stand out from both neighbours far more than all others do.
-
-    The backtest cannot see the harm that such a value will do when its phase comes round again.
-    """
-    changes = np.diff(y)
-    heights = np.sort(np.minimum(abs(changes[:-1]), abs(changes[1:])))
-    return len(heights) > _FEW and heights[-1] > _TYPO * heights[-_FEW - 1] > 0
+    return len(y) <= longest_short(periods)
 
 
 def has_large_errors(

@@ -127,8 +127,7 @@ class StreamedSolver:
         """Return the log of the mean absolute error, by group of leads, at three recencies."""
         n, n_arimas = len(y), len(self.arimas)
         pairs, groups, recency = self._scored_pairs(~np.isnan(y))
-        targets, plain = pairs.origins + pairs.leads - 1, self._filters(pairs.leads.max())
-        filters = [_with_echo(plain, each) for each in self.tables]
+        targets, furthest = pairs.origins + pairs.leads - 1, pairs.leads.max()
         losses = np.zeros((len(responses.z), len(self.tables), _N_LEADS // 2, 3, n_arimas))
         sigmas, typical = np.ones(losses.shape[:2] + losses.shape[4:]), np.nanmean(y, keepdims=True)
         no_sums = np.empty(0), np.zeros(n_arimas // WIDTH, np.int64), np.empty((0, 0, 0))
@@ -141,10 +140,11 @@ class StreamedSolver:
             step, power, _ = inverse
             truth = truth * step if power == 1 else transform.inverse(truth) - origin
             truth = truth / unit
-            for tables, own_filters, own in zip(self.tables, filters, losses[row], strict=True):
+            for tables, own in zip(self.tables, losses[row], strict=True):
                 left, seasonal = self._deseasonalized(z, tables, pairs, terms[targets])
                 scoring = kernels.Scoring(inverse, truth, groups, recency, own)
-                kernels.stream(left, seasonal, pairs, own_filters, scoring, *no_sums, self._room())
+                filters = _filters(self, furthest, _echoes(tables))
+                kernels.stream(left, seasonal, pairs, filters, scoring, *no_sums, self._room())
             losses[row] *= unit
             stretch = np.exp(transform.log_derivative(typical))
             stretch = stretch if len(set(responses.transforms)) > 1 else 1 / step
@@ -169,12 +169,12 @@ class StreamedSolver:
         slots = slots_for(weights, by_model)
         moments = np.zeros((slots.size if by_model else len(z), len(pairs.leads), 2 * WIDTH))
         slots, weights = (each.reshape(len(z), len(self.tables), -1) for each in (slots, weights))
-        plain, none = self._filters(pairs.leads.max()), np.empty(0)
+        furthest, none = pairs.leads.max(), np.empty(0)
         scoring = kernels.Scoring(none, none, pairs.leads[:0], none[:, None], np.empty((0, 0, 0)))
         for row, own in np.argwhere(slots.max(axis=2) >= 0):
             left, seasonal = self._deseasonalized(z[row], self.tables[own], pairs, 0 * pairs.leads)
             sums = weights[row, own], slots[row, own], moments
-            filters = _with_echo(plain, self.tables[own])
+            filters = _filters(self, furthest, _echoes(self.tables[own]))
             kernels.stream(left, seasonal, pairs, filters, scoring, *sums, self._room())
         return summed(moments, len(z), by_model)
 
@@ -227,13 +227,6 @@ class StreamedSolver:
     def _room(self) -> np.ndarray:
         return np.empty((len(self._split[1]) + 1) * WIDTH)
 
-    def _filters(self, furthest: int) -> kernels.Filters:
-        lags = len(self._split[1])
-        impulse = np.eye(lags + 1, 1, -lags).repeat(len(self.arimas), axis=1)
-        impulses = divided(impulse, self.arimas.ar, lags + furthest)
-        trends = np.column_stack([np.ones(furthest), np.arange(1, furthest + 1)])
-        return kernels.Filters(*self._split, impulses, trends)
-
     @cached_property
     def _split(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The settings, AR and gains that give psi_j as level + slope j + a departure."""
@@ -252,12 +245,26 @@ class StreamedSolver:
         return settings, -ar[1:], gains
 
 
-def _with_echo(filters: kernels.Filters, tables: np.ndarray) -> kernels.Filters:
+def _echoes(tables: np.ndarray) -> tuple[tuple[int, float], ...]:
+    """Return the period and the gain of any table that holds the level."""
+    return tuple((int(own[0]), 1 / own[1]) for own in tables.tolist() if own[kernels.MULTIPLIES])
+
+
+@lru_cache(24)
+def _filters(
+    solver: StreamedSolver, furthest: int, echoes: tuple[tuple[int, float], ...]
+) -> kernels.Filters:
     """Let a table that holds the level take up the forecasts of each cycle, as it would values."""
-    for period, memory, *_ in tables[tables[:, kernels.MULTIPLIES] > 0]:
-        impulses, trends = (echoed(a, int(period), 1 / memory) for a in filters[-2:])
-        filters = filters._replace(impulses=impulses, trends=trends)
-    return filters
+    if echoes:
+        filters = _filters(solver, furthest, echoes[1:])
+        impulses, trends = (echoed(each, *echoes[0]) for each in filters[-2:])
+        return filters._replace(impulses=impulses, trends=trends)
+    lags = len(solver._split[1])
+    impulse = np.eye(lags + 1, 1, -lags).repeat(len(solver.arimas), axis=1)
+    trends = np.column_stack([np.ones(furthest), np.arange(1, furthest + 1)])
+    return kernels.Filters(
+        *solver._split, divided(impulse, solver.arimas.ar, lags + furthest), trends
+    )
 
 
 def _scale_of(

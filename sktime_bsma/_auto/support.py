@@ -66,8 +66,10 @@ def support_of(history: History, options: Options, space: Space) -> Support:
     occurrence = None
     n_zeros, n_demands = np.sum(series.given.y == 0), np.sum(series.given.y > 0)
     if series.may_stop and n_demands and n_zeros > _INTERMITTENT * (n_zeros + n_demands):
-        occurrence = OccurrenceModel.fitted(series.given, tuple(s.period for s in limits.seasons))
         series = replace(series, intermittent=bool(n_demands >= _fewest_values(series, limits)))
+        if series.intermittent or n_zeros > n_demands:  # else it has only just been launched
+            periods = tuple(each.period for each in limits.seasons)
+            occurrence = OccurrenceModel.fitted(series.given, periods)
     _check_length(series, limits)
     transforms = _transforms(options.boxcox, series, options.panel_prior is not None)
     seasons = (*seasons[:1], *(each for each in seasons[1:] if n >= _LEAST_CYCLES * each))

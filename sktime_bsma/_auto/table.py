@@ -5,6 +5,7 @@ import pandas as pd
 
 from sktime_bsma._auto.average import BankAverage
 from sktime_bsma._auto.support import Support
+from sktime_bsma._fit.model_table import order_columns
 
 
 def _orders_of(average: BankAverage, support: Support) -> np.ndarray:
@@ -34,7 +35,7 @@ def _orders_of(average: BankAverage, support: Support) -> np.ndarray:
 
 def model_table(averages: list[BankAverage], shares: list[float], support: Support) -> pd.DataFrame:
     """Return a row for each set of orders and transform, best first."""
-    periods, transforms = support.periods, support.transforms
+    transforms = support.transforms
     rows = np.vstack(
         [np.column_stack([_orders_of(a, support), a.responses % len(transforms)]) for a in averages]
     )
@@ -45,10 +46,7 @@ def model_table(averages: list[BankAverage], shares: list[float], support: Suppo
     ranks = np.argsort(-totals, kind="stable")
     rows = rows[firsts[ranks]]
     orders = rows[:, :-2].reshape(len(rows), 3, -1).swapaxes(0, 1)
-    columns = dict(zip("pdq", orders[..., 0], strict=True))
-    for name, own in zip("PDQ", orders[..., 1:], strict=True):
-        columns[name] = list(map(tuple, own.tolist())) if len(periods) > 1 else own.sum(axis=1)
-    columns["with_intercept"] = rows[:, -2] > 0
+    columns = order_columns(orders, rows[:, -2] > 0)
     columns["boxcox"] = np.array([each.power for each in transforms], dtype=float)[rows[:, -1]]
     if support.series.bounds.whole:  # programs that were written for an earlier release may read it
         columns["negative_binomial"] = np.zeros(len(rows), bool)

@@ -25,17 +25,22 @@ def orders_of(candidate: Candidate, n_seasons: int) -> dict[str, Any]:
     }
 
 
+def order_columns(orders: np.ndarray, with_intercept: np.ndarray) -> dict[str, Any]:
+    """Name the axes of the AR, differencing and MA orders, by model and by period."""
+    columns: dict[str, Any] = dict(zip("pdq", orders[..., 0], strict=True))
+    for name, seasonal in zip("PDQ", orders[..., 1:], strict=True):
+        has_several = seasonal.shape[1] > 1
+        columns[name] = list(map(tuple, seasonal.tolist())) if has_several else seasonal.sum(axis=1)
+    return columns | {"with_intercept": with_intercept}
+
+
 def model_table(
     candidates: list[Candidate], probabilities: np.ndarray, with_powers: bool = False
 ) -> pd.DataFrame:
     """Return a row per candidate, with its orders and its probability."""
     *sides, drifts, powers = zip(*candidates, strict=True)
     orders = np.fromiter(chain.from_iterable(chain(*sides)), int).reshape(3, len(candidates), -1)
-    columns: dict[str, Any] = dict(zip("pdq", orders[..., 0], strict=True))
-    for name, seasonal in zip("PDQ", orders[..., 1:], strict=True):
-        has_several = seasonal.shape[1] > 1
-        columns[name] = list(map(tuple, seasonal.tolist())) if has_several else seasonal.sum(axis=1)
-    columns["with_intercept"] = np.array(drifts) | ~orders[1].any(axis=1)
+    columns = order_columns(orders, np.array(drifts) | ~orders[1].any(axis=1))
     if with_powers:
         columns["boxcox"] = np.array(powers, dtype=float)
     return pd.DataFrame(columns | {"probability": probabilities})

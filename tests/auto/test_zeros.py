@@ -87,7 +87,13 @@ def test_one_sale_at_the_end_may_be_the_only_one():
     assert (bands(auto().fit(monthly([0] * 47 + [100])))[0] == 0).all()
 
 
-@known_miss("the 95% band stays far below that sale")
+@pytest.mark.parametrize("steps", [[5, 30], [12, 40]])
+def test_two_sales_give_about_the_mean_demand(steps):
+    y = monthly(np.zeros(48))
+    y.iloc[steps] = 60.0
+    assert 0.5 < auto(point="mean").fit(y).predict(range(1, 13)).mean() / y.mean() < 2
+
+
 def test_one_sale_at_the_end_may_recur_all_year():
     assert (bands(auto().fit(monthly([0] * 47 + [100])))[2] > 20).all()
 

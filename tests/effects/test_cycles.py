@@ -83,6 +83,14 @@ def test_a_little_over_a_year_of_weeks_keeps_a_smooth_year(n):
     assert np.median(ratios) < 1.5  # last year's values have 1.41
 
 
+@pytest.mark.parametrize("n", [1030, 1100, 1150])
+def test_three_years_of_days_are_not_taken_for_a_period_near_a_year(n):
+    index = stamps("D", n)
+    for seed in range(4):
+        truth = 1000 * (1 + 0.3 * yearly(index, seed))
+        assert auto(n_draws=100).fit(noisy(truth, index, seed=seed)).sp_ == 7
+
+
 def test_the_path_of_a_random_walk_is_seldom_taken_for_a_year():
     claims = []
     for seed in range(10):
