@@ -15,7 +15,7 @@ from simulator import Simulated, simulate, simulate_chain
 
 from sktime_bsma import AutoBayesianSARMAForecaster
 
-_CUTS_PER_FILE, _SIMULATED, _CHAINS = 60, 4000, 40
+_CUTS_PER_FILE, _SIMULATED, _CHAINS = 110, 7200, 40
 _COMPETITIONS = ("M3 monthly", "M3 quarterly", "M3 yearly", "Tourism quarterly")
 _FREQS = {12: "MS", 4: "QS", 1: "YS"}
 _HORIZONS = {12: 18, 4: 8, 1: 6}
@@ -31,7 +31,7 @@ class Window:
     X: pd.DataFrame | None = None
     arguments: dict[str, Any] = field(default_factory=dict)
     task: str = ""  # windows of one source and task share the unit of their loss
-    medians: np.ndarray | None = None  # of the test values, where the true model is known
+    futures: np.ndarray | None = None  # a column each, where the true model is known
 
 
 def corpus(folder: Path | None) -> list[Window]:
@@ -43,12 +43,11 @@ def corpus(folder: Path | None) -> list[Window]:
         windows += (library := list(_library(folder / "library.csv.gz", rng)))
         young += _cut_short(library[::3], rng)
         for source, tables, arguments in _files(folder):
-            count = _CUTS_PER_FILE * (1 + (len(tables) > 25))
-            cuts = [each for _ in range(count) for each in _cut(source, tables, rng)]
+            cuts = [each for _ in range(_CUTS_PER_FILE) for each in _cut(source, tables, rng)]
             cuts = [replace(w, arguments=arguments) if i % 2 else w for i, w in enumerate(cuts)]
             windows += cuts[: 12 * sum(map(len, tables)) // 100 + 10]
-            young += _cut_short(2 * cuts if len(tables) > 20 else cuts[::4], rng, tables)
-    own = [_simulated(each) for each in simulate(_SIMULATED, seed=0, n_futures=40)]
+            young += _cut_short(2 * cuts if len(tables) > 20 else cuts[::6], rng, tables)
+    own = [_simulated(each) for each in simulate(_SIMULATED, seed=0, n_futures=96)]
     for seed in range(_CHAINS):
         old, new = simulate_chain(seed, n_old=6, n_new=8)
         prior = AutoBayesianSARMAForecaster().pretrain(old).panel_prior_
@@ -57,8 +56,8 @@ def corpus(folder: Path | None) -> list[Window]:
 
 
 def _simulated(series: Simulated, **arguments: Any) -> Window:
-    test, medians = series.futures[:, 0], np.median(series.futures, axis=1)
-    return Window("simulated", series.train, test, series.X, arguments, series.kind, medians)
+    test, futures = series.futures[:, 0], series.futures
+    return Window("simulated", series.train, test, series.X, arguments, series.kind, futures)
 
 
 def _dated(values: np.ndarray, period: int, first: int = 1) -> pd.Series:
@@ -95,7 +94,9 @@ def _files(folder: Path) -> Iterator[tuple[str, list[pd.DataFrame], dict[str, An
             gaps = own.index.to_series().diff()
             runs = own.drop(columns="series").groupby((gaps > 40 * gaps.median()).cumsum())
             tables += [run.asfreq(freq) for _, run in runs]
-        yield name.removeprefix("young_").split("_")[0], tables, {}
+        yield (source := name.removeprefix("young_").split("_")[0]), tables, {}
+        if coarser := _coarser(tables):
+            yield source, coarser, {}
     for name, task in pd.read_csv(folder / "field/tasks.csv").groupby("file").first().iterrows():
         table = pd.read_csv(folder / f"field/{name}.csv", index_col=0, parse_dates=True)
         tables = [y.dropna().asfreq(task.freq).to_frame("y") for _, y in table.items() if y.count()]
@@ -113,6 +114,14 @@ def _files(folder: Path) -> Iterator[tuple[str, list[pd.DataFrame], dict[str, An
     yield "M4 hourly", [y.set_axis(index[: len(y)]).to_frame("y") for _, y in hourly], {}
 
 
+def _coarser(tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Average minutes to hours, and hours to days, where that leaves long series."""
+    step = tables[0].index[1] - tables[0].index[0]
+    freq = next((each for each in "hD" if step < pd.Timedelta(1, each)), None)
+    means = [each.resample(freq).mean()[1:-1] for each in tables if freq]
+    return [each for each in means if len(each) > 400]
+
+
 def _cut(source: str, tables: list[pd.DataFrame], rng: np.random.Generator) -> Iterator[Window]:
     table = tables[rng.integers(len(tables))]
     if len(table) < 40:
@@ -125,7 +134,9 @@ def _cut(source: str, tables: list[pd.DataFrame], rng: np.random.Generator) -> I
     new_years = np.flatnonzero(np.diff(table.index.year[: n + 1])) + 1
     if hours > 100 and len(new_years) > 3 and rng.random() < 0.3:  # plans are made at a year's end
         n = int(new_years[-1])
-    length = rng.choice([700, 2016, 4032, 4032] if hours < 20 else [150, 400, 1461, 3000])
+    length = rng.choice(
+        [700, 2016, 2016, 4032, 4032, 8760] if hours < 20 else [150, 400, 1461, 3000]
+    )
     table = table[max(n - length, 0) : n + horizon]
     train, test, X = (
         table["y"][:-horizon],

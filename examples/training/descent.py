@@ -1,7 +1,6 @@
 """Gradient descent on forecast loss, through the package's own two formulas."""
 
 from collections.abc import Callable
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -13,26 +12,39 @@ from sktime_bsma._auto.fit import SPREAD_FACTS
 from sktime_bsma._auto.score import log_priors_and_rates
 from sktime_bsma._auto.spread import CONTRASTS, LEVELS, SCORES, Outlook, Signs, scores_of
 
-_STEPS, _BATCH, _PACE = 6000, 128, 0.02
+_STEPS, _BATCH, _PACE = 5000, 128, 0.03
 # What a squared departure from the start adds to the loss.
-_SCORE_DECAY, _SPREAD_DECAY = 2e-4, 3e-4
+_SCORE_DECAY, _SPREAD_DECAY = 1e-4, 3e-4
 _PRODUCT_DECAY = 5e-4  # more for a sign times a fact, which would mislead far from the corpus
-_SIMULATED_SHARE = 0.4  # of the weight, for each solver
+# Of the weight. Long real series are scarce, so the streamed solver leans more on simulated ones.
+_SIMULATED_SHARES = {"exact": 0.25, "streamed": 0.4}
+# The error alone cannot tell models apart that differ only in their sds, such as a random walk and
+# a slow AR(1). So this share of the score's loss is a log score, with Student's tails.
+_LOG_SCORE_SHARE, _DOF = 0.25, 4
+_LEAST = 0.01  # sd or unit, in naive errors, so that a series without noise has a finite loss
+# A simulated series is judged on this share of its noise, so that a plain miss stands out, and
+# against its true model. The power keeps one that nothing could forecast from taking over.
+_NOISE_SHARE, _POWER = 0.5, 0.7
 _FIRST_RATES = {6: 0.05, 12: 1.5}  # by the number of losses: log scores, or log errors
 _SHAPES = ("learnt", "lead", "phase", "longer phase", "level")
-# A few wild series weigh little in a mean loss, but much in coverage. So the inner levels are aimed
-# wider, and all of them on series of few cycles, which hide best how wild they are.
-_WIDER, _WIDER_IF_YOUNG = np.where(np.abs(SCORES) > 1.5, [[1.0], [0.35]], [[1.06], [0.05]])
+# A few wild series weigh little in a mean loss, but much in coverage. So on real series the levels
+# are aimed wider, and more so on those of few cycles, which hide best how wild they are.
+_WIDER, _WIDER_IF_YOUNG = np.where(np.abs(SCORES) > 1.5, [[0.03], [0.35]], [[0.06], [0.1]])
 # The tails count for more than in the quantile loss, since they decide whether intervals cover.
 _LEVEL_WEIGHTS = np.gradient(LEVELS) / (LEVELS * (1 - LEVELS)) ** 0.75
 
 
 def learn_score(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
-    """Return the labelled numbers, and each example's error over that of rough weights."""
+    """Return the labelled numbers, and each example's error and log score."""
     responses, models, facts, losses = examples[0]["names"]
     data = _stacked(examples, "context", "models", "responses", "losses", "offsets", "errors")
-    rough = np.array([np.abs(each["rough"] @ each["errors"]).mean() for each in examples])
-    data["unit"] = (rough + _task_means(examples, rough)) / 2
+    data |= _stacked(examples, "log sds", "noise", "log leads")
+    rough = np.array([each["rough"] @ each["errors"] for each in examples])
+    rough = np.abs(rough[:, :, None] + _NOISE_SHARE * data["noise"]).mean(axis=(1, 2))
+    is_real, best = _are_real(examples), _NOISE_SHARE * np.abs(data["noise"]).mean(axis=(1, 2))
+    units = (rough + _task_means(examples, rough)) / 2, 1.3 * best + 0.15 * rough
+    data["unit"] = np.maximum(np.where(is_real, *units), _LEAST)
+    data["power"] = np.where(is_real, 1, _POWER)
     rows = {
         "models": (models, facts),
         "responses": (responses, facts),
@@ -42,12 +54,20 @@ def learn_score(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
     }
     start = {name: np.zeros(tuple(map(len, labels))) for name, labels in rows.items()}
     start["log rates"][:, 0] = np.log(_FIRST_RATES[len(losses)])
+    start["width"] = np.zeros(len(facts) + 1)  # stands in for the spread, and is then dropped
 
     def loss(numbers: dict, own: dict) -> tuple:
         of_models, priors, rates = log_priors_and_rates(numbers, own["context"], own["responses"])
         logs = (of_models * own["models"]).sum(axis=1) + priors - own["losses"] @ rates
-        errors = jax.nn.softmax(logs + own["offsets"]) @ own["errors"] / own["unit"]
-        return jnp.sqrt(errors**2 + 0.01).mean(), {"error": jnp.abs(errors).mean()}
+        weights = jax.nn.softmax(logs + own["offsets"])
+        misses = (weights @ own["errors"])[:, None]
+        error = jnp.hypot((misses + _NOISE_SHARE * own["noise"]) / own["unit"], 0.1).mean()
+        log_sds = weights @ own["log sds"] + numbers["width"][0] * own["log leads"]
+        log_sds = jnp.logaddexp(log_sds + numbers["width"][1:] @ own["context"], np.log(_LEAST))
+        squares = ((misses + own["noise"]) / jnp.exp(log_sds)[:, None]) ** 2
+        log_score = log_sds.mean() + (_DOF + 1) / 2 * jnp.log1p(squares / _DOF).mean()
+        total = (1 - _LOG_SCORE_SHARE) * error ** own["power"] / own["power"]
+        return total + _LOG_SCORE_SHARE * log_score, {"error": error, "log score": log_score}
 
     numbers, scores = _descend(loss, start, data, _shares(examples) * is_used, _SCORE_DECAY)
     return _labelled(numbers, rows), scores
@@ -61,7 +81,11 @@ def learn_spread(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
     )
     # The unit must not depend on the window's own outcome, or intervals would learn to run narrow.
     expected = (data["sd"] * np.exp(data["signs"][..., signs.index("size")])).mean(axis=1)
-    data["unit"] = (0.8 * expected + _task_means(examples, np.abs(data["truth"]).mean(axis=1))) / 2
+    unit = (0.8 * expected + _task_means(examples, np.abs(data["truth"]).mean(axis=(1, 2)))) / 2
+    # Where the noise is known, a quiet step counts nearly as much as a restless one.
+    noise = data["truth"].std(axis=2) + 1e-4 * unit[:, None]
+    data["unit"] = unit[:, None] * (0.2 + 0.8 * noise / noise.mean(axis=1, keepdims=True))
+    data["is real"] = _are_real(examples)
     rows = {
         "width": (signs, facts),
         "width in the tails": (signs, ["width"]),
@@ -79,9 +103,10 @@ def learn_spread(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
         outlook = Outlook(None, None, 0 * own["sd"], own["sd"], own["skew"], None, None, None)
         scores = scores_of(numbers, Signs(*(own[name] for name in Signs._fields)))
         quantiles = jnp.maximum(outlook.quantiles(scores), own["floor"][:, None])
-        errors = (own["truth"][:, None] - quantiles) / own["unit"]
+        errors = (own["truth"][:, :, None] - quantiles[:, None]) / own["unit"][:, None, None]
+        errors = errors.reshape(-1, len(LEVELS))
         youth = jnp.clip(-2 * own["context"][0, facts.index("cycles")] - 1, 0, 1)
-        levels = ndtr(SCORES * (_WIDER + _WIDER_IF_YOUNG * youth))
+        levels = ndtr(SCORES * (1 + own["is real"] * (_WIDER + _WIDER_IF_YOUNG * youth)))
         pinball = jnp.maximum(levels * errors, (levels - 1) * errors).mean(axis=0)
         covers = {
             f"covers {1 - 2 * LEVELS[i]:.0%}": jnp.mean((errors[:, i] >= 0) & (errors[:, ~i] <= 0))
@@ -129,16 +154,19 @@ def _descend(
 
 
 def _stacked(examples: list[dict], *names: str) -> dict[str, np.ndarray]:
-    stack = partial(np.array, dtype=np.float32)
-    return {name: stack([each[name] for each in examples]) for name in names}
+    return {name: np.array([each[name] for each in examples], np.float32) for name in names}
+
+
+def _are_real(examples: list[dict]) -> np.ndarray:
+    return np.array([each["source"] != "simulated" for each in examples])
 
 
 def _shares(examples: list[dict]) -> np.ndarray:
     """Weigh by the solver's share of each forecast, and give the simulated series their due."""
     shares = np.array([each["share"] for each in examples])
-    is_simulated = np.array([each["source"] == "simulated" for each in examples])
-    totals = np.bincount(is_simulated, shares)[1 * is_simulated]
-    return shares * np.where(is_simulated, _SIMULATED_SHARE, 1 - _SIMULATED_SHARE) / totals
+    is_real, simulated = _are_real(examples), _SIMULATED_SHARES[examples[0]["solver"]]
+    totals = np.where(is_real, shares[is_real].sum(), shares[~is_real].sum())
+    return shares * np.where(is_real, 1 - simulated, simulated) / totals
 
 
 def _task_means(examples: list[dict], errors: np.ndarray) -> np.ndarray:
@@ -147,7 +175,7 @@ def _task_means(examples: list[dict], errors: np.ndarray) -> np.ndarray:
 
 
 def _labelled(numbers: dict, rows: dict) -> dict[str, dict]:
-    values = {name: np.asarray(own, dtype=float).round(3) for name, own in numbers.items()}
+    values = {name: np.asarray(numbers[name], dtype=float).round(3) for name in rows}
     return {
         name: {"columns": list(columns), "rows": dict(zip(labels, values[name], strict=True))}
         for name, (labels, columns) in rows.items()

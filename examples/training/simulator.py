@@ -13,8 +13,9 @@ from scipy.signal import lfilter
 
 # A step, its season, and the fewest and most values.
 _STEPS = (
-    ("D", 7, 20, 1200),
     ("D", 7, 20, 400),
+    ("D", 7, 100, 800),
+    ("D", 7, 300, 1200),
     ("h", 24, 100, 2500),
     ("W", 52, 20, 400),
     ("MS", 12, 14, 300),
@@ -42,11 +43,9 @@ class World:
         steps = [each for each in _STEPS if each[1] > 1 or not least_cycles]
         self.freq, self.period, fewest, most = steps[rng.integers(len(steps))]
         fewest = max(fewest, least_cycles * self.period)
-        self.n = int(self.between(fewest, max(most, 1.5 * fewest)))
+        n, self.X = int(self.between(fewest, max(most, 1.5 * fewest))), None
         longest = {"h": 240, "D": 90, "QS": 12}.get(self.freq, 30)
-        self.horizon = int(np.clip(self.n * self.between(0.08, 1), 6, longest))
-        self.t = np.arange(self.n + self.horizon)[:, None]
-        self.age, self.X = self.t / self.n, None
+        self.resize(n, np.clip(n * self.between(0.08, 1), 6, longest))
 
     def between(self, low: float, high: float) -> float:
         """Draw evenly on the scale of logarithms."""
@@ -77,6 +76,16 @@ class World:
             pattern = np.cos(2 * np.pi * (k * phases + self.rng.random(len(k)))) @ (1 / k)
         return ((pattern - pattern.mean()) / (pattern.std() + 1e-9)).reshape(-1, 1)
 
+    def resize(self, n: float, horizon: float) -> None:
+        """Set the lengths of the past and the future."""
+        self.n, self.horizon = int(n), int(horizon)
+        self.t = np.arange(self.n + self.horizon)[:, None]
+        self.age = self.t / self.n
+
+    def look_far(self) -> None:
+        """Ask for up to a few times the history, where models that agree nearby part ways."""
+        self.resize(self.n, np.clip(self.n * self.between(0.2, 2.5), self.horizon, 300))
+
     def any_season(self) -> np.ndarray:
         """Draw a relative season, or for half of the series none."""
         is_there = self.period > 1 and self.n > 2 * self.period and self.chance(0.5)
@@ -103,7 +112,8 @@ def _cleaned(w: World) -> np.ndarray:
 
 
 def _staircase(w: World) -> np.ndarray:
-    steps = w.draws("random") < max(w.between(0.04, 0.4), 8 / w.n)
+    w.look_far()
+    steps = w.draws("random") < max(w.between(0.04, 0.3), 8 / w.n)
     return 1 + (steps * w.draws("uniform", 0.5, 1.5)).cumsum(axis=0) / 20
 
 
@@ -137,24 +147,38 @@ def _growing_season(w: World) -> np.ndarray:
 
 
 def _young_season(w: World) -> np.ndarray:
-    w.n = max(min(int(w.period * w.between(0.5, 2.5)), w.n), 6)
-    w.t = w.t[: w.n + w.horizon]
+    w.resize(max(min(w.period * w.between(0.5, 2.5), w.n), 6), w.horizon)
     return np.exp(w.between(0.05, 0.4) * w.shape() + w.noise(0.02, 0.08))
 
 
 def _young_year(w: World) -> np.ndarray:
     w.freq, w.period = ("D", 365) if w.chance(0.7) else ("W", 52)
-    w.n, w.horizon = int(w.period * w.between(0.45, 2)), int(w.period * w.between(0.2, 1))
-    w.t = np.arange(w.n + w.horizon)[:, None]
+    w.resize(w.period * w.between(0.45, 2), w.period * w.between(0.2, 1))
     k = np.arange(1, w.rng.choice([2, 2, 4]))
     year = np.cos(2 * np.pi * (k * w.t / w.period + w.rng.random(len(k)))) @ (1 / k**2)
     week = (w.freq == "D") * w.chance(0.5) * 0.1 * w.shape(7)
     return np.exp(w.between(0.15, 0.5) * year[:, None] + week + w.noise(0.02, 0.08))
 
 
+def _young_shop(w: World) -> np.ndarray:
+    """Sell most in December, and least after it. Most shops plan when a year has ended."""
+    w.freq, w.period = "MS", 12
+    w.resize(w.rng.choice([12, 12, 24, w.rng.integers(10, 27)]), 12)
+    peak = np.array([-0.5, -0.5, 0, 0, 0, 0, 0, 0, 0, 0, 0.3, 1]) + w.rng.normal(0, 0.2, 12)
+    trend = w.rng.normal(0.03, 0.04) * w.t / 12
+    return np.exp(w.between(0.08, 0.7) * peak[w.t % 12] + trend + w.noise(0.01, 0.05))
+
+
+def _long_noise_by_phase(w: World) -> np.ndarray:
+    """Give the errors enough cycles to show their size or their spikes by phase."""
+    w.freq, w.period = [("h", 24), ("h", 24), ("h", 24), ("D", 7), ("D", 365)][w.rng.integers(5)]
+    cycles = w.between(30, 130) if w.period < 365 else w.between(2.5, 4.5)
+    w.resize(w.period * cycles, max(w.period, 48))
+    return (_spikes_by_phase if w.chance(0.5) and w.period < 365 else _noise_by_phase)(w)
+
+
 def _noise(w: World) -> np.ndarray:
-    w.horizon = int(np.clip(w.n * w.between(0.4, 2.5), w.horizon, 300))
-    w.t = np.arange(w.n + w.horizon)[:, None]
+    w.look_far()
     return 1 + w.any_season() + w.noise(0.02, 0.2)
 
 
@@ -199,13 +223,28 @@ def _counts(w: World) -> np.ndarray:
     return w.draws("poisson", w.between(0.3, 12) * w.any_season()) / 100
 
 
+def _sparse(w: World) -> np.ndarray:
+    has_demand = w.draws("random") < max(w.between(0.05, 0.4), 4 / w.n)
+    return has_demand * (1 + w.draws("poisson", w.between(0.2, 5))) / 100
+
+
+def _flat(w: World) -> np.ndarray:
+    """Have no noise but a few events: lone ones, or the steps of a list price."""
+    events = (w.draws("random") < w.between(1, 4) / w.n) * w.draws("uniform", 0.5, 1.5)
+    if w.chance(0.5):
+        return events * w.between(0.1, 10) + w.rng.choice([-1, 1])
+    return 1 + (events * np.where(w.draws("random") < 0.8, 0.05, -0.05)).cumsum(axis=0)
+
+
 def _arima(w: World) -> np.ndarray:
+    w.look_far()
     ar, ma = w.rng.uniform(-0.3, 0.95) * w.chance(0.6), w.rng.uniform(-0.8, 0.5) * w.chance(0.5)
     x = lfilter([1, ma], [1, -ar], w.noise(0.005, 0.05), axis=0)
     return 3 + w.any_season() + (x.cumsum(axis=0) if ar < 0.6 and w.chance(0.5) else x)
 
 
 def _walk(w: World) -> np.ndarray:
+    w.look_far()
     return 3 + w.noise(0.005, 0.04).cumsum(axis=0)
 
 
@@ -216,14 +255,31 @@ def _shocked(w: World) -> np.ndarray:
     return w.any_season() * np.exp(w.noise(0.02, 0.06) + shock)
 
 
+def _mistyped(w: World) -> np.ndarray:
+    values = (_counts, _counts, _noise, _line, _arima)[w.rng.integers(5)](w)
+    values[w.n - int(w.between(2, w.n))] = values[: w.n].max() * int(w.between(3, 100))
+    return values
+
+
 def _hours_with_a_shock(w: World) -> np.ndarray:
-    w.freq, w.period, w.n, w.horizon = "h", 24, int(w.between(400, 2500)), w.rng.choice([48, 168])
-    w.t = np.arange(w.n + w.horizon)[:, None]
+    w.freq, w.period = "h", 24
+    w.resize(w.between(400, 2500), w.rng.choice([48, 168]))
     week = w.chance(0.6) * w.between(0.05, 0.3) * (w.t // 24 % 7 > 4)
     usual = 1 + w.between(0.05, 0.25) * w.shape() - week + w.noise(0.005, 0.05)
     if w.chance(0.5):
-        return usual * np.where(w.t == w.n - w.rng.integers(2, 200), w.rng.choice([0, 3, 10]), 1)
-    return usual + (w.t >= w.n - w.between(8, 200)) * w.rng.choice([-1, 1]) * w.between(0.1, 0.6)
+        return usual * np.where(w.t == w.n - int(w.between(1, 50)), w.rng.choice([0, 3, 10]), 1)
+    return usual + (w.t >= w.n - w.between(4, 200)) * w.rng.choice([-1, 1]) * w.between(0.1, 0.6)
+
+
+def _working_days(w: World) -> np.ndarray:
+    """Give weekends a day of their own, under noise that is white or lingers."""
+    w.freq, w.period = [("h", 24), ("h", 24), ("30min", 48), ("10min", 144)][w.rng.integers(4)]
+    w.resize(w.period * w.between(16, 45), w.period * w.rng.choice([2, 7]))
+    day, is_weekend = np.exp(w.between(0.15, 0.7) * w.shape()), w.t // w.period % 7 > 4
+    weekend = w.between(0.4, 0.9) * day ** w.rng.uniform(0.1, 1)
+    ar = w.chance(0.4) * (1 - w.between(0.3, 6) / w.period)
+    noise = lfilter([np.sqrt(1 - ar**2)], [1, -ar], w.noise(0.02, 0.1), axis=0)
+    return np.where(is_weekend, weekend, day) * np.exp(noise)
 
 
 def _events(w: World) -> np.ndarray:
@@ -250,18 +306,24 @@ KINDS: dict[str, tuple[Callable[[World], np.ndarray], float]] = {
     "growing season": (_growing_season, 3),
     "young season": (_young_season, 2.5),
     "young year": (_young_year, 0),
+    "young shop": (_young_shop, 0),
     "noise": (_noise, 0),
     "fading bursts": (_bursts, 0),
     "big orders": (_big_orders, 0),
     "skewed noise": (_skewed, 0),
     "spikes by phase": (_spikes_by_phase, 20),
     "changing noise": (_noise_by_phase, 6),
+    "long, with errors by phase": (_long_noise_by_phase, 0),
     "on and off": (_schedule, 6),
     "counts": (_counts, 0),
+    "sparse counts": (_sparse, 0),
+    "flat": (_flat, 0),
     "ARIMA": (_arima, 0),
     "random walk": (_walk, 0),
     "one shock": (_shocked, 0),
+    "a typo": (_mistyped, 0),
     "hours with a shock": (_hours_with_a_shock, 0),
+    "working days": (_working_days, 0),
     "known events": (_events, 4),
 }
 
@@ -273,7 +335,7 @@ def simulate(count: int, seed: int, n_futures: int = 1) -> Iterator[Simulated]:
         model, least_cycles = KINDS[kind]
         world = World(np.random.default_rng([seed, number]), least_cycles, n_futures)
         values, n = (100 * model(world)).round(9), world.n
-        start = pd.Timestamp("1900" if n > 300 and world.freq in ("MS", "QS") else "2000-01-03")
+        start = pd.Timestamp("1900" if world.freq in ("MS", "QS") else "2000-01-03")
         index = pd.date_range(start, periods=len(values), freq=world.freq) if world.freq else None
         X = None if world.X is None else pd.DataFrame(world.X, index, ["event"])
         yield Simulated(kind, pd.Series(values[:, 0], index)[:n], values[n:], X)
@@ -282,7 +344,7 @@ def simulate(count: int, seed: int, n_futures: int = 1) -> Iterator[Simulated]:
 def simulate_chain(seed: int, n_old: int, n_new: int) -> tuple[pd.DataFrame, list[Simulated]]:
     """Return a panel of old shops that share a season, and new shops that mostly have it too."""
     rng = np.random.default_rng([seed, 0, 0])
-    world = World(rng, 1, n_futures=40)
+    world = World(rng, 1, n_futures=96)
     world.freq, world.period = [("MS", 12), ("MS", 12), ("D", 7), ("QS", 4)][rng.integers(4)]
     world.t = np.arange(9 * world.period)[:, None]
     index = pd.date_range("2000-01-01", periods=len(world.t), freq=world.freq)

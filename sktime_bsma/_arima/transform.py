@@ -82,7 +82,7 @@ class Transform:
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             log = np.log(np.maximum(self._ratio(y), 0) / self.centre)
             z = (log if power == 0 else np.expm1(power * log) / power) / self.unit
-        if self.knee is not None:
+        if self.knee is not None and np.any(y > self.knee):
             height, slope = self._tangent
             z = np.where(y > self.knee, height + slope * (y - self.knee), z)
         if self.ceiling is not None:
@@ -91,7 +91,7 @@ class Transform:
 
     def inverse(self, z: np.ndarray) -> np.ndarray:
         """Transform back, stopping at the ends of the range where the power has no inverse."""
-        if self.knee is not None:
+        if self.knee is not None and np.any(z > self._tangent[0]):
             height, slope = self._tangent
             return self._unbent.inverse(np.minimum(z, height)) + np.maximum(z - height, 0) / slope
         z = z * self.unit

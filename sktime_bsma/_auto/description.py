@@ -5,7 +5,6 @@ No forecast comes from these. A table becomes the seasonal factor that has its s
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
-from dataclasses import replace
 from itertools import count
 from typing import TYPE_CHECKING
 
@@ -163,8 +162,7 @@ def _lesser_shocks(fit: "AutoFit", sample: Sample) -> Shocks | None:
     problem = problem._replace(least_pace=prior.pace(max(periods, default=1)), recurring=None)
     window = _PILOT_STEPS if sample.observed[-_PILOT_STEPS:].sum() > _PILOT_STEPS / 2 else None
     estimator = TermEstimator(problem, floors_of(sample, effects.transforms, periods), window)
-    shocks = estimator.settle(general, general)[1]
-    return shocks and replace(shocks, profile=None)
+    return estimator.settle(general, general)[1]
 
 
 def _probabilities(fit: "AutoFit") -> Iterator[tuple[Hashable, float]]:

@@ -66,9 +66,10 @@ class Effects:
     periods: tuple[int, ...] | None = None  # at which a peak is no typo; None if nothing is one
 
     def responses(self, sample: Sample, X: np.ndarray) -> Responses:
-        """Take the effects out of a trimmed sample. `X` has the columns, perhaps further on."""
+        """Take the effects out of a trimmed sample. The result has as many steps as `X`."""
         n, n_transforms = len(sample.y), len(self.transforms)
-        terms = self.of_terms(X)
+        terms = np.zeros((len(self.takes_shocks) * n_transforms, len(X)))
+        terms[:, :n] = self._slopes @ X[:n].T
         shocks, onsets = np.zeros((2, *terms.shape))
         for choice, takes_all in enumerate(self.takes_shocks if self.shocks else ()):
             assert self.shocks is not None
@@ -86,8 +87,11 @@ class Effects:
     def of_terms(self, X: np.ndarray) -> np.ndarray:
         """Return the mean effect of some rows of the columns, a row per response."""
         # Not a matrix product, whose rounding would depend on which other rows were asked for.
-        effects = np.einsum("cjk,tk->cjt", self.takes_columns[:, None] * self.means.T, X)
-        return effects.reshape(-1, len(X))
+        return np.einsum("rk,tk->rt", self._slopes, X)
+
+    @property
+    def _slopes(self) -> np.ndarray:
+        return np.vstack(self.takes_columns[:, None] * self.means.T)
 
     def under(self, is_kept: np.ndarray) -> "Effects":
         """Keep the marked transforms."""

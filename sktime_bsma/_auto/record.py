@@ -159,8 +159,8 @@ def requested(
     columns = np.zeros((max(targets[-1] + 1, n), X.shape[1]))
     columns[:n] = np.nan_to_num(sample.X)
     responses = effects.responses(sample, columns)
-    columns[targets] = X  # which in sample may differ from what was seen
-    responses, origins = responses._replace(terms=effects.of_terms(columns)), np.minimum(targets, n)
+    columns[targets], origins = X, np.minimum(targets, n)
+    responses.terms[:, targets] = effects.of_terms(X)  # in sample, X may differ from what was seen
     return Request(
         Series(*effects.ordinary(sample), responses, first_step(series)),
         Pairs(origins, targets + 1 - origins),

@@ -24,12 +24,13 @@ _TREND = 1  # its place among the facts
 
 
 class Features(NamedTuple):
-    """What the formula is applied to. In training each has a first axis, for the series."""
+    """What the formula is applied to."""
 
-    context: Any  # (facts,)
-    models: Any  # (models, attributes)
-    responses: Any  # (responses, attributes)
-    losses: Any  # (kinds, responses, models), above the least of each kind
+    context: np.ndarray  # (facts,)
+    models: np.ndarray  # (models, attributes)
+    responses: np.ndarray  # (responses, attributes)
+    losses: np.ndarray  # (kinds, responses, models), above the least of each kind
+    names: tuple[tuple[str, ...], ...]  # of the responses' and models' attributes, facts and losses
 
 
 def log_priors_and_rates(numbers: Numbers, context: Any, responses: Any) -> tuple[Any, Any, Any]:
@@ -59,12 +60,42 @@ def features_of(
 ) -> Features:
     """Gather them as arrays."""
     losses = np.nan_to_num(evidence.losses, nan=np.inf, posinf=np.inf)
+    if solver.name == "streamed":
+        facts, attributes = backtest_signs(losses.min(axis=2), effects)
+        context, effects = context | facts, effects | attributes
     return Features(
         np.array(list(context.values()), dtype=float),
         np.array(list(solver.attributes.values()), dtype=float).T,
         np.array(list(effects.values()), dtype=float).T,
         losses - losses.min(axis=(1, 2), keepdims=True),
+        (tuple(effects), tuple(solver.attributes), tuple(context), solver.loss_names),
     )
+
+
+def backtest_signs(
+    least: np.ndarray, effects: dict[str, np.ndarray]
+) -> tuple[dict[str, float], dict[str, np.ndarray]]:
+    """Return facts and attributes from the least loss of each kind on each response.
+
+    A young cycle was fitted to the very values that the backtest forecasts, which flatters it at
+    far leads much more than at near ones. So the score sees both, by how young the cycle is.
+    """
+    (near, _, near_latest), (far, far_recent, _) = least[:3].min(axis=1), least[-3:].min(axis=1)
+    facts = {
+        "far is as easy as near": 2 * np.exp(-3 * max(far - near, 0)) - 0.5,
+        "latest near errors": np.tanh(near_latest - near),
+        "recent far errors": np.tanh(far_recent - far),
+    }
+    by_choice = least.reshape(len(least), np.sum(effects["root"] == effects["root"][0]), -1)
+    gaps = by_choice.min(axis=2).repeat(by_choice.shape[2], axis=1) - least.min(axis=1)[:, None]
+    seen = effects["cycles, by how many were seen"][0]
+    youth, near_gap = effects["cycles"][0] * np.clip(1 - seen, 0, 1), np.arcsinh(50 * gaps[0]) / 2
+    return facts, {
+        "behind at near leads": near_gap,
+        "behind at near leads, if a cycle is young": near_gap * youth,
+        "behind at far leads, if a cycle is young": 2 * np.tanh(gaps[-3]) * youth,
+        "cycles, if young": effects["cycles"] * youth,
+    }
 
 
 def context_of(support: Support, responses: Responses) -> dict[str, float]:

@@ -23,7 +23,7 @@ _IMAGINED = 6.0  # errors of the usual kind in each class, which settle one that
 _NEIGHBOURS = 0.15  # what the errors of the next class count for
 _HALF_LIVES = (3, 24)  # of the recent volatility, in steps
 RECENT_STEPS = 4 * _HALF_LIVES[-1]
-_STEEPEST_SKEW = 0.4
+_STEEPEST_SKEW, _MOST_BENT = 0.4, 1.2  # the second is of skew times score: no tail may explode
 _GROSS = 4.0  # times the usual error
 # Few series have signs beyond this, so there the width just follows the size of the past errors.
 _LEARNT_RANGE, _SIZE = (-1.0, 3.0), 1
@@ -53,13 +53,14 @@ class Outlook(NamedTuple):
 
     def standardized(self, y: np.ndarray) -> np.ndarray:
         """Return the errors in sds, with the skew taken out."""
-        errors, skew = (y - self.centre) / self.sd, self._skew
-        return np.log1p(np.maximum(errors * skew, -0.8)) / skew
+        stretched = (y - self.centre) / self.sd * self._skew
+        bent = np.clip(stretched, np.expm1(-_MOST_BENT), np.expm1(_MOST_BENT))
+        return (np.log1p(bent) + (stretched - bent) / (1 + bent)) / self._skew
 
     def quantiles(self, scores: Any) -> Any:
         """Undo `standardized`, for a row of scores per step. Far out, the skew adds no more."""
         xp, skew = scores.__array_namespace__(), self._skew[:, None]
-        bent = xp.clip(skew * scores, -1.2, 1.2)
+        bent = xp.clip(skew * scores, -_MOST_BENT, _MOST_BENT)
         stretched = (xp.exp(bent) * (1 + skew * scores - bent) - 1) / skew
         return self.centre[:, None] + self.sd[:, None] * stretched
 

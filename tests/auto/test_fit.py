@@ -7,8 +7,7 @@ import pytest
 
 from sktime_bsma import AutoBayesianSARMAForecaster, simulate_sarma
 from sktime_bsma._auto.effects import effects_of
-from sktime_bsma._auto.fit import SPREAD_FACTS, prepare, solvers_for
-from sktime_bsma._auto.score import response_attributes
+from sktime_bsma._auto.fit import SPREAD_FACTS, prepare, run_bank, solvers_for
 from sktime_bsma._auto.support import support_of
 from sktime_bsma._fit.options import Options, space_and_seasons
 from sktime_bsma._inputs.history import History
@@ -87,16 +86,16 @@ def test_the_table_names_the_features_in_the_order_of_the_code(airline):
     history = History.of(pd.Series(np.tile(airline, 3)), None)
     options = Options.of(AutoBayesianSARMAForecaster(sp=12))
     support = support_of(history, options, space_and_seasons(history, options)[0])
-    _, effects, series, context = prepare(support, effects_of(support, options))
+    prepared = prepare(support, effects_of(support, options))
     solvers = [solver for solver, _ in solvers_for(support, clips=True)]
     assert len(solvers) == 2
     for solver in solvers:
         score = table[solver.name]["score"]
-        assert list(score["models"]["rows"]) == list(solver.attributes)
-        assert score["models"]["columns"] == list(context)
-        assert list(score["log rates"]["rows"]) == list(solver.loss_names)
-        own = response_attributes(effects, support, series.responses)
-        assert list(score["responses"]["rows"]) == list(own)
+        responses, models, facts, losses = run_bank(solver, prepared)[0].names
+        assert tuple(score["responses"]["rows"]) == responses
+        assert tuple(score["models"]["rows"]) == models
+        assert tuple(score["models"]["columns"]) == facts
+        assert tuple(score["log rates"]["rows"]) == losses
         assert table[solver.name]["spread"]["width"]["columns"][:-2] == list(SPREAD_FACTS)
 
 

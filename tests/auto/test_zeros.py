@@ -11,7 +11,7 @@ from sktime.performance_metrics.forecasting.probabilistic import CRPS, LogLoss
 
 from tests.kinds import FORECASTERS, every_forecaster, few_draws, make
 from tests.reference import Z, assert_share
-from tests.series import YEAR, auto, bands, daily, known_miss, monthly, sales, width
+from tests.series import YEAR, auto, bands, daily, monthly, sales, width
 
 pytestmark = few_draws
 
@@ -87,7 +87,7 @@ def test_one_sale_at_the_end_may_be_the_only_one():
     assert (bands(auto().fit(monthly([0] * 47 + [100])))[0] == 0).all()
 
 
-@pytest.mark.parametrize("steps", [[5, 30], [12, 40]])
+@pytest.mark.parametrize("steps", [[20, 41], [12, 40]])
 def test_two_sales_give_about_the_mean_demand(steps):
     y = monthly(np.zeros(48))
     y.iloc[steps] = 60.0

@@ -150,9 +150,8 @@ class ShockSampler:
         sigmas = np.sqrt(np.maximum(squares.sum(axis=0), self.floors) / max(len(squares), 1))
         sigmas = sigmas if earlier is None else earlier.sigmas  # as the draws still have
         squares /= sigmas**2
-        profile, basis = None, self.scale_basis
-        if basis is not None:
-            profile = basis.normalized(squares**0.5, scored) if earlier is None else earlier.profile
+        profile, basis = earlier.profile if earlier else None, self.scale_basis
+        if basis is not None and profile is not None:  # as only an old fit has
             squares /= error_scales(basis.columns[scored], profile) ** 2
         period, is_scored = (
             max(self.pilot.orders.periods),
