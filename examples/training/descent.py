@@ -14,10 +14,10 @@ from sktime_bsma._auto.spread import CONTRASTS, LEVELS, SCORES, Outlook, Signs, 
 
 _STEPS, _BATCH, _PACE = 5000, 128, 0.03
 # What a squared departure from the start adds to the loss.
-_SCORE_DECAY, _SPREAD_DECAY = 1e-4, 3e-4
-_PRODUCT_DECAY = 5e-4  # more for a sign times a fact, which would mislead far from the corpus
-# Of the weight. Long real series are scarce, so the streamed solver leans more on simulated ones.
-_SIMULATED_SHARES = {"exact": 0.25, "streamed": 0.4}
+_SCORE_DECAY, _SPREAD_DECAY = 1e-4, 1.5e-4
+_PRODUCT_DECAY = 2e-3  # more for a sign times a fact, which would mislead far from the corpus
+# Of the weight. Short real series are plentiful, so the exact score leans less on simulated ones.
+_SIMULATED_SHARE, _OF_EXACT_SCORE = 0.4, 0.25
 # The error alone cannot tell models apart that differ only in their sds, such as a random walk and
 # a slow AR(1). So this share of the score's loss is a log score, with Student's tails.
 _LOG_SCORE_SHARE, _DOF = 0.25, 4
@@ -25,11 +25,15 @@ _LEAST = 0.01  # sd or unit, in naive errors, so that a series without noise has
 # A simulated series is judged on this share of its noise, so that a plain miss stands out, and
 # against its true model. The power keeps one that nothing could forecast from taking over.
 _NOISE_SHARE, _POWER = 0.5, 0.7
+# For the spread, the kinds that are about the noise count for more. One that has no noise would
+# teach that large errors mean narrow intervals.
+_ABOUT_NOISE = ("noise", "skewed noise", "changing noise", "big orders", "spikes by phase")
+_EMPHASIS = dict.fromkeys(_ABOUT_NOISE, 4) | {"long, with errors by phase": 6, "flat": 0}
 _FIRST_RATES = {6: 0.05, 12: 1.5}  # by the number of losses: log scores, or log errors
 _SHAPES = ("learnt", "lead", "phase", "longer phase", "level")
 # A few wild series weigh little in a mean loss, but much in coverage. So on real series the levels
 # are aimed wider, and more so on those of few cycles, which hide best how wild they are.
-_WIDER, _WIDER_IF_YOUNG = np.where(np.abs(SCORES) > 1.5, [[0.03], [0.35]], [[0.06], [0.1]])
+_WIDER, _WIDER_IF_YOUNG = np.where(np.abs(SCORES) > 1.5, [[0.015], [0.35]], [[0.06], [0.1]])
 # The tails count for more than in the quantile loss, since they decide whether intervals cover.
 _LEVEL_WEIGHTS = np.gradient(LEVELS) / (LEVELS * (1 - LEVELS)) ** 0.75
 
@@ -69,7 +73,9 @@ def learn_score(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
         total = (1 - _LOG_SCORE_SHARE) * error ** own["power"] / own["power"]
         return total + _LOG_SCORE_SHARE * log_score, {"error": error, "log score": log_score}
 
-    numbers, scores = _descend(loss, start, data, _shares(examples) * is_used, _SCORE_DECAY)
+    simulated = _OF_EXACT_SCORE if examples[0]["solver"] == "exact" else _SIMULATED_SHARE
+    weights = _shares(examples, simulated) * is_used
+    numbers, scores = _descend(loss, start, data, weights, _SCORE_DECAY)
     return _labelled(numbers, rows), scores
 
 
@@ -115,7 +121,9 @@ def learn_spread(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
         products = _PRODUCT_DECAY * (numbers["width"][:, 1:] ** 2).sum()
         return pinball @ _LEVEL_WEIGHTS / 2 + products, {"loss": 2 * pinball[5:-5].mean(), **covers}
 
-    numbers, scores = _descend(loss, start, data, _shares(examples) * is_used, _SPREAD_DECAY)
+    emphasis = np.array([_EMPHASIS.get(each["task"], 1) for each in examples])
+    weights = _shares(examples, _SIMULATED_SHARE) * is_used * emphasis
+    numbers, scores = _descend(loss, start, data, weights, _SPREAD_DECAY)
     return _labelled(numbers, rows), scores
 
 
@@ -161,10 +169,10 @@ def _are_real(examples: list[dict]) -> np.ndarray:
     return np.array([each["source"] != "simulated" for each in examples])
 
 
-def _shares(examples: list[dict]) -> np.ndarray:
+def _shares(examples: list[dict], simulated: float) -> np.ndarray:
     """Weigh by the solver's share of each forecast, and give the simulated series their due."""
     shares = np.array([each["share"] for each in examples])
-    is_real, simulated = _are_real(examples), _SIMULATED_SHARES[examples[0]["solver"]]
+    is_real = _are_real(examples)
     totals = np.where(is_real, shares[is_real].sum(), shares[~is_real].sum())
     return shares * np.where(is_real, 1 - simulated, simulated) / totals
 

@@ -25,7 +25,7 @@ from sktime_bsma._auto.score import (
 from sktime_bsma._auto.screen import floors_of, longest_short
 from sktime_bsma._auto.single import fit_one_model
 from sktime_bsma._auto.solver import Evidence, Solver
-from sktime_bsma._auto.spread import Outlook, Spread
+from sktime_bsma._auto.spread import N_TYPOS, Outlook, Spread
 from sktime_bsma._auto.streamed import streamed_solver
 from sktime_bsma._auto.support import Support, support_of
 from sktime_bsma._auto.table import model_table
@@ -183,9 +183,9 @@ def spread_of(average: BankAverage, prepared: Prepared, numbers: Numbers) -> tup
     support, effects, series, context = prepared
     pairs = average.solver.backtest(~np.isnan(series.y))
     past, y = average.outlook(series, pairs), series.y
-    if effects.shocks is not None:  # lone spikes will come again, and a crisis will not
+    if effects.shocks is not None:  # many lone spikes will come again; a typo or a crisis will not
         is_spike = effects.shocks.only_spikes.probabilities(len(y)) > 0.5
-        y = np.where(is_spike, support.series.sample.trimmed().y, y)
+        y = np.where(is_spike & (is_spike.sum() > N_TYPOS), support.series.sample.trimmed().y, y)
     y = y[pairs.origins + pairs.leads - 1]
     choices = average.responses // len(effects.transforms)
     context = context | {

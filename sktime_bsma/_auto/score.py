@@ -115,6 +115,7 @@ def context_of(support: Support, responses: Responses) -> dict[str, float]:
     surprises = np.abs(changes - np.median(changes))
     bend, slowing = _bend(z, lag)
     signs = np.sign(np.diff(support.series.sample.y[support.series.sample.observed]))
+    one_way = 4 * (signs.sum() / (np.abs(signs).sum() + 3)) ** 4
     days = extent.step_days if extent.spans else np.nan
     return {
         "constant": 1.0,
@@ -130,10 +131,12 @@ def context_of(support: Support, responses: Responses) -> dict[str, float]:
         "found period": support.found is not None,
         "intermittent": support.occurrence is not None,
         "roughness": np.clip(np.log(roughness), -3, 1) / 2 + 0.5,
-        "whiteness": 2 * _whiteness(responses.z[len(support.transforms) - 1]) - 1,
+        "whiteness": 2 * _whiteness(_less_season(responses.z[len(support.transforms) - 1], first))
+        - 1,
         "line": _straightness(z, lag),
         "line when transformed": _straightness(strongest, lag),
-        "one way": 4 * (signs.sum() / (np.abs(signs).sum() + 3)) ** 4,
+        "one way": one_way,
+        "one way, in rare steps": 1.5 * one_way * np.mean(signs == 0),
         "last surprise": np.tanh(surprises[-1] / (5 * np.median(surprises) + tiny)) ** 2,
         "last effect": _last_effect(responses.terms[0], both[0]),
         "bend": 4 * bend,
@@ -147,6 +150,15 @@ def _last_effect(terms: np.ndarray, z: np.ndarray) -> float:
     """Return towards 1 if the terms put the last value far from the usual, as in a December."""
     own = terms[: len(z)]
     return np.tanh(abs(own[-1] - np.median(own)) / (2 * np.nanstd(z) + 1e-9)) ** 2
+
+
+def _less_season(z: np.ndarray, period: int) -> np.ndarray:
+    """Take out the mean at each phase, once there are three cycles."""
+    if len(z) < 3 * period:
+        return z
+    phases = np.arange(len(z)) % period
+    counts = np.maximum(np.bincount(phases, ~np.isnan(z)), 1)
+    return z - (np.bincount(phases, np.nan_to_num(z)) / counts)[phases]
 
 
 def _whiteness(z: np.ndarray) -> float:

@@ -24,6 +24,7 @@ _NEIGHBOURS = 0.15  # what the errors of the next class count for
 _HALF_LIVES = (3, 24)  # of the recent volatility, in steps
 RECENT_STEPS = 4 * _HALF_LIVES[-1]
 _STEEPEST_SKEW, _MOST_BENT = 0.4, 1.2  # the second is of skew times score: no tail may explode
+N_TYPOS = 2  # so many gross errors say little about the next
 _GROSS = 4.0  # times the usual error
 # Few series have signs beyond this, so there the width just follows the size of the past errors.
 _LEARNT_RANGE, _SIZE = (-1.0, 3.0), 1
@@ -123,10 +124,10 @@ class Spread:
     ) -> "Spread":
         """Sum up the errors of past forecasts of `y`, which has no gaps."""
         errors = past.standardized(y)
-        # One typo says little about the next, so the two worst steps count as the third does.
+        # The worst steps may be typos, so they count as the next worst does.
         worst = np.zeros(np.ptp(past.steps) + 1)
         np.maximum.at(worst, past.steps - past.steps.min(), np.abs(errors))
-        bound = np.partition(worst, -3)[-3] if np.count_nonzero(worst) > 20 else np.inf
+        bound = np.sort(worst)[-N_TYPOS - 1] if np.count_nonzero(worst) > 20 else np.inf
         errors = np.clip(errors, -bound, bound)
         sizes = np.minimum(np.abs(errors), 8 * np.abs(errors).mean()) / _MEAN_SIZE
         leads = np.unique(past.leads)

@@ -193,7 +193,7 @@ def stream(
     for block in range(len(slots)):
         if slots[block] < 0:
             continue
-        level = drift = departure = size = lanes(0.0)
+        level = drift = departure = size = lowest = highest = lanes(0.0)
         for lag in range(lags + 1):
             later[lag] = lanes(0.0)
         has_drift, i, count = settings[HAS_DRIFT, block], 0, 0.0
@@ -225,12 +225,17 @@ def stream(
             early = start / (start + count) if count else lanes(1.0)
             extra = maximum(early - absolute(settings[LEVEL, block]), 0.0)
             gain = settings[LEVEL, block] + extra if count else early
-            error = clipped = lanes(0.0)
+            error = usual = lanes(0.0)
             if not np.isnan(z[t]):
-                error = clipped = z[t] - level - drift - departure
+                error = usual = z[t] - level - drift - departure
                 if count > _DRIFT_DELAY:
                     bound = settings[CLIP, block] * size + _VANISHED
                     clipped = minimum(maximum(error, 0.0 - bound), bound)
+                    # The drift ignores one cleanup of a disk, but not the steps of a staircase.
+                    usual = minimum(
+                        maximum(error, minimum(lowest, clipped)), maximum(highest, clipped)
+                    )
+                    lowest, highest = minimum(lowest, error), maximum(highest, error)
                     capped = minimum(absolute(error), _SIZE_CAP * size + 1e-3 * absolute(error))
                     size = unless_below(size + _SIZE_GAIN * (capped - size), _VANISHED, 0.0)
                     error = clipped + settings[FOLLOWS, block] * (error - clipped)
@@ -240,7 +245,7 @@ def stream(
             level += drift + gain * error
             if count > 1:
                 learning = has_drift * maximum(gain, 0.0) / (count + delay)
-                drift += maximum(settings[SLOPE, block], learning) * clipped
+                drift += maximum(settings[SLOPE, block], learning) * usual
                 error *= 1.0 - extra
                 now = unless_below(departure, _VANISHED, 0.0)
                 departure = ar[0, block] * now + later[1] + gains[0, block] * error

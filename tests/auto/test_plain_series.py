@@ -26,7 +26,7 @@ def error_over_best(y, mean, horizon, freq):
 @pytest.mark.parametrize(
     ("freq", "n", "cleanup"),
     [
-        pytest.param("W", 120, 0, marks=known_miss("the band is a little over twice too wide")),
+        ("W", 120, 0),
         ("h", 700, 0),
         ("D", 260, 90),
     ],
@@ -137,7 +137,7 @@ def test_spikes_are_likeliest_where_they_come(spike_chances):
     assert at_the_peak > 3 * elsewhere
 
 
-@known_miss("they get under half of their chance")
+@known_miss("they get about half of their chance")
 def test_spikes_get_their_full_probability(spike_chances):
     at_the_peak, elsewhere = spike_chances
     assert 0.045 < at_the_peak < 0.15

@@ -66,7 +66,7 @@ def test_cycles_at_steps_of_a_minute_and_less(freq, period, cycles):
 
 @pytest.mark.parametrize(
     ("n", "phase"),
-    [(365, 0), pytest.param(380, 2, marks=known_miss("the year is hedged")), (384, 4)],
+    [(365, 0), (380, 2), (384, 4)],
 )
 def test_one_year_of_days_gives_the_year(n, phase):
     index = stamps("D", n + 365)
@@ -100,7 +100,6 @@ def test_the_path_of_a_random_walk_is_seldom_taken_for_a_year():
     assert np.mean(claims) <= 0.3
 
 
-@known_miss("it is taken for steady growth")
 def test_the_rise_of_half_a_year_does_not_run_on_for_the_next():
     index = stamps("D", 183)
     y = noisy(100 * np.exp(0.5 * yearly(index, 3.6)), index)
