@@ -19,7 +19,7 @@ def fit(y, X=None, **arguments):
     return AutoBayesianSARMAForecaster(random_state=0, **arguments).fit(y, X)
 
 
-@known_miss("a quarter of the weight stays on untransformed models")
+@known_miss("over two fifths of the weight stay on untransformed models")
 def test_airline_needs_a_transform(airline):
     models = fit(airline).models_
     assert models.loc[models["boxcox"].notna(), "probability"].sum() > 0.99

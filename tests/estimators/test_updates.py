@@ -144,9 +144,9 @@ def test_automatic_drops_the_transforms_that_new_values_rule_out():
 
 
 def test_automatic_summarizes_no_model_that_it_has_dropped(airline):
-    model = make(AutoBayesianSARMAForecaster).fit(airline[:143])
+    model = make(AutoBayesianSARMAForecaster).fit(airline[:131])
     assert model.models_["boxcox"].notna()[0]
-    model.update(-airline[143:], update_params=False)
+    model.update(-airline[131:132], update_params=False)
     assert model.summary().loc["sigma2", "mean"] > 10  # in passengers, not in their logarithm
 
 
