@@ -11,13 +11,14 @@ from jax.scipy.special import ndtr
 from sktime_bsma._auto.fit import SPREAD_FACTS
 from sktime_bsma._auto.score import log_priors_and_rates
 from sktime_bsma._auto.spread import CONTRASTS, LEVELS, SCORES, Outlook, Signs, scores_of
+from sktime_bsma._forecast.curves import Curves
 
-_STEPS, _BATCH, _PACE = 5000, 128, 0.03
+_STEPS, _BATCH, _PACE = 4000, 128, 0.03
 # What a squared departure from the start adds to the loss.
 _SCORE_DECAY, _SPREAD_DECAY = 1e-4, 1.5e-4
 _PRODUCT_DECAY = 2e-3  # more for a sign times a fact, which would mislead far from the corpus
-# Of the weight. Short real series are plentiful, so the exact score leans less on simulated ones.
-_SIMULATED_SHARE, _OF_EXACT_SCORE = 0.4, 0.25
+# Of the weight. Short real series are plentiful, so the exact solver leans less on simulated ones.
+_SIMULATED_SHARES = {"exact": 0.3, "streamed": 0.4}
 # The error alone cannot tell models apart that differ only in their sds, such as a random walk and
 # a slow AR(1). So this share of the score's loss is a log score, with Student's tails.
 _LOG_SCORE_SHARE, _DOF = 0.25, 4
@@ -32,8 +33,9 @@ _EMPHASIS = dict.fromkeys(_ABOUT_NOISE, 4) | {"long, with errors by phase": 6, "
 _FIRST_RATES = {6: 0.05, 12: 1.5}  # by the number of losses: log scores, or log errors
 _SHAPES = ("learnt", "lead", "phase", "longer phase", "level")
 # A few wild series weigh little in a mean loss, but much in coverage. So on real series the levels
-# are aimed wider, and more so on those of few cycles, which hide best how wild they are.
-_WIDER, _WIDER_IF_YOUNG = np.where(np.abs(SCORES) > 1.5, [[0.015], [0.35]], [[0.06], [0.1]])
+# are aimed wider, and so are the tails of all that have few cycles, which hide how wild they are.
+_WIDER, _WIDER_IF_YOUNG = np.where(np.abs(SCORES) > 1.5, [[0.015], [0.25]], [[0.06], [0.0]])
+_MEAN_WEIGHTS = Curves(np.eye(len(LEVELS))).mean()  # of the quantiles, in their integral
 # The tails count for more than in the quantile loss, since they decide whether intervals cover.
 _LEVEL_WEIGHTS = np.gradient(LEVELS) / (LEVELS * (1 - LEVELS)) ** 0.75
 
@@ -73,9 +75,7 @@ def learn_score(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
         total = (1 - _LOG_SCORE_SHARE) * error ** own["power"] / own["power"]
         return total + _LOG_SCORE_SHARE * log_score, {"error": error, "log score": log_score}
 
-    simulated = _OF_EXACT_SCORE if examples[0]["solver"] == "exact" else _SIMULATED_SHARE
-    weights = _shares(examples, simulated) * is_used
-    numbers, scores = _descend(loss, start, data, weights, _SCORE_DECAY)
+    numbers, scores = _descend(loss, start, data, _shares(examples) * is_used, _SCORE_DECAY)
     return _labelled(numbers, rows), scores
 
 
@@ -89,9 +89,11 @@ def learn_spread(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
     expected = (data["sd"] * np.exp(data["signs"][..., signs.index("size")])).mean(axis=1)
     unit = (0.8 * expected + _task_means(examples, np.abs(data["truth"]).mean(axis=(1, 2)))) / 2
     # Where the noise is known, a quiet step counts nearly as much as a restless one.
-    noise = data["truth"].std(axis=2) + 1e-4 * unit[:, None]
+    # Its quartiles tell, since an sd would discount just the steps at which a spike was drawn.
+    noise = np.ptp(np.quantile(data["truth"], [0.25, 0.75], axis=2), axis=0) + 1e-4 * unit[:, None]
     data["unit"] = unit[:, None] * (0.2 + 0.8 * noise / noise.mean(axis=1, keepdims=True))
-    data["is real"] = _are_real(examples)
+    emphasis = np.array([_EMPHASIS.get(each["task"], 1) for each in examples])
+    data["is real"], data["is about noise"] = _are_real(examples), emphasis > 1
     rows = {
         "width": (signs, facts),
         "width in the tails": (signs, ["width"]),
@@ -106,23 +108,27 @@ def learn_spread(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
         start["width"][signs.index(name), 0] = 1
 
     def loss(numbers: dict, own: dict) -> tuple:
-        outlook = Outlook(None, None, 0 * own["sd"], own["sd"], own["skew"], None, None, None)
+        outlook = Outlook(None, None, 0 * own["sd"], own["sd"], own["skew"], *[None] * 4)
         scores = scores_of(numbers, Signs(*(own[name] for name in Signs._fields)))
         quantiles = jnp.maximum(outlook.quantiles(scores), own["floor"][:, None])
         errors = (own["truth"][:, :, None] - quantiles[:, None]) / own["unit"][:, None, None]
         errors = errors.reshape(-1, len(LEVELS))
         youth = jnp.clip(-2 * own["context"][0, facts.index("cycles")] - 1, 0, 1)
-        levels = ndtr(SCORES * (1 + own["is real"] * (_WIDER + _WIDER_IF_YOUNG * youth)))
+        levels = ndtr(SCORES * (1 + own["is real"] * _WIDER + youth * _WIDER_IF_YOUNG))
         pinball = jnp.maximum(levels * errors, (levels - 1) * errors).mean(axis=0)
         covers = {
             f"covers {1 - 2 * LEVELS[i]:.0%}": jnp.mean((errors[:, i] >= 0) & (errors[:, ~i] <= 0))
             for i in (5, 3)
         }
         products = _PRODUCT_DECAY * (numbers["width"][:, 1:] ** 2).sum()
-        return pinball @ _LEVEL_WEIGHTS / 2 + products, {"loss": 2 * pinball[5:-5].mean(), **covers}
+        # Quantile loss hardly minds where a thin tail lies, but the mean does.
+        bias = own["is about noise"] * jnp.hypot(errors.mean(axis=0) @ _MEAN_WEIGHTS, 0.05)
+        return pinball @ _LEVEL_WEIGHTS / 2 + bias + products, {
+            "loss": 2 * pinball[5:-5].mean(),
+            **covers,
+        }
 
-    emphasis = np.array([_EMPHASIS.get(each["task"], 1) for each in examples])
-    weights = _shares(examples, _SIMULATED_SHARE) * is_used * emphasis
+    weights = _shares(examples) * is_used * emphasis
     numbers, scores = _descend(loss, start, data, weights, _SPREAD_DECAY)
     return _labelled(numbers, rows), scores
 
@@ -169,10 +175,10 @@ def _are_real(examples: list[dict]) -> np.ndarray:
     return np.array([each["source"] != "simulated" for each in examples])
 
 
-def _shares(examples: list[dict], simulated: float) -> np.ndarray:
+def _shares(examples: list[dict]) -> np.ndarray:
     """Weigh by the solver's share of each forecast, and give the simulated series their due."""
     shares = np.array([each["share"] for each in examples])
-    is_real = _are_real(examples)
+    is_real, simulated = _are_real(examples), _SIMULATED_SHARES[examples[0]["solver"]]
     totals = np.where(is_real, shares[is_real].sum(), shares[~is_real].sum())
     return shares * np.where(is_real, 1 - simulated, simulated) / totals
 

@@ -39,12 +39,8 @@ class Case(NamedTuple):
 
 
 @one_blas_thread
-def score_examples(window: Window) -> tuple[Case, dict[str, dict]] | None:
-    """Return the case, and for each solver a sample of its models' features and forecasts."""
-    with held_back():
-        case = _case(window)
-    if case is None:
-        return None
+def score_examples(case: Case) -> dict[str, dict]:
+    """Return, for each solver, a sample of its models' features and forecasts."""
     examples = {}
     for solver, share in fit.solvers_for(case.prepared.support, clips=True):
         features, evidence = fit.run_bank(solver, case.prepared)
@@ -70,7 +66,7 @@ def score_examples(window: Window) -> tuple[Case, dict[str, dict]] | None:
             "noise": (case.outcomes - medians[:, None]) / scale,
             "log leads": np.log(case.request.pairs.leads),
         }
-    return case, examples
+    return examples
 
 
 def _bands(case: Case, solver: Solver, sigmas: np.ndarray, kept: np.ndarray) -> np.ndarray:
@@ -114,7 +110,10 @@ def spread_examples(case: Case, learnt: dict[str, dict]) -> dict[str, dict]:
     return examples
 
 
-def _case(window: Window) -> Case | None:
+@one_blas_thread
+@held_back()
+def case_of(window: Window) -> Case | None:
+    """Take the first two steps. None is a window that has nothing to teach."""
     n, X = len(window.train), window.X
     history = History.of(window.train, None if X is None else X[:n])
     options = Options.of(AutoBayesianSARMAForecaster(**window.arguments))

@@ -248,6 +248,24 @@ def _walk(w: World) -> np.ndarray:
     return 3 + w.noise(0.005, 0.04).cumsum(axis=0)
 
 
+def _short_and_plain(w: World) -> np.ndarray:
+    """Have no season, in so few values that any wiggle might pass for one."""
+    w.freq, w.period = [("MS", 12), ("MS", 12), ("QS", 4), ("W", 52)][w.rng.integers(4)]
+    w.resize(max(w.period * w.between(0.8, 3), 12), 12)
+    noise = w.noise(0.005, 0.1)
+    return 3 + (noise.cumsum(axis=0) / 2 if w.chance(0.5) else noise)
+
+
+def _airline(w: World) -> np.ndarray:
+    """Grow severalfold, with the airline model for the logarithm."""
+    w.freq, w.period = [("MS", 12), ("MS", 12), ("QS", 4), ("D", 7)][w.rng.integers(4)]
+    w.resize(w.period * w.between(5, 25), w.period * w.between(1.5, 3))
+    lag = np.eye(1, w.period + 1, w.period)[0]
+    x = lfilter([1, -w.rng.uniform(0.3, 0.8)], [1, -1], w.noise(0.01, 0.05), axis=0)
+    x = lfilter(lag[::-1] - w.rng.uniform(0.6, 0.98) * lag, lag[::-1] - lag, x, axis=0)
+    return np.exp(x + w.rng.uniform(0.7, 2.5) * w.age + w.between(0.06, 0.3) * w.shape())
+
+
 def _shocked(w: World) -> np.ndarray:
     since = w.t - w.n + int(w.between(3, max(0.7 * w.n, 4)))
     decay = w.rng.choice([0, 1, w.rng.uniform(0.6, 0.9)])
@@ -320,6 +338,8 @@ KINDS: dict[str, tuple[Callable[[World], np.ndarray], float]] = {
     "flat": (_flat, 0),
     "ARIMA": (_arima, 0),
     "random walk": (_walk, 0),
+    "short, without a season": (_short_and_plain, 0),
+    "airline": (_airline, 0),
     "one shock": (_shocked, 0),
     "a typo": (_mistyped, 0),
     "hours with a shock": (_hours_with_a_shock, 0),

@@ -7,8 +7,8 @@ DIR has the folders `wild`, `field` and `vector`, `library.csv.gz` and `m4_hourl
 docs/benchmarks.md describes them. It needs the extra `train`. With `--hold-out`, the sources that
 match are left out and then scored, and no table is written: that is how to choose between designs.
 
-The score is learnt first, on the absolute error of the average. The spread is then learnt on the
-quantile loss of that same average, as the forecaster itself computes it.
+The score is learnt first, mostly on the absolute error of the average. The spread is then learnt on
+the quantile loss of that same average, as the forecaster itself computes it.
 """
 
 import argparse
@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 from corpus import corpus
 from descent import learn_score, learn_spread
-from examples_of import score_examples, spread_examples
+from examples_of import case_of, score_examples, spread_examples
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
@@ -72,8 +72,9 @@ def main() -> None:
     parser.add_argument("--hold-out", help="a regular expression")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
-    cases, examples = zip(*filter(None, gathered(score_examples, corpus(args.folder))), strict=True)
-    score = learn("score", examples, args.hold_out)
+    cases = [each for each in gathered(case_of, corpus(args.folder)) if each]
+    cases.sort(key=lambda each: str(each.prepared.support.limits))  # neighbours share their gains
+    score = learn("score", gathered(score_examples, cases), args.hold_out)
     spread = learn("spread", gathered(spread_examples, cases, score), args.hold_out)
     if not args.hold_out:
         write(score, spread)

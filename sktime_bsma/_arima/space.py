@@ -24,7 +24,6 @@ class Candidate(NamedTuple):
     differences: PerPeriod
     ma: PerPeriod
     drift: bool = False
-    power: float | None = None
 
     @property
     def n_coefficients(self) -> int:
@@ -38,9 +37,9 @@ class Candidate(NamedTuple):
 
     @property
     def family(self) -> "Candidate":
-        """The same differencing, drift and transform, without coefficients."""
+        """The same differencing and drift, without coefficients."""
         zeros = (0,) * len(self.ar)
-        return Candidate(zeros, self.differences, zeros, self.drift, self.power)
+        return Candidate(zeros, self.differences, zeros, self.drift)
 
 
 @dataclass(frozen=True)
@@ -145,8 +144,7 @@ class Space:
             n_observed - space._n_anchors(sample),
         )
         widest.check_limits()
-        # Series of all lengths that can carry everything get equal spaces, and so share one grid.
-        return replace(space, max_coefficients=min(room - 2, widest.n_coefficients))
+        return replace(space, max_coefficients=room - 2)
 
     def _n_anchors(self, sample: Sample) -> int:
         return max(self.envelope.n_start, 1) + sample.X.shape[1]

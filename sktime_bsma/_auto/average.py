@@ -60,7 +60,8 @@ class BankAverage:
         leaders = resampled(self.shares, _N_LEADERS)
         relative = self.sigmas[leaders] * totals[rows[leaders]] / sigmas[rows[leaders]]
         sds = self.solver.sds(~np.isnan(z[0]), self.models[leaders], pairs)
-        growth = np.exp(np.log(sds * relative).mean(axis=1))  # a few that explode set no width
+        log_sds = np.log(sds * relative)
+        growth = np.exp(log_sds.mean(axis=1))  # so that a few that explode set no width
 
         doubts, moments = np.broadcast_to(doubt, sums.shape), np.zeros((5, len(targets)))
         centres = []
@@ -87,6 +88,7 @@ class BankAverage:
             between=np.sqrt(between),
             doubt=doubt,
             growth=growth,
+            discord=log_sds.std(axis=1),
         )
 
     def with_volatility(

@@ -28,7 +28,7 @@ from sktime_bsma._effects.shocks.recurrence import has_too_few_demands
 from sktime_bsma._effects.term_set import TermSet
 from sktime_bsma._fit.chains import ChainRecipe
 from sktime_bsma._fit.record import Average, Fit
-from sktime_bsma._fit.terms import extent_of, past_columns, term_problem
+from sktime_bsma._fit.terms import past_columns, term_problem
 from sktime_bsma._threads import one_blas_thread
 
 if TYPE_CHECKING:
@@ -157,7 +157,7 @@ def _lesser_shocks(fit: "AutoFit", sample: Sample) -> Shocks | None:
         {term for term in effects.listed.terms if term.is_doubtful} - set(effects.estimated)
     )
     terms = terms.joined([each for each in effects.estimated if each not in terms.terms])
-    profile = profile_terms(extent_of(series), periods)
+    profile = profile_terms(series.extent, periods)
     problem = term_problem(series, terms, effects.transforms, True, profile)
     problem = problem._replace(least_pace=prior.pace(max(periods, default=1)), recurring=None)
     window = _PILOT_STEPS if sample.observed[-_PILOT_STEPS:].sum() > _PILOT_STEPS / 2 else None

@@ -38,6 +38,7 @@ from sktime_bsma._fit.options import Options, warn_of_redundant
 from sktime_bsma._fit.terms import choose_terms, past_columns, term_problem
 
 N_EFFECT_DRAWS = 200
+_MOST_HARMONICS = 26  # of a found cycle of fractional length
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,6 @@ class Effects:
     means: np.ndarray  # a column per transform
     departures: np.ndarray  # draws less the mean, in error sds
     sigmas: np.ndarray  # the pilot's error sd, by transform
-    misfits: np.ndarray  # by transform: how much worse than under the best one the terms fit
     takes_columns: np.ndarray  # a row per choice
     takes_shocks: np.ndarray  # by choice; one that does not takes the isolated spikes alone
     # What each choice owes for having been fitted to these values: squares, by transform, and a log
@@ -63,7 +63,7 @@ class Effects:
     owed_log_dets: np.ndarray
     shocks: Shocks | None = None
     probabilities: dict[Hashable, float] = field(default_factory=dict)  # by source
-    periods: tuple[int, ...] | None = None  # at which a peak is no typo; None if nothing is one
+    typo_seasons: tuple[int, ...] | None = None  # in which a peak is none; None to seek no typos
 
     def responses(self, sample: Sample, X: np.ndarray) -> Responses:
         """Take the effects out of a trimmed sample. The result has as many steps as `X`."""
@@ -80,8 +80,8 @@ class Effects:
             onsets[rows][:n_transforms] = np.array(sums) / own.n_scenarios
         z = np.tile(sample.transformed(self.transforms).T, (len(self.takes_shocks), 1))
         z -= (terms + shocks)[:, :n]
-        if self.periods is not None and n > longest_short(self.periods):
-            z = without_typos(z, n_transforms, self.periods)
+        if self.typo_seasons is not None and n > longest_short(self.typo_seasons):
+            z = without_typos(z, n_transforms, self.typo_seasons)
         return Responses(z, terms, shocks - onsets, self.transforms * len(self.takes_shocks))
 
     def of_terms(self, X: np.ndarray) -> np.ndarray:
@@ -99,7 +99,7 @@ class Effects:
         shocks = self.shocks and self.shocks.under(
             tuple(t for t in self.shocks.transforms if t in transforms)
         )
-        names = ("means", "sigmas", "misfits", "owed_squares")
+        names = ("means", "sigmas", "owed_squares")
         own = {name: getattr(self, name)[..., is_kept] for name in names}
         return replace(self, transforms=transforms, shocks=shocks, **own)
 
@@ -147,7 +147,9 @@ def effects_of(support: Support, options: Options) -> Effects:
     seeks_shocks = seeks_shocks and has_large_errors(sample, transforms, support.periods)
     listed = choose_terms(series, options, support.periods, averaged=True)
     if isinstance(found := support.found, float):
-        listed = listed.joined([Term(StepCycle(found, min(int(found / 2), 12)), EXPECTED)])
+        # Its phases never repeat, so even the harmonics above half the period can be told apart.
+        n_harmonics = min(len(sample.y) // 6, _MOST_HARMONICS)
+        listed = listed.joined([Term(StepCycle(found, n_harmonics), EXPECTED)])
     # A panel's prior is judged largely by its cycles, so then the pilot must not filter them out.
     filtered = () if options.panel_prior else filtered_periods(mature)
     terms = beyond_tables(listed, support, mature, filtered, seeks_shocks)
@@ -162,7 +164,7 @@ def effects_of(support: Support, options: Options) -> Effects:
         estimator = TermEstimator(problem, floors_of(sample, transforms, support.periods))
         estimate = estimator.for_bank(general, carried, clips=options.outliers)
     periods = support.periods if options.outliers else None
-    return replace(_recorded(estimate, support, listed), periods=periods)
+    return replace(_recorded(estimate, support, listed), typo_seasons=periods)
 
 
 def _recorded(estimate: Estimate, support: Support, listed: TermSet) -> Effects:
@@ -186,11 +188,8 @@ def _recorded(estimate: Estimate, support: Support, listed: TermSet) -> Effects:
 
     takes_columns, takes_shocks = _choices(terms, posterior, shocks)
     owed = [(np.zeros(len(transforms)), 0.0)] * len(takes_shocks)
-    y, misfits = support.series.sample.y[support.series.sample.observed], np.zeros(len(transforms))
     if posterior is not None:
         owed = [posterior.cost_of(each[: len(posterior.mean)]) for each in takes_columns]
-        if len(transforms) > 1:
-            misfits = np.log(sigmas) - [each.log_derivative(y).mean() for each in transforms]
     squares, log_dets = zip(*owed, strict=True)
     n_plain = len(support.series.plain_columns)
     return Effects(
@@ -201,7 +200,6 @@ def _recorded(estimate: Estimate, support: Support, listed: TermSet) -> Effects:
         means=means,
         departures=departures.astype(np.float32),
         sigmas=sigmas,
-        misfits=np.tanh(5 * (misfits - misfits.min())) * 2,
         takes_columns=np.pad(takes_columns, ((0, 0), (n_plain, 0)), constant_values=True),
         takes_shocks=takes_shocks,
         shocks=shocks,

@@ -99,7 +99,10 @@ class ExactSolver:
         stretch = np.where(is_scored, [jacobians[each] for each in responses.transforms], 0)
         shared = (recency.T @ log_sds)[:, None] - (stretch @ recency).T[:, :, None]
         losses = counts * (np.log(sigmas) + log_dets[:, None] / counts[0] / 2) + shared
-        return Evidence(losses.reshape(-1, *everyone.shape), sigmas[0, 1])
+        least = np.fmin.reduce(losses[0, 0], axis=1) / counts[0, 0]  # all its leads are near
+        return Evidence(
+            losses.reshape(-1, *everyone.shape), sigmas[0, 1], np.tile(least, (2, 1)), {}
+        )
 
     def backtest(self, observed: np.ndarray) -> Pairs:
         """Return every one-step forecast: beyond that the models know their own variance."""

@@ -10,18 +10,11 @@ from sktime_bsma._arima.design import VARIANCE_FLOOR
 from sktime_bsma._auto.average import BankAverage, Series
 from sktime_bsma._auto.effects import Effects, effects_of
 from sktime_bsma._auto.exact import exact_solver
+from sktime_bsma._auto.features import context_of, response_attributes
 from sktime_bsma._auto.learnt import Numbers, learnt
 from sktime_bsma._auto.newborn import fit_newborn
 from sktime_bsma._auto.record import AutoFit, Part, first_step
-from sktime_bsma._auto.score import (
-    Features,
-    context_of,
-    features_of,
-    pruned,
-    resampled,
-    response_attributes,
-    weights_of,
-)
+from sktime_bsma._auto.score import Features, features_of, pruned, resampled, weights_of
 from sktime_bsma._auto.screen import floors_of, longest_short
 from sktime_bsma._auto.single import fit_one_model
 from sktime_bsma._auto.solver import Evidence, Solver
@@ -156,8 +149,8 @@ def run_bank(solver: Solver, prepared: Prepared) -> tuple[Features, Evidence]:
     squares = (floors + effects.owed_squares).ravel()
     log_dets = effects.owed_log_dets.repeat(len(effects.transforms))
     evidence = solver.evidence(series.responses, series.y, squares, log_dets)
-    attributes = response_attributes(effects, support, series.responses)
-    return features_of(context, solver, attributes, evidence), evidence
+    attributes = response_attributes(effects, support, series.responses, evidence.least)
+    return features_of(context | evidence.facts, solver, attributes, evidence.losses), evidence
 
 
 def drawn(

@@ -5,12 +5,10 @@ from collections.abc import Hashable
 import numpy as np
 
 from sktime_bsma._arima.draws import Draws
-from sktime_bsma._arima.space import Candidate
 from sktime_bsma._effects.pilot import Pilot
 from sktime_bsma._effects.posterior import PANEL
 from sktime_bsma._fit.borrowing import lessons_of
 from sktime_bsma._fit.chains import Chains
-from sktime_bsma._fit.model_table import model_table
 from sktime_bsma._fit.options import Options, draw_count, generator_and_seed
 from sktime_bsma._fit.record import Average, Fit
 from sktime_bsma._fit.series import ModelSeries
@@ -52,8 +50,6 @@ def fit_newborn(
     draws = Draws(orders, transform, np.empty(0), arma, np.zeros((1, n)), sigma2)
     draws = draws.with_terms(np.arange(n), coefficients)
 
-    model = Candidate(orders.ar, orders.differences, orders.ma, False, 0.0)
-    average = Average((draws,), model_table([model], np.ones(1), with_powers=True))
     chains = Chains(draws, _CHAINS, np.empty(0, dtype=int), terms)
     return Fit(
         series=series,
@@ -62,7 +58,7 @@ def fit_newborn(
         chains=chains,
         seasons=seasons,
         seed=seed,
-        average=average,
+        average=Average.of_one(draws),
         point=options.point,
         source_probabilities=sources,
     )

@@ -13,6 +13,7 @@ _GAIN = 30.0  # the power expected of a harmonic that is there, over that of the
 _SURE = 4.0  # the log odds at which a period is claimed
 _NEARLY_ALL = 0.85  # of the power, which makes every m-th harmonic a cycle of its own
 _CLOSE, _AS_WELL = 0.03, 0.55  # a named period's distance and power, relative to the found one's
+_PRESENT = 2.0  # times the share of the variance that chance would give to a season
 _LEAST_SHARE = 0.15  # of the variance; less is not worth the time that a further season takes
 
 
@@ -25,7 +26,7 @@ def find_period(
     that a `named` period explains about as well is not returned.
     """
     y = y[-_MOST_VALUES:]
-    n, left = len(y), _without_seasons(y, known)
+    n, (left, known) = len(y), _without_seasons(y, known)
     if n < 4 * _LEAST_CYCLES or (whitened := _prewhitened(left)) is None:
         return None
     errors, ar = whitened
@@ -116,18 +117,30 @@ def _located(
     return (whole if is_whole else best), is_whole
 
 
-def _without_seasons(y: np.ndarray, known: tuple[int, ...]) -> np.ndarray:
-    """Take out a line, and the mean at each phase of each season."""
+def _without_seasons(y: np.ndarray, known: tuple[int, ...]) -> tuple[np.ndarray, tuple[int, ...]]:
+    """Take out a line and each season that is there, and return those seasons too.
+
+    Taking out an absent one would bend the spectrum of a short series, and move its peaks.
+    """
     seen = np.flatnonzero(~np.isnan(y))
     time, values = seen - seen.mean(), y[seen] - y[seen].mean()
     values = values / max(np.abs(values).max(), 1e-300)
     values -= time * (time @ values) / max(time @ time, 1)
+    present: tuple[int, ...] = ()
     for period in known:
-        phases = seen % period
-        values -= np.bincount(phases, values)[phases] / np.bincount(phases)[phases]
+        season, chance = phase_means(values, seen % period), _PRESENT * (period - 1) / len(seen)
+        if season.var() > chance * values.var() or (
+            np.diff(season).var() > chance * np.diff(values).var()
+        ):
+            values, present = values - season, (*present, period)
     left = np.full(len(y), np.nan)
     left[seen] = values
-    return left
+    return left, present
+
+
+def phase_means(values: np.ndarray, phases: np.ndarray) -> np.ndarray:
+    """Return for each value the mean of all those at its phase."""
+    return np.bincount(phases, values)[phases] / np.bincount(phases)[phases]
 
 
 def _prewhitened(y: np.ndarray) -> tuple[np.ndarray, float] | None:

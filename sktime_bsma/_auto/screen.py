@@ -22,6 +22,7 @@ _SHORT_IN_MONTHS, _SHORT = 800, 320
 # A shock is sought if some error is this many times one that a tenth of them exceed. That is 4.6
 # sds of normal errors, and more where large ones are too common to be shocks.
 _LARGE = 2.8
+_ECHOES = 5  # the large errors that one typo makes, which in a short series are over a tenth
 _TELLING = 0.01  # the p-value at which a doubtful term is worth estimating
 _MATURE_CYCLES, _LONG_CYCLE = 3, 400  # a table has a cycle that it has seen so often, or so long
 _PILOT_SEASON = 12  # the longest that the pilot filters; longer ones are quicker as terms
@@ -79,7 +80,8 @@ def has_large_errors(
     for transform in dict.fromkeys([transforms[-1], transforms[0]]):
         z = transform.forward(sample.y)
         errors = np.sort(np.abs(_rough_errors(z[:, None], sample.observed, periods)[:, 0]))
-        if len(errors) and errors[-1] > _LARGE * errors[9 * (len(errors) - 1) // 10] + 1e-9:
+        n_large = min(max(len(errors) // 10 + 1, _ECHOES), len(errors) // 2)
+        if len(errors) and errors[-1] > _LARGE * errors[-1 - n_large] + 1e-9:
             return True
     return False
 

@@ -5,12 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from sktime_bsma._arima.orders import Orders
-from sktime_bsma._arima.space import Candidate
 from sktime_bsma._arima.transform import Transform
 from sktime_bsma._auto.support import Support
 from sktime_bsma._effects.term_set import TermSet
 from sktime_bsma._fit.chains import ChainRecipe
-from sktime_bsma._fit.model_table import model_table
 from sktime_bsma._fit.options import Options, generator_and_seed
 from sktime_bsma._fit.record import Average, Fit
 from sktime_bsma._fit.series import ModelSeries
@@ -44,8 +42,6 @@ def fit_one_model(support: Support, options: Options) -> Fit:
     orders = Orders((1, *support.periods), (0,) * len(ma), differences, ma)
     terms = choose_terms(series, options, orders.seasons_in_use)
     own = recipe((series, terms, options.outliers), orders, transform, False, options.n_draws, seed)
-    model = Candidate(orders.ar, differences, ma, False, transform.power)
-    average = Average((own.sampled.draws,), model_table([model], np.ones(1), with_powers=True))
     warn(
         "No model of the bank has d above 2 or D above 1, so one moving-average model is fitted "
         "in its place, under one transform. BayesianSARMAForecaster lets you set its orders."
@@ -57,6 +53,6 @@ def fit_one_model(support: Support, options: Options) -> Fit:
         chains=own.sampled,
         seasons=support.seasons,
         seed=seed,
-        average=average,
+        average=Average.of_one(own.sampled.draws),
         point=options.point,
     )

@@ -29,6 +29,8 @@ class Evidence(NamedTuple):
 
     losses: np.ndarray  # with a first axis for the kind of loss; infinite if it was not run
     sigmas: np.ndarray  # the sd of the one-step errors
+    least: np.ndarray  # (2, responses): the best model's loss per value, at near and at far leads
+    facts: dict[str, float]  # about the series, that only the losses show
 
 
 class Solver(Protocol):

@@ -33,6 +33,7 @@ _KINDS = ("phase", "longer phase", "level")  # of class, besides the lead
 CONTRASTS = (
     *(f"{what} by {kind}" for kind in _KINDS for what in ("sizes", "tails")),
     "heavy tails",
+    "lopsided",
 )
 
 
@@ -47,6 +48,7 @@ class Outlook(NamedTuple):
     between: np.ndarray  # the sd among the models' forecasts
     doubt: np.ndarray  # the sd of the effects
     growth: np.ndarray  # the models' sd over that of one step
+    discord: np.ndarray  # the sd among the logarithms of the models' sds
 
     def at(self, rows: Any) -> "Outlook":
         """Select steps."""
@@ -160,6 +162,8 @@ class Spread:
             (np.mean(errors**2) + 1e-9) / (np.mean(np.abs(errors)) ** 2 + 1e-9) / 1.57
         )
         contrasts.append(np.tanh(max(heaviness, 0) * np.sqrt(len(errors)) / 15))
+        lean = np.mean(errors * np.abs(errors)) / (np.mean(errors**2) + 1e-9)
+        contrasts.append(np.tanh(lean**2 * len(errors) / 200))
         shapes = _shapes(errors, classes, counts)
         return cls(
             numbers=numbers,
@@ -188,17 +192,20 @@ class Spread:
         """Return what the width and the shape may depend on, at each step."""
         logs, known = np.log(outlook.leads), np.log(self.leads)
         classes = _classes(outlook, self.leads, self.periods, self.levels)
+        beyond, sizes = np.clip(logs - known[-1], 0, 3) / 2, self.log_sizes[0]
         signs = {
             "constant": np.ones(len(logs)),
-            "size": np.interp(logs, known, self.log_sizes[0]),
+            "size": np.interp(logs, known, sizes),
             "size of later errors": np.interp(logs, known, self.log_recent),
             "quick volatility": volatility[:, 0],
             "slow volatility": volatility[:, 1],
             "unrest": volatility[:, 2],
             "between": np.log1p(outlook.between / outlook.sd).clip(0, 3),
             "doubt": np.log1p(outlook.doubt / outlook.sd).clip(0, 3),
-            "beyond the backtest": np.clip(logs - known[-1], 0, 3) / 2,
+            "beyond the backtest": beyond,
+            "rise of size beyond it": beyond * (sizes[-1] - sizes[len(sizes) // 2]),
             "growth": np.log(outlook.growth).clip(0, 4) / 2,
+            "discord": 2 * outlook.discord.clip(0, 1.5),
             "skew": outlook.skew.clip(-1, 1),
             "bias": 3 * np.interp(logs, known, self.biases) ** 2,
         }

@@ -29,11 +29,11 @@ from sktime_bsma._auto.solver import (
 )
 from sktime_bsma._kernels import streamed_bank as kernels
 from sktime_bsma._kernels.lanes import WIDTH
-from sktime_bsma._kernels.streamed_bank import Pairs
+from sktime_bsma._kernels.streamed_bank import NO_CLIP, Pairs
 
 _N_ARIMAS, _RANGES = 64, Ranges((10, 1.5, 0.8, 0.25, 0.05, 0.006, 4e-4), favoured_q=2)
-_NO_CLIP, _CLIP = 1e9, 3.0  # in mean absolute errors
-_N_ORIGINS, _N_LEADS, _FURTHEST = 128, 8, 720  # of the backtest
+_CLIP = 3.0  # in mean absolute errors
+_N_ORIGINS, _N_LEADS, _FURTHEST = 64, 8, 720  # of the backtest
 _BACKTESTED = 8192  # the latest steps, or four of the longest cycle
 _FLOOR = 0.2  # is added to a loss, in units of the least over the whole backtest
 _N_ERRORS = 3072  # that the spread sees
@@ -45,7 +45,7 @@ class Table(NamedTuple):
     memory: float  # in cycles
     smoothing: float = 0.0  # as a share of the cycle
     shrinkage: float = 0.0  # in cycles
-    clip: float = _NO_CLIP
+    clip: float = NO_CLIP
     multiplies: bool = False  # whether it holds the level too; only the last of a set may
 
 
@@ -103,7 +103,7 @@ class StreamedSolver:
     @cached_property
     def attributes(self) -> dict[str, np.ndarray]:
         """What the prior over models may depend on."""
-        own = self.arimas.attributes | {"clips": self.clips < _NO_CLIP, "follows": self.follows}
+        own = self.arimas.attributes | {"clips": self.clips < NO_CLIP, "follows": self.follows}
         own = {name: np.tile(values, len(self.tables)) for name, values in own.items()}
         tables = padded(self.tables.T.swapaxes(0, 1), len(self.periods) + 2)
         for name, rows in {"first": tables[:1], "further": tables[1:]}.items():
@@ -114,7 +114,7 @@ class StreamedSolver:
             own[f"{name} memory"] = np.log(np.maximum(memory, 1)).max(axis=0) / 3
             own[f"{name} smoothing"] = 15 * (reach / np.maximum(period, 1)).max(axis=0)
             own[f"{name} shrinkage"] = shrinkage.max(axis=0)
-            own[f"{name} clips"] = ((memory > 0) & (clip < _NO_CLIP)).max(axis=0)
+            own[f"{name} clips"] = ((memory > 0) & (clip < NO_CLIP)).max(axis=0)
         multiplies = own["first multiplies"] + own["further multiplies"]
         return own | {
             "multiplies, by memory": multiplies * own["log memory"],
@@ -152,10 +152,18 @@ class StreamedSolver:
         by_kind = losses.transpose(2, 3, 0, 1, 4).reshape(_N_LEADS // 2, 3, len(losses), -1)
         # A quiet spell in which some model made no error at all proves little.
         floors = _FLOOR * np.fmin.reduce(by_kind[:, 0, 0], axis=1)[:, None, None, None] + 1e-300
-        by_kind = (by_kind + floors).reshape(-1, *by_kind.shape[2:])
-        return Evidence(
-            np.log(by_kind) + log_dets[:, None] / n / 2, sigmas.reshape(len(sigmas), -1)
-        )
+        logs = np.log(by_kind + floors) + log_dets[:, None] / n / 2
+        least = np.fmin.reduce(logs, axis=3)
+        (near, _, near_latest), *_, (far, far_recent, _) = least.min(axis=2)
+        reach = np.log(np.mean(pairs.leads[groups == groups.max()]) + 1)
+        facts = {
+            "errors grow as a walk's do": 3 * np.clip(2 * (far - near) / reach, 0, 1) ** 2 - 0.5,
+            "far is as easy as near": 2 * np.exp(-3 * max(far - near, 0)) - 0.5,
+            "latest near errors": np.tanh(near_latest - near),
+            "recent far errors": np.tanh(far_recent - far),
+        }
+        least = np.array([least[0, 0], least[1:].mean(axis=(0, 1))])
+        return Evidence(np.vstack([*logs]), sigmas.reshape(len(sigmas), -1), least, facts)
 
     def backtest(self, observed: np.ndarray) -> Pairs:
         """Return forecasts of the latest values, with the leads in turn."""
@@ -272,11 +280,11 @@ def _scale_of(
 ) -> tuple[np.ndarray, float, float] | None:
     """Return how the kernel undoes a transform, with the unit and the origin of its result.
 
-    It can undo only the quick ones. The rest have no part, unless there is nothing to compare.
+    It can undo only a logarithm. Other powers have no part, unless there is nothing to compare.
     """
     if transform.power is None or len(set(rivals)) == 1:
         return np.array([transform.unit, 1.0, np.inf]), 1.0, 0.0
-    if transform.power not in (0, 0.5) or transform.origin is None:
+    if transform.power != 0 or transform.origin is None:
         return None
     knee = np.inf if transform.knee is None else transform.forward(np.array(transform.knee))
     return np.array([transform.unit, transform.power, knee]), transform.centre, transform.origin
@@ -290,7 +298,7 @@ def _settings(wanted: Table | None, season: SeasonLimits, clips: bool) -> tuple[
         P, D = 0, 1
     if not (P or D) or (wanted is None and season.D != 1):
         return season.period, 0, 0, 0, 0, 0
-    reach, clip = round(smoothing * season.period), clip if clips else _NO_CLIP
+    reach, clip = round(smoothing * season.period), clip if clips else NO_CLIP
     return season.period, memory if Q else 1, reach, P * (shrinkage or 0.2), clip, D * multiplies
 
 
@@ -320,8 +328,10 @@ def streamed_solver(limits: Limits, clips: bool) -> StreamedSolver:
         tables[np.sort(np.unique(tables, axis=0, return_index=True)[1])] if tables.size else tables
     )
     robust = robust * (arimas.d < 2)  # their level, slope and departure must see one error
+    # The half of the models that clip come last, in blocks of their own.
+    order = np.argsort(robust, kind="stable")
+    arimas, robust = arimas[order], robust[order]
+    clipping = robust > robust[_N_ARIMAS // 2 - 1]
     # A quick level that clipped its errors would lag behind a true shift.
     follows = (robust > 0.8) | (arimas.psi(5)[-1] > 0.7)
-    return StreamedSolver(
-        arimas, np.where(robust > 0.55, _CLIP, _NO_CLIP), follows & (robust > 0.55), tables
-    )
+    return StreamedSolver(arimas, np.where(clipping, _CLIP, NO_CLIP), follows & clipping, tables)

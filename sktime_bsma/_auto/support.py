@@ -21,7 +21,6 @@ from sktime_bsma._fit.options import (
     shrinks_regressors,
 )
 from sktime_bsma._fit.series import ModelSeries
-from sktime_bsma._fit.terms import extent_of
 from sktime_bsma._inputs.history import History
 
 POWERS = (None, 0.5, 0.25, 0.0)
@@ -53,7 +52,7 @@ def support_of(history: History, options: Options, space: Space) -> Support:
     seasons = space.periods[1:]
     series = ModelSeries.with_zeros_read(history, options.bounds, seasons)
     series = replace(series, x_as_terms=shrinks_regressors(options))
-    extent, n = extent_of(series), len(series.given.trimmed().y)
+    extent, n = series.extent, len(series.given.trimmed().y)
     limits = _limits(space, series.timeline.periods(seasons), options, n)
     periods, found = tuple(each.period for each in limits.seasons), None
     if leaves_periods_open(options):

@@ -1,8 +1,9 @@
 """The terms that `calendar_effects` and `holidays` ask for, at the step of a series."""
 
 from collections.abc import Collection, Hashable, Iterator
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -27,13 +28,14 @@ _LEAST_REPEATS = 1.5  # in fewer cycles, a restless spell cannot be told from a 
 _NESTED = ("hour", "day", "week")  # each divides the next
 
 
-class Extent(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Extent:
     """The stretch of time that a series covers."""
 
     spans: Spans | None
     n_steps: int  # of the model, which passes over closed times
 
-    @property
+    @cached_property
     def step_days(self) -> float:
         """The length of a step."""
         assert self.spans is not None
@@ -41,8 +43,12 @@ class Extent(NamedTuple):
 
     def cycles(self, name: str) -> float:
         """Count the cycles that it covers."""
+        return self._days / CYCLE_DAYS[name]
+
+    @cached_property
+    def _days(self) -> float:
         assert self.spans is not None
-        return float((self.spans[1][-1] - self.spans[0][0]) / DAY / CYCLE_DAYS[name])
+        return float((self.spans[1][-1] - self.spans[0][0]) / DAY)
 
     def cycle_of(self, period: int) -> str | None:
         """Name the cycle of the calendar that lasts about so many steps."""

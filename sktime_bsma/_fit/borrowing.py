@@ -18,7 +18,7 @@ from sktime_bsma._effects.regressors import Categories, NumericFamily, Slope, ef
 from sktime_bsma._effects.term_set import TermSet
 from sktime_bsma._fit.options import Options, shrinks_regressors, space_and_seasons
 from sktime_bsma._fit.series import ModelSeries
-from sktime_bsma._fit.terms import choose_terms, extent_of, term_problem
+from sktime_bsma._fit.terms import choose_terms, term_problem
 from sktime_bsma._inputs.calendar.frequency import duration, months_in
 from sktime_bsma._inputs.history import History
 from sktime_bsma._panel_prior import PanelPrior, Summary, lessons_for
@@ -122,7 +122,7 @@ def summarize(history: History, options: Options) -> Summary:
     series = replace(series, x_as_terms=shrinks_regressors(options), intermittent=True)
     if series.sample.observed.sum() < _LEAST_VALUES:
         return nothing
-    extent = extent_of(series)
+    extent = series.extent
     terms = choose_terms(series, options, series.timeline.periods(seasons), averaged=True)
     problem = term_problem(series, terms, (), outliers=False)
     if extent.spans:

@@ -34,13 +34,9 @@ def order_columns(orders: np.ndarray, with_intercept: np.ndarray) -> dict[str, A
     return columns | {"with_intercept": with_intercept}
 
 
-def model_table(
-    candidates: list[Candidate], probabilities: np.ndarray, with_powers: bool = False
-) -> pd.DataFrame:
+def model_table(candidates: list[Candidate], probabilities: np.ndarray) -> pd.DataFrame:
     """Return a row per candidate, with its orders and its probability."""
-    *sides, drifts, powers = zip(*candidates, strict=True)
+    *sides, drifts = zip(*candidates, strict=True)
     orders = np.fromiter(chain.from_iterable(chain(*sides)), int).reshape(3, len(candidates), -1)
     columns = order_columns(orders, np.array(drifts) | ~orders[1].any(axis=1))
-    if with_powers:
-        columns["boxcox"] = np.array(powers, dtype=float)
     return pd.DataFrame(columns | {"probability": probabilities})

@@ -9,10 +9,12 @@ import pandas as pd
 
 from sktime_bsma._arima.design import Sample
 from sktime_bsma._arima.draws import Draws
+from sktime_bsma._arima.space import Candidate
 from sktime_bsma._effects.regressors import source_of
 from sktime_bsma._effects.shocks.record import Shocks
 from sktime_bsma._effects.term_set import TermSet
 from sktime_bsma._fit.chains import ChainRecipe, Chains
+from sktime_bsma._fit.model_table import model_table
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import columns_at
 from sktime_bsma._forecast.marginals import Marginals
@@ -27,6 +29,14 @@ class Average:
     models: tuple[Draws, ...]
     table: pd.DataFrame  # as `models_` shows it
     against_naive: float | None = None  # the error on its own past, over the seasonal naive one's
+
+    @classmethod
+    def of_one(cls, draws: Draws) -> "Average":
+        """Give all the weight to one model without a drift."""
+        orders = draws.orders
+        table = model_table([Candidate(orders.ar, orders.differences, orders.ma)], np.ones(1))
+        table.insert(table.shape[1] - 1, "boxcox", np.array([draws.transform.power], dtype=float))
+        return cls((draws,), table)
 
 
 class Placed(NamedTuple):

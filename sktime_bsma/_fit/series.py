@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sktime_bsma._arima.design import Sample
+from sktime_bsma._effects.calendar_terms import Extent
 from sktime_bsma._inputs import zeros
 from sktime_bsma._inputs.bounds import Bounds
 from sktime_bsma._inputs.calendar.spans import Spans
@@ -69,6 +70,19 @@ class ModelSeries:
     def spans(self) -> Spans | None:
         """The local times that each position up to the cutoff covers."""
         return self.history.calendar.wall_times(np.arange(self.history.length))
+
+    def spans_at(self, positions: np.ndarray) -> Spans | None:
+        """Return those of any positions."""
+        if positions.max(initial=0) >= self.history.length or self.spans is None:
+            return self.history.calendar.wall_times(positions)
+        return self.spans[0][positions], self.spans[1][positions]
+
+    @cached_property
+    def extent(self) -> Extent:
+        """The time from the first value to the last."""
+        history, steps = self.history, self.given.extent
+        seen = np.flatnonzero(~np.isnan(history.y[: history.length]) & self.placement.live)
+        return Extent(self.spans_at(np.arange(seen[0], seen[-1] + 1)), steps.stop - steps.start)
 
     @cached_property
     def given(self) -> Sample:

@@ -10,7 +10,7 @@ from sktime_bsma import _limits
 from sktime_bsma._arima.draws import Draws
 from sktime_bsma._arima.transform import Transform
 from sktime_bsma._effects.adjustment import Adjustment
-from sktime_bsma._effects.calendar_terms import Extent, calendar_terms
+from sktime_bsma._effects.calendar_terms import calendar_terms
 from sktime_bsma._effects.estimator import TermProblem
 from sktime_bsma._effects.family import Inputs
 from sktime_bsma._effects.holidays.terms import Holidays
@@ -21,20 +21,6 @@ from sktime_bsma._effects.term_set import Term, TermSet
 from sktime_bsma._fit.options import Options, shrinks_regressors, warn_of_redundant
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._inputs.calendar.days import DAY
-from sktime_bsma._inputs.calendar.spans import Spans
-
-
-def extent_of(series: ModelSeries) -> Extent:
-    """Return the time from the first value to the last."""
-    history, steps = series.history, series.given.extent
-    seen = np.flatnonzero(~np.isnan(history.y[: history.length]) & series.placement.live)
-    return Extent(_spans_at(series, np.arange(seen[0], seen[-1] + 1)), steps.stop - steps.start)
-
-
-def _spans_at(series: ModelSeries, positions: np.ndarray) -> Spans | None:
-    if positions.max(initial=0) >= series.history.length or series.spans is None:
-        return series.history.calendar.wall_times(positions)
-    return series.spans[0][positions], series.spans[1][positions]
 
 
 def choose_terms(
@@ -45,7 +31,7 @@ def choose_terms(
     has_regressors = bool(series.history.columns) and shrinks_regressors(options)
     if calendar_effects is None and holidays is None and not has_regressors:
         return TermSet()
-    extent = extent_of(series)
+    extent = series.extent
     prior = options.panel_prior
     names = set(prior.names if prior else ())
     taught = {name.partition("[")[0] for name in names}
@@ -122,7 +108,7 @@ def columns_at(
     if terms.regressors:  # a value that is not known is taken as the one before it
         X = pd.DataFrame(X).ffill().bfill().to_numpy()
     steps = series.timeline.steps_since_origin(calendar, positions)
-    return terms.columns(Inputs(_spans_at(series, positions), steps, X, positions))
+    return terms.columns(Inputs(series.spans_at(positions), steps, X, positions))
 
 
 def past_columns(series: ModelSeries, terms: TermSet) -> np.ndarray:

@@ -13,6 +13,7 @@ import numpy as np
 from sktime_bsma._kernels.compile import helper, kernel
 from sktime_bsma._kernels.lanes import (
     absolute,
+    any_above,
     as_lanes,
     at,
     lanes,
@@ -23,8 +24,10 @@ from sktime_bsma._kernels.lanes import (
 
 LEVEL, SLOPE, HAS_DRIFT, PERSISTENCE, CLIP, FOLLOWS = range(6)  # rows of `Filters.settings`
 PERIOD, MEMORY, REACH, SHRINKAGE, TABLE_CLIP, MULTIPLIES = range(6)  # the settings of a table
+NO_CLIP = 1e9  # a block of models that all have this bound skips the work of clipping
 _VANISHED = 1e-100  # left to decay, a value turns denormal and slow
 _SIZE_GAIN, _SIZE_CAP = 0.05, 8.0  # of the running size that errors are clipped against
+_SETTLING, _STRIDE = 128, 8  # after so many values, the gains change only every few steps
 _DRIFT_DELAY = 6.0  # imagined values without a drift, so that the first few do not set one
 
 
@@ -147,7 +150,7 @@ class Filters(NamedTuple):
 class Scoring(NamedTuple):
     """Absolute errors in the units of y, summed by group of leads. Without pairs, none are."""
 
-    inverse: np.ndarray  # y is proportional to (1 + [0] min(z, [2])) ** (1 / [1]), then linear
+    inverse: np.ndarray  # the transform's unit, its power (1 or 0), and its knee
     truth: np.ndarray  # on that scale, by pair
     groups: np.ndarray
     recency: np.ndarray  # (pairs, kinds)
@@ -156,14 +159,11 @@ class Scoring(NamedTuple):
 
 @helper
 def _back_transformed(z: Any, inverse: Any) -> Any:
-    """Undo no transform, a square root or a logarithm."""
+    """Undo no transform, or a logarithm."""
     unit, power, knee = inverse[0], inverse[1], inverse[2]
     if power == 1:
         return z * unit
     bent, beyond = minimum(z, knee) * unit, maximum(z - knee, 0.0) * unit
-    if power == 0.5:
-        root = maximum(1.0 + 0.5 * bent, 0.0)
-        return root * (root + beyond)
     bent = maximum(bent * (1 / 64), -1.0)
     ratio = 1.0 + bent * (1.0 + 0.5 * bent)  # its 64th power is the exponential, within 0.1%
     for _ in range(6):
@@ -194,6 +194,8 @@ def stream(
         if slots[block] < 0:
             continue
         level = drift = departure = size = lowest = highest = lanes(0.0)
+        gain = drift_gain = passed_on = lanes(0.0)
+        clips = any_above(NO_CLIP - settings[CLIP, block], 0.0)
         for lag in range(lags + 1):
             later[lag] = lanes(0.0)
         has_drift, i, count = settings[HAS_DRIFT, block], 0, 0.0
@@ -221,14 +223,17 @@ def stream(
                 i += 1
             if i == len(seasonal):
                 break
-            # Until the level's own gain is the larger, it is a running mean.
-            early = start / (start + count) if count else lanes(1.0)
-            extra = maximum(early - absolute(settings[LEVEL, block]), 0.0)
-            gain = settings[LEVEL, block] + extra if count else early
+            if count < _SETTLING or t & (_STRIDE - 1) == 0:
+                # Until the level's own gain is the larger, it is a running mean.
+                early = start / (start + count) if count else lanes(1.0)
+                extra = maximum(early - absolute(settings[LEVEL, block]), 0.0)
+                gain, passed_on = settings[LEVEL, block] + extra if count else early, 1.0 - extra
+                learning = has_drift * maximum(gain, 0.0) / (count + 1.0 + delay)
+                drift_gain = maximum(settings[SLOPE, block], learning)
             error = usual = lanes(0.0)
             if not np.isnan(z[t]):
                 error = usual = z[t] - level - drift - departure
-                if count > _DRIFT_DELAY:
+                if clips and count > _DRIFT_DELAY:
                     bound = settings[CLIP, block] * size + _VANISHED
                     clipped = minimum(maximum(error, 0.0 - bound), bound)
                     # The drift ignores one cleanup of a disk, but not the steps of a staircase.
@@ -239,14 +244,13 @@ def stream(
                     capped = minimum(absolute(error), _SIZE_CAP * size + 1e-3 * absolute(error))
                     size = unless_below(size + _SIZE_GAIN * (capped - size), _VANISHED, 0.0)
                     error = clipped + settings[FOLLOWS, block] * (error - clipped)
-                elif count:
+                elif clips and count:
                     size += (absolute(error) - size) * (1 / count)
                 count += 1
             level += drift + gain * error
             if count > 1:
-                learning = has_drift * maximum(gain, 0.0) / (count + delay)
-                drift += maximum(settings[SLOPE, block], learning) * usual
-                error *= 1.0 - extra
+                drift += drift_gain * usual
+                error *= passed_on
                 now = unless_below(departure, _VANISHED, 0.0)
                 departure = ar[0, block] * now + later[1] + gains[0, block] * error
                 for lag in range(1, lags):
