@@ -15,7 +15,7 @@ from simulator import Simulated, simulate, simulate_chain
 
 from sktime_bsma import AutoBayesianSARMAForecaster
 
-_CUTS_PER_FILE, _SIMULATED, _CHAINS = 110, 7590, 40
+_CUTS_PER_FILE, _SIMULATED, _CHAINS = 110, 7480, 40
 _COMPETITIONS = ("M3 monthly", "M3 quarterly", "M3 yearly", "Tourism quarterly")
 _FREQS = {12: "MS", 4: "QS", 1: "YS"}
 _HORIZONS = {12: 18, 4: 8, 1: 6}

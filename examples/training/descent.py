@@ -13,12 +13,12 @@ from sktime_bsma._auto.score import log_priors_and_rates
 from sktime_bsma._auto.spread import CONTRASTS, LEVELS, SCORES, Outlook, Signs, scores_of
 from sktime_bsma._forecast.curves import Curves
 
-_STEPS, _BATCH, _PACE = 4000, 128, 0.03
+_STEPS, _BATCH, _PACE = 4000, 128, 0.015
 # What a squared departure from the start adds to the loss.
 _SCORE_DECAY, _SPREAD_DECAY = 1e-4, 1.5e-4
 _PRODUCT_DECAY = 2e-3  # more for a sign times a fact, which would mislead far from the corpus
 # Of the weight. Short real series are plentiful, so the exact solver leans less on simulated ones.
-_SIMULATED_SHARES = {"exact": 0.3, "streamed": 0.4}
+_SIMULATED_SHARES = {"exact": 0.25, "streamed": 0.4}
 # The error alone cannot tell models apart that differ only in their sds, such as a random walk and
 # a slow AR(1). So this share of the score's loss is a log score, with Student's tails.
 _LOG_SCORE_SHARE, _DOF = 0.25, 4
@@ -26,6 +26,7 @@ _LEAST = 0.01  # sd or unit, in naive errors, so that a series without noise has
 # A simulated series is judged on this share of its noise, so that a plain miss stands out, and
 # against its true model. The power keeps one that nothing could forecast from taking over.
 _NOISE_SHARE, _POWER = 0.5, 0.7
+_SCORE_EMPHASIS = {"new slope": 2.5}  # which real series, whose old slope tends to return, outvote
 # For the spread, the kinds that are about the noise count for more. One that has no noise would
 # teach that large errors mean narrow intervals.
 _ABOUT_NOISE = ("noise", "skewed noise", "changing noise", "big orders", "spikes by phase")
@@ -75,7 +76,9 @@ def learn_score(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
         total = (1 - _LOG_SCORE_SHARE) * error ** own["power"] / own["power"]
         return total + _LOG_SCORE_SHARE * log_score, {"error": error, "log score": log_score}
 
-    numbers, scores = _descend(loss, start, data, _shares(examples) * is_used, _SCORE_DECAY)
+    emphasis = np.array([_SCORE_EMPHASIS.get(each["task"], 1) for each in examples])
+    weights = _shares(examples) * is_used * emphasis
+    numbers, scores = _descend(loss, start, data, weights, _SCORE_DECAY)
     return _labelled(numbers, rows), scores
 
 

@@ -273,6 +273,17 @@ def _shocked(w: World) -> np.ndarray:
     return w.any_season() * np.exp(w.noise(0.02, 0.06) + shock)
 
 
+def _episode(w: World) -> np.ndarray:
+    """Leave the usual level once, for some weeks, about a year before the steps to forecast."""
+    w.freq, w.period = [("D", 365), ("D", 365), ("W", 52), ("MS", 12)][w.rng.integers(4)]
+    w.resize(w.period * w.rng.uniform(1.3, 2), max(w.period * w.between(0.1, 0.5), 6))
+    since = (w.t - w.n + w.period - w.horizon * w.rng.uniform(-0.3, 0.8)) / w.period
+    is_on = (since >= 0) & (since < (np.inf if w.chance(0.3) else w.between(0.09, 0.25)))
+    ar = w.rng.uniform(0.5, 1) ** (12 / w.period)
+    noise = lfilter([1], [1, -ar], w.noise(0.005, 0.03), axis=0)
+    return 3 + noise + is_on * w.rng.choice([-1, 1]) * w.between(0.4, 2)
+
+
 def _mistyped(w: World) -> np.ndarray:
     values = (_counts, _counts, _noise, _line, _arima)[w.rng.integers(5)](w)
     values[w.n - int(w.between(2, w.n))] = values[: w.n].max() * int(w.between(3, 100))
@@ -345,6 +356,7 @@ KINDS: dict[str, tuple[Callable[[World], np.ndarray], float]] = {
     "hours with a shock": (_hours_with_a_shock, 0),
     "working days": (_working_days, 0),
     "known events": (_events, 4),
+    "one episode": (_episode, 0),
 }
 
 

@@ -1,5 +1,7 @@
 """The quick look that tells which effects are worth estimating. Most series have none."""
 
+from itertools import chain, repeat
+
 import numpy as np
 from scipy.special import chdtrc
 
@@ -25,6 +27,8 @@ _LARGE = 2.8
 _ECHOES = 5  # the large errors that one typo makes, which in a short series are over a tenth
 _TELLING = 0.01  # the p-value at which a doubtful term is worth estimating
 _MATURE_CYCLES, _LONG_CYCLE = 3, 400  # a table has a cycle that it has seen so often, or so long
+# A further season needs more, since its terms pool what its days share, and a table cannot.
+_MATURE_FURTHER, _LONG_FURTHER = 8, 2000
 _PILOT_SEASON = 12  # the longest that the pilot filters; longer ones are quicker as terms
 
 
@@ -42,10 +46,11 @@ def filtered_periods(mature: tuple[int, ...]) -> tuple[int, ...]:
 
 def mature_periods(support: Support) -> tuple[int, ...]:
     """Return the periods whose cycles a table can carry."""
+    needs = chain([(_MATURE_CYCLES, _LONG_CYCLE)], repeat((_MATURE_FURTHER, _LONG_FURTHER)))
     return tuple(
         each.period
-        for each in support.limits.seasons
-        if support.extent.n_steps >= min(_MATURE_CYCLES * each.period, each.period + _LONG_CYCLE)
+        for each, (cycles, steps) in zip(support.limits.seasons, needs, strict=False)
+        if support.extent.n_steps >= min(cycles * each.period, each.period + steps)
         and each.period != 52  # 52 weeks are a day short of a year
         and (each.D != 0 or each.max_P)
     )

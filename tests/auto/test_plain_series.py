@@ -84,6 +84,29 @@ def test_a_cycle_that_the_calendar_lacks_is_found_and_named(freq, n, period, pat
     assert f"repeat every {np.ravel(model.sp_)[-1]:g} steps" in model.explain().text
 
 
+@pytest.mark.parametrize(("freq", "n", "period"), [("MS", 56, 7), ("MS", 50, 9), ("D", 60, 6)])
+def test_a_short_cycle_near_an_absent_season_is_placed_exactly(freq, n, period):
+    def found(rng):
+        y = 100 + 20 * np.sin(2 * np.pi * T[:n] / period) + rng.normal(0, 3, n)
+        return np.ravel(auto().fit(dated(y, freq)).sp_)[-1]
+
+    assert over_seeds(found) == period
+
+
+def test_a_sharp_cycle_of_fractional_length_keeps_its_shape():
+    mean = 50 + 30 * (T[:400] / 6.37 % 1)
+    assert over_seeds(lambda r: error_over_best(mean + r.normal(0, 3, 400), mean, 30, "D")) < 1.6
+
+
+@pytest.mark.parametrize(("freq", "n", "step"), [("QS", 15, 12), ("QS", 18, 4), ("YS", 12, 9)])
+def test_a_typo_in_a_few_values_leaves_the_line(freq, n, step):
+    def error(rng):
+        y = 100 + 10.0 * T[:n] + rng.normal(0, 3, n) + 900 * (T[:n] == step)
+        return np.abs(auto().fit(dated(y, freq)).predict([1, 2, 3]) - 100 - 10 * T[n : n + 3]).max()
+
+    assert over_seeds(error) < 10
+
+
 def test_a_season_may_change_its_size():
     def swing(rng):
         y = (
@@ -144,9 +167,10 @@ def test_spikes_get_their_full_probability(spike_chances):
     assert elsewhere < 0.005
 
 
-def test_means_add_up_when_big_orders_come():
+@pytest.mark.parametrize(("sd", "chance"), [(0.3, 0.08), (0.9, 0)], ids=["big orders", "lognormal"])
+def test_means_add_up_under_skew(sd, chance):
     def total(rng):
-        y = 40 * (rng.lognormal(0, 0.3, 700) + (rng.random(700) < 0.08) * rng.exponential(3, 700))
+        y = 40 * (rng.lognormal(0, sd, 700) + (rng.random(700) < chance) * rng.exponential(3, 700))
         return auto(point="mean").fit(dated(y, "D")).predict(range(1, 29)).mean() / y.mean()
 
     assert over_seeds(total) == pytest.approx(1, abs=0.07)

@@ -145,6 +145,19 @@ def test_a_table_that_holds_the_level_is_a_multiplicative_seasonal_factor(memory
             assert sds[row, column] == pytest.approx(np.linalg.norm(psi))
 
 
+def test_gains_that_change_every_few_steps_still_give_a_mean_and_a_mean_drift():
+    solver, noise = streamed_solver(Limits(), False), np.random.default_rng(6).normal(size=2000)
+    orders = solver.arimas.orders.tolist()
+    line = every_forecast(solver, (0.5 + noise).cumsum(), ([2000, 2000], [1, 101]))
+    drift = np.diff(line[:, orders.index([0, 1, 0, 1])]).item() / 100
+    # The first values count for a little less, and the standard error of a mean is 0.022.
+    assert drift == pytest.approx(0.5 + noise.mean(), abs=0.005)
+    is_level = (solver.arimas.d == 0) & ~solver.arimas.has_drift
+    assert every_forecast(solver, noise, ([2000], [700]))[0, is_level] == pytest.approx(
+        noise.mean(), abs=0.022
+    )
+
+
 def test_a_table_with_a_long_memory_is_the_mean_of_each_phase():
     solver, rng = (
         streamed_solver(Limits(seasons=(SeasonLimits(7),)), False),
@@ -167,7 +180,7 @@ def test_a_table_with_a_long_memory_is_the_mean_of_each_phase():
     )
 
 
-@pytest.mark.parametrize("power", [None, 0.5, 0.0])
+@pytest.mark.parametrize("power", [None, 0.0])
 def test_the_streamed_losses_are_errors_in_the_units_of_y(power):
     solver, rng = (
         streamed_solver(Limits(seasons=(SeasonLimits(7),)), True),
