@@ -35,7 +35,7 @@ _FIRST_RATES = {6: 0.05, 12: 1.5}  # by the number of losses: log scores, or log
 _SHAPES = ("learnt", "lead", "phase", "longer phase", "level")
 # A few wild series weigh little in a mean loss, but much in coverage. So on real series the levels
 # are aimed wider, and so are the tails of all that have few cycles, which hide how wild they are.
-_WIDER, _WIDER_IF_YOUNG = np.where(np.abs(SCORES) > 1.5, [[0.015], [0.25]], [[0.06], [0.0]])
+_WIDER, _WIDER_IF_YOUNG = np.where(np.abs(SCORES) > 1.5, [[0.03], [0.2]], [[0.06], [0.0]])
 _MEAN_WEIGHTS = Curves(np.eye(len(LEVELS))).mean()  # of the quantiles, in their integral
 # The tails count for more than in the quantile loss, since they decide whether intervals cover.
 _LEVEL_WEIGHTS = np.gradient(LEVELS) / (LEVELS * (1 - LEVELS)) ** 0.75

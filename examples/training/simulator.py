@@ -263,7 +263,7 @@ def _airline(w: World) -> np.ndarray:
     lag = np.eye(1, w.period + 1, w.period)[0]
     x = lfilter([1, -w.rng.uniform(0.3, 0.8)], [1, -1], w.noise(0.01, 0.05), axis=0)
     x = lfilter(lag[::-1] - w.rng.uniform(0.6, 0.98) * lag, lag[::-1] - lag, x, axis=0)
-    return np.exp(x + w.rng.uniform(0.7, 2.5) * w.age + w.between(0.06, 0.3) * w.shape())
+    return np.exp(x + w.rng.uniform(0.7, 2) * w.age + w.between(0.06, 0.3) * w.shape())
 
 
 def _shocked(w: World) -> np.ndarray:
@@ -274,11 +274,15 @@ def _shocked(w: World) -> np.ndarray:
 
 
 def _episode(w: World) -> np.ndarray:
-    """Leave the usual level once, for some weeks, about a year before the steps to forecast."""
-    w.freq, w.period = [("D", 365), ("D", 365), ("W", 52), ("MS", 12)][w.rng.integers(4)]
+    """Leave the usual level, for some weeks or for good, a year before the steps to forecast.
+
+    Only in days does it pass. In real months, a peak that was seen once is mostly the season.
+    """
+    w.freq, w.period = ("D", 365) if w.chance(0.75) else ("MS", 12)
     w.resize(w.period * w.rng.uniform(1.3, 2), max(w.period * w.between(0.1, 0.5), 6))
     since = (w.t - w.n + w.period - w.horizon * w.rng.uniform(-0.3, 0.8)) / w.period
-    is_on = (since >= 0) & (since < (np.inf if w.chance(0.3) else w.between(0.09, 0.25)))
+    passes = w.freq == "D" and w.chance(0.75)
+    is_on = (since >= 0) & (since < (w.between(0.09, 0.25) if passes else np.inf))
     ar = w.rng.uniform(0.5, 1) ** (12 / w.period)
     noise = lfilter([1], [1, -ar], w.noise(0.005, 0.03), axis=0)
     return 3 + noise + is_on * w.rng.choice([-1, 1]) * w.between(0.4, 2)

@@ -60,7 +60,7 @@ class BankAverage:
         leaders = resampled(self.shares, _N_LEADERS)
         relative = self.sigmas[leaders] * totals[rows[leaders]] / sigmas[rows[leaders]]
         sds = self.solver.sds(~np.isnan(z[0]), self.models[leaders], pairs)
-        log_sds = np.log(sds * relative)
+        log_sds = np.log(sds * relative, order="C")  # so that no other step changes the rounding
         growth = np.exp(log_sds.mean(axis=1))  # so that a few that explode set no width
 
         doubts, moments = np.broadcast_to(doubt, sums.shape), np.zeros((5, len(targets)))

@@ -17,14 +17,13 @@ from sktime_bsma._auto.screen import (
     filtered_periods,
     floors_of,
     has_large_errors,
-    longest_short,
     mature_periods,
     may_have_shocks,
     pilot_orders,
 )
 from sktime_bsma._auto.solver import Responses
 from sktime_bsma._auto.support import Support
-from sktime_bsma._auto.typos import without_typos
+from sktime_bsma._auto.typos import typos_in
 from sktime_bsma._effects.calendar_terms import EXPECTED, young_cycles
 from sktime_bsma._effects.cycles import StepCycle
 from sktime_bsma._effects.estimator import Estimate, TermEstimator, typical_y
@@ -80,8 +79,8 @@ class Effects:
             onsets[rows][:n_transforms] = np.array(sums) / own.n_scenarios
         z = np.tile(sample.transformed(self.transforms).T, (len(self.takes_shocks), 1))
         z -= (terms + shocks)[:, :n]
-        if self.typo_seasons is not None and n > longest_short(self.typo_seasons):
-            z = without_typos(z, n_transforms, self.typo_seasons)
+        if self.typo_seasons is not None:
+            z -= typos_in(z, n_transforms, self.typo_seasons)
         return Responses(z, terms, shocks - onsets, self.transforms * len(self.takes_shocks))
 
     def of_terms(self, X: np.ndarray) -> np.ndarray:
@@ -162,7 +161,10 @@ def effects_of(support: Support, options: Options) -> Effects:
         general = pilot_orders(support.periods, sample.observed)
         carried = tuple(p for p in filtered if not terms.carried_by([p]))
         estimator = TermEstimator(problem, floors_of(sample, transforms, support.periods))
-        estimate = estimator.for_bank(general, carried, clips=options.outliers)
+        typos = None
+        if options.outliers and not seeks_shocks:
+            typos = typos_in(sample.transformed(transforms).T, len(transforms), support.periods).T
+        estimate = estimator.for_bank(general, carried, typos)
     periods = support.periods if options.outliers else None
     return replace(_recorded(estimate, support, listed), typo_seasons=periods)
 
@@ -221,7 +223,10 @@ def _choices(
     is_unseen = every.copy()
     if posterior is not None:
         is_unseen[: len(posterior.mean)] = posterior.is_unseen
-    optional = {term for term in terms.cycles if term.chance < 1}, terms.regressors
+    # Nor can a few values overrule what a panel knows of X.
+    is_borrowed = posterior is not None and posterior.borrowed.max() > 0.5
+    cycles = {term for term in terms.cycles if term.chance < 1}
+    optional = cycles, set() if is_borrowed else terms.regressors
     columns = [every, *(is_unseen | ~terms.columns_of(each) for each in optional if each)]
     n_lasting = len(shocks.events.steps) - len(shocks.only_spikes.events.steps) if shocks else 0
     may_follow = shocks is not None and n_lasting > shocks.n_scenarios / 2

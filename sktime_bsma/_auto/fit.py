@@ -22,6 +22,7 @@ from sktime_bsma._auto.spread import N_TYPOS, Outlook, Spread
 from sktime_bsma._auto.streamed import streamed_solver
 from sktime_bsma._auto.support import Support, support_of
 from sktime_bsma._auto.table import model_table
+from sktime_bsma._effects.posterior import PANEL
 from sktime_bsma._fit.borrowing import checked_prior
 from sktime_bsma._fit.options import (
     Options,
@@ -52,6 +53,7 @@ SPREAD_FACTS = (
     "cycles",
     "intermittent",
     "owed",
+    "borrowed",
     "roughness",
     "whiteness",
 )
@@ -182,7 +184,8 @@ def spread_of(average: BankAverage, prepared: Prepared, numbers: Numbers) -> tup
     y = y[pairs.origins + pairs.leads - 1]
     choices = average.responses // len(effects.transforms)
     context = context | {
-        "owed": 3 * min(average.shares @ effects.owed_log_dets[choices] / len(series.y), 1)
+        "owed": 3 * min(average.shares @ effects.owed_log_dets[choices] / len(series.y), 1),
+        "borrowed": 2 * effects.probabilities.get(PANEL, 0.0),
     }
     facts = np.array([context[name] for name in SPREAD_FACTS], dtype=float)
     return Spread.of(past, y, _cycles_of_noise(support), facts, numbers), past

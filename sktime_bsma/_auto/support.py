@@ -23,7 +23,7 @@ from sktime_bsma._fit.options import (
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._inputs.history import History
 
-POWERS = (None, 0.25, 0.0)
+POWERS = (None, 0.5, 0.25, 0.0)
 _KNEE = 4.0  # times the largest value: beyond it a back-transform goes on as a straight line
 _INTERMITTENT = 0.1  # the share of zeros from which they get a model of their own
 _FEWEST_TO_TRANSFORM = 8  # fewer values leave tails too heavy to transform back

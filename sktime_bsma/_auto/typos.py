@@ -6,12 +6,16 @@ A table of a season would replay a typo when its phase came round, and no backte
 import numpy as np
 from scipy.ndimage import median_filter
 
+from sktime_bsma._auto.screen import longest_short
+
 _WINDOW = 5  # so that two typos may be neighbours
 _GROSS, _LARGE_CHANGE = 4.0, 0.98  # times this quantile of the changes: about 8 sds of normal noise
 
 
-def without_typos(z: np.ndarray, n_judges: int, periods: tuple[int, ...]) -> np.ndarray:
-    """Mend every row at the steps where the first or the last of the first rows has a typo."""
+def typos_in(z: np.ndarray, n_judges: int, periods: tuple[int, ...]) -> np.ndarray:
+    """Return their size in every row, wherever the first or the last of the first rows has one."""
+    if z.shape[1] <= longest_short(periods):
+        return np.zeros(z.shape)
     is_typo = np.zeros(z.shape[1], bool)
     for row in z[sorted({0, n_judges - 1})]:
         changes = np.abs(_unrepeated(np.diff(row), periods))
@@ -20,8 +24,8 @@ def without_typos(z: np.ndarray, n_judges: int, periods: tuple[int, ...]) -> np.
             is_typo |= np.abs(_excess(row, periods)) > bound
     is_typo[np.flatnonzero(~np.isnan(z[0]))[-1]] = False  # it may be a shift: the bank has both
     if not is_typo.any():
-        return z
-    return z - np.where(is_typo, [_excess(row, periods) for row in z], 0)
+        return np.zeros(z.shape)
+    return np.where(is_typo, [_excess(row, periods) for row in z], 0)
 
 
 def _excess(values: np.ndarray, periods: tuple[int, ...]) -> np.ndarray:

@@ -108,10 +108,13 @@ class TermEstimator:
             self.left_out = self.left_out - self.problem.terms.regressors
         return pilot, shocks
 
-    def for_bank(self, general: Orders, seasons: tuple[int, ...], clips: bool) -> Estimate:
+    def for_bank(
+        self, general: Orders, seasons: tuple[int, ...], typos: np.ndarray | None
+    ) -> Estimate:
         """Estimate every term, under a pilot with these seasons. `general` is that of the shocks.
 
-        If no shocks are sought, and the caller `clips`, large errors count for less instead.
+        If no shocks are sought, the caller may give the size of any `typos`, a column per
+        transform. Those are then taken out, and other large errors count for less.
         """
         pilot, shocks, n = None, None, int(self._sample.observed.sum())
         if self.problem.outliers:
@@ -121,31 +124,33 @@ class TermEstimator:
         elif pilot is not None:
             return Estimate(pilot, self.regression(pilot, shocks, ()).supported().posterior, shocks)
         pilot = pilot or Pilot.typical(general_orders(seasons, n))
+        if typos is not None:  # a rough fit would spread them over the terms
+            typos = np.where(_at_rare_events(self.problem.columns)[:, None], 0, typos)
+            self._z = self._z - typos
         rough = self.regression(pilot, shocks, ())
         self.left_out |= {term for term in rough.unsupported if term.is_doubtful}
         if set(self.problem.young) & set(rough.terms):
             pilot = self._fitted_around_young(pilot, shocks, rough)
         else:
             pilot = self.fitted(pilot, shocks, rough)
-        if clips and not self.problem.outliers and rough.posterior:
-            self._z = self._z - self._spikes(pilot, rough)
+        if typos is not None and rough.posterior:
+            self._z = self._z - self._spikes(pilot, rough, typos)
         modes = rough.posterior.modes if rough.posterior else None
         return Estimate(
             pilot, self.regression(pilot, shocks, (), modes).supported().posterior, shocks
         )
 
-    def _spikes(self, pilot: Pilot, rough: Regression) -> np.ndarray:
+    def _spikes(self, pilot: Pilot, rough: Regression, typos: np.ndarray) -> np.ndarray:
         """Return the spikes that large errors suggest. Those that recur become a term instead."""
         errors, spikes = pilot.whitened(self._sample, self._z - rough.effect)[0], 0 * self._z
         steps = np.flatnonzero(Filter.of(pilot.orders, self._sample.observed, self._z).scored)
         sds = 1.48 * np.median(np.abs(errors), axis=0) + np.sqrt(self._floors / len(errors))
         spikes[steps] = errors - np.clip(errors, -_ORDINARY * sds, _ORDINARY * sds)
-        # A rare event's effect is shrunk, and what that leaves is no spike.
-        is_rare = (rough.columns != 0).mean(axis=0) < _RARE
-        spikes[rough.columns[:, is_rare].any(axis=1)] = 0
-        sizes = np.nan_to_num(spikes[:, self.reference]) / sds[self.reference]
+        spikes[_at_rare_events(rough.columns)] = 0
+        sizes = np.nan_to_num((spikes + typos)[:, self.reference])
         if self.problem.recurring and (dates := self.problem.recurring(3 * np.sign(sizes))):
-            self.problem, spikes[dates[1].any(axis=1)] = self.problem.joined(*dates), 0
+            self.problem, is_date = self.problem.joined(*dates), dates[1].any(axis=1)
+            spikes[is_date] = -typos[is_date]
         return spikes
 
     def shocks_under(self, pilot: Pilot) -> Shocks:
@@ -301,6 +306,11 @@ class TermEstimator:
 
     def _less(self, shocks: Shocks | None) -> np.ndarray:
         return self._z - mean_effect(shocks, self._transforms, len(self._z))
+
+
+def _at_rare_events(columns: np.ndarray) -> np.ndarray:
+    """Mark their steps. A rare event's effect is shrunk, and what that leaves is no spike."""
+    return columns[:, (columns != 0).mean(axis=0) < _RARE].any(axis=1)
 
 
 def mean_effect(shocks: Shocks | None, transforms: tuple[Transform, ...], n: int) -> np.ndarray:

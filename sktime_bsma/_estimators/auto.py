@@ -48,7 +48,8 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         entry per season. With `d` above 2 or `D` above 1, one model is fitted, with a warning.
     boxcox : "auto", float or None, default="auto"
         "auto" averages over no transform and, if ``y`` is never negative, the logarithm, and
-        on a short series the power 0.25. It needs eight values. Between two bounds it is the logit.
+        on a short series the powers 0.5 and 0.25. It needs eight values. Between two bounds it is
+        the logit.
     average : bool, default=True
         If false, forecast from the best model alone.
     tempering : float, default=0.25

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from tests.kinds import every_forecaster, few_draws, make
 from tests.reference import Z, assert_share
-from tests.series import auto, bands, daily, known_miss, monthly, sales, width
+from tests.series import auto, bands, daily, monthly, sales, width
 
 pytestmark = few_draws
 
@@ -105,13 +105,12 @@ def test_sparse_demand_has_seasons_and_regressors(pack, driver):
     assert means[~is_high[728:]].mean() == pytest.approx(0.15, rel=0.5)
 
 
-def test_means_of_skewed_revenue_add_up_and_are_stable(request):
+def test_means_of_skewed_revenue_add_up_and_are_stable():
     y = daily(np.random.default_rng(0).lognormal(5, 1, 730))
     totals = [
         auto(point="mean", random_state=seed).fit(y).predict(range(1, 31)).sum() for seed in (0, 1)
     ]
     assert totals[0] == pytest.approx(totals[1], rel=0.03)
-    request.applymarker(known_miss("the total is 16% low"))
     assert totals[0] == pytest.approx(30 * np.exp(5.5), rel=0.15)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sktime_bsma._auto.typos import without_typos
+from sktime_bsma._auto.typos import typos_in
 from tests.series import auto
 
 
@@ -41,4 +41,4 @@ def test_without_outliers_a_typo_counts():
 )
 def test_what_may_come_again_is_no_typo(kept):
     z = (NOISY + kept)[None]
-    np.testing.assert_array_equal(without_typos(z, 1, (24, 168)), z)
+    assert not typos_in(z, 1, (24, 168)).any()

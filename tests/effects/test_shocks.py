@@ -192,14 +192,13 @@ def test_a_shock_in_an_update_without_refit_does_not_come_back(airline, make_mod
     assert models[0].outliers_.loc[airline.index[123], "kind"] == "spike"
 
 
-def test_intervals_follow_recent_volatility(request):
+def test_intervals_follow_recent_volatility():
     noise = np.random.default_rng(0).normal(size=160) * np.repeat([1, 3], [130, 30])
     rising, falling = (
         width(auto(sp=1).fit(pd.Series(100 + each)), [1]) for each in (noise, noise[::-1])
     )
     assert falling == pytest.approx(2 * 1.96, rel=0.25)
     assert rising > 0.75 * 2 * 1.96 * 3
-    request.applymarker(known_miss("once the noise has tripled, the band is 40% too wide"))
     assert rising < 1.25 * 2 * 1.96 * 3
 
 
