@@ -16,7 +16,7 @@ from sktime_bsma._forecast.curves import Curves
 _STEPS, _BATCH, _PACE = 4000, 128, 0.015
 # What a squared departure from the start adds to the loss.
 _SCORE_DECAY, _SPREAD_DECAY = 1e-4, 1.5e-4
-_PRODUCT_DECAY = 2e-3  # more for a sign times a fact, which would mislead far from the corpus
+_PRODUCT_DECAY = 5e-4  # more for a sign times a fact, which would mislead far from the corpus
 # Of the weight. Short real series are plentiful, so the exact solver leans less on simulated ones.
 _SIMULATED_SHARES = {"exact": 0.25, "streamed": 0.4}
 # The error alone cannot tell models apart that differ only in their sds, such as a random walk and
@@ -31,11 +31,12 @@ _SCORE_EMPHASIS = {"new slope": 2.5}  # which real series, whose old slope tends
 # teach that large errors mean narrow intervals.
 _ABOUT_NOISE = ("noise", "skewed noise", "changing noise", "big orders", "spikes by phase")
 _EMPHASIS = dict.fromkeys(_ABOUT_NOISE, 4) | {"long, with errors by phase": 6, "flat": 0}
+_EMPHASIS |= {"fading bursts": 3, "hours with a shock": 3}  # which teach how a band narrows again
 _FIRST_RATES = {6: 0.05, 12: 1.5}  # by the number of losses: log scores, or log errors
 _SHAPES = ("learnt", "lead", "phase", "longer phase", "level")
 # A few wild series weigh little in a mean loss, but much in coverage. So on real series the levels
 # are aimed wider, and so are the tails of all that have few cycles, which hide how wild they are.
-_WIDER, _WIDER_IF_YOUNG = np.where(np.abs(SCORES) > 1.5, [[0.03], [0.2]], [[0.06], [0.0]])
+_WIDER, _WIDER_IF_YOUNG = np.where(np.abs(SCORES) > 1.5, [[0.02], [0.2]], [[0.06], [0.0]])
 _MEAN_WEIGHTS = Curves(np.eye(len(LEVELS))).mean()  # of the quantiles, in their integral
 # The tails count for more than in the quantile loss, since they decide whether intervals cover.
 _LEVEL_WEIGHTS = np.gradient(LEVELS) / (LEVELS * (1 - LEVELS)) ** 0.75
@@ -96,7 +97,7 @@ def learn_spread(examples: list[dict], is_used: pd.Series) -> tuple[dict, dict]:
     noise = np.ptp(np.quantile(data["truth"], [0.25, 0.75], axis=2), axis=0) + 1e-4 * unit[:, None]
     data["unit"] = unit[:, None] * (0.2 + 0.8 * noise / noise.mean(axis=1, keepdims=True))
     emphasis = np.array([_EMPHASIS.get(each["task"], 1) for each in examples])
-    data["is real"], data["is about noise"] = _are_real(examples), emphasis > 1
+    data["is real"], data["is about noise"] = _are_real(examples), emphasis >= 4
     rows = {
         "width": (signs, facts),
         "width in the tails": (signs, ["width"]),

@@ -223,10 +223,9 @@ def _choices(
     is_unseen = every.copy()
     if posterior is not None:
         is_unseen[: len(posterior.mean)] = posterior.is_unseen
-    # Nor can a few values overrule what a panel knows of X.
-    is_borrowed = posterior is not None and posterior.borrowed.max() > 0.5
-    cycles = {term for term in terms.cycles if term.chance < 1}
-    optional = cycles, set() if is_borrowed else terms.regressors
+    optional = [{term for term in terms.cycles if term.chance < 1}, terms.regressors]
+    if posterior is not None and posterior.borrowed.max() > 0.5:
+        optional = []  # a panel vouches for the terms, which a few values cannot overrule
     columns = [every, *(is_unseen | ~terms.columns_of(each) for each in optional if each)]
     n_lasting = len(shocks.events.steps) - len(shocks.only_spikes.events.steps) if shocks else 0
     may_follow = shocks is not None and n_lasting > shocks.n_scenarios / 2

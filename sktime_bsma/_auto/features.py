@@ -152,7 +152,7 @@ def response_attributes(
     near, far = gaps.min(axis=2).repeat(n_transforms, axis=1)
     of_transform = np.tile(gaps[0].min(axis=0), len(effects.takes_shocks))
     near, of_transform = np.arcsinh(50 * np.minimum([near, of_transform], 2)) / 2
-    youth = cycles[0] * np.clip(1 - seen, 0, 1)
+    youth = cycles.any() * np.clip(1 - seen, 0, 1)
     return {
         "root": 1 - powers,
         "logarithm": powers == 0,

@@ -310,7 +310,7 @@ class TermEstimator:
 
 def _at_rare_events(columns: np.ndarray) -> np.ndarray:
     """Mark their steps. A rare event's effect is shrunk, and what that leaves is no spike."""
-    return columns[:, (columns != 0).mean(axis=0) < _RARE].any(axis=1)
+    return np.count_nonzero(columns[:, (columns != 0).mean(axis=0) < _RARE], axis=1) > 0
 
 
 def mean_effect(shocks: Shocks | None, transforms: tuple[Transform, ...], n: int) -> np.ndarray:
