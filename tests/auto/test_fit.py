@@ -19,9 +19,10 @@ def fit(y, X=None, **arguments):
     return AutoBayesianSARMAForecaster(random_state=0, **arguments).fit(y, X)
 
 
-@known_miss("over two fifths of the weight stay on untransformed models")
-def test_airline_needs_a_transform(airline):
+def test_airline_needs_a_transform(airline, request):
     models = fit(airline).models_
+    assert models["boxcox"].notna()[0]
+    request.applymarker(known_miss("2% of the weight stay on untransformed models"))
     assert models.loc[models["boxcox"].notna(), "probability"].sum() > 0.99
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from examples.training.simulator import KINDS, simulate
-from tests.series import auto, bands, known_miss
+from tests.series import auto, bands
 
 T, SEEDS = np.arange(4000), range(5)
 
@@ -160,7 +160,6 @@ def test_spikes_are_likeliest_where_they_come(spike_chances):
     assert at_the_peak > 3 * elsewhere
 
 
-@known_miss("they get about half of their chance")
 def test_spikes_get_their_full_probability(spike_chances):
     at_the_peak, elsewhere = spike_chances
     assert 0.045 < at_the_peak < 0.15

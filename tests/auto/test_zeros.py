@@ -223,7 +223,8 @@ def test_scores_with_masses_on_both_bounds_match_quadrature():
     assert step.pmf(0.0) + pdf.mean() + step.pmf(1.0) == pytest.approx(1, abs=1e-3)
     assert step.mean() == pytest.approx(np.mean(1 - cdf), abs=1e-3)
     assert step.var() == pytest.approx(np.mean(2 * grid * (1 - cdf)) - step.mean() ** 2, abs=1e-3)
-    for value, height in ((0.0, step.pmf(0.0)), (0.3, np.gradient(cdf, grid)[600])):
+    slope = (step.cdf(0.3 + 1e-7) - step.cdf(0.3)) / 1e-7  # the density jumps at each knot
+    for value, height in ((0.0, step.pmf(0.0)), (0.3, slope)):
         truth = pd.DataFrame([[value]], distribution.index, distribution.columns)
         crps = np.mean((cdf - (grid >= value)) ** 2)
         assert CRPS()(truth, distribution) == pytest.approx(crps, rel=1e-3)

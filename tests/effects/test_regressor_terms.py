@@ -11,7 +11,7 @@ from sktime_bsma._effects.posterior import TermPosterior, Whitened
 from sktime_bsma._effects.regressors import Numeric, Slope
 from sktime_bsma._effects.term_set import Term
 from tests.kinds import FIXED, every_forecaster, few_draws, make
-from tests.series import auto, bands, daily, known_miss, monthly
+from tests.series import auto, bands, daily, monthly
 
 pytestmark = few_draws
 
@@ -44,9 +44,7 @@ def test_a_value_far_outside_gives_a_plausible_forecast_and_a_warning(x):
         make(FIXED[0], D=0, Q=0).fit(y[:104], X).predict([1], X)
 
 
-@pytest.mark.parametrize(
-    "step", [0, pytest.param(1, marks=known_miss("transformed models bend it by 9% there"))]
-)
+@pytest.mark.parametrize("step", [0, 1])
 def test_a_sure_slope_goes_on_beyond_the_range(step):
     rng = np.random.default_rng(0)
     X = daily(np.r_[rng.uniform(10, 20, 200), 25, 30]).to_frame("price")

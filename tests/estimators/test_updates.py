@@ -144,19 +144,19 @@ def test_automatic_drops_the_transforms_that_new_values_rule_out():
 
 
 def test_automatic_summarizes_no_model_that_it_has_dropped(airline):
-    model = make(AutoBayesianSARMAForecaster).fit(airline[:131])
+    model = make(AutoBayesianSARMAForecaster).fit(airline[:96])
     assert model.models_["boxcox"].notna()[0]
-    model.update(-airline[131:132], update_params=False)
+    model.update(-airline[96:97], update_params=False)
     assert model.summary().loc["sigma2", "mean"] > 10  # in passengers, not in their logarithm
 
 
 def test_automatic_refuses_to_forecast_from_a_few_leftover_draws(airline):
-    y = airline**2  # which leaves next to no weight untransformed
-    model = AutoBayesianSARMAForecaster(random_state=0, pruning=0).fit(y[:96])
+    # The whole series leaves next to no weight untransformed.
+    model = AutoBayesianSARMAForecaster(random_state=0, pruning=0).fit(airline[:143])
     assert model.models_["boxcox"].isna().any()
     before = model.predict_interval([1])
     with pytest.raises(ValueError, match="update_params=True"):
-        model.update(-y[96:97], update_params=False)
+        model.update(-airline[143:], update_params=False)
     pd.testing.assert_frame_equal(model.predict_interval([1]), before)
 
 
