@@ -7,7 +7,7 @@ import numpy as np
 from sktime_bsma._arima.draws import Draws
 from sktime_bsma._effects.pilot import Pilot
 from sktime_bsma._effects.posterior import PANEL
-from sktime_bsma._fit.borrowing import lessons_of
+from sktime_bsma._fit.borrowing import SIGMA_DOF, lessons_of
 from sktime_bsma._fit.chains import Chains
 from sktime_bsma._fit.options import Options, draw_count, generator_and_seed
 from sktime_bsma._fit.record import Average, Fit
@@ -17,7 +17,6 @@ from sktime_bsma._inputs.bounds import Bounds
 from sktime_bsma._inputs.history import History
 from sktime_bsma._panel_prior import PanelPrior
 
-_SIGMA_DOF = 4  # the doubt about how noisy the series is beside the panel's typical one
 _CHAINS = 4
 
 
@@ -44,7 +43,7 @@ def fit_newborn(
         coefficients[:, kinds == kind] = (
             lesson.mean + lesson.loadings @ noise * prior.sigma / transform.unit
         )
-    sigma2 = (prior.sigma / transform.unit) ** 2 * _SIGMA_DOF / rng.chisquare(_SIGMA_DOF, n)
+    sigma2 = (prior.sigma / transform.unit) ** 2 * SIGMA_DOF / rng.chisquare(SIGMA_DOF, n)
     pilot = Pilot.for_cycles((), 0)
     orders, arma = pilot.orders, pilot.coefficients[:, None].repeat(n, axis=1)
     draws = Draws(orders, transform, np.empty(0), arma, np.zeros((1, n)), sigma2)

@@ -24,6 +24,7 @@ from sktime_bsma._inputs.history import History
 from sktime_bsma._panel_prior import PanelPrior, Summary, lessons_for
 from sktime_bsma._threads import one_blas_thread
 
+SIGMA_DOF = 4  # the doubt about how noisy a series is beside the panel's typical one
 _LEAST_VALUES = 8
 _LEAST_CYCLES = 1.5  # that a series must have seen of a cycle, to teach it
 _RECENT_YEARS = 6  # since seasons change
@@ -74,6 +75,24 @@ def teacher_of(
     return None if prior is None else partial(lessons_of, prior, y, transforms)
 
 
+def noise_floors(
+    prior: PanelPrior | None, y: np.ndarray, transforms: tuple[Transform, ...]
+) -> np.ndarray | float:
+    """Return what the panel's noise adds to a sum of squares. It fades as the series grows.
+
+    A few values that lie on a line by chance would otherwise seem exact, and refute the panel.
+    """
+    if prior is None:
+        return 0.0
+    return SIGMA_DOF / np.sum(~np.isnan(y)) * (prior.sigma * _slopes(y, transforms)) ** 2
+
+
+def _slopes(y: np.ndarray, transforms: tuple[Transform, ...]) -> np.ndarray:
+    """Return what takes a change in the logarithm of a typical value to each transform."""
+    typical = np.median(y[y > 0], keepdims=True)
+    return np.hstack([typical * np.exp(each.log_derivative(typical)) for each in transforms])
+
+
 def lessons_of(
     prior: PanelPrior, y: np.ndarray, transforms: tuple[Transform, ...], terms: TermSet
 ) -> tuple[Lesson, ...]:
@@ -83,8 +102,7 @@ def lessons_of(
     names = [name if name in known else name.replace(f"{WEEKEND.suffix}]", "]") for name in names]
     categories = (each for each in terms.families if isinstance(each, Categories))
     baselines = {name: effect_name(each.first) for each in categories for name in each.names}
-    typical = np.median(y[y > 0], keepdims=True)
-    slopes = np.hstack([typical * np.exp(each.log_derivative(typical)) for each in transforms])
+    typical, slopes = np.median(y[y > 0], keepdims=True), _slopes(y, transforms)
 
     def change(logs: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):  # beyond a bound, the tangent has to do

@@ -110,6 +110,15 @@ def test_a_cycle_without_a_name_keeps_its_phase():
     assert error(model.predict(range(1, 11)), 100 * wave[101:111]) < 0.06
 
 
+@pytest.mark.parametrize("n", [3, 4, 6])
+def test_values_on_a_line_by_chance_do_not_refute_the_panel(n):
+    season = np.exp(0.2 * np.sin((np.arange(12) - 2.5) * np.pi / 6))
+    truth = 70 * np.resize(season, n + 8)
+    line = np.exp(np.polyval(np.polyfit(range(n), np.log(truth[:n]), 1), range(n)))
+    model = quick().pretrain(panel(chain(season))).fit(pd.Series(line, MONTHS[60 : 60 + n]))
+    assert error(model.predict(YEAR[:8]), truth[n:]) < 0.06
+
+
 def test_fit_predict_is_fit_and_then_predict(pretrained):
     young = panel({"a": NEW[:4], "b": 2 * NEW[:4]})
     forecast = pretrained.clone().fit_predict(young, fh=YEAR[:8])
