@@ -159,8 +159,9 @@ def requested(
     columns = np.zeros((max(targets[-1] + 1, n), X.shape[1]))
     columns[:n] = np.nan_to_num(sample.X)
     responses = effects.responses(sample, columns)
+    is_new = (columns[targets] != X).any(axis=1)  # in sample too, X may differ from what was seen
     columns[targets], origins = X, np.minimum(targets, n)
-    responses.terms[:, targets] = effects.of_terms(X)  # in sample, X may differ from what was seen
+    responses.terms[:, targets[is_new]] = effects.of_terms(X[is_new])
     return Request(
         Series(*effects.ordinary(sample), responses, first_step(series)),
         Pairs(origins, targets + 1 - origins),
