@@ -20,9 +20,11 @@ from sktime_bsma._forecast.copula import QuantilePredictive
 from sktime_bsma._forecast.curves import mixed
 from sktime_bsma._kernels.streamed_bank import Pairs
 from sktime_bsma._threads import one_blas_thread
+from sktime_bsma._warnings import warn
 
 _MOST_KEPT = 100  # steps
 _NEGLIGIBLE = 0.2  # error sds, between the readings of a shock that has only just come
+_STALE = 3  # times the usual error. Models that expect a steady level never follow a new one.
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,7 @@ class AutoFit(BaseFit):
     n_draws: int
     seed: int
     point: str | None
+    is_carried_on: bool = False  # to values that its weights have not seen
 
     @property
     def terms(self) -> TermSet:
@@ -130,12 +133,19 @@ class AutoFit(BaseFit):
         """Return the quantiles, and the share of the variance that all steps have in common."""
         knots, shared = np.zeros((len(targets), len(LEVELS))), np.zeros(len(targets))
         series, pairs, doubt = requested(self.effects, self.series, sample, targets, X)
+        log_growth = 0.0
         for part in self.parts:
             outlook, volatility = part.average.with_volatility(series, part.spread, pairs, doubt)
             knots += part.share * part.spread.quantiles(outlook, volatility)
+            log_growth += part.share * volatility[-1, 1]  # the slow one, at the last origin
             of_errors = np.cumsum(part.average.psi(outlook.leads.max()) ** 2)[outlook.leads - 1]
             own = np.minimum(of_errors / outlook.growth**2, 1) * (outlook.sd**2 - outlook.doubt**2)
             shared += part.share * (1 - own / (outlook.sd**2 + outlook.between**2))
+        if self.is_carried_on and targets[-1] >= len(sample.y) and log_growth > np.log(_STALE):
+            warn(
+                f"The latest one-step errors are over {_STALE} times the usual, so the series may "
+                "have changed since the fit. Update with update_params=True."
+            )
         if (shocks := self.effects.shocks) and len(shocks.events.steps):
             moves = self.effects.readings(len(sample.y), targets)
             for row in np.flatnonzero(moves.std(axis=1) > _NEGLIGIBLE * shocks.sigmas[0]):

@@ -27,9 +27,8 @@ def carried_on(fit: BaseFit, history: History) -> BaseFit:
     bounds = series.bounds.given(history.y)
     if fit.occurrence and bounds.lower < 0:
         raise ValueError("y was taken as demand, but is now negative. Use update_params=True.")
-    fit = _under_possible_transforms(
-        replace(fit, series=replace(series, bounds=bounds)), whole.sample.y
-    )
+    fit = replace(fit, series=replace(series, bounds=bounds), is_carried_on=True)
+    fit = _under_possible_transforms(fit, whole.sample.y)
     if not fit.outliers or np.array_equal(before.sample.y, whole.sample.y, equal_nan=True):
         return fit
     return replace(fit, effects=replace(fit.effects, shocks=_shocks(fit, whole)))

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -141,6 +142,19 @@ def test_automatic_drops_the_transforms_that_new_values_rule_out():
     assert model.models_["probability"].sum() == pytest.approx(1)
     assert np.isfinite(model.predict_interval([1])).all(axis=None)
     assert np.isfinite(model.summary()).all(axis=None)
+
+
+def test_automatic_warns_when_a_long_series_has_left_its_fit_behind():
+    index = pd.date_range("2024-01-01", periods=1000, freq="h")
+    y = pd.Series(np.random.default_rng(0).normal(100, 4, 1000), index)
+    y.iloc[900:] += 40
+    model = make(AutoBayesianSARMAForecaster).fit(y[:800])
+    with warnings.catch_warnings(action="error"):
+        model.update(y[800:900], update_params=False).predict([1])
+    with pytest.warns(UserWarning, match="update_params=True"):
+        model.update(y[900:990], update_params=False).predict([1])
+    with warnings.catch_warnings(action="error"):
+        assert model.update(y[990:]).predict([24]).item() == pytest.approx(140, abs=4)
 
 
 def test_automatic_summarizes_no_model_that_it_has_dropped(airline):
