@@ -17,8 +17,8 @@ from sktime_bsma._arima.polynomials import difference
 from sktime_bsma._auto.average import BankAverage
 from sktime_bsma._auto.effects import N_EFFECT_DRAWS
 from sktime_bsma._auto.score import resampled
-from sktime_bsma._auto.screen import floors_of
 from sktime_bsma._auto.single import recipe
+from sktime_bsma._auto.support import floors_of
 from sktime_bsma._effects.calendar_terms import profile_terms
 from sktime_bsma._effects.estimator import TermEstimator
 from sktime_bsma._effects.pilot import general_orders

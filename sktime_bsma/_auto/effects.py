@@ -15,7 +15,6 @@ from sktime_bsma._arima.transform import Transform
 from sktime_bsma._auto.screen import (
     beyond_tables,
     filtered_periods,
-    floors_of,
     has_large_errors,
     mature_periods,
     may_have_shocks,
@@ -32,7 +31,7 @@ from sktime_bsma._effects.posterior import TermPosterior
 from sktime_bsma._effects.regressor_terms import with_reach
 from sktime_bsma._effects.shocks.record import Shocks
 from sktime_bsma._effects.term_set import Term, TermSet
-from sktime_bsma._fit.borrowing import noise_floors, teacher_of
+from sktime_bsma._fit.borrowing import teacher_of
 from sktime_bsma._fit.options import Options, warn_of_redundant
 from sktime_bsma._fit.terms import choose_terms, past_columns, term_problem
 
@@ -160,9 +159,7 @@ def effects_of(support: Support, options: Options) -> Effects:
         )
         general = pilot_orders(support.periods, sample.observed)
         carried = tuple(p for p in filtered if not terms.carried_by([p]))
-        floors = floors_of(sample, transforms, support.periods)
-        floors = floors + noise_floors(options.panel_prior, sample.y, transforms)
-        estimator = TermEstimator(problem, floors)
+        estimator = TermEstimator(problem, support.floors)
         typos = None
         if options.outliers and not seeks_shocks:
             typos = typos_in(sample.transformed(transforms).T, len(transforms), support.periods).T

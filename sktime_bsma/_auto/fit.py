@@ -15,7 +15,7 @@ from sktime_bsma._auto.learnt import Numbers, learnt
 from sktime_bsma._auto.newborn import fit_newborn
 from sktime_bsma._auto.record import AutoFit, Part, first_step
 from sktime_bsma._auto.score import Features, features_of, pruned, resampled, weights_of
-from sktime_bsma._auto.screen import floors_of, longest_short
+from sktime_bsma._auto.screen import longest_short
 from sktime_bsma._auto.single import fit_one_model
 from sktime_bsma._auto.solver import Evidence, Solver
 from sktime_bsma._auto.spread import N_TYPOS, Outlook, Spread
@@ -145,8 +145,7 @@ def solvers_for(support: Support, clips: bool) -> list[tuple[Solver, float]]:
 def run_bank(solver: Solver, prepared: Prepared) -> tuple[Features, Evidence]:
     """Step 3: run every model on every response."""
     support, effects, series, context = prepared
-    sample = support.series.sample.trimmed()
-    floors = floors_of(sample, effects.transforms, support.periods) + len(sample.y) * VARIANCE_FLOOR
+    floors = support.floors + len(series.y) * VARIANCE_FLOOR
     # A response is charged the Occam factor of the effects that were fitted to it.
     squares = (floors + effects.owed_squares).ravel()
     log_dets = effects.owed_log_dets.repeat(len(effects.transforms))

@@ -5,7 +5,7 @@ from itertools import chain, repeat
 import numpy as np
 from scipy.special import chdtrc
 
-from sktime_bsma._arima.design import Sample, resolution_floors
+from sktime_bsma._arima.design import Sample
 from sktime_bsma._arima.orders import Orders
 from sktime_bsma._arima.polynomials import difference, divide
 from sktime_bsma._arima.transform import Transform
@@ -61,13 +61,6 @@ def pilot_orders(periods: tuple[int, ...], observed: np.ndarray) -> Orders:
     short = [each for each in periods if each <= MOST_CELLS]
     own = (p for p in short if not any(other > p and other % p == 0 for other in short))
     return general_orders(tuple(own), int(observed.sum()))
-
-
-def floors_of(
-    sample: Sample, transforms: tuple[Transform, ...], periods: tuple[int, ...]
-) -> np.ndarray:
-    """Return what lies under any sum of squares, by transform."""
-    return resolution_floors(sample, general_orders(periods, sample.observed.sum()), transforms)
 
 
 def may_have_shocks(series: ModelSeries, periods: tuple[int, ...]) -> bool:

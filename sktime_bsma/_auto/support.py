@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktime_bsma import _checks
+from sktime_bsma._arima.design import Sample, resolution_floors
 from sktime_bsma._arima.space import Space
 from sktime_bsma._arima.transform import Transform
 from sktime_bsma._auto.bank import Limits, SeasonLimits
@@ -13,6 +14,8 @@ from sktime_bsma._auto.occurrence import OccurrenceModel
 from sktime_bsma._auto.periods import find_period
 from sktime_bsma._effects.calendar_terms import Extent
 from sktime_bsma._effects.cycles import CYCLE_DAYS
+from sktime_bsma._effects.pilot import general_orders
+from sktime_bsma._fit.borrowing import noise_floors
 from sktime_bsma._fit.options import (
     Options,
     boxcox_power,
@@ -39,6 +42,7 @@ class Support(NamedTuple):
     found: float | None  # a period in the values, in steps of the model
     limits: Limits
     transforms: tuple[Transform, ...]
+    floors: np.ndarray  # that lie under any sum of squares, by transform
     occurrence: OccurrenceModel | None  # of zeros; the bank has the sizes, if there are enough
 
     @property
@@ -72,7 +76,17 @@ def support_of(history: History, options: Options, space: Space) -> Support:
     _check_length(series, limits)
     transforms = _transforms(options.boxcox, series, options.panel_prior is not None)
     seasons = (*seasons[:1], *(each for each in seasons[1:] if n >= _LEAST_CYCLES * each))
-    return Support(series, extent, seasons, found, limits, transforms, occurrence)
+    sample, periods = series.sample.trimmed(), tuple(each.period for each in limits.seasons)
+    floors = floors_of(sample, transforms, periods)
+    floors = floors + noise_floors(options.panel_prior, sample.y, transforms)
+    return Support(series, extent, seasons, found, limits, transforms, floors, occurrence)
+
+
+def floors_of(
+    sample: Sample, transforms: tuple[Transform, ...], periods: tuple[int, ...]
+) -> np.ndarray:
+    """Return what the values' own resolution puts under a sum of squares, by transform."""
+    return resolution_floors(sample, general_orders(periods, sample.observed.sum()), transforms)
 
 
 def _limits(space: Space, periods: tuple[int, ...], options: Options, n: int) -> Limits:

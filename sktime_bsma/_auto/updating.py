@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from sktime_bsma._auto.record import AutoFit
-from sktime_bsma._auto.screen import floors_of, has_large_errors, may_have_shocks, pilot_orders
+from sktime_bsma._auto.screen import has_large_errors, may_have_shocks, pilot_orders
+from sktime_bsma._auto.support import floors_of
 from sktime_bsma._effects.estimator import TermEstimator
 from sktime_bsma._effects.pilot import Pilot
 from sktime_bsma._effects.shocks.record import Shocks
