@@ -187,7 +187,7 @@ def _recorded(estimate: Estimate, support: Support, listed: TermSet) -> Effects:
         terms, means = terms.joined(doubts), np.pad(means, ((0, len(doubts)), (0, 0)))
         departures = np.vstack([departures, rng.normal(size=(len(doubts), N_EFFECT_DRAWS))])
 
-    takes_columns, takes_shocks = _choices(terms, posterior, shocks)
+    takes_columns, takes_shocks = _choices(terms, posterior, shocks, not mature_periods(support))
     owed = [(np.zeros(len(transforms)), 0.0)] * len(takes_shocks)
     if posterior is not None:
         owed = [posterior.cost_of(each[: len(posterior.mean)]) for each in takes_columns]
@@ -211,7 +211,7 @@ def _recorded(estimate: Estimate, support: Support, listed: TermSet) -> Effects:
 
 
 def _choices(
-    terms: TermSet, posterior: TermPosterior | None, shocks: Shocks | None
+    terms: TermSet, posterior: TermPosterior | None, shocks: Shocks | None, is_young: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Mark the columns that each choice takes, and the choices that take every shock.
 
@@ -223,7 +223,7 @@ def _choices(
     if posterior is not None:
         is_unseen[: len(posterior.mean)] = posterior.is_unseen
     optional = [{term for term in terms.cycles if term.chance < 1}, terms.regressors]
-    if posterior is not None and posterior.borrowed.max() > 0.5:
+    if is_young and posterior is not None and posterior.borrowed.max() > 0.5:
         optional = []  # a panel vouches for the terms, which a few values cannot overrule
     columns = [every, *(is_unseen | ~terms.columns_of(each) for each in optional if each)]
     n_lasting = len(shocks.events.steps) - len(shocks.only_spikes.events.steps) if shocks else 0
