@@ -138,8 +138,13 @@ def _from_version_3(attributes: Attributes) -> Attributes:
     return attributes
 
 
+def _from_version_4(attributes: Attributes) -> Attributes:
+    return attributes
+
+
 MIGRATIONS: dict[int, Callable[[Attributes], Attributes]] = {
     1: _from_version_1,
     2: _from_version_2,
     3: _from_version_3,
+    4: _from_version_4,
 }

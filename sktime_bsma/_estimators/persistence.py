@@ -59,7 +59,7 @@ from sktime_bsma._vector.draw import Draw
 from sktime_bsma._vector.fit import VectorFit
 from sktime_bsma._vector.layout import Layout
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 _RECORDS: dict[str, type] = {
     "arimas": Arimas,
