@@ -135,13 +135,17 @@ class Predictive:
         is_zero = rng.random(n_paths) < stopped[:, None] if self.zero.any() else False
         return np.where(is_zero, 0.0, self._completed(paths, rng, noise))
 
+    def likelihood_moments(self, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+        """Return the transformed means and sds (steps, draws), given each draw's own shocks."""
+        return self._given(draws).moments(knowing_shocks=True)
+
     def standardized_residuals(self) -> np.ndarray:
         """Return one-step errors over their sds, from a spread of the largest model's draws."""
         draws = max(self.models, key=len)
         few = draws[:: max(len(draws) // 16, 1)]
         y = np.where(few.transform.outside(self.sample.y), np.nan, self.sample.y)
         usable = replace(self, sample=self.sample._replace(y=y))
-        means, sds = usable._given(few).moments(knowing_shocks=True)
+        means, sds = usable.likelihood_moments(few)
         z = few.transform.forward(np.append(y, np.nan))[np.minimum(self.positions, len(y))]
         return np.where(self.zero < 1, ((z[:, None] - means) / sds).mean(axis=1), np.nan)
 
