@@ -44,19 +44,6 @@ _FEWEST_ALONE = 3  # values that a series needs, without a panel's prior
 # The streamed solver's share of a forecast, at some lengths over the longest that counts as short.
 _RELATIVE_LENGTHS, _STREAMED_SHARES = (0.4, 0.65, 0.85, 1), (0, 0.35, 0.5, 1)
 _MOST_TABLE_SETS = 12  # that a streamed forecast runs; each costs a pass over the series
-SPREAD_FACTS = (
-    "constant",
-    "length",
-    "youth",
-    "no season",
-    "season not of months",
-    "cycles",
-    "intermittent",
-    "owed",
-    "borrowed",
-    "roughness",
-    "whiteness",
-)
 
 
 class Prepared(NamedTuple):
@@ -186,8 +173,7 @@ def spread_of(average: BankAverage, prepared: Prepared, numbers: Numbers) -> tup
         "owed": 3 * min(average.shares @ effects.owed_log_dets[choices] / len(series.y), 1),
         "borrowed": 2 * effects.probabilities.get(PANEL, 0.0),
     }
-    facts = np.array([context[name] for name in SPREAD_FACTS], dtype=float)
-    return Spread.of(past, y, _cycles_of_noise(support), facts, numbers), past
+    return Spread.of(past, y, _cycles_of_noise(support), context, numbers), past
 
 
 def _cycles_of_noise(support: Support) -> np.ndarray:

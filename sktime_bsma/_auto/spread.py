@@ -28,6 +28,19 @@ N_TYPOS = 2  # so many gross errors say little about the next
 _GROSS = 4.0  # times the usual error
 # Few series have signs beyond this, so there the width just follows the size of the past errors.
 _LEARNT_RANGE, _SIZE = (-1.0, 3.0), 1
+SPREAD_FACTS = (
+    "constant",
+    "length",
+    "youth",
+    "no season",
+    "season not of months",
+    "cycles",
+    "intermittent",
+    "owed",
+    "borrowed",
+    "roughness",
+    "whiteness",
+)
 _KINDS = ("phase", "longer phase", "level")  # of class, besides the lead
 # From 0 to 1, how plainly the classes of each kind differ, and the errors from normal ones.
 CONTRASTS = (
@@ -122,7 +135,12 @@ class Spread:
 
     @classmethod
     def of(
-        cls, past: Outlook, y: np.ndarray, periods: np.ndarray, facts: np.ndarray, numbers: Numbers
+        cls,
+        past: Outlook,
+        y: np.ndarray,
+        periods: np.ndarray,
+        context: dict[str, float],
+        numbers: Numbers,
     ) -> "Spread":
         """Sum up the errors of past forecasts of `y`, which has no gaps."""
         errors = past.standardized(y)
@@ -167,7 +185,7 @@ class Spread:
         shapes = _shapes(errors, classes, counts)
         return cls(
             numbers=numbers,
-            facts=facts,
+            facts=np.array([context[name] for name in SPREAD_FACTS], dtype=float),
             leads=leads,
             periods=periods,
             levels=edges,

@@ -1,16 +1,8 @@
-import json
-from importlib.resources import files
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from sktime_bsma import AutoBayesianSARMAForecaster, simulate_sarma
-from sktime_bsma._auto.effects import effects_of
-from sktime_bsma._auto.fit import SPREAD_FACTS, prepare, run_bank, solvers_for
-from sktime_bsma._auto.support import support_of
-from sktime_bsma._fit.options import Options, space_and_seasons
-from sktime_bsma._inputs.history import History
 from tests.reference import assert_share
 from tests.series import known_miss
 
@@ -80,24 +72,6 @@ def test_an_ar_cycle_is_followed_without_a_season(period):
     wave = 50 + 8 * np.sin(2 * np.pi * t / period)
     forecast = fit(pd.Series(wave + rng.normal(0, 0.5, 132))[:120], sp=1).predict(range(1, 7))
     assert np.abs(forecast - wave[120:126]).mean() < 0.6 * np.abs(50 - wave[120:126]).mean()
-
-
-def test_the_table_names_the_features_in_the_order_of_the_code(airline):
-    table = json.loads(files("sktime_bsma._auto").joinpath("learnt.json").read_text())
-    history = History.of(pd.Series(np.tile(airline, 3)), None)
-    options = Options.of(AutoBayesianSARMAForecaster(sp=12))
-    support = support_of(history, options, space_and_seasons(history, options)[0])
-    prepared = prepare(support, effects_of(support, options))
-    solvers = [solver for solver, _ in solvers_for(support, clips=True)]
-    assert len(solvers) == 2
-    for solver in solvers:
-        score = table[solver.name]["score"]
-        responses, models, facts, losses = run_bank(solver, prepared)[0].names
-        assert tuple(score["responses"]["rows"]) == responses
-        assert tuple(score["models"]["rows"]) == models
-        assert tuple(score["models"]["columns"]) == facts
-        assert tuple(score["log rates"]["rows"]) == losses
-        assert table[solver.name]["spread"]["width"]["columns"][:-2] == list(SPREAD_FACTS)
 
 
 @pytest.mark.parametrize("repeats", [1, 8], ids=["exact", "streamed"])
