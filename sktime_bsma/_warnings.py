@@ -10,12 +10,14 @@ from typing import Any
 
 Notice = tuple[str, type[Warning]]
 
-_LIBRARIES = ("sktime_bsma", "sktime", "skbase")
+# Whatever can stand between a user's line and ours: decorators, composites and their backends.
+_LIBRARIES = {"sktime_bsma", "sktime", "skbase", "skpro", "sklearn", "joblib", "pandas"}
+_LIBRARIES |= {"contextlib", "copy", "functools", "pickle"}
 _HELD: ContextVar[list[Notice] | None] = ContextVar("held warnings", default=None)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn from the first caller outside this package and sktime."""
+    """Warn from the first caller outside this package and the libraries that call it."""
     if (held := _HELD.get()) is not None:
         held.append((message, category))
         return

@@ -9,7 +9,6 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-import sktime
 from skbase.base import BaseObject
 from sktime.forecasting.base import BaseForecaster
 from sktime.param_est.base import BaseParamFitter
@@ -19,7 +18,7 @@ import sktime_bsma
 
 PACKAGE = Path(sktime_bsma.__file__).parent
 ADAPTER = PACKAGE / "_estimators/sktime_adapter.py"
-ADAPTERS = {ADAPTER, *map(ADAPTER.with_name, ("other_adapters.py", "vector.py"))}
+ADAPTERS = {ADAPTER, *map(ADAPTER.with_name, ("other_adapters.py", "migrations.py"))}
 ESTIMATORS = [
     kind
     for kind in map(vars(sktime_bsma).get, sktime_bsma.__all__)
@@ -30,7 +29,6 @@ ESTIMATORS = [
 HOOKS = {"_tags", "_fit", "_transform", "_inverse_transform", "_update", "_pretrain"}
 IPYTHON = {"_repr_html_"}  # a protocol that sktime follows too
 
-SCHEMA = "_y_schema" if tuple(map(int, sktime.__version__.split(".")[:2])) >= (1, 3) else "_yvec"
 PRIVATE_OVERRIDES = {
     BaseForecaster: {
         *("_check_X_y", "_check_fh", "_config", "_get_fitted_params", "_predict"),
@@ -44,18 +42,24 @@ PRIVATE_OVERRIDES = {
 PRIVATE_USES = {
     BaseForecaster: {
         *("_converter_store_y", "_cutoff", "_get_varnames", "_is_vectorized", "_y_metadata"),
-        *("_pretrained_attrs", "_state", SCHEMA),
+        *("_pretrained_attrs", "_state"),
     },
     BaseParamFitter: set(),
     BaseTransformer: {"_is_vectorized"},
 }
+SAVED_EARLIER = {"_y_schema", "_yvec"}  # which only a migration reads
 PUBLIC_OVERRIDES = {
     *("__dynamic_tags__", "__init__", "fit", "get_fitted_params", "get_params", "get_test_params"),
     *("predict", "predict_interval", "predict_proba", "predict_quantiles", "predict_residuals"),
     *("predict_var", "pretrain", "update", "update_predict", "update_predict_single"),
     *("fit_predict", "get_config", "reset", "set_config", "set_params"),
 }
-ATTRIBUTES_SET = {"_cutoff", "_y_metadata", "_y_schema", "forecasters_"}  # on sktime's behalf
+ATTRIBUTES_SET = {
+    "_cutoff",
+    "_y_metadata",
+    "_converter_store_y",
+    "forecasters_",
+}  # on sktime's behalf
 ATTRIBUTES_SET |= {"_is_vectorized", "_pretrained_attrs", "_state"}
 
 
@@ -131,7 +135,7 @@ def test_only_the_adapter_touches_private_members_of_sktime():
 
 
 def test_the_private_members_that_the_adapter_touches_are_listed():
-    listed = HOOKS.union(*PRIVATE_OVERRIDES.values(), *PRIVATE_USES.values())
+    listed = HOOKS.union(SAVED_EARLIER, *PRIVATE_OVERRIDES.values(), *PRIVATE_USES.values())
     assert set().union(*map(private_names_in, ADAPTERS)) - listed == set()
 
 

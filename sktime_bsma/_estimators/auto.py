@@ -168,8 +168,15 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         self.panel_prior_ = pool.prior()
         priors = pool.priors_without_own(self.panel_prior_)
         distinct = {id(prior): prior for prior in priors}
-        made = {k: self.clone().set_params(pool=False, panel_prior=p) for k, p in distinct.items()}
+        made = {key: self._under(prior) for key, prior in distinct.items()}
         return [made[id(prior)] for prior in priors]
+
+    def _template(self) -> Any:
+        return self._under(self.panel_prior_) if self.pool else super()._template()
+
+    def _under(self, prior: PanelPrior) -> Self:
+        """Return an unfitted forecaster for one series of a pooled panel."""
+        return self.clone().set_params(pool=False, panel_prior=prior)
 
     def pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
         """Learn ``panel_prior_`` from a panel, for later fits to borrow from.

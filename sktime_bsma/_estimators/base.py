@@ -1,189 +1,80 @@
-"""What the four forecasters offer a user: arguments in, pandas out, on one series or many."""
+"""What the four forecasters that model one series at a time have in common."""
 
 from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sktime.datatypes import convert_to
-from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from sktime_bsma import _checks
-from sktime_bsma._estimators.messages import counted_rows_explained, explaining_X
-from sktime_bsma._estimators.persistence import restored_on_failure
-from sktime_bsma._estimators.reading import ReadableForecaster, table_of
-from sktime_bsma._inputs.intake import as_floats, prepared, split_unlabelled
-from sktime_bsma._panel.layout import Table
-from sktime_bsma._panel.paths import joint_paths
+from sktime_bsma._arima.seasons import as_argument
+from sktime_bsma._auto.updating import carried_on
+from sktime_bsma._estimators.reading import ReadableForecaster
+from sktime_bsma._estimators.sktime_adapter import KeepsHolidays
+from sktime_bsma._fit.forecast import Forecast
+from sktime_bsma._fit.horizon import Horizon
+from sktime_bsma._fit.options import Options
+from sktime_bsma._fit.record import BaseFit
+from sktime_bsma._inputs.history import History
+from sktime_bsma._progress import Progress
+from sktime_bsma._reports.posterior import posterior_of
+from sktime_bsma._threads import one_blas_thread
 
 
-class BaseBayesianForecaster(ReadableForecaster):
-    """The public methods. A subclass has the arguments, and names the function that fits."""
+class BaseBayesianForecaster(KeepsHolidays, ReadableForecaster):
+    """Fits the shell with a univariate model. A subclass has the arguments, and `_fit_series`."""
 
-    def _store(self, arguments: dict[str, Any]) -> None:
-        """Keep a constructor's arguments unchanged, as sktime requires."""
-        for name in self.get_param_names():
-            setattr(self, name, arguments[name])
+    _tags = {
+        "y_inner_mtype": "pd.Series",
+        "X_inner_mtype": "pd.DataFrame",
+        "capability:multivariate": False,
+        "capability:exogenous": True,
+        "capability:categorical_in_X": True,
+        "capability:non_contiguous_X": True,
+    }
 
-    # Fitting and updating
+    _fitted: BaseFit
 
-    def fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
-        """Fit as any sktime forecaster does; a fit that fails leaves the forecaster unfitted.
+    def _fit_series(self, history: History, options: Options, progress: Progress) -> BaseFit:
+        """Fit one series."""
+        raise NotImplementedError
 
-        Parameters
-        ----------
-        y : pandas.Series, or any series, panel or hierarchy that sktime accepts
-            The series. NaN and dates absent from its calendar are missing values.
-        X : pandas.DataFrame, optional
-            Regressors: numbers, booleans, categories or text. A value without them is missing.
-        fh : optional
-            A default horizon. Any other may be asked for later.
+    def _fit(self, y: pd.Series, X: pd.DataFrame | None, fh: Any) -> Self:
+        self._name = y.name
+        return self._refit(History.of(y, X))
 
-        Returns
-        -------
-        self
-        """
-        try:
-            self._tolerates_failures()
-            if self._pretraining is not None:  # sktime would reset a fitted forecaster wholly
-                self._forget_fit()
-            with counted_rows_explained(X):
-                return super().fit(y, X=X, fh=fh)
-        except BaseException:
-            self._forget_fit()
-            raise
+    @one_blas_thread
+    def _take_in(self, y: pd.Series, X: pd.DataFrame | None, refit: bool) -> Self:
+        old = self._fitted.history
+        history = old.merged(y, X, refit)
+        self._warn_if_moved_back([old], [history])
+        if refit:
+            return self._refit(history)
+        return self._keep(carried_on(self._fitted, history))
 
-    def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
-        """Call `fit`, then `predict` with `X_pred`, or else with `X`."""
-        return self.fit(y, X=X, fh=fh).predict(X=X if X_pred is None else X_pred)
+    @one_blas_thread
+    def _refit(self, history: History) -> Self:
+        with Progress(_checks.flag("progress", self.progress)) as progress:
+            return self._keep(self._fit_series(history, Options.of(self), progress))
 
-    def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
-        """Merge in new or revised values; an update that fails changes nothing.
+    def _keep(self, fit: BaseFit) -> Self:
+        self.sp_ = as_argument(fit.seasons, if_none=1)
+        if fit.table is not None:
+            self.models_ = fit.table
+        return super()._keep(fit)
 
-        Parameters
-        ----------
-        y : as in `fit`
-            Merged by label, and its last label becomes the cutoff. A NumPy array has no labels,
-            and is taken to follow the cutoff.
-        X : pandas.DataFrame, optional
-            The regressors of the new values. Rows at earlier labels revise those.
-        update_params : bool, default=True
-            Whether to fit again on all values up to the cutoff, or to keep the draws.
+    def _forecast_at(self, horizon: Horizon, X: pd.DataFrame | None) -> Forecast:
+        return Forecast.of(self._record(), horizon, X)
 
-        Returns
-        -------
-        self
-        """
-        with restored_on_failure(self), counted_rows_explained(X):
-            if (labelled := self._labelled(y)) is y:
-                return super().update(y, X=X, update_params=update_params)
-            with self._type_of_y_kept():
-                return super().update(labelled, X=X, update_params=update_params)
+    def _point(self, forecast: Forecast) -> pd.Series:
+        return forecast.point().rename(self._name)
 
-    def update_predict_single(
-        self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
-    ) -> Any:
-        """Call `update`, then `predict`, with the same arguments; a failure changes nothing.
+    def _values(self) -> pd.DataFrame:
+        return self._record().history.whole().values.to_frame(self._columns_of_y()[0])
 
-        An array `X` has the rows of the new values, and then those of the horizon.
-        """
-        seen, future = split_unlabelled(X, y)
-        with restored_on_failure(self):
-            return self.update(y, X=seen, update_params=update_params).predict(fh=fh, X=future)
-
-    def update_predict(self, y: Any, *args: Any, **kwargs: Any) -> Any:
-        """Do as any sktime forecaster does; a NumPy array is taken to follow the cutoff."""
-        with restored_on_failure(self):
-            return super().update_predict(self._labelled(y), *args, **kwargs)
-
-    def _labelled(self, y: Any) -> Any:
-        """Label an array as following the cutoff; sktime would count from 0, over old values."""
-        if not (isinstance(y, np.ndarray) and y.size and self.is_fitted):
-            return y
-        single = self._members().representative if self._has_many_series else self
-        history = single._record().history
-        if y.ndim == 3:
-            panel = convert_to(y, "pd-multiindex")
-            return panel.set_axis(panel.index.set_levels(history.following(y.shape[2]), level=-1))
-        labels = history.following(len(y))
-        return pd.Series(y, labels) if y.ndim == 1 else pd.DataFrame(y, labels)
-
-    # Predicting
-
-    def predict(self, fh: Any = None, X: Any = None) -> Any:
-        """Forecast as any sktime forecaster does; in sample, one step ahead.
-
-        The first steps in sample, which differencing leaves undefined, are NaN. After
-        ``set_config(fill_start=True)`` they are the observed values, for composites such as
-        ``Detrender`` that cannot take NaN.
-
-        Parameters
-        ----------
-        fh : int, list, pandas.Index or ForecastingHorizon, optional
-            The steps, counted from the cutoff or as labels; by default the last ones given.
-        X : pandas.DataFrame, optional
-            The regressors at those steps.
-
-        Returns
-        -------
-        The type of the series that was fitted.
-        """
-        self.check_is_fitted()
-        with counted_rows_explained(X):
-            if self._has_many_series or not self._fills_start():
-                return super().predict(fh=fh, X=X)
-            return self._like_y(self._predict_series(fh, X, fill=True))
-
-    predict_interval = explaining_X(BaseForecaster.predict_interval)
-    predict_quantiles = explaining_X(BaseForecaster.predict_quantiles)
-    predict_var = explaining_X(BaseForecaster.predict_var)
-
-    def predict_proba(self, fh: Any = None, X: Any = None, marginal: bool = True) -> Any:
-        """Return the predictive distribution of each step. It needs the ``proba`` extra.
-
-        Parameters
-        ----------
-        fh, X : as in `predict`
-            The steps, and their regressors.
-        marginal : bool, default=True
-            Must be true. For the joint distribution, use `sample_paths`.
-
-        Returns
-        -------
-        skpro.distributions.base.BaseDistribution
-        """
-        _checks.optional_module("skpro", "proba")
-        if not marginal:
-            raise ValueError("marginal=False is not available. Use sample_paths for joint futures.")
-        with counted_rows_explained(X):
-            return super().predict_proba(fh=fh, X=X, marginal=marginal)
-
-    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
-        """Return `y` less its predictions: one step ahead in sample, from the cutoff after it.
-
-        Parameters
-        ----------
-        y : optional
-            Values to compare; by default all those seen. An array starts where the series did.
-        X : pandas.DataFrame, optional
-            The regressors of any values after the cutoff.
-
-        Returns
-        -------
-        The type of the series that was fitted, on its scale.
-        """
-        self.check_is_fitted()
-        if self._has_many_series:
-            return self._members().residuals(Table.of(prepared(y, None)[0]), table_of(X))
-        history = self._record().history
-        if y is None:
-            values = history.whole().values
-        elif isinstance(y, np.ndarray):
-            values = pd.Series(y.reshape(len(y)), history.following(len(y), first=0))
-        else:
-            values = convert_to(as_floats(y, "y"), "pd.Series")
-        forecast = self._forecast(ForecastingHorizon(values.index, is_relative=False), X).point()
-        return self._like_y((values.to_numpy() - forecast).rename(self._name))
+    def _parameters(self) -> dict[str, Any]:
+        posterior = posterior_of(self._record())
+        return {"posterior": posterior, **posterior.draws.mean().to_dict()}
 
     def sample_paths(
         self,
@@ -215,22 +106,15 @@ class BaseBayesianForecaster(ReadableForecaster):
             A row per step and a column per path, on the scale of `y`. A panel adds its levels to
             the rows and several variables add one to the columns.
         """
-        self.check_is_fitted()
-        n_paths = _checks.whole_number("n_paths", n_paths, least=1)
         correlated = _checks.flag("correlated", correlated)
-        if not self._has_many_series:
-            return self._paths(fh, X, n_paths, random_state)
-        fh = self.fh if fh is None else fh
-        return joint_paths(self._members(), fh, table_of(X), n_paths, random_state, correlated)
+        return self._sampled_paths(fh, X, n_paths, random_state, correlated)
 
     def _paths(
         self,
         fh: Any,
-        X: Any,
+        known: Any,
         n_paths: int,
         random_state: Any,
         noise: Callable[[pd.Index], np.ndarray] | None = None,
     ) -> pd.DataFrame:
-        forecast = self._forecast(fh, X)
-        rng = _checks.generator(forecast.fit.seed if random_state is None else random_state)
-        return forecast.paths(n_paths, rng, noise)
+        return self._forecast(fh, known).paths(n_paths, self._generator(random_state), noise)

@@ -1,6 +1,6 @@
 """The predictive distribution as an skpro distribution. Importing this needs the `proba` extra."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -24,10 +24,10 @@ class PredictiveDistribution(BaseDistribution):
     predictive : object
         What the forecaster predicts. Not for users to build.
     random_state : int, optional
-        Seeds `sample`, which draws each step independently. For joint futures use the
-        forecaster's ``sample_paths``.
+        Seeds `sample`, which draws each step independently, and the columns of one step jointly.
+        For joint futures use the forecaster's ``sample_paths``.
     index, columns : pandas.Index, optional
-        The steps, and the one variable. Without them the distribution is scalar.
+        The steps, and the variables. Without them the distribution is scalar.
     """
 
     _tags = {
@@ -77,10 +77,10 @@ class PredictiveDistribution(BaseDistribution):
         return self._evaluate(Marginals.quantile, p)
 
     def _energy_self(self) -> np.ndarray:
-        return self._evaluate(Marginals.energy)
+        return _over_columns(self._evaluate(Marginals.energy))
 
     def _energy_x(self, x: Any) -> np.ndarray:
-        return self._evaluate(Marginals.energy, x)
+        return _over_columns(self._evaluate(Marginals.energy, x))
 
     def _sample(self, n_samples: int | None = None) -> Any:
         count = 1 if n_samples is None else n_samples
@@ -90,23 +90,40 @@ class PredictiveDistribution(BaseDistribution):
         index = self.index
         if n_samples is not None:
             index = pd.MultiIndex.from_product([range(n_samples), self.index])
-        return pd.DataFrame(values.reshape(-1, 1), index, self.columns)
+        return pd.DataFrame(values.reshape(len(index), -1), index, self.columns)
 
     def _subset_params(
         self, rowidx: Any, colidx: Any, coerce_scalar: bool = False
     ) -> dict[str, Any]:
-        rows = slice(None) if rowidx is None else np.atleast_1d(rowidx)
+        cells = np.arange(len(self.predictive)).reshape(self.shape or (1, 1))
+        if rowidx is not None:
+            cells = cells[np.atleast_1d(rowidx)]
+        if colidx is not None:
+            cells = cells[:, np.atleast_1d(colidx)]
         # Each subset gets a new stream; spawning leaves this distribution's own where it was.
         seed = int(self._rng.spawn(1)[0].integers(2**63))
-        return {"predictive": self.predictive[rows], "random_state": seed}
+        return {"predictive": self.predictive[cells.ravel()], "random_state": seed}
 
     def _at(self, rowidx: Any = None, colidx: Any = None) -> Any:
-        if rowidx is not None and rowidx not in self.index:
-            raise KeyError(f"No step was predicted at {rowidx}.")
+        self._check_labels([rowidx], [colidx])
         return super()._at(rowidx, colidx)
 
     def _loc(self, rowidx: Any = None, colidx: Any = None) -> Any:
-        # skpro turns an unknown label into position -1, which would score the wrong step.
-        if isinstance(rowidx, pd.Index) and not rowidx.isin(self.index).all():
-            raise KeyError(f"No step was predicted at {rowidx[~rowidx.isin(self.index)][0]}.")
+        self._check_labels(
+            *(each if isinstance(each, pd.Index) else [] for each in (rowidx, colidx))
+        )
         return super()._loc(rowidx, colidx)
+
+    def _check_labels(self, steps: Iterable[Any], variables: Iterable[Any]) -> None:
+        """Refuse unknown labels: skpro gives them the position -1, and scores the wrong cell."""
+        for step in steps:
+            if step is not None and step not in self.index:
+                raise KeyError(f"No step was predicted at {step}.")
+        for variable in variables if len(self.columns) > 1 else ():
+            if variable is not None and variable not in self.columns:
+                raise KeyError(f"No column {variable!r} was predicted.")
+
+
+def _over_columns(energies: np.ndarray) -> np.ndarray:
+    """Add up the terms of a row, since skpro's energy is in the L1 norm."""
+    return energies.sum(axis=1, keepdims=True) if energies.ndim else energies

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from sktime_bsma._inputs.history import UNLABELLED
+from sktime_bsma._inputs.history import UNLABELLED, MissingRegressorsError
 
 
 @contextmanager
@@ -18,11 +18,11 @@ def counted_rows_explained(X: Any) -> Iterator[None]:
     """
     try:
         yield
-    except ValueError as error:
+    except MissingRegressorsError as error:
         is_frame = isinstance(X, pd.DataFrame | pd.Series) and not X.attrs.get(UNLABELLED)
         is_counted = is_frame and X.index.equals(pd.RangeIndex(len(X)))
-        if is_counted and "X is absent" in str(error) and not X.isna().any(axis=None):
-            raise ValueError(
+        if is_counted and not X.isna().any(axis=None):
+            raise MissingRegressorsError(
                 f"X is labelled 0 to {len(X) - 1}, as a NumPy array is inside sktime's pipelines: "
                 f"there, pass a DataFrame with the labels of the steps. {error}"
             ) from None

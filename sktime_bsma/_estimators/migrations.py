@@ -139,7 +139,32 @@ def _from_version_3(attributes: Attributes) -> Attributes:
 
 
 def _from_version_4(attributes: Attributes) -> Attributes:
+    if "max_lag" in attributes:
+        attributes = _vector_in_version_5(attributes)
+    if "forecasters_" in attributes:
+        attributes = _panel_in_version_5(attributes)
     return attributes
+
+
+def _vector_in_version_5(attributes: Attributes) -> Attributes:
+    """Add `on_error`, and the user's order of the columns, which was the model's too."""
+    new: Attributes = attributes | {"on_error": "raise"}
+    if "_fitted" in new:
+        fields = new["_fitted"]["fields"]
+        new["_fitted"] = _record("vector fit", **fields, columns=fields["names"])
+        if len(fields["names"]) > 1:  # sktime's note of them may be from a later `update_predict`
+            new["_y_metadata"] = new["_y_metadata"] | {"feature_names": list(fields["names"])}
+    return new
+
+
+def _panel_in_version_5(attributes: Attributes) -> Attributes:
+    """Take the keys out of sktime's record of the layout, which no series can join."""
+    new: Attributes = {"_failures": {}, "_backlogs": {}, "_prediction_failures": {}} | attributes
+    schemas = [new.pop(name, None) for name in ("_y_schema", "_yvec")]  # from sktime 1.3; before
+    schema = next(each for each in schemas if each is not None)
+    new["_panel_layout"] = tuple(schema.get_iter_indices())
+    new["_panel_order"] = list(range(new["forecasters_"].size))
+    return new
 
 
 MIGRATIONS: dict[int, Callable[[Attributes], Attributes]] = {

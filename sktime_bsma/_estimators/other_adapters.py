@@ -83,11 +83,10 @@ def _gathered(adjusters: pd.DataFrame) -> Any:
     members = [each.forecaster_ for each in adjusters.to_numpy().ravel()]
     series = [each._record().history.values.to_frame(each._name or 0) for each in members]
     y, whole = layout.like_y(series, own_level=True).sort_index(), members[0].clone()
-    whole._y_schema = whole._check_X_y(y=y)[-1]
+    whole._check_X_y(y=y)  # which notes its type
     whole._set_cutoff_from_y(y)
-    by_key, layout = dict(zip(layout.full_keys(), members, strict=True)), whole._layout()
-    members = [by_key[key] for key in layout.full_keys()]
-    whole.forecasters_ = Members(layout, whole._dispatcher(layout), members).table()
+    order = list(range(len(members)))
+    whole._keep_members(Members(layout, whole._dispatcher(layout), members, order))
     whole._is_vectorized, whole._state = True, "fitted"
     return whole
 

@@ -6,10 +6,9 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_bsma import _checks, _limits
-from sktime_bsma._estimators.sktime_adapter import ForecasterAdapter
+from sktime_bsma._estimators.shell import ForecasterShell, table_of
 from sktime_bsma._fit.forecast import Forecast
-from sktime_bsma._inputs.intake import prepared
-from sktime_bsma._panel.layout import Table
+from sktime_bsma._fit.record import BaseFit
 from sktime_bsma._panel.paths import series_seeds
 from sktime_bsma._papers import interaction
 from sktime_bsma._posterior import Posterior
@@ -20,10 +19,15 @@ from sktime_bsma._reports.posterior import posterior_of
 from sktime_bsma._reports.regressors import regressor_table
 
 
-class ReadableForecaster(ForecasterAdapter):
+class ReadableForecaster(ForecasterShell):
     """The public methods that describe a fit."""
 
     outliers: bool
+
+    if TYPE_CHECKING:
+
+        def _record(self) -> BaseFit: ...
+        def _forecast(self, fh: Any, X: Any) -> Forecast: ...
 
     def effects(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
         """Split the series, or its forecast, into what each source adds in the units of `y`.
@@ -108,9 +112,8 @@ class ReadableForecaster(ForecasterAdapter):
         if self._has_many_series:
             members = self._members()
             return members.sampled_components(name, n_paths, series_seeds(members, random_state))
-        fit = self._record()
-        rng = _checks.generator(fit.seed if random_state is None else random_state)
-        return Components(Forecast.in_sample(fit)).sample(name, n_paths, rng)
+        components = Components(Forecast.in_sample(self._record()))
+        return components.sample(name, n_paths, self._generator(random_state))
 
     def _forecast_or_past(self, fh: Any, X: Any) -> Forecast:
         fit = self._record()
@@ -144,17 +147,6 @@ class ReadableForecaster(ForecasterAdapter):
         if self._has_many_series:
             return self._members().stacked("regressors_")
         return regressor_table(self._record())
-
-    @property
-    def failures_(self) -> dict[Any, str]:
-        """The message for each series of a panel that failed under ``on_error="warn"``, by key.
-
-        It has the series that `fit` or `update` could not take, until an update mends them, and
-        those that failed in the latest prediction. With several variables, a key ends with the
-        variable.
-        """
-        self.check_is_fitted()
-        return self._members().messages() if self._has_many_series else {}
 
     @property
     def posterior_(self) -> Posterior:
@@ -191,22 +183,6 @@ class ReadableForecaster(ForecasterAdapter):
         """
         return interaction.intervals(interaction.interaction_draws(self.posterior_.draws), coverage)
 
-    def get_fitted_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the fitted parameters as sktime does; a series that failed has none.
-
-        Parameters
-        ----------
-        deep : bool, default=True
-            Whether to include those of components.
-
-        Returns
-        -------
-        dict
-        """
-        if self.is_fitted and self._has_many_series:
-            return self._members().fitted_params(self.forecasters_, deep)
-        return super().get_fitted_params(deep=deep)
-
     if not TYPE_CHECKING:  # which would then let any misspelt attribute pass
 
         def __getattr__(self, name: str) -> Any:
@@ -215,8 +191,3 @@ class ReadableForecaster(ForecasterAdapter):
             if is_panel and hasattr(self._members().representative, name):
                 return self._members().stacked(name)
             return object.__getattribute__(self, name)
-
-
-def table_of(X: Any) -> Table | None:
-    """Check regressors that do not pass through sktime's own checks."""
-    return Table.of(prepared(None, X)[1])

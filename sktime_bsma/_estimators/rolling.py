@@ -1,4 +1,4 @@
-"""`update_predict` on dates that sktime cannot step back from."""
+"""`update_predict` on dates that sktime cannot step back from, and on ragged panels."""
 
 from datetime import date, timedelta
 from typing import Any
@@ -10,14 +10,30 @@ from sktime.forecasting.base import ForecastingHorizon
 from sktime_bsma._panel.layout import is_panel
 
 
+def sktime_can_roll(y: pd.Series | pd.DataFrame) -> bool:
+    """Tell whether sktime can step back from the first label, and keep all series in step."""
+    times = y.index.get_level_values(-1)
+    if is_panel(y):
+        is_ragged = len(y) != times.nunique() * y.index.droplevel(-1).nunique()
+        return not (is_ragged or isinstance(times, pd.DatetimeIndex))
+    if not isinstance(times, pd.DatetimeIndex):
+        return True
+    return bool(times.freq or pd.DatetimeIndex(times, freq="infer").freq)
+
+
 def rolled(forecaster: Any, y: Any, cv: Any, X: Any, update_params: bool) -> Any:
     """Update and predict at each window, and lay the forecasts out as sktime does."""
-    times, fh = y.index.get_level_values(-1), cv.get_fh()
-    windows = cv.split(y if is_panel(y) or counts_time(cv) else pd.RangeIndex(len(y)))
+    places, times = y.index.get_level_values(-1).factorize(sort=True)
+    if isinstance(times, pd.DatetimeIndex):
+        times = pd.DatetimeIndex(times, freq="infer")
+    windows = cv.split(times if counts_time(cv) else pd.RangeIndex(len(times)))
+    fh = cv.get_fh()
     forecasts = {
-        times[rows].max(): forecaster.update_predict_single(y.iloc[rows], fh, X, update_params)
-        for rows, _ in windows
-        if len(rows)
+        times[window].max(): forecaster.update_predict_single(
+            y[np.isin(places, window)], fh, X, update_params
+        )
+        for window, _ in windows
+        if len(window)
     }
     is_one_row = all(len(each) == 1 for each in forecasts.values())
     joined = pd.concat(forecasts.values()) if is_one_row else pd.concat(forecasts, axis=1)

@@ -3,8 +3,7 @@
 tests/test_architecture.py fails if sktime drops one, or if we hide one that is not listed there.
 """
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from copy import deepcopy
 from functools import lru_cache
 from typing import Any, Self
@@ -16,13 +15,9 @@ from sktime.datatypes import VectorizedDF, convert_to
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from sktime_bsma import _checks
-from sktime_bsma._arima.seasons import as_argument
-from sktime_bsma._auto.updating import carried_on
 from sktime_bsma._estimators.persistence import VersionedState
-from sktime_bsma._estimators.rolling import counts_time, rolled
-from sktime_bsma._fit.forecast import Forecast, checked_size
-from sktime_bsma._fit.options import Options
-from sktime_bsma._fit.record import BaseFit
+from sktime_bsma._estimators.rolling import counts_time, rolled, sktime_can_roll
+from sktime_bsma._fit.horizon import Horizon, checked_size
 from sktime_bsma._forecast.marginals import Marginals
 from sktime_bsma._inputs.calendar.holiday_lists import clone_proof
 from sktime_bsma._inputs.calendar.labels import is_time
@@ -32,21 +27,20 @@ from sktime_bsma._inputs.history import History
 from sktime_bsma._inputs.intake import prepared
 from sktime_bsma._panel.dispatch import Dispatcher
 from sktime_bsma._panel.layout import (
+    FRAMES,
     Panel,
     Table,
+    container_of,
     is_panel,
     presentable,
     unpacked,
+    with_columns,
     without_unused_keys,
 )
 from sktime_bsma._panel.members import Members
-from sktime_bsma._progress import Progress
-from sktime_bsma._reports.posterior import posterior_of
-from sktime_bsma._threads import one_blas_thread
 from sktime_bsma._warnings import warn
 
 _SKTIME_VERSION = tuple(map(int, sktime.__version__.split(".")[:2]))
-_PANEL_STATE = ("_failures", "_backlogs", "_prediction_failures")  # as `Members` has them
 
 
 class KeepsHolidays(VersionedState):
@@ -63,20 +57,18 @@ class KeepsHolidays(VersionedState):
         return state
 
 
-class ForecasterAdapter(KeepsHolidays, BaseForecaster):
-    """Answers sktime's hooks from a fit, or from the `Members` of a panel."""
+class ForecasterAdapter(VersionedState, BaseForecaster):
+    """Answers sktime's hooks from a fit, or from the `Members` of a panel.
+
+    A fit, `_fitted`, has a `history`, a `seed` and `until`. Its forecast has `labels`, a `point()`
+    and a `predictive` distribution, with a cell for each label, and within it for each column.
+    """
 
     _tags = {
         "authors": "sktime-bsma developers",
         "maintainers": "sktime-bsma developers",
-        "y_inner_mtype": "pd.Series",
-        "X_inner_mtype": "pd.DataFrame",
         "X-y-must-have-same-index": False,  # History aligns them, and names what is absent
         "requires-fh-in-fit": False,
-        "capability:multivariate": False,
-        "capability:exogenous": True,
-        "capability:categorical_in_X": True,
-        "capability:non_contiguous_X": True,
         "capability:missing_values": True,
         "capability:insample": True,
         "capability:pred_int": True,
@@ -91,15 +83,34 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
     _config = {"remember_data": _SKTIME_VERSION < (1, 2), "fill_start": False}
 
     _y_metadata: Any  # these three are sktime's
-    _yvec: Any
+    _converter_store_y: dict[str, Any]
     forecasters_: pd.DataFrame
     on_error: str
     progress: bool
+    _fitted: Any
     _pretraining: Any = None
 
-    def _fit_series(self, history: History, options: Options, progress: Progress) -> BaseFit:
-        """Fit one series."""
+    # What a forecaster supplies, besides sktime's `_fit`
+
+    def _take_in(self, y: Any, X: pd.DataFrame | None, refit: bool) -> Self:
+        """Merge in new values, which have the fitted columns, and `_keep` the fit."""
         raise NotImplementedError
+
+    def _forecast_at(self, horizon: Horizon, X: pd.DataFrame | None) -> Any:
+        """Return the forecast of the fit."""
+        raise NotImplementedError
+
+    def _values(self) -> pd.DataFrame:
+        """Return every value seen, after the cutoff too, under `_columns_of_y`."""
+        raise NotImplementedError
+
+    def _parameters(self) -> dict[str, Any]:
+        """Return the fitted parameters that are not plain attributes."""
+        raise NotImplementedError
+
+    def _template(self) -> Any:
+        """Return the unfitted forecaster for a series that joins a panel."""
+        return self.clone()
 
     def _templates(self, layout: Panel, y: Table, X: Table | None) -> list[Any]:
         """Return the unfitted forecaster of each series of a panel."""
@@ -121,7 +132,7 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
     def _has_many_series(self) -> bool:
         return self._is_vectorized
 
-    def _record(self) -> BaseFit:
+    def _record(self) -> Any:
         """Return the fit of the one series, at the cutoff that sktime has."""
         self.check_is_fitted()
         if self._is_vectorized:
@@ -131,33 +142,46 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
             )
         return self._fitted.until(self._cutoff)
 
+    def _history(self) -> History:
+        """Return the history of the one series, or of one that stands for the panel."""
+        single = self._members().representative if self._is_vectorized else self
+        return single._record().history
+
+    def _columns_of_y(self) -> pd.Index:
+        return self._members().columns if self._is_vectorized else pd.Index(self._get_varnames())
+
     def _members(self) -> Members:
-        layout, kept = self._layout(), self.__dict__  # a panel of format 1 has no failures
+        layout = Panel(*self._panel_layout)
         return Members(
-            layout,
-            self._dispatcher(layout),
-            self.forecasters_.to_numpy().ravel().tolist(),
-            *(kept.setdefault(name, {}) for name in _PANEL_STATE),
+            layout=layout,
+            dispatcher=self._dispatcher(layout),
+            clones=self.forecasters_.to_numpy().ravel().tolist(),
+            order=self._panel_order,
+            failures=self._failures,
+            backlogs=self._backlogs,
+            unanswered=self._prediction_failures,
         )
 
-    def _forecast(self, fh: Any, X: Any) -> Forecast:
-        """Predict for a caller that sktime's own checks do not precede."""
-        self._record()
+    def _horizon(self, fh: Any) -> Horizon:
+        """Place a horizon in any form; None is the last one that sktime was given."""
+        history = self._record().history
         fh = _readable(fh)
         if not isinstance(fh, ForecastingHorizon):
             fh = self.fh if fh is None else ForecastingHorizon(fh, freq=self.cutoff)
-        return self._checked_forecast(fh, self._check_X_y(X=X)[0])
+        steps = fh.to_pandas()
+        if fh.is_relative and pd.api.types.is_integer_dtype(steps):
+            return Horizon.ahead(history, steps.to_numpy(dtype=np.int64))
+        labels = fh.to_absolute_index(self.cutoff) if fh.is_relative else steps
+        return Horizon.labelled(history, labels)
 
-    def _like_y(self, series: pd.Series) -> Any:
+    def _forecast(self, fh: Any, X: Any) -> Any:
+        """Predict for a caller that sktime's own checks do not precede."""
+        return self._forecast_at(self._horizon(fh), self._check_X_y(X=X)[0])
+
+    def _like_y(self, data: pd.Series | pd.DataFrame) -> Any:
         """Convert to the type of the series that was fitted."""
         mtype, store = self._y_metadata["mtype"], self._converter_store_y
-        return convert_to(series, mtype, store=store, store_behaviour="freeze")
-
-    @contextmanager
-    def _type_of_y_kept(self) -> Iterator[None]:
-        metadata = vars(self).get("_y_metadata")
-        yield
-        self._y_metadata = metadata
+        return convert_to(data, mtype, store=store, store_behaviour="freeze")
 
     def _become_pretrained(self, prior: Any) -> Self:
         """Enter sktime's state "pretrained". A pooled fit may replace ``panel_prior_`` alone."""
@@ -170,96 +194,86 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
         config = self.get_config()
         self.reset().set_config(**config)
 
-    # One series
+    # One series, or one table of related series
 
-    def _fit(self, y: pd.Series, X: pd.DataFrame | None, fh: Any) -> Self:
-        self._name = y.name
-        return self._refit(History.of(y, X))
+    def _update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
+        if not (isinstance(y, pd.Series) and self._is_univariate):
+            table = unpacked(y)[0]
+            assert table is not None
+            if is_panel(table.frame):
+                raise ValueError("y is a panel, but the y that is fitted is not.")
+            y = with_columns(table, self._columns_of_y()).frame
+            y = y.iloc[:, 0] if self._is_univariate else y
+        return self._take_in(y, X, update_params)
 
-    @one_blas_thread
-    def _update(self, y: pd.Series, X: Any = None, update_params: bool = True) -> Self:
-        old = self._fitted.history
-        history = old.merged(y, X, update_params)
-        if history.length < len(history.y) and not np.array_equal(history.y, old.y, equal_nan=True):
-            warn(
-                f"update changed old values and, as always in sktime, moved the cutoff back to "
-                f"{y.index[-1]}. Include the latest value in y to forecast from the end."
-            )
-        if update_params:
-            return self._refit(history)
-        return self._keep(carried_on(self._fitted, history))
+    @property
+    def _is_univariate(self) -> bool:
+        return not self.get_tag("capability:multivariate")
 
-    @one_blas_thread
-    def _refit(self, history: History) -> Self:
-        with Progress(_checks.flag("progress", self.progress)) as progress:
-            return self._keep(self._fit_series(history, Options.of(self), progress))
-
-    def _keep(self, fit: BaseFit) -> Self:
-        self._fitted, self._cutoff = fit, fit.history.cutoff
-        self.sp_ = as_argument(fit.seasons, if_none=1)
-        if fit.table is not None:
-            self.models_ = fit.table
+    def _keep(self, fit: Any) -> Self:
+        self._fitted = fit
+        self._cutoff = fit.history.cutoff
         return self
 
-    def _checked_forecast(self, fh: ForecastingHorizon, X: Any) -> Forecast:
-        steps = fh.to_pandas()
-        if fh.is_relative and pd.api.types.is_integer_dtype(steps):
-            return Forecast.ahead(self._record(), steps.to_numpy(dtype=np.int64), X)
-        labels = fh.to_absolute_index(self.cutoff) if fh.is_relative else steps
-        return Forecast.labelled(self._record(), labels, X)
+    def _predict(self, fh: ForecastingHorizon, X: Any) -> pd.Series | pd.DataFrame:
+        return self._point(self._forecast_at(self._horizon(fh), X))
 
-    def _predict(self, fh: ForecastingHorizon, X: Any) -> pd.Series:
-        return self._checked_forecast(fh, X).point().rename(self._name)
+    def _point(self, forecast: Any) -> pd.Series | pd.DataFrame:
+        return forecast.point()
 
-    def _predict_series(self, fh: Any, X: Any, fill: bool) -> pd.Series:
+    def _predict_filled(self, fh: Any, X: Any, fill: bool) -> pd.Series | pd.DataFrame:
+        """Predict, and with `fill` put the observed values where there is no prediction."""
         forecast = self._predict(fh=self._check_fh(fh), X=self._check_X_y(X=X)[0])
         if not fill:
             return forecast
-        return forecast.fillna(self._record().history.values.interpolate(limit_direction="both"))
+        seen = self._values().iloc[: self._history().length].interpolate(limit_direction="both")
+        return forecast.fillna(seen if forecast.ndim == 2 else seen.iloc[:, 0])
 
     def _predict_frame(self, fh: Any, X: Any, fill: bool) -> pd.DataFrame:
-        return self._predict_series(fh, X, fill).to_frame(self._get_varnames()[0])
+        forecast = self._predict_filled(fh, X, fill)
+        return forecast if forecast.ndim == 2 else forecast.to_frame(self._get_varnames()[0])
 
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: Any, alpha: list[float]
     ) -> pd.DataFrame:
-        _, predictive, labels, *_ = self._checked_forecast(fh, X)
-        return pd.DataFrame(predictive.quantiles(alpha), labels, self._columns(alpha))
+        return self._quantile_table(fh, X, alpha, [alpha])
 
     def _predict_interval(
         self, fh: ForecastingHorizon, X: Any, coverage: list[float]
     ) -> pd.DataFrame:
-        _, predictive, labels, *_ = self._checked_forecast(fh, X)
         alpha = [0.5 + sign * each / 2 for each in coverage for sign in (-1, 1)]
-        columns = self._columns(coverage, ("lower", "upper"))
-        return pd.DataFrame(predictive.quantiles(alpha), labels, columns)
+        return self._quantile_table(fh, X, alpha, [coverage, ("lower", "upper")])
+
+    def _quantile_table(
+        self, fh: ForecastingHorizon, X: Any, alpha: list[float], levels: list[Sequence[Any]]
+    ) -> pd.DataFrame:
+        """Label the quantiles as sktime does, by the variable and then these levels."""
+        forecast = self._forecast_at(self._horizon(fh), X)
+        values = forecast.predictive.quantiles(alpha).reshape(len(forecast.labels), -1)
+        columns = _product(tuple(map(tuple, levels)), *self._get_varnames())
+        return pd.DataFrame(values, forecast.labels, columns.copy())
 
     def _predict_var(
         self, fh: ForecastingHorizon, X: Any = None, cov: bool = False
     ) -> pd.DataFrame:
-        _, predictive, labels, *_ = self._checked_forecast(fh, X)
+        forecast = self._forecast_at(self._horizon(fh), X)
+        labels = forecast.labels
         if cov:
-            return pd.DataFrame(predictive.covariance(), labels, labels)
-        return pd.DataFrame(predictive.evaluate(Marginals.variance), labels, self._get_varnames())
+            return pd.DataFrame(forecast.predictive.covariance(), labels, labels)
+        variances = forecast.predictive.evaluate(Marginals.variance)
+        return pd.DataFrame(variances.reshape(len(labels), -1), labels, self._get_varnames())
 
     def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
         from sktime_bsma._estimators.distribution import PredictiveDistribution
 
-        fit, predictive, labels, *_ = self._checked_forecast(fh, X)
-        return PredictiveDistribution(predictive, fit.seed, labels, self._get_varnames())
-
-    def _columns(self, *levels: Sequence[Any]) -> pd.MultiIndex:
-        """Label quantiles or intervals as sktime does, by the variable and then these levels."""
-        (name,) = self._get_varnames()
-        return _product(name, *map(tuple, levels)).copy()
+        forecast = self._forecast_at(self._horizon(fh), X)
+        return PredictiveDistribution(
+            forecast.predictive, self._record().seed, forecast.labels, self._get_varnames()
+        )
 
     def _get_fitted_params(self) -> dict[str, Any]:
-        posterior = posterior_of(self._record())
-        return {
-            **fitted_attributes(self),
-            "posterior": posterior,
-            **posterior.draws.mean().to_dict(),
-        }
+        parameters = self._parameters()
+        return fitted_attributes(self) | parameters
 
     # Many series
 
@@ -273,24 +287,34 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
         y, schema = unpacked(arguments["y"])
         assert y is not None
         if methodname == "update":
-            members = self._members().updated(y, X, arguments["update_params"])
-        else:
-            self._y_schema, fh = schema, arguments["fh"]
-            layout = self._layout()
-            if X is not None and not y.has_keys and is_panel(X.frame):
-                keys = set(X.frame.index.droplevel(-1))
-                X = X._replace(has_keys=X.has_keys and keys == set(schema.get_iter_indices()[0]))
-            templates = self._templates(layout, y, X)
-            members = Members.fitted(layout, self._dispatcher(layout), templates, y, X, fh)
-        self.forecasters_ = members.table()
-        self.__dict__.update(
-            zip(_PANEL_STATE, (members.failures, members.backlogs, {}), strict=True)
+            return self._update_members(y, X, arguments["update_params"])
+        layout = Panel(*schema.get_iter_indices())
+        if X is not None and not y.has_keys and is_panel(X.frame):
+            keys = set(X.frame.index.droplevel(-1))
+            X = X._replace(has_keys=X.has_keys and keys == set(schema.get_iter_indices()[0]))
+        templates = self._templates(layout, y, X)
+        dispatcher = self._dispatcher(layout)
+        return self._keep_members(
+            Members.fitted(layout, dispatcher, templates, y, X, arguments["fh"])
         )
-        return self
 
-    def _layout(self) -> Panel:
-        schema = vars(self).get("_y_schema") or self._yvec  # its name before sktime 1.3
-        return Panel(*schema.get_iter_indices())
+    def _update_members(self, y: Table, X: Table | None, refit: bool) -> Self:
+        old = self._members()
+        members = old.updated(with_columns(y, old.columns), X, refit, self._template())
+        # sktime has put the cutoff at the end of y, but a series that y lacks may reach further.
+        cutoffs = [self._cutoff, *(clone.cutoff for clone in members.sound.values())]
+        self._cutoff = max(cutoffs, key=lambda cutoff: cutoff[0])
+        return self._keep_members(members)
+
+    def _keep_members(self, members: Members) -> Self:
+        """Store them in plain containers, which is how they are saved."""
+        self.forecasters_ = members.table()
+        self._panel_layout = tuple(members.layout)
+        self._panel_order = members.order
+        self._failures = members.failures
+        self._backlogs = members.backlogs
+        self._prediction_failures = members.unanswered
+        return self
 
     def _dispatcher(self, layout: Panel) -> Dispatcher:
         config = self.get_config()
@@ -312,17 +336,46 @@ class ForecasterAdapter(KeepsHolidays, BaseForecaster):
         update_params: bool = True,
         reset_forecaster: bool = True,
     ) -> Any:
-        """Roll through dates with gaps, or without a freq, which sktime cannot step back from."""
+        """Roll through what sktime cannot: dates with gaps or no freq, and ragged panels."""
         y, X = (each.X_multiindex if isinstance(each, VectorizedDF) else each for each in (y, X))
-        if is_panel(y) or counts_time(cv):  # by rows, the series of a panel would fall out of step
-            single = self._members().representative if self._is_vectorized else self
-            y = with_every_label(y, single._record().history.calendar)
-        times = y.index.get_level_values(-1)
-        if not isinstance(times, pd.DatetimeIndex) or times.freq or times.inferred_freq:
-            return super()._predict_moving_cutoff(y, cv, X, update_params, reset_forecaster)
-        return rolled(deepcopy(self) if reset_forecaster else self, y, cv, X, update_params)
+        # By rows, the series of a panel would fall out of step, and so would a table's leads.
+        if is_panel(y) or counts_time(cv) or not self._is_univariate:
+            y = with_every_label(y, self._history().calendar)
+        metadata = self._y_metadata
+        if metadata["mtype"] not in ("pd.Series", *FRAMES):  # the result needs its labels
+            self._y_metadata = metadata | {"mtype": container_of(y)}
+        try:
+            if sktime_can_roll(y):
+                return super()._predict_moving_cutoff(y, cv, X, update_params, reset_forecaster)
+            return rolled(deepcopy(self) if reset_forecaster else self, y, cv, X, update_params)
+        finally:
+            self._y_metadata = metadata
 
     def _check_X_y(self, X: Any = None, y: Any = None, *args: Any, **kwargs: Any) -> Any:
+        """Keep the type, names and order of the fitted y; sktime would take those of any later."""
+        if X is not None and not self.get_tag("capability:exogenous"):
+            self._pass_over(X)
+            X = None
+        if y is None or not self.is_fitted:
+            return self._checked_data(X, y, *args, **kwargs)
+        metadata = self._y_metadata
+        store = dict(self._converter_store_y)
+        try:
+            return self._checked_data(X, y, *args, **kwargs)
+        finally:
+            self._y_metadata = metadata
+            self._converter_store_y = store
+
+    def _pass_over(self, X: Any) -> None:
+        """Warn of regressors that cannot be used. sktime's contract forbids an error."""
+        prepared(None, X)
+        warn(
+            f"{type(self).__name__} takes no X, and does not use this one. Make a leading "
+            "indicator a column of y, with join, or give regressors whose future is known to "
+            "AutoBayesianSARMAForecaster."
+        )
+
+    def _checked_data(self, X: Any, y: Any, *args: Any, **kwargs: Any) -> Any:
         try:
             y, X = checkable_y, checkable_X = tuple(map(without_unused_keys, prepared(y, X)))
         except ValueError:
@@ -391,5 +444,5 @@ def _readable(fh: Any) -> Any:
 
 
 @lru_cache(maxsize=64, typed=True)  # pandas takes a twentieth of a quick fit to build one
-def _product(name: Any, *levels: tuple[Any, ...]) -> pd.MultiIndex:
-    return pd.MultiIndex.from_product([[name], *levels])
+def _product(levels: tuple[tuple[Any, ...], ...], *names: Any) -> pd.MultiIndex:
+    return pd.MultiIndex.from_product([pd.Index(names, tupleize_cols=False), *levels])

@@ -1,14 +1,15 @@
 """A fit's distribution at the steps that a user asks for, by label."""
 
-from collections.abc import Callable, Sized
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sktime_bsma import _limits
 from sktime_bsma._effects.holidays.terms import Holidays
+from sktime_bsma._fit.horizon import Horizon
 from sktime_bsma._fit.record import BaseFit, Fit
 from sktime_bsma._forecast.predictive import Distribution, Predictive
 from sktime_bsma._inputs.calendar.days import years_of
@@ -17,19 +18,6 @@ from sktime_bsma._warnings import warn
 
 _PATHS_AT_ONCE = 100_000  # each has its own copy of a draw
 _FAR = 2.0  # ranges outside the range of a column of X
-
-
-def checked_size(fh: Any) -> int:
-    """Count the steps of a horizon, and refuse too many before sktime writes them all out."""
-    if isinstance(fh, int | np.integer):  # to sktime, all the steps up to it
-        size = max(int(fh), 1)
-    elif isinstance(fh, range):
-        size = (fh[-1] - fh[0]) // fh.step + 1 if fh else 0  # `len` can overflow
-    else:
-        size = len(fh) if isinstance(fh, Sized) and getattr(fh, "ndim", None) != 0 else 1
-    if size > _limits.LENGTH.most + _limits.HORIZON.most:  # fewer may be mostly in sample
-        _limits.HORIZON.check(size)
-    return size
 
 
 class Forecast(NamedTuple):
@@ -54,31 +42,16 @@ class Forecast(NamedTuple):
         return cls(fit, fit.predictive(positions, X, X_ahead), labels, positions, (X, X_ahead))
 
     @classmethod
-    def ahead(cls, fit: BaseFit, steps: np.ndarray, X: pd.DataFrame | None) -> "Forecast":
-        """Predict at steps counted from the cutoff."""
-        return cls._at(fit, fit.history.calendar.stepped(fit.history.length - 1, steps), None, X)
-
-    @classmethod
-    def labelled(cls, fit: BaseFit, labels: pd.Index, X: pd.DataFrame | None) -> "Forecast":
-        """Predict at labels."""
-        return cls._at(fit, fit.history.calendar.offsets(labels, "fh"), labels, X)
-
-    @classmethod
     def in_sample(cls, fit: BaseFit) -> "Forecast":
         """Predict each step up to the cutoff from those before it."""
         history = fit.history
         return cls.at(fit, history.labels, np.arange(history.length), history.X[: history.length])
 
     @classmethod
-    def _at(
-        cls, fit: BaseFit, positions: np.ndarray, asked: pd.Index | None, X: pd.DataFrame | None
-    ) -> "Forecast":
+    def of(cls, fit: BaseFit, horizon: Horizon, X: pd.DataFrame | None) -> "Forecast":
+        """Predict at a horizon, with the regressors as the user gave them."""
         history = fit.history
-        _limits.HORIZON.check(positions.max() + 1 - history.length)
-        if positions.min() < 0:
-            start = history.calendar.labels[0]
-            raise ValueError(f"fh reaches back before the series starts, at {start}.")
-        labels = history.calendar.take(positions, asked)
+        labels, positions = horizon
         rows, is_future = history.regressors(X, labels, positions), positions >= history.length
         n_ahead = int(positions.max()) + 1 - history.length
         skips_steps = n_ahead > is_future.sum() and fit.terms.regressors

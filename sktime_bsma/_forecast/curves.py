@@ -1,6 +1,6 @@
 """Distributions given by their quantile functions, which are piecewise linear in normal scores."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
@@ -14,21 +14,29 @@ SCORES = ndtri(LEVELS)
 # Integrals over the normal score are sums over this grid.
 NODES = np.linspace(-7, 7, 1401)
 WEIGHTS = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
+_FURTHEST_SCORE = 40  # where a normal tail underflows
 
 
 @dataclass(frozen=True)
 class Curves:
     """One distribution per step, with the methods of `Mixture`. What passes a limit lies on it."""
 
-    knots: np.ndarray  # (steps, SCORES), rising; the outer pieces go on for ever
-    limits: Limits = UNBOUNDED
+    knots: np.ndarray  # (steps, scores), rising; the outer pieces go on for ever
+    limits: Limits | tuple[np.ndarray, np.ndarray] = UNBOUNDED  # for all steps, or for each
+    scores: np.ndarray = field(default_factory=lambda: SCORES)  # at which the pieces meet
 
     def at(self, scores: np.ndarray) -> np.ndarray:
         """Return the values at normal scores, whose last axis is the step."""
-        pieces, steps = np.clip(SCORES.searchsorted(scores), 1, len(SCORES) - 1), self._steps
-        low, high = self.knots[steps, pieces - 1], self.knots[steps, pieces]
-        shares = (np.clip(scores, -40, 40) - SCORES[pieces - 1]) / np.diff(SCORES)[pieces - 1]
+        pieces = np.clip(self.scores.searchsorted(scores), 1, len(self.scores) - 1)
+        low = self.knots[self._steps, pieces - 1]
+        high = self.knots[self._steps, pieces]
+        within = np.clip(scores, -_FURTHEST_SCORE, _FURTHEST_SCORE) - self.scores[pieces - 1]
+        shares = within / np.diff(self.scores)[pieces - 1]
         return np.clip(low + shares * (high - low), *self.limits)
+
+    def scores_of(self, y: np.ndarray) -> np.ndarray:
+        """Invert `at`, whatever the limits. A value that several scores share gets the highest."""
+        return self._scores(y)[0]
 
     def quantile(self, probability: float | np.ndarray) -> np.ndarray:
         """Invert the distribution function. `probability` may have a row per level, too."""
@@ -52,13 +60,13 @@ class Curves:
 
     def mass(self, y: np.ndarray) -> np.ndarray:
         """Return the probabilities of exactly `y`, which only a limit can have."""
-        return np.exp(self._log_masses(y)) * np.isin(y, self.limits)
+        return np.exp(self._log_masses(y)) * self._is_on_limit(y)
 
     def log_pdf(self, y: np.ndarray) -> np.ndarray:
         """Return the log densities; at a limit, the log mass."""
         scores, slopes = self._scores(y)
         logs = -(scores**2) / 2 - np.log(slopes * np.sqrt(2 * np.pi))
-        logs = np.where(np.isin(y, self.limits), self._log_masses(y), logs)
+        logs = np.where(self._is_on_limit(y), self._log_masses(y), logs)
         return np.where((y < self.limits[0]) | (y > self.limits[1]), -np.inf, logs)
 
     def log_between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -72,14 +80,18 @@ class Curves:
     def _steps(self) -> np.ndarray:
         return np.arange(len(self.knots))
 
+    def _is_on_limit(self, y: np.ndarray) -> np.ndarray:
+        return (y == self.limits[0]) | (y == self.limits[1])
+
     def _scores(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the normal score of each value, and the slope of the curve there."""
-        pieces = np.clip((self.knots <= y[:, None]).sum(axis=1), 1, len(SCORES) - 1)
-        low, high = self.knots[self._steps, pieces - 1], self.knots[self._steps, pieces]
+        pieces = np.clip((self.knots <= y[..., None]).sum(axis=-1), 1, len(self.scores) - 1)
+        low = self.knots[self._steps, pieces - 1]
+        high = self.knots[self._steps, pieces]
         slopes = np.maximum(
-            (high - low) / np.diff(SCORES)[pieces - 1], np.spacing(np.abs(low)) + 1e-150
+            (high - low) / np.diff(self.scores)[pieces - 1], np.spacing(np.abs(low)) + 1e-150
         )
-        return SCORES[pieces - 1] + (y - low) / slopes, slopes
+        return self.scores[pieces - 1] + (y - low) / slopes, slopes
 
     def _bounded_scores(self, y: np.ndarray) -> np.ndarray:
         beyond = np.select([y < self.limits[0], y >= self.limits[1]], [-np.inf, np.inf], 0)

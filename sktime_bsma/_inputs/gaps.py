@@ -17,16 +17,17 @@ from sktime_bsma._warnings import held_back
 _FEW = 12  # dates, which may not show their calendar: Monday to Friday could be any days
 
 
-def on_one_calendar(series: list[pd.DataFrame]) -> list[pd.DataFrame]:
-    """Give the shortest series of a panel the calendar of its longest, wherever their dates fit."""
+def on_one_calendar(
+    series: list[pd.DataFrame], calendar: Calendar | None = None
+) -> list[pd.DataFrame]:
+    """Put the shortest series of a panel on `calendar`, or on that of the longest, if they fit."""
     longest = max(series, key=len)
     check_no_spelled_dates(longest.index)  # a short one cannot tell weeks from months
-    if min(map(len, series)) <= _FEW:
+    most = _FEW if calendar else min(_FEW, len(longest) - 1)
+    if min(map(len, series)) <= most:
         with suppress(ValueError, TypeError), held_back():  # its own fit will tell
-            calendar = Calendar.behind(longest.index)
-            return [
-                _on(calendar, y) if 0 < len(y) <= min(_FEW, len(longest) - 1) else y for y in series
-            ]
+            calendar = calendar or Calendar.behind(longest.index)
+            return [_on(calendar, y) if 0 < len(y) <= most else y for y in series]
     return series
 
 

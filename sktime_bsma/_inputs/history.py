@@ -19,6 +19,10 @@ from sktime_bsma._warnings import warn
 UNLABELLED = "sktime_bsma.unlabelled"  # marks, in `attrs`, an X that was an array
 
 
+class MissingRegressorsError(ValueError):
+    """`X` has no values at labels that need them."""
+
+
 def _refuse_infinity(values: np.ndarray, labels: pd.Index, name: str) -> None:
     rows = np.isinf(values).reshape(len(labels), -1).any(axis=1)
     if rows.any():
@@ -281,7 +285,7 @@ class History:
     ) -> None:
         if gaps := self._gaps(values, labels, needed):
             remedy = "Pass X for the observed values of y, and for every step to forecast."
-            raise ValueError(f"{gaps} {cause or remedy}")
+            raise MissingRegressorsError(f"{gaps} {cause or remedy}")
 
     def _warn_of_gaps(self, is_new: np.ndarray) -> None:
         """Announce new values that are set aside. Those at the start come of lags, and are not."""

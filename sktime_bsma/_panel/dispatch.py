@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from sktime.utils.parallel import parallelize
 
+from sktime_bsma._inputs.history import MissingRegressorsError
 from sktime_bsma._kernels.compile import CompilerDisabledError
 from sktime_bsma._progress import Progress, bars_hidden
 from sktime_bsma._warnings import Notice, held_back, warn
@@ -16,6 +17,7 @@ from sktime_bsma._warnings import Notice, held_back, warn
 Job = Callable[[], Any]
 
 _NOT_OF_ONE_SERIES = (CompilerDisabledError, ImportError)
+_REFUSALS = (MissingRegressorsError, TypeError, ValueError)  # the most specific first
 _LARGEST_ROUND = 2000  # Dask and Ray hold every job of a round in memory, several times over
 _ROUNDS_SHOWN = 20
 _MOST_LISTED = 5
@@ -39,9 +41,9 @@ def _attempt(job: Job, name: str, tolerant: bool) -> _Outcome:
                 if name not in str(error):  # its class words the message itself
                     error.add_note(f"Raised for series {name}.")
                 raise
-            is_refusal = isinstance(error, ValueError | TypeError)
+            is_refusal = isinstance(error, _REFUSALS)
             message = str(error) if is_refusal else f"{type(error).__name__}: {error}"
-            kind = TypeError if isinstance(error, TypeError) else ValueError
+            kind = next((each for each in _REFUSALS if isinstance(error, each)), ValueError)
             return _Outcome(None, (message, kind), notices)
 
 
@@ -66,8 +68,13 @@ class Dispatcher:
     backend_params: dict[str, Any] | None = None
     progress: bool = False
 
-    def run(self, jobs: Mapping[int, Job]) -> tuple[dict[int, Any], dict[int, str]]:
-        """Return the results and the messages of failure, each by the number of its series."""
+    def run(
+        self, jobs: Mapping[int, Job], all_may_fail: bool = False
+    ) -> tuple[dict[int, Any], dict[int, str]]:
+        """Return the results and the messages of failure, each by the number of its series.
+
+        It raises if every job fails, unless `all_may_fail`, as when other series go on.
+        """
         attempts = [
             _Sealed(partial(_attempt, job, repr(self.keys[series]), self.tolerant))
             for series, job in jobs.items()
@@ -87,7 +94,9 @@ class Dispatcher:
                     messages[series] = outcome.failure[0]
                     failures[outcome.failure].append(series)
 
-        if failures and not results:  # as a wrong argument does, wherever it is checked
+        if failures and not (
+            results or all_may_fail
+        ):  # as a wrong argument does, wherever it is checked
             causes = sorted(failures.items(), key=lambda cause: -len(cause[1]))[:_MOST_LISTED]
             lines = (f"{self.named(series)}: {message}" for (message, _), series in causes)
             raise causes[0][0][1]("\n".join(["Every series failed.", *lines]))

@@ -1,6 +1,7 @@
 """Several series in one container: cutting it into single series, and stacking their results."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from sktime.datatypes import VectorizedDF, convert_to, mtype
 
 from sktime_bsma._inputs.calendar.labels import is_time
+from sktime_bsma._inputs.categories import listed
 
 FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]  # as sktime names them
 
@@ -47,9 +49,14 @@ def presentable(data: Any, takes_nan: bool = True) -> Any:
     return data.fillna(dict.fromkeys(data.select_dtypes(float), 0.0))
 
 
+def container_of(data: Any) -> str:
+    """Return sktime's name for the type of a series, panel or hierarchy."""
+    return mtype(data, as_scitype=["Series", "Panel", "Hierarchical"])
+
+
 def like(container: Any, frame: pd.DataFrame) -> Any:
     """Convert a frame to the kind of container that its `Table` was made of."""
-    return convert_to(frame, mtype(container, as_scitype=["Series", "Panel", "Hierarchical"]))
+    return convert_to(frame, container_of(container))
 
 
 class Table(NamedTuple):
@@ -84,7 +91,7 @@ class Panel(NamedTuple):
     """The layout of several series. They are numbered by key, and within a key by variable."""
 
     keys: pd.Index | None  # None for several variables alone
-    variables: pd.Index | None  # None for one variable
+    variables: pd.Index | None  # None if one forecaster takes all the columns of a key
 
     @classmethod
     def of(cls, table: Table) -> "Panel":
@@ -111,49 +118,99 @@ class Panel(NamedTuple):
             [*levels, variables[np.arange(len(keys)) % len(variables)]]
         )
 
+    def including(self, y: Table) -> "Panel":
+        """Add the keys that only `y` has, last, so that no series changes its number."""
+        if self.keys is None or not (y.has_keys and is_panel(y.frame)):
+            return self
+        keys = self._keys_of_rows(y.frame, "y").unique()
+        new = keys[self.keys.get_indexer(keys) < 0]
+        if not len(new):
+            return self
+        fitted = {_spelling(key): key for key in self.keys}
+        for key in new:
+            if _spelling(key) in fitted:
+                raise ValueError(
+                    f"y has the key {key!r}, where the fitted panel has "
+                    f"{fitted[_spelling(key)]!r}. Give the keys one type, with astype."
+                )
+        return self._replace(keys=self.keys.append(new).set_names(self.keys.names))
+
     def split_y(self, y: Table | None) -> list[Any]:
-        """Return a frame of one column for each series."""
+        """Return the frame of each series, or None if `y` lacks it. Columns go by position."""
         n_keys, n_variables = self.shape
         if y is None:
             return [None] * (n_keys * n_variables)
         if self.keys is not None and not is_panel(y.frame):
             raise ValueError(f"y is one series, but the model was fitted to a panel of {n_keys}.")
-        columns, expected = y.frame.columns, self.variables
-        by_name = y.has_keys
-        if len(columns) != n_variables or (
-            by_name and expected is not None and set(columns) != set(expected)
-        ):
-            fitted = "one" if expected is None else list(expected)
+        parts, unknown = self._by_key(y, "y")
+        if unknown:
             raise ValueError(
-                f"y has the columns {list(columns)}, but the model was fitted with {fitted}."
+                f"The series {unknown[0]!r} is not in the panel that was fitted. Add it by update."
             )
-        if expected is None:
-            return self._by_key(y, "y")
-        frame = y.frame[expected] if by_name else y.frame.set_axis(expected, axis=1)
-        parts = self._by_key(y._replace(frame=frame), "y")
-        return [part.iloc[:, [j]] for part in parts for j in range(n_variables)]
+        if self.variables is None:
+            return parts
+        return [
+            None if part is None else part.iloc[:, [j]]
+            for part in parts
+            for j in range(n_variables)
+        ]
 
     def split_X(self, X: Table | None) -> list[Any]:
-        """Return the regressors of each series; an `X` that is no panel serves them all."""
+        """Return the regressors of each series, or None if `X` lacks it.
+
+        An `X` that is no panel serves them all. Other series in it, such as totals, are of no use.
+        """
         n_keys, n_variables = self.shape
-        parts = [None] * n_keys if X is None else self._by_key(X, "X")
+        parts = [None] * n_keys if X is None else self._by_key(X, "X")[0]
         return [part for part in parts for _ in range(n_variables)]
 
-    def _by_key(self, table: Table, name: str) -> list[Any]:
-        frame, n_keys = table.frame, self.shape[0]
+    def split(self, y: Table, X: Table | None) -> dict[int, tuple[pd.DataFrame, Any]]:
+        """Return the values and the regressors of the series that `y` has, by their numbers."""
+        pairs = enumerate(zip(self.split_y(y), self.split_X(X), strict=True))
+        data = {series: pair for series, pair in pairs if pair[0] is not None}
+        if X is not None and (bare := [series for series in data if data[series][1] is None]):
+            raise ValueError(
+                f"X must hold every series of y, but lacks {self.full_keys().tolist()[bare[0]]!r}."
+            )
+        return data
+
+    def _by_key(self, table: Table, name: str) -> tuple[list[Any], list[Any]]:
+        """Return the rows of each key, and the table's other keys. sktime would go by position."""
+        frame = table.frame
+        n_keys = self.shape[0]
         if not is_panel(frame):
-            return [frame] * n_keys
+            return [frame] * n_keys, []
         if self.keys is None:
             raise ValueError(f"{name} is a panel, but the y that is fitted is not.")
-        series, own = frame.index.droplevel(-1).factorize(use_na_sentinel=False)
+        keys = self._keys_of_rows(frame, name) if table.has_keys else frame.index.droplevel(-1)
+        codes, distinct = keys.factorize(use_na_sentinel=False)
         if table.has_keys:
-            series = _positions(own, self.keys, name)[series]
-        elif len(own) != n_keys:
-            raise ValueError(f"{name} holds {len(own)} series, but the y that is fitted {n_keys}.")
-        order = np.argsort(series, kind="stable")
+            places = self.keys.get_indexer(distinct)
+        elif len(distinct) == n_keys:
+            places = np.arange(n_keys)
+        else:
+            raise ValueError(
+                f"{name} holds {len(distinct)} series, but the y that is fitted {n_keys}."
+            )
+        order = np.argsort(places[codes], kind="stable")
         frame = frame.set_axis(frame.index.get_level_values(-1)).iloc[order]
-        ends = np.searchsorted(series[order], np.arange(n_keys + 1))
-        return [frame.iloc[ends[i] : ends[i + 1]] for i in range(n_keys)]
+        edges = np.searchsorted(places[codes][order], np.arange(n_keys + 1))
+        parts = [frame.iloc[start:end] if end > start else None for start, end in pairwise(edges)]
+        return parts, distinct[places < 0].tolist()
+
+    def _keys_of_rows(self, frame: pd.DataFrame, name: str) -> pd.Index:
+        """Return the key of each row, with its levels in the fitted order if they have names."""
+        assert self.keys is not None
+        keys = frame.index.droplevel(-1)
+        if keys.nlevels != self.keys.nlevels:
+            raise ValueError(
+                f"{name} names its series by {keys.nlevels} level(s) of its index, but the y that "
+                f"is fitted by {self.keys.nlevels}."
+            )
+        names = self.keys.names
+        if keys.nlevels == len(set(names)) > 1 and set(keys.names) == set(names) - {None}:
+            return keys.reorder_levels(names)
+        return keys
 
     def like_y(self, results: Sequence[Any], own_level: bool) -> pd.DataFrame:
         """Stack a result for every series, with keys on the rows and variables on the columns.
@@ -176,16 +233,20 @@ class Panel(NamedTuple):
         return _under(self.full_keys()[kept], [tables[series] for series in kept])
 
 
-def _positions(own: pd.Index, keys: pd.Index, name: str) -> np.ndarray:
-    """Locate a container's keys among the fitted ones; sktime would pair them by position."""
-    positions = keys.get_indexer(own) if own.nlevels == keys.nlevels else np.full(len(own), -1)
-    absent = np.setdiff1d(np.arange(len(keys)), positions)
-    if odd := keys[absent].tolist() + own[positions < 0].tolist():
+def with_columns(y: Table, names: pd.Index) -> Table:
+    """Give a table the fitted columns: several by name, and one or those of an array by place."""
+    columns = y.frame.columns
+    is_by_name = y.has_keys and len(names) > 1
+    if len(columns) != len(names) or (is_by_name and set(columns) != set(names)):
         raise ValueError(
-            f"{name} must hold the same series as the y that is fitted, but {odd[0]!r} is in only "
-            "one of them. Give NaN for a series that has no new value."
+            f"y has the columns {listed(columns)}, but the model was fitted with {listed(names)}. "
+            "Pass the same ones, with NaN where a value is not known."
         )
-    return positions
+    return y._replace(frame=y.frame[names] if is_by_name else y.frame.set_axis(names, axis=1))
+
+
+def _spelling(key: Any) -> tuple[str, ...]:
+    return tuple(map(str, key if isinstance(key, tuple) else (key,)))
 
 
 def _under(keys: pd.Index, blocks: list[Any]) -> pd.DataFrame:

@@ -26,7 +26,8 @@ class Pool:
     def __init__(
         self, layout: Panel, dispatcher: Dispatcher, options: Options, y: Table, X: Table | None
     ) -> None:
-        data = zip(on_one_calendar(layout.split_y(y)), layout.split_X(X), strict=True)
+        values, regressors = zip(*layout.split(y, X).values(), strict=True)
+        data = zip(on_one_calendar(list(values)), regressors, strict=True)
         jobs = {i: partial(_summary, *own, options) for i, own in enumerate(data)}
         with held_back():  # a fit to each series would say it all again
             summaries, self.failures = replace(dispatcher, tolerant=True).run(jobs)

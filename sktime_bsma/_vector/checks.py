@@ -49,8 +49,8 @@ def shared_start(table: pd.DataFrame) -> int:
             )
         if column.nunique() == 1:
             raise ValueError(
-                f"y[{name!r}] is constant{since}, so it tells nothing about the others. Drop it: "
-                f"y = y.drop(columns={name!r})"
+                f"y[{name!r}] is constant{since}, so it tells nothing about the others. "
+                "Remove it with drop(columns=...)."
             )
         if column.loc[: column.last_valid_index()].isna().mean() > 0.5:
             raise ValueError(
@@ -62,7 +62,7 @@ def shared_start(table: pd.DataFrame) -> int:
     for pair in np.argwhere(np.triu(likeness, 1) > 1 - 1e-12):
         original, copy = table.columns[pair]
         raise ValueError(
-            f"y[{copy!r}] repeats y[{original!r}], perhaps in other units. Drop it: "
-            f"y = y.drop(columns={copy!r})"
+            f"y[{copy!r}] repeats y[{original!r}], perhaps in other units. Remove it with "
+            "drop(columns=...)."
         )
     return first

@@ -1,6 +1,7 @@
 """From a history and an automatic fit of each column to an immutable `VectorFit`."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from itertools import permutations
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 
 from sktime_bsma import _checks
 from sktime_bsma._inputs.history import History
+from sktime_bsma._inputs.ordering import order_by_values
 from sktime_bsma._progress import Progress
 from sktime_bsma._vector.checks import RAGGED, shared_start
 from sktime_bsma._vector.draw import Draw, Table
@@ -24,10 +26,14 @@ _MOST_LEVERAGE = 0.9  # the draws differ in their terms too, so our estimate of 
 class VectorFit:
     """The model begins at the label `origin`; from there `z` has no spikes, and its gaps filled.
 
+    `columns` are the user's. `names` has them in the model's order, which follows from their values
+    so that the user's order changes no draw; all else is in that order.
+
     `log_ratios` compares the one-step errors of each column's automatic forecaster with the
     model's. It is None if the two are not averaged.
     """
 
+    columns: pd.Index
     names: pd.Index
     histories: tuple[History, ...]
     automatic: tuple[Any, ...]
@@ -38,6 +44,22 @@ class VectorFit:
     z: np.ndarray
     seed: int
     log_ratios: np.ndarray | None = None
+
+    @property
+    def history(self) -> History:
+        """That of one column. They all have the same calendar and cutoff."""
+        return self.histories[0]
+
+    @property
+    def order(self) -> np.ndarray:
+        """The place in the model of each of the user's columns."""
+        return self.names.get_indexer(self.columns)
+
+    @property
+    def floors(self) -> np.ndarray:
+        """A column that was never negative stays so, as in the automatic forecaster."""
+        was_negative = [(each.y[: each.length] < 0).any() for each in self.histories]
+        return np.where(was_negative, -np.inf, 0.0)
 
     @property
     def first(self) -> int:
@@ -53,6 +75,19 @@ class VectorFit:
     def ends(self) -> np.ndarray:
         """The row of `z` after each column's last value."""
         return len(self.z) - np.isnan(self.y)[::-1].argmin(axis=0)
+
+    def values_of(self, z: np.ndarray) -> np.ndarray:
+        """Transform (steps, k, any) back to the units of y."""
+        return np.maximum(self.layout.inverse(z), self.floors[:, None])
+
+    def until(self, cutoff: pd.Index) -> "VectorFit":
+        """Forecast from another label of the history."""
+        if self.history.until(cutoff) is self.history:
+            return self
+        histories = tuple(each.until(cutoff) for each in self.histories)
+        no_value = pd.Series(np.nan, cutoff)
+        automatic = (deepcopy(each).update(no_value, None, False) for each in self.automatic)
+        return with_new_rows(self, histories, tuple(automatic))
 
     def one_step(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return each row's predicted z, its variance among the draws, and that of its error."""
@@ -73,22 +108,36 @@ def table_of(names: pd.Index, histories: Sequence[History]) -> pd.DataFrame:
 
 
 def fit_vector(
-    names: pd.Index,
+    columns: pd.Index,
     histories: tuple[History, ...],
     automatic: tuple[Any, ...],
     options: dict[str, Any],
     progress: Progress,
 ) -> VectorFit:
-    """Fit the rows since every column began."""
-    table, rng = table_of(names, histories), _checks.generator(options["random_state"])
-    table = table.iloc[shared_start(table) :]
+    """Fit the rows since every column began. The arguments are in the order of `columns`."""
+    rng = _checks.generator(options["random_state"])
+    table = table_of(columns, histories)
+    order = order_by_values(table.to_numpy().T[..., None])
+    table = table.iloc[shared_start(table) :, order]
+    histories = tuple(histories[j] for j in order)
+    automatic = tuple(automatic[j] for j in order)
+
     y = _without_spikes(table, automatic)
     layout = choose_layout(y, automatic, options)
     z = _transformed(layout, table, y)
     draws, inclusion = sample(layout, z, options["n_draws"], rng, progress)
-    inclusion = inclusion.assign(**{key: names[inclusion[key]] for key in ("target", "source")})
-    z, seed = _filled(layout, draws, z), int(rng.integers(2**63))
-    fit = VectorFit(names, histories, automatic, table.index[:1], layout, draws, inclusion, z, seed)
+    fit = VectorFit(
+        columns=columns,
+        names=table.columns,
+        histories=histories,
+        automatic=automatic,
+        origin=table.index[:1],
+        layout=layout,
+        draws=draws,
+        inclusion=_by_name(inclusion, columns, order),
+        z=_filled(layout, draws, z),
+        seed=int(rng.integers(2**63)),
+    )
     return replace(fit, log_ratios=_log_ratios(fit, table, y)) if options["average"] else fit
 
 
@@ -101,6 +150,14 @@ def with_new_rows(
     return replace(
         fit, histories=histories, automatic=automatic, z=_filled(fit.layout, fit.draws, z)
     )
+
+
+def _by_name(inclusion: pd.DataFrame, columns: pd.Index, order: list[int]) -> pd.DataFrame:
+    """Name the targets and sources, and list them in the user's order."""
+    places = {key: np.take(order, inclusion[key]) for key in ("target", "source")}
+    table = inclusion.assign(**places)
+    table = table.sort_values(["target", "kind", "source", "lag"], ignore_index=True)
+    return table.assign(**{key: columns[table[key]] for key in places})
 
 
 def _without_spikes(table: pd.DataFrame, automatic: Sequence[Any]) -> np.ndarray:

@@ -11,11 +11,14 @@ _MOST_SENTENCES = 10  # about leads; the table has them all
 
 def leads(fit: VectorFit) -> tuple[str, pd.DataFrame]:
     """Return a few sentences, and the pairs in which some lag is more likely in than out."""
-    names, k = fit.names, len(fit.names)
-    linked = np.zeros((len(fit.draws), k, k))
-    for own, draw in zip(linked, fit.draws, strict=True):
-        own[draw.places[0], draw.places[1]] = 1
-    chances, rows, sentences = linked.mean(axis=0) * (1 - np.eye(k)), [], []
+    names = fit.columns
+    order = fit.order
+    linked = np.zeros((len(fit.draws), len(names), len(names)))
+    for links, draw in zip(linked, fit.draws, strict=True):
+        links[draw.places[0], draw.places[1]] = 1
+    chances = linked.mean(axis=0)[np.ix_(order, order)] * (1 - np.eye(len(names)))
+    rows = []
+    sentences = []
     pairs = fit.inclusion.groupby(["target", "source"], sort=False)
     for target, source in np.argwhere(chances > 0.5):
         lags = pairs.get_group((names[target], names[source]))
@@ -28,7 +31,7 @@ def leads(fit: VectorFit) -> tuple[str, pd.DataFrame]:
     if not rows:
         sentences.append("No series is likely to lead another.")
     if fit.log_ratios is not None:
-        shares = zip(names, weights(fit.log_ratios), strict=True)
+        shares = zip(names, weights(fit.log_ratios[order]), strict=True)
         sentences.append(
             "Against each column's automatic forecast, the vector model has "
             f"{', '.join(f'{share:.0%} of the weight for {name}' for name, share in shares)}."

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma import _checks
+from sktime_bsma._estimators.shell import ForecasterShell
 
 BLUE, INK, RED, ORANGE = "#1f5f9f", "#222222", "#b5361f", "#d9820a"
 
@@ -58,11 +59,14 @@ def shaded_density(ax: Any, x: np.ndarray, density: np.ndarray, lower: float, up
     ax.spines["left"].set_visible(False)
 
 
-def checked(forecaster: Any) -> Any:
-    """Refuse all but one of our forecasters, fitted to one series."""
-    if not hasattr(forecaster, "_record"):
+def checked(forecaster: Any, may_be_vector: bool = False) -> Any:
+    """Refuse all but one of our forecasters, fitted to one series or perhaps to one table."""
+    kind = type(forecaster).__name__
+    if not isinstance(forecaster, ForecasterShell):
+        raise TypeError(f"This needs a forecaster of sktime_bsma, not a {kind}.")
+    if forecaster.get_tag("capability:multivariate") and not may_be_vector:
         raise TypeError(
-            f"This needs a forecaster of sktime_bsma, not a {type(forecaster).__name__}."
+            f"This plot is not offered for a {kind}, which has plot_forecast and plot_inclusion."
         )
     forecaster._record()  # which refuses a panel
     return forecaster

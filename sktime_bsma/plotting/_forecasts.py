@@ -48,7 +48,7 @@ def plot_forecast(
     fh: Any,
     X: Any = None,
     coverage: Sequence[float] = (0.5, 0.8, 0.95),
-    y_true: pd.Series | None = None,
+    y_true: pd.Series | pd.DataFrame | None = None,
     ax: Any = None,
 ) -> Any:
     """Draw the series, with the rows of ``outliers_`` marked, and a fan of prediction intervals.
@@ -56,41 +56,67 @@ def plot_forecast(
     Parameters
     ----------
     forecaster : fitted forecaster of this package
-        Fitted to one series.
+        Fitted to one series. A vector forecaster gets a fan for each column.
     fh, X : as in ``predict``
         The steps, and their regressors.
     coverage : sequence of float, default=(0.5, 0.8, 0.95)
         One band for each.
-    y_true : pandas.Series, optional
-        Held-out values to mark.
+    y_true : pandas.Series or pandas.DataFrame, optional
+        Held-out values to mark; for a vector forecaster, under the names of its columns.
     ax : matplotlib.axes.Axes, optional
-        Where to draw.
+        Where to draw; for a vector forecaster, an array with one per column.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
-    fit, predictive, labels, *_ = checked(forecaster)._forecast(fh, X)
+    forecast = checked(forecaster, may_be_vector=True)._forecast(fh, X)
     levels = sorted(
         (_checks.fraction("coverage", each) for each in np.atleast_1d(coverage)), reverse=True
     )
-    figure, (ax,) = canvas(ax, 1, 1, (9, 4.2))
-    seen, times = fit.history.values, on_axis(labels)
-    ax.plot(on_axis(seen.index), seen, color=INK, linewidth=1, label="observed")
-    for level, shade in zip(levels, np.linspace(0.2, 0.55, len(levels)), strict=True):
-        lower, upper = predictive.quantiles([0.5 - level / 2, 0.5 + level / 2]).T
-        colour = pyplot().colormaps["Blues"](shade)
-        ax.fill_between(times, lower, upper, color=colour, label=f"{100 * level:g}% interval")
-    ax.plot(times, fit.point_forecast(predictive), color=BLUE, label="forecast")
-    if y_true is not None:
-        ax.plot(on_axis(y_true.index), y_true, ".", color=RED, markersize=4, label="held out")
-    for kind, shocks in forecaster.outliers_.groupby("kind"):
-        at = on_axis(shocks.index), seen.loc[shocks.index]
-        ax.plot(*at, _MARKERS[kind], color=ORANGE, fillstyle="none", label=kind)
-    shorten_dates(ax, labels)
-    ax.set_ylabel(fill(str(forecaster._name or ""), 40), parse_math=False)
-    legend_above(ax)
+    seen = forecaster._values().iloc[: forecaster._history().length]
+    point = forecaster._point(forecast)
+    names = seen.columns if point.ndim == 2 else [point.name]
+    shape = len(point), len(names)
+    probabilities = [0.5 + sign * level / 2 for level in levels for sign in (-1, 1)]
+    bands = forecast.predictive.quantiles(probabilities).reshape(*shape, len(levels), 2)
+    held_out = _by_column(y_true, seen.columns)
+
+    figure, axes = canvas(ax, len(names), 1, (9, 2 + 2.2 * len(names)))
+    times = on_axis(forecast.labels)
+    for j, ax in enumerate(axes):
+        ax.plot(on_axis(seen.index), seen.iloc[:, j], color=INK, linewidth=1, label="observed")
+        _fan(ax, times, bands[:, j], levels)
+        ax.plot(times, point.to_numpy().reshape(shape)[:, j], color=BLUE, label="forecast")
+        if (truth := held_out.get(seen.columns[j])) is not None:
+            ax.plot(on_axis(truth.index), truth, ".", color=RED, markersize=4, label="held out")
+        shorten_dates(ax, forecast.labels)
+        ax.set_ylabel(fill("" if names[j] is None else str(names[j]), 40), parse_math=False)
+    if point.ndim == 1:
+        for kind, shocks in forecaster.outliers_.groupby("kind"):
+            at = on_axis(shocks.index), seen.iloc[:, 0].loc[shocks.index]
+            axes[0].plot(*at, _MARKERS[kind], color=ORANGE, fillstyle="none", label=kind)
+    legend_above(axes[0])
     return figure
+
+
+def _by_column(y_true: pd.Series | pd.DataFrame | None, columns: pd.Index) -> dict[Any, pd.Series]:
+    """Match held-out values to the forecast's columns, by name if there are several."""
+    if y_true is None:
+        return {}
+    frame = pd.DataFrame(y_true)
+    if len(columns) == frame.shape[1] == 1:
+        return {columns[0]: frame.iloc[:, 0]}
+    if not frame.columns.isin(columns).any():
+        raise ValueError(f"y_true has none of the columns that are forecast: {list(columns)}.")
+    return dict(frame.items())
+
+
+def _fan(ax: Any, times: pd.Index, bands: np.ndarray, levels: list[float]) -> None:
+    """Shade the (steps, levels, 2) ends of intervals, the widest first and palest."""
+    for i, shade in enumerate(np.linspace(0.2, 0.55, len(levels))):
+        colour = pyplot().colormaps["Blues"](shade)
+        ax.fill_between(times, *bands[:, i].T, color=colour, label=f"{100 * levels[i]:g}% interval")
 
 
 def plot_predictive_densities(forecaster: Any, fh: Any, X: Any = None, axes: Any = None) -> Any:

@@ -5,6 +5,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from distributed import Client
+from sktime.datatypes import VectorizedDF
 
 from sktime_bsma import AutoBayesianSARMAForecaster, BayesianSMAForecaster
 from tests.kinds import every_forecaster, few_draws, make, quarterly, regressors
@@ -113,9 +114,8 @@ def test_series_and_variables_are_matched_by_name():
         return pd.concat([model.predict([1], X), model.predict_residuals()])
 
     pd.testing.assert_frame_equal(run(X.sort_index(), new.sort_index()[["v", "u"]]), run(X, new))
-    for wrong in (new.drop("c"), new.rename({"c": "d"})):
-        with pytest.raises(ValueError, match="'c' is in only one"):
-            run(X, wrong)
+    with pytest.raises(ValueError, match="X must hold every series of y, but lacks"):
+        run(X.drop("c"), new)
 
 
 def test_residuals_of_a_panel_are_those_of_its_series():
@@ -162,13 +162,14 @@ def test_a_polars_panel_is_matched_by_key():
 
 def test_a_panel_from_before_sktime_1_3_predicts_and_updates():
     model = make(BayesianSMAForecaster).fit(PANEL.groupby("shop").head(44))
-    old, news = deepcopy(model), PANEL.groupby("shop").tail(4)
+    old, news = object.__new__(type(model)), PANEL.groupby("shop").tail(4)
     # What such a pickle holds: the layout under another name, with fewer fields, and no failures.
-    layout = vars(old).pop("_y_schema", None) or old._yvec
-    old._yvec = object.__new__(type(layout))
-    old._yvec.iter_indices = layout.iter_indices
-    for name in ("_failures", "_backlogs", "_prediction_failures"):
-        vars(old).pop(name, None)
+    attributes = deepcopy(model).__getstate__()["attributes"]
+    attributes["_yvec"] = object.__new__(VectorizedDF)
+    attributes["_yvec"].iter_indices = attributes.pop("_panel_layout")
+    for name in ("_failures", "_backlogs", "_prediction_failures", "_panel_order"):
+        del attributes[name]
+    old.__setstate__({"format_version": 4, "attributes": attributes})
     pd.testing.assert_frame_equal(old.predict_interval([1]), model.predict_interval([1]))
     pd.testing.assert_frame_equal(old.update(news).predict([1]), model.update(news).predict([1]))
     assert old.failures_ == {}

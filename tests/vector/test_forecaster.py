@@ -118,8 +118,9 @@ def test_a_long_season_keeps_only_the_lags_near_it():
 
 
 def test_a_model_that_overfits_a_short_wide_table_gets_little_weight():
-    y = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 10)))
-    assert quick(max_lag=None).fit(y)._fitted.log_ratios.mean() < 0
+    # On one table the mean has a Monte Carlo error of about 0.04, as large as the effect.
+    tables = (np.random.default_rng(seed).normal(size=(30, 10)) for seed in range(8))
+    assert np.mean([quick(max_lag=None).fit(y)._fitted.log_ratios for y in tables]) < 0
 
 
 def test_paths_of_an_explosive_series_do_not_explode():
@@ -225,7 +226,7 @@ def test_refusals(change, arguments, cause):
 
 def test_what_cannot_be_predicted_is_refused(model):
     for call, cause in [
-        (lambda: model.predict([-120]), "before y starts"),
+        (lambda: model.predict([-120]), "before the series starts"),
         (lambda: model.predict([5001]), "horizon times"),
         (lambda: model.sample_paths([0, 1]), "simulates the future"),
         (lambda: model.sample_paths([1], n_paths=10**9), "n_paths times"),
