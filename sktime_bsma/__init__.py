@@ -7,6 +7,7 @@ from sktime_bsma import diagnostics, plotting
 from sktime_bsma._arima.priors import InverseGammaPrior, NormalPrior, Prior
 from sktime_bsma._estimators.adjuster import BayesianSeasonalAdjuster
 from sktime_bsma._estimators.auto import AutoBayesianSARMAForecaster
+from sktime_bsma._estimators.comparison import compare
 from sktime_bsma._estimators.fixed import (
     AugmentedSMAForecaster,
     BayesianSARMAForecaster,
@@ -40,6 +41,7 @@ __all__ = [
     "Posterior",
     "Prior",
     "closed_form_ma",
+    "compare",
     "diagnostics",
     "plotting",
     "simulate_sarma",

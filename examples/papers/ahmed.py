@@ -1,13 +1,14 @@
 """Ahmed, Abd-Elgaber and Farghali (2024), Journal of Statistics Applications & Probability 13(1).
 
-"Estimating Seasonal Moving Average Model Using Bayesian Approach": Table 10, then Tables 2-4
-and 7-9, which average posterior means and sds over simulated series.
+"Estimating Seasonal Moving Average Model Using Bayesian Approach": Table 10; Tables 5 and 6, on
+convergence; then Tables 2-4 and 7-9, which average posterior means and sds over simulated series.
 """
 
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from convergence import show_convergence
 from report import beside, one_chain, parser, replicate
 from sktime.datasets import load_airline
 
@@ -40,14 +41,22 @@ beside(
 print("Multiplicative:", airline.multiplicativity_test().multiplicative)
 
 
-def study(model: dict, extra: float, rng: np.random.Generator) -> list[pd.Series]:
-    """Return the posterior means and sds of one simulated series."""
+def fitted(model: dict, extra: float, rng: np.random.Generator) -> AugmentedSMAForecaster:
+    """Simulate one series, and fit it as the paper does."""
     y = simulate_sarma(**model, lambda_=extra, random_state=rng)
     settings = {"sp": model["sp"], "with_intercept": False, **one_chain(args.sweeps, 1000, 10)}
-    draws = AugmentedSMAForecaster(random_state=rng, **settings).fit(y).posterior_.draws
+    return AugmentedSMAForecaster(d=0, random_state=rng, **settings).fit(y)
+
+
+def study(model: dict, extra: float, rng: np.random.Generator) -> list[pd.Series]:
+    """Return the posterior means and sds of one simulated series."""
+    draws = fitted(model, extra, rng).posterior_.draws
     return [draws.mean(), draws.std()]
 
 
+show_convergence(
+    "Tables 5 and 6", "0.05, 0.95, 0.578", fitted(MODEL_I, 0.3, np.random.default_rng(0))
+)
 for number, (model, extra, means, sds) in TABLES.items():
     ours = replicate(partial(study, model, extra), args).mean(axis=0)
     published = dict(zip(NAMES, zip(means, sds, strict=True), strict=True))

@@ -7,6 +7,7 @@ Federal Reserve Board production index, with a column `value` (`prodn` in astsa)
 
 import pandas as pd
 from amin_models import MODELS
+from convergence import show_convergence
 from report import beside, held_out, one_chain, parser, show
 
 from sktime_bsma import BayesianSARMAForecaster, simulate_sarma
@@ -38,16 +39,19 @@ PRODUCTION = {
 }
 
 
-def compare(title: str, published: dict, y: pd.Series, horizon: int, **orders: int) -> None:
-    """Fit all but the last values at the paper's settings, and then by the exact likelihood."""
+def compare(
+    title: str, published: dict, y: pd.Series, horizon: int, **orders: int
+) -> BayesianSARMAForecaster:
+    """Fit all but the last values by both likelihoods, and return the fit of the paper's."""
     train, test = y.to_numpy()[:-horizon], y.to_numpy()[-horizon:]
-    settings = {**orders, "with_intercept": False, "random_state": 0}
+    settings = {**orders, "d": 0, "with_intercept": False, "random_state": 0}
     model = BayesianSARMAForecaster(**settings, **one_chain(6000, 1000, 5)).fit(train)
     beside(title, published, model.summary())
     held_out(model, test)
-    model = BayesianSARMAForecaster(**settings).fit(train)
-    show("The exact likelihood", model.summary()[["mean", "sd", "ess", "r_hat"]])
-    held_out(model, test)
+    exact = BayesianSARMAForecaster(**settings).fit(train)
+    show("The exact likelihood", exact.summary()[["mean", "sd", "ess", "r_hat"]])
+    held_out(exact, test)
+    return model
 
 
 arguments = parser(__doc__)
@@ -60,7 +64,9 @@ for name, (table, means, sds) in SIMULATED.items():
     y = simulate_sarma(n + truth["sp"], **truth, random_state=1)
     published = dict(zip(NAMES, zip(means, sds, strict=True), strict=True))
     title = f"{table}: Model {name}, on another simulated series: compare the spreads"
-    compare(title, published, y, truth["sp"], P=1, sp=truth["sp"])
+    model = compare(title, published, y, truth["sp"], P=1, sp=truth["sp"])
+    if name == "I":
+        show_convergence("Tables 3 and 4", "0.07, 1.12, 0.192", model, horizon=4)
 if args.soil_csv:
     compare(
         "Table 8: soil temperature",

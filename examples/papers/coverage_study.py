@@ -47,7 +47,7 @@ def amin(name: str, likelihood: str, rng: np.random.Generator) -> list[float]:
     """Tell whether each coefficient is covered, and what share of one future season."""
     n, truth = MODELS[name]
     y = simulate_sarma(n + truth["sp"], **truth, random_state=rng)
-    settings = {"sp": truth["sp"], "with_intercept": False, "likelihood": likelihood}
+    settings = {"sp": truth["sp"], "d": 0, "with_intercept": False, "likelihood": likelihood}
     model = BayesianSARMAForecaster(P=1, random_state=rng, **settings).fit(y[:n])
     lower, upper = model.posterior_.draws.quantile([0.025, 0.975]).to_numpy()[:, :4]
     values = np.array([truth[each] for each in COEFFICIENTS])
@@ -58,7 +58,7 @@ def rejects(extra: float, likelihood: str, rng: np.random.Generator) -> bool:
     """Test one series of Ahmed's Model I."""
     y = simulate_sarma(400, theta=0.4, Theta=0.6, lambda_=extra, sp=4, random_state=rng)
     model = AugmentedSMAForecaster(
-        sp=4, with_intercept=False, likelihood=likelihood, random_state=rng
+        sp=4, d=0, with_intercept=False, likelihood=likelihood, random_state=rng
     )
     return not model.fit(y).multiplicativity_test().multiplicative
 

@@ -1,7 +1,7 @@
 """Smadi and Abu-Taleb, "On Bayes Estimation of the First Order Moving Average Model".
 
 Tables 1-5: the mean and RMSE of the Bayes estimates under Jeffreys' prior, beside maximum
-likelihood.
+likelihood. They are also given under an inverse gamma prior of shape 3, which comes near Table 5.
 """
 
 from functools import partial
@@ -12,9 +12,10 @@ from report import parser, replicate, show
 from scipy.optimize import minimize_scalar
 from statsmodels.tsa.innovations.arma_innovations import arma_innovations
 
-from sktime_bsma import closed_form_ma, simulate_sarma
+from sktime_bsma import InverseGammaPrior, Prior, closed_form_ma, simulate_sarma
 
 LENGTHS = (30, 50, 100, 200, 400, 700, 1000)
+SHAPE_3 = Prior(sigma2=InverseGammaPrior(3, 0))
 # Table: theta, the parameter, and the published Bayes means and RMSEs by length.
 TABLES = {
     1: (
@@ -63,16 +64,17 @@ def maximum_likelihood(y: np.ndarray) -> tuple[float, float]:
 
 
 def study(n: int, theta: float, parameter: str, rng: np.random.Generator) -> list[float]:
-    """Return the Bayes and the maximum-likelihood estimate from one series."""
+    """Return both Bayes estimates and the maximum-likelihood estimate from one series."""
     y, row = simulate_sarma(n, theta=theta, random_state=rng).to_numpy(), int(parameter == "sigma2")
-    return [closed_form_ma(y).summary()["mean"].iloc[row], maximum_likelihood(y)[row]]
+    posteriors = (closed_form_ma(y, prior=prior) for prior in (None, SHAPE_3))
+    return [*(each.summary()["mean"].iloc[row] for each in posteriors), maximum_likelihood(y)[row]]
 
 
 arguments = parser(__doc__, n_series=1000)
 arguments.add_argument("--lengths", type=int, nargs="+", choices=LENGTHS, default=LENGTHS)
 args = arguments.parse_args()
 columns = pd.MultiIndex.from_product(
-    [["published", "ours", "maximum likelihood"], ["mean", "RMSE"]]
+    [["published", "ours", "ours, shape 3", "maximum likelihood"], ["mean", "RMSE"]]
 )
 for number, (theta, parameter, means, errors) in TABLES.items():
     truth, rows = theta if parameter == "theta" else 1.0, {}

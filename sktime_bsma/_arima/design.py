@@ -170,6 +170,11 @@ class Design:
         terms[1:] /= self.x_scale[:, None]
         return terms
 
+    def filter_terms(self, regression: np.ndarray) -> np.ndarray:
+        """Undo `all_terms` for one draw. Any calendar terms that follow are left out."""
+        scales = np.append(1.0, self.x_scale)[self.terms]
+        return regression[self.terms] * scales - self.least_squares[:, 0]
+
 
 def _independent_columns(matrix: np.ndarray) -> np.ndarray:
     """Keep each column that the earlier ones do not explain (Gram-Schmidt, applied twice)."""

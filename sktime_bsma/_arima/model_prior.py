@@ -6,6 +6,7 @@ import numpy as np
 
 from sktime_bsma._arima.design import VARIANCE_FLOOR, Design
 from sktime_bsma._arima.draws import user_regression
+from sktime_bsma._arima.orders import Factor, Orders
 from sktime_bsma._arima.priors import NormalPrior, Prior, moments
 
 
@@ -93,6 +94,15 @@ class ModelPrior:
         return cls(
             coefficients, regression, *variance_prior(prior, transform.slope, design.n_scored)
         )
+
+
+def flat_factors(prior: Prior, orders: Orders) -> list[Factor]:
+    """List the factors whose prior is on the coefficients, not on the partial autocorrelations."""
+    return [
+        factor
+        for factor in orders.factors
+        if factor.order > 1 and (prior.flat or getattr(prior, factor.block) is not None)
+    ]
 
 
 def variance_prior(prior: Prior, slope: float, n: int) -> tuple[float, float]:

@@ -51,6 +51,17 @@ class Space:
     ma: tuple[range, ...]
     differencings: tuple[PerPeriod, ...]
     max_coefficients: int | None = None  # a cap on all AR and MA orders together
+    with_intercept: bool | None = None  # None: a mean, or after one difference perhaps a drift
+
+    def drifts(self, differences: PerPeriod) -> tuple[bool, ...]:
+        """List whether a candidate with these differences may lack a drift, and may have one."""
+        if self.with_intercept is None:
+            return (False, True) if sum(differences) == 1 else (False,)
+        return (self.with_intercept and any(differences),)
+
+    def has_mean(self, differences: PerPeriod) -> bool:
+        """Tell whether the candidates with these differences have a level to estimate."""
+        return not any(differences) and self.with_intercept is not False
 
     def widest(self, differences: PerPeriod) -> Orders:
         """Return the orders that hold every candidate's coefficients, the absent ones as zeros."""
@@ -81,7 +92,7 @@ class Space:
         return (
             all(order in allowed for order, allowed in ranges)
             and candidate.differences in self.differencings
-            and (not candidate.drift or sum(candidate.differences) == 1)
+            and candidate.drift in self.drifts(candidate.differences)
             and _at_most(candidate.n_coefficients, self.max_coefficients)
         )
 
@@ -126,7 +137,7 @@ class Space:
         space = replace(self, ar=ar, ma=ma, differencings=(least,))
         smallest = Orders(self.periods, tuple(map(min, ar)), least, tuple(map(min, ma)))
         smallest.check_limits()
-        needed = smallest.min_length(sample.X.shape[1] + (not any(least)))
+        needed = smallest.min_length(sample.X.shape[1] + self.has_mean(least))
         if n_observed < needed:
             raise ValueError(
                 f"The series has {n_observed} observed values, and even the smallest candidate "

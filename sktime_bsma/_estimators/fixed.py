@@ -1,31 +1,39 @@
 """The three forecasters whose orders the user gives."""
 
 import textwrap
-from typing import Any
+from typing import Any, cast
+
+import pandas as pd
 
 from sktime_bsma._arima.priors import Prior
 from sktime_bsma._estimators.base import BaseBayesianForecaster
-from sktime_bsma._fit.fixed import fit_fixed_orders
 from sktime_bsma._fit.options import Options
 from sktime_bsma._fit.record import Fit
+from sktime_bsma._fit.specification import Specification
 from sktime_bsma._inputs.history import History
 from sktime_bsma._papers.interaction import MultiplicativityTest, multiplicativity
 from sktime_bsma._progress import Progress
+from sktime_bsma._reports.explanation import Explanation
+from sktime_bsma._reports.fixed_orders import fixed_explanation, likelihood_table
+from sktime_bsma._selector.choice import choose_and_fit
 
 _SHARED_DOC = """\
     sp : int or tuple of int, optional
         The seasonal period, or several. By default it is read from the index: monthly 12,
         quarterly 4, weekly 52, daily 7, business-daily 5, hourly 24. With period 1 the seasonal
         orders do not apply.
-    d : int, default=0
-        Regular differences. Forecasts come back on the scale of ``y``.
-    D : int or tuple of int, default=0
+    d : int or "auto", optional
+        Regular differences. Forecasts come back on the scale of ``y``. If neither `d` nor `D` is a
+        number, the exact evidence chooses both, for these orders and under this prior. If one is a
+        number, None means 0 for the other, and "auto" has it chosen.
+    D : int, tuple of int or "auto", optional
         Seasonal differences. For every seasonal order, one number applies to all seasons.
     with_intercept : bool or "auto", default="auto"
-        Whether the differenced series has a mean: a level, or a drift. "auto" is true only
-        without differencing.
-    boxcox : float, optional
-        A Box-Cox power; 0 is the logarithm. With one, ``predict`` is by default the median.
+        Whether the differenced series has a mean: a level, or a drift. "auto" gives a level
+        without differencing, and a drift only if the evidence chooses one with the differences.
+    boxcox : float or "auto", optional
+        A Box-Cox power; 0 is the logarithm. With one, ``predict`` is by default the median. "auto"
+        has the evidence choose among none, 0.5, 0.25 and 0, if every value is positive.
     likelihood : {"exact", "approximate"}, default="exact"
         "approximate" is the papers' Gibbs sampler, whose intervals can be too narrow.
     initial_fit : {"nls", "innovations"}, default="nls"
@@ -74,6 +82,8 @@ _SHARED_DOC = """\
         The draws, with their summary and diagnostics.
     sp_ : int or tuple of int
         The period or periods used.
+    d_, D_, with_intercept_, boxcox_
+        What was fitted, be it given or chosen. On a panel each is a table like ``forecasters_``.
     outliers_ : pandas.DataFrame
         The likely shocks.
     regressors_ : pandas.DataFrame
@@ -106,7 +116,83 @@ class BaseFixedOrderForecaster(BaseBayesianForecaster):
             self.set_tags(**{"capability:missing_values": False})
 
     def _fit_series(self, history: History, options: Options, progress: Progress) -> Fit:
-        return fit_fixed_orders(history, options, progress, self._augmented)
+        return choose_and_fit(history, options, progress, self._augmented)
+
+    def _fixed_fit(self) -> Fit:
+        return cast(Fit, self._record())
+
+    def _as_fitted(self, argument: str) -> Any:
+        """Return a field of the `Specification`; on a panel, a table with None for a failed fit."""
+        self.check_is_fitted()
+        if self._has_many_series:
+            return self.forecasters_.map(
+                lambda each: each._as_fitted(argument) if each.is_fitted else None
+            )
+        return getattr(Specification.of(self._fixed_fit().chains.sampled), argument)
+
+    @property
+    def d_(self) -> Any:
+        """The number of regular differences that was fitted."""
+        return self._as_fitted("d")
+
+    @property
+    def D_(self) -> Any:
+        """The number of seasonal differences that was fitted, or a tuple with one per season."""
+        return self._as_fitted("D")
+
+    @property
+    def with_intercept_(self) -> Any:
+        """Whether the fitted model has a mean or, after differencing, a drift."""
+        return self._as_fitted("with_intercept")
+
+    @property
+    def boxcox_(self) -> Any:
+        """The Box-Cox power that was fitted, or None for no transform."""
+        return self._as_fitted("boxcox")
+
+    def get_fitted_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the fitted parameters as sktime does; a series that failed has none.
+
+        Parameters
+        ----------
+        deep : bool, default=True
+            Whether to include those of components.
+
+        Returns
+        -------
+        dict
+        """
+        params = super().get_fitted_params(deep=deep)
+        if self._has_many_series:
+            return params
+        return params | Specification.of(self._fixed_fit().chains.sampled)._asdict()
+
+    def explain(self) -> Explanation:
+        """Tell the model, what was chosen and how surely, and if the residuals look like noise.
+
+        Returns
+        -------
+        Explanation
+            A few sentences, and the probability of each differencing and transform. What was given
+            has probability 1.
+        """
+        return fixed_explanation(self._fixed_fit(), self.likelihood)
+
+    def log_likelihood(self) -> pd.DataFrame:
+        """Return the log density of each value given the earlier ones, under each draw.
+
+        The density is that of the exact likelihood, whichever sampler made the draws, and is in
+        the units of ``y``, whatever the transform. It is given a draw's regression terms and
+        shocks. `compare` ranks models by it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows of ``posterior_.draws``, and a column per label up to the cutoff. A column is
+            NaN at a gap, at a step that differencing uses up, and at a zero under a Box-Cox power.
+            A row is NaN if the approximate sampler's draw is not stationary.
+        """
+        return likelihood_table(self._fixed_fit())
 
 
 @_with_shared_doc
@@ -139,10 +225,10 @@ class BayesianSMAForecaster(BaseFixedOrderForecaster):
         q: int = 1,
         Q: int | tuple[int, ...] = 1,
         sp: int | tuple[int, ...] | None = None,
-        d: int = 0,
-        D: int | tuple[int, ...] = 0,
+        d: int | str | None = None,
+        D: int | tuple[int, ...] | str | None = None,
         with_intercept: bool | str = "auto",
-        boxcox: float | None = None,
+        boxcox: float | str | None = None,
         likelihood: str = "exact",
         initial_fit: str = "nls",
         prior: Prior | None = None,
@@ -201,10 +287,10 @@ class AugmentedSMAForecaster(BaseFixedOrderForecaster):
         q: int = 1,
         Q: int | tuple[int, ...] = 1,
         sp: int | tuple[int, ...] | None = None,
-        d: int = 0,
-        D: int | tuple[int, ...] = 0,
+        d: int | str | None = None,
+        D: int | tuple[int, ...] | str | None = None,
         with_intercept: bool | str = "auto",
-        boxcox: float | None = None,
+        boxcox: float | str | None = None,
         likelihood: str = "exact",
         initial_fit: str = "nls",
         prior: Prior | None = None,
@@ -275,10 +361,10 @@ class BayesianSARMAForecaster(BaseFixedOrderForecaster):
         P: int | tuple[int, ...] = 0,
         Q: int | tuple[int, ...] = 1,
         sp: int | tuple[int, ...] | None = None,
-        d: int = 0,
-        D: int | tuple[int, ...] = 0,
+        d: int | str | None = None,
+        D: int | tuple[int, ...] | str | None = None,
         with_intercept: bool | str = "auto",
-        boxcox: float | None = None,
+        boxcox: float | str | None = None,
         likelihood: str = "exact",
         initial_fit: str = "nls",
         prior: Prior | None = None,

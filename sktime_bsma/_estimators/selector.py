@@ -11,7 +11,7 @@ from sktime_bsma._arima.priors import Prior
 from sktime_bsma._effects.shocks.record import Shocks
 from sktime_bsma._estimators.other_adapters import SelectorAdapter
 from sktime_bsma._estimators.persistence import restored_on_failure
-from sktime_bsma._fit.options import Options
+from sktime_bsma._fit.options import Options, PerSeason
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._inputs.history import History
 from sktime_bsma._progress import Progress
@@ -62,6 +62,9 @@ class BayesianOrderSelector(SelectorAdapter):
     p_, d_, q_, P_, D_, Q_, sp_ : int
         The most probable orders and the period. The seasonal ones are tuples if that model has
         several seasons.
+    order_, seasonal_order_ : tuple
+        The same as ``(p, d, q)`` and ``(P, D, Q, sp)``, which plug into sktime's ``ARIMA`` and
+        ``SARIMAX``. Those take one season, so give a single `sp` where the index suggests two.
     with_intercept_ : bool
         Whether it has a mean or a drift.
     probabilities_ : pandas.DataFrame
@@ -81,6 +84,13 @@ class BayesianOrderSelector(SelectorAdapter):
     """
 
     _shocks: Shocks | None
+    p_: int
+    d_: int
+    q_: int
+    P_: PerSeason
+    D_: PerSeason
+    Q_: PerSeason
+    sp_: PerSeason
 
     def __init__(
         self,
@@ -158,6 +168,33 @@ class BayesianOrderSelector(SelectorAdapter):
         self.probabilities_ = found.probabilities
         self._history, self._shocks = history, found.shocks
         return self
+
+    @property
+    def order_(self) -> tuple[int, int, int]:
+        """The most probable ``(p, d, q)``."""
+        self.check_is_fitted()
+        return self.p_, self.d_, self.q_
+
+    @property
+    def seasonal_order_(self) -> tuple[PerSeason, ...]:
+        """The most probable ``(P, D, Q, sp)``; without a season zeros, as statsmodels needs."""
+        self.check_is_fitted()
+        return (0, 0, 0, 0) if self.sp_ == 1 else (self.P_, self.D_, self.Q_, self.sp_)
+
+    def get_fitted_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the fitted parameters as sktime does. ``selector * forecaster`` plugs them in.
+
+        Parameters
+        ----------
+        deep : bool, default=True
+            Whether to include those of components.
+
+        Returns
+        -------
+        dict
+        """
+        params = super().get_fitted_params(deep=deep)
+        return params | {"order": self.order_, "seasonal_order": self.seasonal_order_}
 
     @property
     def outliers_(self) -> pd.DataFrame:

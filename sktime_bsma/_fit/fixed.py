@@ -23,6 +23,7 @@ from sktime_bsma._arima.seasons import per_season
 from sktime_bsma._arima.transform import Transform
 from sktime_bsma._effects.adjustment import adjust
 from sktime_bsma._fit.chains import Chains
+from sktime_bsma._fit.misfit import warn_of_misfit
 from sktime_bsma._fit.options import (
     Options,
     boxcox_power,
@@ -56,16 +57,13 @@ def fit_fixed_orders(
     """Sample the posterior of the model that the options spell out."""
     check_observed(history)
     rng, seed = generator_and_seed(options)
-    is_exact, prior, plan = _sampling(options)
+    is_exact, prior, plan = sampling_of(options)
     outliers, point = _checks.flag("outliers", options.outliers), point_of(options)
 
-    # A prior of the user's on the slopes rules them, and "auto" then adds only the other shapes.
-    as_terms = shrinks_regressors(options) and prior.beta is None
-    bounds = Bounds.of(options.bounds, history.y, may_count=False)
-    series = ModelSeries(history, bounds=bounds, x_as_terms=as_terms)
-    sample, orders = series.sample.trimmed(), _orders(options, history, augmented)
+    series = series_of(history, options, prior)
+    sample, orders = series.sample.trimmed(), given_orders(options, history, augmented)
     terms = choose_terms(series, options, orders.seasons_in_use)
-    transform, with_intercept = _transform_and_intercept(options, series, orders, is_exact)
+    transform, with_intercept = transform_and_intercept(options, series, orders, is_exact)
 
     adjustment = None
     if outliers or terms.families:
@@ -85,6 +83,7 @@ def fit_fixed_orders(
         _check_region(draws)
         chains = Chains(draws, plan.n_chains, design.terms)
     chains.check_mixing(series.plain_columns)
+    warn_of_misfit(design, chains.draws)
     fit = Fit(
         series=series,
         terms=terms,
@@ -102,7 +101,15 @@ def fit_fixed_orders(
     return replace(fit, chains=replace(chains, draws=draws, calendar=terms))
 
 
-def _sampling(options: Options) -> tuple[bool, Prior, ChainPlan]:
+def series_of(history: History, options: Options, prior: Prior) -> ModelSeries:
+    """Put the history within its bounds, and say how its regressors enter."""
+    # A prior of the user's on the slopes rules them, and "auto" then adds only the other shapes.
+    as_terms = shrinks_regressors(options) and prior.beta is None
+    bounds = Bounds.of(options.bounds, history.y, may_count=False)
+    return ModelSeries(history, bounds=bounds, x_as_terms=as_terms)
+
+
+def sampling_of(options: Options) -> tuple[bool, Prior, ChainPlan]:
     """Return whether the likelihood is exact, with the prior and the plan that suit it."""
     likelihood = _checks.choice("likelihood", options.likelihood, ("exact", "approximate"))
     is_exact = likelihood == "exact"
@@ -124,9 +131,10 @@ def _sampling(options: Options) -> tuple[bool, Prior, ChainPlan]:
     return is_exact, prior, plan
 
 
-def _transform_and_intercept(
+def transform_and_intercept(
     options: Options, series: ModelSeries, orders: Orders, is_exact: bool
 ) -> tuple[Transform, bool]:
+    """Check the options `boxcox` and `with_intercept`, and that the series is long enough."""
     power, with_intercept = boxcox_power(options.boxcox), options.with_intercept
     if isinstance(with_intercept, str):
         _checks.choice("with_intercept, unless True or False,", with_intercept, ("auto",))
@@ -138,7 +146,8 @@ def _transform_and_intercept(
     return series.bounds.transform(sample.y, power, centred), with_intercept
 
 
-def _orders(options: Options, history: History, augmented: bool) -> Orders:
+def given_orders(options: Options, history: History, augmented: bool) -> Orders:
+    """Check the orders and the periods, all of which the options give as numbers."""
     given = {name: getattr(options, name) for name in "pdqPDQ"}
     wanted = any(np.any(given[name]) for name in "PDQ")
     seasons = resolve_seasons(options.sp, history.calendar, wanted)
@@ -162,12 +171,18 @@ def _orders(options: Options, history: History, augmented: bool) -> Orders:
     return orders
 
 
+def length_needed(orders: Orders, n_terms: int, is_exact: bool) -> int:
+    """Return the observed values that a model with `n_terms` regression terms needs."""
+    needed = orders.min_length(n_terms)
+    if is_exact:
+        return needed
+    longest = max(orders.degree(orders.ar), orders.degree(orders.ma))  # its starting values
+    return max(needed, orders.n_start + longest + orders.n_coefficients + n_terms + 1)
+
+
 def _check_length(sample: Sample, orders: Orders, n_terms: int, is_exact: bool) -> None:
-    needed, remedy = orders.min_length(n_terms), "AutoBayesianSARMAForecaster"
-    if not is_exact:  # its starting values are parameters too
-        longest = max(orders.degree(orders.ar), orders.degree(orders.ma))
-        needed = max(needed, orders.n_start + longest + orders.n_coefficients + n_terms + 1)
-        remedy = 'likelihood="exact"'
+    needed = length_needed(orders, n_terms, is_exact)
+    remedy = "AutoBayesianSARMAForecaster" if is_exact else 'likelihood="exact"'
     if sample.observed.sum() < needed:
         raise ValueError(
             f"The series is too short: it has {sample.observed.sum()} observed values, and this "

@@ -126,10 +126,7 @@ def boxcox_power(boxcox: Any) -> float | None:
     if boxcox is None:
         return None
     if isinstance(boxcox, str):
-        raise ValueError(
-            f"boxcox must be a number or None, but is {boxcox!r}. Only "
-            'AutoBayesianSARMAForecaster takes "auto".'
-        )
+        raise ValueError(f'boxcox must be a number, None or "auto", but is {boxcox!r}.')
     if abs(_checks.number("boxcox", boxcox)) > 5:
         raise ValueError(f"boxcox must lie between -5 and 5, but is {boxcox!r}.")
     return float(boxcox)

@@ -143,6 +143,8 @@ class Fit(BaseFit):
     average: Average | None = None
     point: str | None = None
     source_probabilities: dict[Hashable, float] = field(default_factory=dict)
+    # If the evidence chose: the fields of each `Specification` and its probability, best first.
+    alternatives: tuple[tuple[tuple[Any, ...], float], ...] = ()
 
     @property
     def described(self) -> "Fit":

@@ -12,16 +12,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from sktime_bsma._arima.conjugate import Regression, regress
+from sktime_bsma._arima.conjugate import Regression, prior_cross_products, regress
 from sktime_bsma._arima.design import VARIANCE_FLOOR, Design
 from sktime_bsma._arima.filtering import Filter
+from sktime_bsma._arima.model_prior import ModelPrior, flat_factors
 from sktime_bsma._arima.modes import maximize
-from sktime_bsma._arima.orders import Orders, to_coefficients
+from sktime_bsma._arima.orders import Orders, partial_autocorrelations, to_coefficients
+from sktime_bsma._arima.polynomials import log_jacobian
+from sktime_bsma._arima.priors import Prior
 from sktime_bsma._arima.sampler.tuning import Trial, Tuner
 from sktime_bsma._arima.space import Candidate, Space
 from sktime_bsma._effects.adjustment import Adjustment
 
 _DRIFT_SD = 0.25  # in error sds per step, so a seasonal difference multiplies it by the period
+_ROUNDING = 1e-24  # a variance, relative to the series' spread, that only rounding error has
 _NO_DRIFT = 1e30  # a prior precision that holds the drift at zero
 
 
@@ -47,14 +51,19 @@ class Batch(NamedTuple):
 class Group:
     """The candidates that share a differencing, and so share calls to the filter."""
 
-    def __init__(self, design: Design, anchors: np.ndarray, adjustment: Adjustment) -> None:
+    def __init__(
+        self, design: Design, anchors: np.ndarray, adjustment: Adjustment, prior: Prior | None
+    ) -> None:
         self.design, orders = design, design.orders
+        self._prior = None if prior is None else ModelPrior.resolve(prior, design)
         self._has_drift = orders.n_start > 0 and 0 in design.terms
         # A trend far above the noise widens the drift's prior, which would otherwise hold back
         # the continuation of a straight line.
         w, hidden = design.differenced[:, 0], np.sum(adjustment.regression.prior_squares)
         excess = abs(w.mean()) / np.sqrt(w.var() + hidden / len(w) + VARIANCE_FLOOR) - 1
-        self._drift_sd = _DRIFT_SD * orders.n_start + max(excess, 0)
+        self._drift_precision = 0.0  # a user's prior on the intercept takes the place of ours
+        if self._has_drift and (prior is None or prior.intercept is None):
+            self._drift_precision = (_DRIFT_SD * orders.n_start + max(excess, 0)) ** -2
         self._dof = design.n_scored - len(design.terms) + self._has_drift
         self._floor = adjustment.floor + self._dof * VARIANCE_FLOOR + hidden
         # In a series that moves in steps the anchors may hold the only move, so they inform sigma2.
@@ -66,6 +75,11 @@ class Group:
             orders, anchors[:end], full.responses[:end], full.regressors[:end]
         )
 
+    def leaves_no_noise(self, drift: bool) -> bool:
+        """Tell whether the differences and the regression alone reproduce the series."""
+        left = self.design.differenced
+        return bool((left.var() if drift else np.mean(left**2)) < _ROUNDING)
+
     def deviance(
         self, coefficients: np.ndarray, drift: np.ndarray, given_anchors: bool
     ) -> np.ndarray:
@@ -73,43 +87,88 @@ class Group:
         deviance = np.empty(len(drift))
         for rows in self.design.filter.batches(len(deviance)):
             full = self.design.filter if drift[rows].any() else self._without_drift
-            fit = self._regress(full, coefficients[:, rows], drift[rows])
-            squares, log_det, dof = fit.sum_of_squares, fit.log_det, self._dof
+            models = coefficients[:, rows], drift[rows]
+            sigma2 = self._sigma2_for_prior(full, *models)
+            fit = self._regress(full, *models, sigma2)
+            squares = fit.sum_of_squares
+            log_det = fit.log_det
+            dof: float = self._dof
             if given_anchors:
-                start = self._regress(self._on_anchors, coefficients[:, rows], drift[rows])
+                start = self._regress(self._on_anchors, *models, sigma2)
                 log_det = log_det - start.log_det
                 if not self._pools_variance:
                     squares, dof = np.maximum(squares - start.sum_of_squares, 0), self._n_rest
-            variance = (squares + self._floor) / dof
-            deviance[rows] = (self._n_rest if given_anchors else dof) * np.log(variance) + log_det
+            count = self._n_rest if given_anchors else dof
+            if (prior := self._prior) is not None:
+                scaled_form, plain_form = prior.coefficients.quadratic_forms(coefficients[:, rows])
+                squares = squares + scaled_form + prior.eta
+                log_det = log_det + plain_form
+                count = count + prior.nu + prior.coefficients.n_scaled
+                dof = dof + prior.nu + prior.coefficients.n_scaled
+            deviance[rows] = count * np.log((squares + self._floor) / dof) + log_det
         return deviance
 
-    def _regress(self, filter: Filter, coefficients: np.ndarray, drift: np.ndarray) -> Regression:
+    def _sigma2_for_prior(
+        self, filter: Filter, coefficients: np.ndarray, drift: np.ndarray
+    ) -> np.ndarray | float:
+        """Estimate each model's sigma2, if a prior on the regression is not scaled by it.
+
+        Such a prior is then taken as scaled at that estimate, so that sigma2 integrates out.
+        """
+        if self._prior is None or not self._prior.regression.plain.any():
+            return 0.0
+        of_white_noise = np.mean(self.design.differenced**2) + VARIANCE_FLOOR
+        fit = self._regress(filter, coefficients, drift, of_white_noise)
+        return (fit.sum_of_squares + self._floor) / self._dof
+
+    def _regress(
+        self,
+        filter: Filter,
+        coefficients: np.ndarray,
+        drift: np.ndarray,
+        sigma2: np.ndarray | float,
+    ) -> Regression:
         """Integrate out the regression; `log_det` also gets the filter's."""
         filtered = filter.run(coefficients, np.ones((1, len(drift))))
         log_det = filtered.log_det
         if self._has_drift and len(filtered.gram) > len(self.design.terms):
-            filtered.gram[0, 0] += np.where(drift, self._drift_sd**-2, _NO_DRIFT)
+            filtered.gram[0, 0] += np.where(drift, self._drift_precision, _NO_DRIFT)
             log_det = log_det - log(_NO_DRIFT) * ~drift
-        fit = regress(filtered.gram)
+        gram = filtered.gram
+        if self._prior is not None:
+            on_terms = self._prior.regression
+            in_use = slice(-len(gram), None)  # a filter may lack the drift, which comes first
+            for precision, weight in ((on_terms.scaled, 1.0), (on_terms.plain, sigma2)):
+                gram += (
+                    weight * prior_cross_products(on_terms.mean, precision)[in_use, in_use, None]
+                )
+        fit = regress(gram)
         return Regression(fit.factor, fit.log_det + log_det, fit.sum_of_squares)
 
 
 class Comparison:
-    """Scores the candidates of a space on one series. Coordinates have standard normal priors."""
+    """Scores the candidates of a space on one series. Coordinates have standard normal priors.
 
-    def __init__(self, adjustment: Adjustment, space: Space) -> None:
-        self.space, self._adjustment = space, adjustment
-        self._anchors = _anchors(self._design(space.envelope, False))
+    A user's `prior` suits only candidates that share their AR and MA orders: its normalizing
+    constant is then the same for all, and is left out.
+    """
+
+    def __init__(self, adjustment: Adjustment, space: Space, prior: Prior | None = None) -> None:
+        self.space = space
+        self._adjustment = adjustment
+        self._prior = prior
+        self.anchors = _anchors(self._design(space.envelope, False))
         self._groups: dict[int, Group] = {}
         self._widest = space.widest(space.differencings[0])
+        self._flat_factors = [] if prior is None else flat_factors(prior, self._widest)
 
     def group(self, index: int) -> Group:
         """Return the group of a differencing."""
         if index not in self._groups:
             differences = self.space.differencings[index]
-            design = self._design(self.space.widest(differences), sum(differences) == 1)
-            self._groups[index] = Group(design, self._anchors, self._adjustment)
+            may_drift = any(self.space.drifts(differences))
+            design = self._design(self.space.widest(differences), may_drift)
+            self._groups[index] = Group(design, self.anchors, self._adjustment, self._prior)
         return self._groups[index]
 
     def log_density(
@@ -117,6 +176,9 @@ class Comparison:
     ) -> np.ndarray:
         """Return log prior plus log likelihood of each column, under that row of `batch`."""
         deviance = ((points**2 + np.log(2 * np.pi)) * batch.free.T).sum(axis=0)
+        for factor in self._flat_factors:
+            partials = partial_autocorrelations(points[factor.rows])
+            deviance -= 2 * log_jacobian(partials if factor.is_ar else -partials)
         coefficients = to_coefficients(self._widest, points)
         for index in np.flatnonzero(np.bincount(batch.group)).tolist():
             own = np.flatnonzero(batch.group == index)
@@ -155,9 +217,11 @@ class Comparison:
         return logsumexp(trial.log_ratios) - np.log(size)
 
     def _design(self, orders: Orders, drift: bool) -> Design:
-        own, has_mean = self._adjustment, orders.n_start == 0
+        adjustment = self._adjustment
+        has_mean = self.space.has_mean(orders.differences)
+        transforms = (adjustment.transform,)
         return Design.build(
-            orders, own.sample, (own.transform,), has_mean or drift, has_mean, own.mean
+            orders, adjustment.sample, transforms, has_mean or drift, has_mean, adjustment.mean
         )
 
 

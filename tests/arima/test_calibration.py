@@ -46,7 +46,7 @@ def calibration_p_value(kind, n_series):
     rng, ranks = np.random.default_rng(0), []
     for _ in range(n_series):
         truth, y = draw_truth(kind, rng)
-        model = kind(sp=4, prior=PRIOR, n_draws=N_RANKS, thin=3, random_state=rng).fit(y)
+        model = kind(sp=4, d=0, prior=PRIOR, n_draws=N_RANKS, thin=3, random_state=rng).fit(y)
         draws = model.posterior_.draws
         ranks.append([(draws[name] < value).sum() for name, value in truth.items()])
     uniform = (np.array(ranks) + rng.random(np.shape(ranks))) / (N_RANKS + 1)

@@ -23,7 +23,7 @@ from tests.reference import (
     midpoints,
 )
 
-LONG = {"n_draws": 20_000, "random_state": 0}
+LONG = {"d": 0, "n_draws": 20_000, "random_state": 0}
 
 
 def on_grid(y, polynomials, *grids, lags=(), X=None):
@@ -95,7 +95,7 @@ def test_augmented_prior_is_flat_on_the_invertible_region():
     inside = np.array([np.abs(np.roots(row)).max() < 1 for row in ma])
     log_density, _ = on_grid(y, lambda i: ([1], ma[i]), np.flatnonzero(inside))
     expected = grid_moments(log_density, theta[inside], Theta[inside], extra[inside])
-    model = AugmentedSMAForecaster(sp=2, with_intercept=False, n_draws=4000, random_state=0)
+    model = AugmentedSMAForecaster(sp=2, d=0, with_intercept=False, n_draws=4000, random_state=0)
     draws = model.fit(y).posterior_.draws
     for name, moments in zip(["theta[1]", "Theta[1]", "lambda[1,1]"], expected, strict=True):
         assert_moments(draws[name], *moments)

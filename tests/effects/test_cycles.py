@@ -209,7 +209,7 @@ def test_noise_and_random_walks_seldom_get_a_period(walks):
 def test_fixed_orders_get_just_the_cycles_that_they_ask_for():
     index = stamps("h", 24 * 22)
     truth = 15 + hump(index)
-    y, options = noisy(truth, index), {"q": 0, "Q": 0, "n_draws": 200, "random_state": 0}
+    y, options = noisy(truth, index), {"q": 0, "Q": 0, "d": 0, "n_draws": 200, "random_state": 0}
     asked = BayesianSARMAForecaster(calendar_effects=["day"], **options)
     assert error_over_best(y, truth, 24 * 21, asked) < 1.3
     assert list(asked.effects()) == ["day", "baseline"]
@@ -222,7 +222,7 @@ def test_planted_waves_lie_in_their_intervals():
     for _ in range(40):
         sine, cosine = rng.normal(size=2)
         y = pd.Series(sine * np.sin(angles) + cosine * np.cos(angles) + rng.normal(size=140), index)
-        model = BayesianSARMAForecaster(q=0, Q=0, calendar_effects=["week"], n_draws=400)
+        model = BayesianSARMAForecaster(q=0, Q=0, d=0, calendar_effects=["week"], n_draws=400)
         table = (
             model.set_params(random_state=0).fit(y).summary().loc[["week[sin 1]", "week[cos 1]"]]
         )

@@ -94,7 +94,7 @@ def test_agrees_with_the_exact_sampler_on_a_long_series_with_everything():
 
 def test_draws_outside_the_region_are_announced_and_do_not_explode():
     y = simulate_sarma(40, d=1, intercept=0.3, random_state=0)
-    model = BayesianSARMAForecaster(q=0, sp=1, with_intercept=False, **PAPERS)
+    model = BayesianSARMAForecaster(q=0, sp=1, d=0, with_intercept=False, **PAPERS)
     with pytest.warns(UserWarning, match="not stationary"):
         model.fit(y)
     assert (model.posterior_.draws["phi[1]"] > 1).mean() > 0.1
@@ -104,7 +104,7 @@ def test_draws_outside_the_region_are_announced_and_do_not_explode():
 def test_an_explosive_series_is_refused():
     y = 1.1 ** np.arange(80) + np.random.default_rng(0).normal(size=80)
     with pytest.raises(ValueError, match="stationary"):
-        BayesianSARMAForecaster(q=0, sp=1, with_intercept=False, **PAPERS).fit(y)
+        BayesianSARMAForecaster(q=0, sp=1, d=0, with_intercept=False, **PAPERS).fit(y)
 
 
 def test_gaps_are_refused(airline):
@@ -142,7 +142,7 @@ def test_interaction(airline, likelihood):
 @pytest.mark.parametrize("extra", [0.0, 0.4])
 def test_multiplicativity(likelihood, extra):
     y = simulate_sarma(600, theta=[0.3, 0.1], Theta=0.3, lambda_=[extra, 0], sp=4, random_state=0)
-    model = AugmentedSMAForecaster(q=2, sp=4, likelihood=likelihood, random_state=0).fit(y)
+    model = AugmentedSMAForecaster(q=2, sp=4, d=0, likelihood=likelihood, random_state=0).fit(y)
     result = model.multiplicativity_test(coverage=0.999)
     assert result.multiplicative is result.jointly_multiplicative is (extra == 0)
     assert result.intervals["significant"].to_dict() == {

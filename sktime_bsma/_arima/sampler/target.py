@@ -9,7 +9,7 @@ from sktime_bsma._arima import orders as coordinates
 from sktime_bsma._arima.conjugate import Regression, prior_cross_products, regress
 from sktime_bsma._arima.design import Design, TermDraws
 from sktime_bsma._arima.draws import Draws
-from sktime_bsma._arima.model_prior import ModelPrior
+from sktime_bsma._arima.model_prior import ModelPrior, flat_factors
 from sktime_bsma._arima.polynomials import is_stable, log_jacobian
 from sktime_bsma._arima.priors import Prior
 from sktime_bsma._progress import SILENT, Progress
@@ -42,11 +42,7 @@ class Target:
         self._design, self._orders, self._progress = design, design.orders, progress
         resolved = ModelPrior.resolve(prior, design)
         self._prior = resolved = replace(resolved, eta=resolved.eta + floor)
-        self._flat_factors = [
-            factor
-            for factor in self._orders.factors
-            if factor.order > 1 and (prior.flat or getattr(prior, factor.block) is not None)
-        ]
+        self._flat_factors = flat_factors(prior, self._orders)
         on_terms = resolved.regression
         self._scaled_gram = prior_cross_products(on_terms.mean, on_terms.scaled)[..., None]
         self._plain_gram = prior_cross_products(on_terms.mean, on_terms.plain)[..., None]
