@@ -9,6 +9,10 @@ import pandas as pd
 
 Levels = tuple[Any, ...]
 
+PARSE_NUMBERS = (
+    "Parse numbers with pd.to_numeric, after str.replace has removed any units and marks between "
+    "thousands, and turned any decimal comma into a point."
+)
 _FEW = 12  # text with no more values than this is taken for categories, however short the series
 
 
@@ -40,23 +44,13 @@ def _check_text(column: pd.Series, levels: Levels) -> None:
     if is_number.sum() > len(levels) / 2 and (is_many or not is_code):
         raise TypeError(
             f"{name} holds numbers as text, such as {listed(text[is_number], 2)}. If they are "
-            f'categories, call astype("category"). Else: {name} = {to_numbers(name, text)}'
+            f'categories, call astype("category"). {PARSE_NUMBERS}'
         )
     if is_many:
         raise ValueError(
             f"{name} has {len(levels)} different texts in {column.count()} rows, too many to learn "
-            f"an effect for each. Group them, or drop it: X = X.drop(columns={column.name!r})"
+            "an effect for each. Group them, or remove it with drop(columns=...)."
         )
-
-
-def to_numbers(expression: str, text: pd.Series) -> str:
-    """Write the call that parses a column of text, with the marks that it is seen to have."""
-    text = text.dropna().astype(str)
-    if text.str.contains(r",\d{1,2}(?!\d)|\.\d{3},").any():  # a decimal comma
-        expression += r'.str.replace(r"[.\s$€£%]", "", regex=True).str.replace(",", ".")'
-    elif text.str.contains("[,$€£%]").any():
-        expression += r'.str.replace(r"[,\s$€£%]", "", regex=True)'
-    return f'pd.to_numeric({expression}, errors="coerce")'
 
 
 def codes_of(column: pd.Series, levels: Levels) -> np.ndarray:

@@ -12,7 +12,8 @@ from sktime_bsma._arima.design import Sample
 from sktime_bsma._arima.transform import outside_domain
 from sktime_bsma._inputs import categories
 from sktime_bsma._inputs.calendar.calendar import Calendar
-from sktime_bsma._inputs.calendar.labels import check_order
+from sktime_bsma._inputs.calendar.labels import check_no_spelled_dates, check_order
+from sktime_bsma._inputs.calendar.step_changes import refuse_change_of_step, step_change
 from sktime_bsma._inputs.categories import Levels, listed
 from sktime_bsma._warnings import warn
 
@@ -55,7 +56,7 @@ class History:
         if np.isnan(y.to_numpy(dtype=float)).all():
             where = f", from {y.index[0]} on" if len(y) else ""
             raise ValueError(f"y has no observed value: it is empty or all NaN{where}.")
-        calendar = Calendar.behind(y.index)
+        calendar = _calendar_of(y)
         n = len(calendar)
         _limits.CELLS.check(n * len(columns))
         kinds = [] if X is None else X.dtypes.items()
@@ -72,8 +73,8 @@ class History:
         `new_categories`.
         """
         check_order(y.index, "y")
-        old = self._on(self.calendar.covering(y.index))
-        labels, positions = old.calendar.labels, old.calendar.positions(y.index, "y")
+        old, positions = self._placing(y)
+        labels = old.calendar.labels
         values = y.to_numpy(dtype=float)
         _refuse_infinity(values, y.index, "y")
         all_y = old.y.copy()
@@ -165,6 +166,27 @@ class History:
     def _usable(self) -> np.ndarray:
         """All of y, but a value without its regressors is missing."""
         return np.where(np.isnan(self.X).any(axis=1), np.nan, self.y) if self.columns else self.y
+
+    def _placing(self, y: pd.Series) -> tuple["History", np.ndarray]:
+        """Return the history on a calendar that covers `y`, and the positions of `y` there."""
+        try:
+            wider = self._on(self.calendar.covering(y.index))
+            positions = wider.calendar.positions(y.index, "y")
+        except ValueError:
+            refuse_change_of_step(self._followed_by(y).index)
+            raise
+        if positions[-1] - positions[0] >= len(positions):  # a longer step passes for gaps
+            _refuse_totals_of_two_steps(self._followed_by(y))
+        return wider, positions
+
+    def _followed_by(self, y: pd.Series) -> pd.Series:
+        """Join `y` to the earlier part of this history."""
+        earlier = pd.Series(self.y, self.calendar.labels)
+        earlier = earlier[earlier.index < y.index[0]]
+        if not len(earlier):
+            return y
+        is_zoned = getattr(y.index, "tz", None) is not None
+        return pd.concat([earlier, y.tz_convert(earlier.index.tz) if is_zoned else y])
 
     def _on(self, calendar: Calendar) -> "History":
         """Lay the values on a calendar that covers theirs."""
@@ -294,6 +316,23 @@ class History:
             warn(f"{gaps} The values of y there count as missing. Fill X in to use them.")
 
 
+def _calendar_of(y: pd.Series) -> Calendar:
+    check_order(y.index, "y")
+    try:
+        return Calendar.behind(y.index)
+    except ValueError:
+        check_no_spelled_dates(y.index)
+        refuse_change_of_step(y.index)
+        raise
+
+
+def _refuse_totals_of_two_steps(y: pd.Series) -> None:
+    """Refuse amounts over a longer step. Levels that were read less often are values with gaps."""
+    change = step_change(y.index)
+    if change and change.changes_totals(y.to_numpy(dtype=float)):
+        raise change.refusal()
+
+
 def _check_columns(columns: tuple[Any, ...]) -> None:
     _limits.REGRESSORS.check(len(columns))
     names = pd.Index([str(column) for column in columns]) if columns else None
@@ -315,7 +354,7 @@ def _mismatch(X: pd.DataFrame | None, labels: pd.Index) -> str | None:
         return None
     return (
         f"Its labels are {X.index.dtype}, but those of y are {labels.dtype}. Label it as y is, or "
-        "match its rows by position: X = X.to_numpy()"
+        "match its rows by position, with to_numpy."
     )
 
 

@@ -88,8 +88,8 @@ def _regressor(column: pd.Series, name: str) -> pd.Series:
         return _float_column(column, name)
     if column.dtype.kind in "mMc" or not all(map(pd.api.types.is_hashable, column)):
         raise TypeError(
-            f"{name} holds neither numbers nor categories, but {column.dtype}. Convert it, or drop "
-            f"it: X = X.drop(columns={column.name!r})"
+            f"{name} holds neither numbers nor categories, but {column.dtype}. Convert it, or "
+            "remove it with drop(columns=...)."
         )
     return column.astype(object)
 

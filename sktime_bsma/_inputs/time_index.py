@@ -6,7 +6,13 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma._inputs import refusals
-from sktime_bsma._inputs.calendar.labels import check_order, is_dated, is_newest_first, is_time
+from sktime_bsma._inputs.calendar.labels import (
+    SORT_IT,
+    check_order,
+    is_dated,
+    is_newest_first,
+    is_time,
+)
 from sktime_bsma._inputs.calendar.text_dates import as_dates
 
 Data: TypeAlias = pd.Series | pd.DataFrame
@@ -59,8 +65,7 @@ def _with_time_index_panel(data: Data, name: str) -> Data:
         return data.iloc[np.lexsort((-np.arange(len(data)), series))]
     first = index[order[1:][is_within][rises.argmin()]]
     raise ValueError(
-        f"The index of {name} is not sorted at {', '.join(map(str, first))}. If its labels are "
-        f"right: {name} = {name}.sort_index()"
+        f"The index of {name} is not sorted at {', '.join(map(str, first))}. {SORT_IT}"
     )
 
 

@@ -2,6 +2,8 @@
 
 import io
 import pickle
+import subprocess
+import sys
 import tracemalloc
 import warnings
 from datetime import date
@@ -126,8 +128,8 @@ def test_a_cloned_calendar_that_cannot_be_recognised_asks_for_its_code():
 @pytest.mark.parametrize(
     ("keys", "advice"),
     [
-        (["21/06/2021", "09/07/2024"], "%d/%m/%Y"),
-        (["06/21/2021", date(2022, 1, 1)], "%m/%d/%Y"),
+        (["21/06/2021", "09/07/2024"], "as text.*pd.to_datetime"),
+        (["06/21/2021", date(2022, 1, 1)], "as text.*pd.to_datetime"),
         (["09.07.2021"], "as text"),
         (["2021-06-21", "09/07/2024"], "2024-01-31"),
         (["2021-21-06"], "2024-01-31"),
@@ -237,6 +239,17 @@ def test_the_threading_backend_gives_the_same_forecasts():
     threads = {"backend:parallel": "threading", "backend:parallel:params": {"n_jobs": 2}}
     found = model.clone().set_config(**threads).fit(y).predict([1])
     pd.testing.assert_frame_equal(found, model.fit(y).predict([1]))
+
+
+def test_threads_that_draw_the_first_sobol_points_of_a_process_get_the_right_ones():
+    # SciPy reads its tables on first use, and before 1.15 it did so without a lock.
+    script = (
+        "from concurrent.futures import ThreadPoolExecutor; from scipy.stats import qmc; "
+        "draw = lambda _: qmc.Sobol(10, scramble=False).random_base2(6).tobytes(); "
+        "print(len({*ThreadPoolExecutor(8).map(draw, range(8)), draw(0)}))"
+    )
+    child = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+    assert int(child.stdout) == 1
 
 
 def many_categories(n_rows, n_columns):

@@ -14,7 +14,7 @@ import pandas as pd
 from sktime_bsma import _limits
 from sktime_bsma._inputs.calendar import public_holidays
 from sktime_bsma._inputs.calendar.days import weekdays_of, years_of
-from sktime_bsma._inputs.calendar.text_dates import as_dates, parsing_call
+from sktime_bsma._inputs.calendar.text_dates import PARSE_THEM, as_dates, look_like_dates
 from sktime_bsma._warnings import warn
 
 _OBSERVED = re.compile(r"\s*\((?:observed|substitute)[^)]*\)", re.IGNORECASE)
@@ -147,22 +147,21 @@ def _own_days(entry: Any) -> NamedDays:
     keys, names = zip(*entry.items(), strict=True)
     for key, name in zip(keys, names, strict=True):
         if not isinstance(name, str):
-            _date_of(key, keys)  # names and dates that are swapped are better told so
+            _date_of(key)  # names and dates that are swapped are better told so
             raise TypeError(f"holidays must give each date a name, but {key} has {name!r:.60}.")
-    return _named([_date_of(key, keys) for key in keys], list(names))
+    return _named([_date_of(key) for key in keys], list(names))
 
 
-def _date_of(key: Any, keys: tuple[Any, ...]) -> np.datetime64:
-    """Read one of the `keys` as a label of y is read: text only if it can mean but one date."""
+def _date_of(key: Any) -> np.datetime64:
+    """Read a key as a label of y is read: text only if it can mean but one date."""
     label = key
     if isinstance(key, str):
         labels = as_dates(pd.Index([key], dtype=object))
         label = None if labels is None else labels[0]
-        text = (each for each in keys if isinstance(each, str))
-        if label is None and (call := parsing_call(pd.Index(text), "dates")):
+        if label is None and look_like_dates(pd.Index([key], dtype=object)):
             raise ValueError(
-                f"holidays has dates as text, such as {key!r}. Write them as 2024-01-31, or check "
-                f"the format and parse them: pd.Series(names, {call})"
+                f"holidays has dates as text, such as {key!r}, that are not written as 2024-01-31. "
+                + PARSE_THEM
             )
     try:
         if label is None or isinstance(label, int | float | np.number):

@@ -6,26 +6,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.tseries.api import guess_datetime_format
 
-_ISO = r"\d{4}-\d\d(-\d\d([T ].*)?)?"
+# The spellings that can mean but one date: the year has four digits, and comes first or else the
+# month has its name. pandas would read the others too, by guessing.
+_YEAR_FIRST = r"\d{4}([-/]\d\d?|([-/.]\d\d?){2}([T ].*)?)"
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_NAMED_MONTH = rf"(?=.*\b{_MONTH}\b)(?=.*\b\d{{4}}\b).*"
 _QUARTER = r"\d{4}-?Q[1-4]"
-_FORMATS = (  # those that pandas does not guess
-    *("%b-%y", "%b %y", "%b-%Y", "%b %Y", "%B %Y", "%m/%Y", "%Y-%m", "%Y-%b", "%Y-%B", "%YM%m"),
-    *("%Y%m", "%d-%b-%y", "%m/%d/%y", "%d/%m/%y", "%d.%m.%y", "%d-%m-%y"),
-)
+_SAMPLE = 20  # labels, which are enough to tell dates from names
 
-
-def _all_match(text: pd.Index, pattern: str) -> bool:
-    return bool(np.all(text.dropna().unique().str.fullmatch(pattern)))
-
-
-def _parsed(values: Any, **options: Any) -> pd.DatetimeIndex | None:
-    with warnings.catch_warnings(), suppress(ValueError, TypeError):
-        warnings.simplefilter("ignore")  # pandas 2 warns of mixed zones, where pandas 3 raises
-        dates = pd.to_datetime(values, **options)
-        return dates if isinstance(dates, pd.DatetimeIndex) else None
-    return None
+PARSE_THEM = "Parse them with pd.to_datetime(..., format=...), in the format that they have."
 
 
 def as_dates(labels: pd.Index) -> pd.Index | None:
@@ -40,46 +30,51 @@ def as_dates(labels: pd.Index) -> pd.Index | None:
             return pd.PeriodIndex(labels)
     if kind in ("date", "datetime", "datetime64"):
         return _parsed(pd.Index(labels.tolist(), name=labels.name))
-    if kind == "string" and _all_match(labels, _ISO):
-        return _parsed(labels.astype(object), format="ISO8601")
-    if kind == "string" and _all_match(labels, _QUARTER):
-        return pd.PeriodIndex(labels.astype(object), freq="Q")
+    if kind != "string":
+        return None
+    text = labels.astype(object)
+    if _all_match(text, _QUARTER):
+        return pd.PeriodIndex(text, freq="Q")
+    if _all_match(text, _YEAR_FIRST):
+        return _parsed(text, format="ISO8601")
+    return _parsed(text, format="mixed") if _all_match(text, _NAMED_MONTH) else None
+
+
+def look_like_dates(labels: pd.Index) -> bool:
+    """Tell whether most labels are dates in some spelling, so that a refusal can say so."""
+    text = pd.Index(labels.dropna().unique()[:_SAMPLE].astype(str), dtype=object)
+    has_parts = np.asarray(text.str.contains(r"\d") & ~text.str.fullmatch(r"-?\d*[.,]?\d+"), bool)
+    dates = _parsed(text[has_parts], format="mixed", errors="coerce", utc=True)
+    return dates is not None and dates.notna().sum() > len(text) / 2
+
+
+def why_unread(labels: pd.Index) -> str:
+    """Say why `as_dates` refused labels that look like dates, and name the call that reads them."""
+    labels = labels.dropna().unique()
+    text = pd.Index(labels.astype(str), dtype=object)
+    words = text[~np.asarray(text.str.contains(r"\d"), bool)]
+    if len(words):
+        return f"{words[0]!r} is no date. Remove such rows with drop."
+    if not (_all_match(text, _YEAR_FIRST) or _all_match(text, _NAMED_MONTH)):
+        return f"They do not show which number is the day, the month or the year. {PARSE_THEM}"
+    invalid = text[pd.to_datetime(text, format="mixed", errors="coerce", utc=True).isna()]
+    if len(invalid):
+        return f"{invalid[0]!r} is no date. Correct it, or remove its row with drop."
+    if text.str.contains(r":\d\d.*[-+Z]").any():
+        return (
+            "Their offsets from UTC change. Parse them with pd.to_datetime(..., utc=True), and "
+            "then tz_convert to your zone."
+        )
+    return f"They are not all written alike. {PARSE_THEM}"
+
+
+def _all_match(text: pd.Index, pattern: str) -> bool:
+    return bool(np.all(text.dropna().unique().str.fullmatch(pattern, case=False)))
+
+
+def _parsed(values: Any, **options: Any) -> pd.DatetimeIndex | None:
+    with warnings.catch_warnings(), suppress(ValueError, TypeError):
+        warnings.simplefilter("ignore")  # pandas 2 warns of mixed zones, where pandas 3 raises
+        dates = pd.to_datetime(values, **options)
+        return dates if isinstance(dates, pd.DatetimeIndex) else None
     return None
-
-
-def parsing_call(labels: pd.Index, expression: str) -> str | None:
-    """Write the call that turns `expression`, which has these labels, into dates; None if none."""
-    labels = pd.Index(labels.dropna().unique().tolist(), dtype=object)
-    kind = pd.api.types.infer_dtype(labels)
-    if kind == "string" and _all_match(labels, _QUARTER):
-        return f'pd.PeriodIndex({expression}, freq="Q")'
-    if kind == "string" and _all_match(labels, r"\d{4}-W\d\d"):
-        return f'pd.to_datetime({expression} + "-7", format="%G-W%V-%u")'  # a week's last day
-    if kind in ("date", "datetime") or (kind == "string" and _all_match(labels, _ISO)):
-        if as_dates(labels) is not None:
-            return f"pd.to_datetime({expression})"
-        if _parsed(labels, utc=True) is not None:  # the offset changes with the clocks
-            return f"pd.to_datetime({expression}, utc=True)"
-    form = _format_of(labels) if kind == "string" else None
-    return form and f'pd.to_datetime({expression}, format="{form}")'
-
-
-def strays(labels: pd.Index) -> pd.Index:
-    """Return the few labels, such as "Total", that keep the others from being dates; or none."""
-    has_digit = np.asarray(labels.astype(str).str.contains(r"\d"), bool) | labels.isna()
-    is_dates = has_digit.mean() > 0.8 and parsing_call(labels[has_digit], "")
-    return labels[~has_digit].unique() if is_dates else labels[:0]
-
-
-def _format_of(text: pd.Index) -> str | None:
-    """Find the format that reads all the text; of day first and month first, the more regular."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        guesses = [guess_datetime_format(text[0], dayfirst=each) for each in (False, True)]
-    unevenness = {}
-    for form in filter(None, (*guesses, *_FORMATS)):
-        dates = _parsed(text, format=form)
-        if dates is not None:
-            gaps = np.diff(np.unique(dates.asi8)).astype(float)
-            unevenness[form] = gaps.std() / gaps.mean() if len(gaps) else 0
-    return min(unevenness, key=unevenness.__getitem__, default=None)
