@@ -141,6 +141,8 @@ def _from_version_3(attributes: Attributes) -> Attributes:
 def _from_version_4(attributes: Attributes) -> Attributes:
     if "max_lag" in attributes:
         attributes = _vector_in_version_5(attributes)
+    if "forecaster" in attributes:  # the adjuster, which took every y for regressors
+        attributes = attributes | {"regress_on_y": True}
     if "forecasters_" in attributes:
         attributes = _panel_in_version_5(attributes)
     return attributes

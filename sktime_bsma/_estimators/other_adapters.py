@@ -64,6 +64,7 @@ class TransformerAdapter(VersionedState, BaseTransformer):
         "transform-returns-same-time-index": True,
         "capability:inverse_transform": True,
         "capability:missing_values": True,
+        "capability:categorical_in_X": False,  # which here is the series
     }
     _config = {"input_conversion": "off"}
 
@@ -73,6 +74,8 @@ class TransformerAdapter(VersionedState, BaseTransformer):
         super().__setstate__(state)
         if state["format_version"] < 4:
             self.set_config(input_conversion="off")
+        if state["format_version"] < 5:
+            self.__dynamic_tags__()
         if (table := self.__dict__.pop("transformers_", None)) is not None:  # sktime's, in format 3
             self.forecaster_, self._is_vectorized = _gathered(table), False
 

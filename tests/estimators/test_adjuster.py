@@ -5,20 +5,21 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from sktime.forecasting.compose import ForecastingPipeline
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.split import ExpandingWindowSplitter
 from sktime.utils.estimator_checks import check_estimator
 
 from sktime_bsma import BayesianSeasonalAdjuster, BayesianSMAForecaster
-from tests.shops import WINTER, YEAR, chain, error, panel, quick, shop
+from tests.shops import MONTHS, WINTER, YEAR, chain, error, panel, quick, shop
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*The chains have not mixed")
 
 
-def adjuster(boxcox=0):
+def adjuster(boxcox=0, regress_on_y=False):
     model = BayesianSMAForecaster(d=1, D=1, boxcox=boxcox, n_draws=100, random_state=0)
-    return BayesianSeasonalAdjuster(model)
+    return BayesianSeasonalAdjuster(model, regress_on_y)
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -55,11 +56,72 @@ def test_a_pipeline_backtests_and_beats_the_seasonal_naive(airline, strategy):
 
 def test_a_pipeline_passes_regressors_on_and_gives_intervals(airline):
     X = pd.DataFrame({"x": np.random.default_rng(0).normal(size=144)}, airline.index)
-    pipeline = (adjuster() * NaiveForecaster("drift")).fit(airline[:132], X=X[:132])
+    pipeline = adjuster(regress_on_y=True) * NaiveForecaster("drift")
+    pipeline.fit(airline[:132], X=X[:132])
     point = pipeline.predict([1, 7], X=X[132:])
     lower, upper = pipeline.predict_interval([1, 7], X=X[132:]).to_numpy().T
     assert "x" in pipeline.steps_[0][1].forecaster_.effects()
     assert (lower < point).all() and (point < upper).all()
+
+
+@pytest.mark.parametrize("wrap", [pd.Series.to_frame, lambda y: panel({"a": y, "b": 2 * y})])
+def test_the_season_of_a_regressor_is_removed_though_the_target_shares_it(wrap):
+    rng = np.random.default_rng(0)
+    x = pd.Series(100 + 20 * np.sin(np.arange(72) * np.pi / 6) + rng.normal(0, 3, 72), MONTHS)
+    X, y = wrap(x), wrap(2 * x + rng.normal(size=72))
+    is_old = X.index.get_level_values(-1) < MONTHS[60]
+    pipeline = ForecastingPipeline([BayesianSeasonalAdjuster(quick()), quick()])
+    pipeline.fit(y[is_old], X[is_old]).update(y[~is_old], X[~is_old])
+    adjusted = pipeline.steps_[0][1].transform(X)
+    pd.testing.assert_frame_equal(adjusted, BayesianSeasonalAdjuster(quick()).fit_transform(X))
+    assert adjusted[:72].std().item() < 3 * (1 + 4 / np.sqrt(2 * 72))
+
+
+@pytest.mark.parametrize(
+    "shape", [lambda v: v, lambda v: np.c_[v, 2 * v], lambda v: np.array([[v], [2 * v]])]
+)
+def test_an_array_is_transformed_from_the_start_of_the_series_or_refused(airline, shape):
+    values = airline.to_numpy()
+    fitted = adjuster().set_params(forecaster__sp=12).fit(shape(values[:72]))
+    for later in (values[72:], values[72:80], values[1:]):
+        with pytest.raises(ValueError, match="does not start where the fitted series does"):
+            fitted.transform(shape(later))
+    fitted.update(shape(values[72:]))
+    with pytest.raises(ValueError, match="does not start where"):
+        fitted.transform(shape(values[72:]))
+    adjusted = fitted.transform(shape(values))
+    expected = adjuster().fit_transform(airline).to_numpy()
+    np.testing.assert_allclose(adjusted.squeeze(), shape(expected).squeeze(), rtol=1e-6)
+    np.testing.assert_allclose(
+        fitted.inverse_transform(adjusted).squeeze(), shape(values).squeeze()
+    )
+    with pytest.raises(ValueError, match="does not start where"):
+        fitted.inverse_transform(shape(expected[72:]))
+
+
+def test_its_tags_follow_its_forecaster(airline):
+    assert BayesianSeasonalAdjuster().get_tag("property:randomness") == "deterministic"
+    for seed, randomness in ((0, "deterministic"), (None, "stochastic")):
+        each = adjuster().set_params(forecaster__random_state=seed)
+        assert each.get_tag("property:randomness") == randomness
+        is_repeated = each.clone().fit_transform(airline).equals(each.fit_transform(airline))
+        assert is_repeated == (randomness == "deterministic")
+    approximate = adjuster().set_params(forecaster__likelihood="approximate")
+    assert not approximate.get_tag("capability:missing_values")
+    assert not approximate.get_tag("capability:categorical_in_X")
+
+
+def test_series_may_come_and_go_in_a_pipeline():
+    shops = {"stays": shop(100), "leaves": shop(300, seed=1), "joins": shop(500, seed=2)}
+    pipeline = adjuster() * adjuster().forecaster.set_params(D=0, Q=0)
+    alone = pipeline.clone().fit(shops["leaves"][:60]).predict([1])
+    pipeline.fit(panel({key: shops[key][:60] for key in ("stays", "leaves")}))
+    pipeline.update(panel({"joins": shops["joins"], "stays": shops["stays"][60:]}))
+    forecast = pipeline.predict([1])["y"]
+    np.testing.assert_allclose(forecast["leaves"], alone)
+    np.testing.assert_allclose(forecast["joins"], pipeline.clone().fit(shops["joins"]).predict([1]))
+    with pytest.raises(ValueError, match="'other' is not in the panel"):
+        pipeline.steps_[0][1].transform(panel({"other": shop(1)}))
 
 
 def test_an_update_fits_again(airline):
@@ -80,7 +142,7 @@ def test_series_columns_and_regressors_are_matched_by_label():
     offers = {key: shop(1, seed=i + 5).rank() % 4 == 0 for i, key in enumerate(shops)}
     shops = {key: y * (1 + 0.6 * offers[key]) for key, y in shops.items()}
     y, X = panel(shops), panel(offers, "offer")
-    own, other = (adjuster().fit(y, each) for each in (X, X.loc[["b", "a"]]))
+    own, other = (adjuster(regress_on_y=True).fit(y, each) for each in (X, X.loc[["b", "a"]]))
     expected = own.transform(y)
     for turned in (y.loc[["b", "a"]], y.sort_index(level=1)):
         pd.testing.assert_frame_equal(other.transform(turned), expected.loc[turned.index])
@@ -95,10 +157,10 @@ def test_series_columns_and_regressors_are_matched_by_label():
 def test_regressors_may_run_newest_first_or_serve_a_whole_panel():
     X = (shop(1, seed=5).rank() % 4 == 0).to_frame("offer")
     y = shop(100) * (1 + 0.6 * X["offer"])
-    expected = adjuster().fit_transform(y, X)
+    expected = adjuster(regress_on_y=True).fit_transform(y, X)
     assert error(adjuster().fit_transform(y), expected) > 0.02
-    pd.testing.assert_series_equal(adjuster().fit_transform(y, X[::-1]), expected)
-    shared = adjuster().fit_transform(panel({"a": y, "b": 2 * y}), X)
+    pd.testing.assert_series_equal(adjuster(regress_on_y=True).fit_transform(y, X[::-1]), expected)
+    shared = adjuster(regress_on_y=True).fit_transform(panel({"a": y, "b": 2 * y}), X)
     np.testing.assert_allclose(shared.loc["a", "y"], expected)
 
 
