@@ -220,14 +220,15 @@ class BayesianVectorSARMAForecaster(ForecasterShell):
         given = Table.of(known)
         if given is not None and is_panel(given.frame):
             raise ValueError("given is a panel, but the y that is fitted is not.")
-        forecast = self._forecast(fh, None)
+        horizon = self._horizon(fh)
+        scenario = None if given is None else given.frame
         rng = self._generator(random_state)
-        paths = sample_paths(forecast, None if given is None else given.frame, n_paths, rng)
+        paths = sample_paths(self._record(), horizon, scenario, n_paths, rng)
         names = self._columns_of_y().to_flat_index().rename(None)
         columns = pd.MultiIndex.from_product([names, pd.RangeIndex(n_paths, name="path")])
         return pd.DataFrame(
             paths.reshape(len(paths), -1),
-            forecast.labels,
+            horizon.labels,
             columns if len(names) > 1 else columns.droplevel(),
         )
 

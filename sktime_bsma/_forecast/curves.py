@@ -34,10 +34,6 @@ class Curves:
         shares = within / np.diff(self.scores)[pieces - 1]
         return np.clip(low + shares * (high - low), *self.limits)
 
-    def scores_of(self, y: np.ndarray) -> np.ndarray:
-        """Invert `at`, whatever the limits. A value that several scores share gets the highest."""
-        return self._scores(y)[0]
-
     def quantile(self, probability: float | np.ndarray) -> np.ndarray:
         """Invert the distribution function. `probability` may have a row per level, too."""
         return self.at(ndtri(probability) + np.zeros(len(self.knots)))
@@ -85,7 +81,7 @@ class Curves:
 
     def _scores(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the normal score of each value, and the slope of the curve there."""
-        pieces = np.clip((self.knots <= y[..., None]).sum(axis=-1), 1, len(self.scores) - 1)
+        pieces = np.clip((self.knots <= y[:, None]).sum(axis=1), 1, len(self.scores) - 1)
         low = self.knots[self._steps, pieces - 1]
         high = self.knots[self._steps, pieces]
         slopes = np.maximum(

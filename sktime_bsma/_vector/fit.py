@@ -16,6 +16,7 @@ from sktime_bsma._progress import Progress
 from sktime_bsma._vector.checks import RAGGED, shared_start
 from sktime_bsma._vector.draw import Draw, Table
 from sktime_bsma._vector.layout import Layout, choose_layout, interpolated
+from sktime_bsma._vector.mixing import warn_unless_mixed
 from sktime_bsma._vector.sampler import sample
 
 _FILLS = 5  # passes over the gaps; one would do if they were all drawn at once
@@ -126,6 +127,8 @@ def fit_vector(
     layout = choose_layout(y, automatic, options)
     z = _transformed(layout, table, y)
     draws, inclusion = sample(layout, z, options["n_draws"], rng, progress)
+    inclusion = _by_name(inclusion, columns, order)
+    warn_unless_mixed(inclusion, options["n_draws"])
     fit = VectorFit(
         columns=columns,
         names=table.columns,
@@ -134,7 +137,7 @@ def fit_vector(
         origin=table.index[:1],
         layout=layout,
         draws=draws,
-        inclusion=_by_name(inclusion, columns, order),
+        inclusion=inclusion.drop(columns=["r_hat", "ess"]),
         z=_filled(layout, draws, z),
         seed=int(rng.integers(2**63)),
     )

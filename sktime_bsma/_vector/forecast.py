@@ -11,7 +11,7 @@ from sktime_bsma._limits import Limit
 from sktime_bsma._threads import one_blas_thread
 from sktime_bsma._vector.fit import VectorFit
 from sktime_bsma._vector.predictive import SCORES, VectorPredictive
-from sktime_bsma._vector.simulation import simulated
+from sktime_bsma._vector.simulation import Conditions, simulated
 
 STEPS = Limit("The horizon times the number of columns", 10_000, "Ask for fewer steps in fh.")
 _PATHS = 4_000  # in antithetic pairs; a decile is then within about 0.03 sd
@@ -36,8 +36,13 @@ class VectorForecast(NamedTuple):
 
     @classmethod
     @one_blas_thread
-    def at(cls, fit: VectorFit, horizon: Horizon) -> "VectorForecast":
-        """Predict from all that is known, or where a column has later values, one step ahead."""
+    def at(
+        cls, fit: VectorFit, horizon: Horizon, conditions: Conditions | None = None
+    ) -> "VectorForecast":
+        """Predict from all that is known, or where a column has later values, one step ahead.
+
+        The `conditions` of a scenario change only the weights of the average.
+        """
         k = len(fit.names)
         STEPS.check((horizon.positions.max() + 1 - fit.history.length) * k)
         rows = horizon.positions - fit.first
@@ -55,7 +60,7 @@ class VectorForecast(NamedTuple):
             z[is_ahead] = _quantiles(paths)[is_ahead[is_late]]
         knots = fit.values_of(z)
         if fit.log_ratios is not None:
-            share = weights(fit.log_ratios + _gains(fit, rows, z))[..., None]
+            share = weights(fit.log_ratios + _gains(fit, rows, z, conditions))[..., None]
             alone = np.stack([_quantiles_alone(each, horizon) for each in fit.automatic], axis=1)
             knots = np.where(np.isnan(knots), alone, share * knots + (1 - share) * alone)
         return cls(fit, horizon.labels, rows, z, knots, covariances)
@@ -86,8 +91,10 @@ def _quantiles_alone(automatic: Any, horizon: Horizon) -> np.ndarray:
     return automatic._forecast_at(horizon, None).predictive.quantiles(list(ndtr(SCORES)))
 
 
-def _gains(fit: VectorFit, rows: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """Return the log of the factor by which other columns' later values narrow each forecast.
+def _gains(
+    fit: VectorFit, rows: np.ndarray, z: np.ndarray, conditions: Conditions | None
+) -> np.ndarray:
+    """Return the log of the factor by which later values, seen or given, narrow each forecast.
 
     Only the vector model sees those values, so it earns that much more weight.
     """
@@ -98,6 +105,10 @@ def _gains(fit: VectorFit, rows: np.ndarray, z: np.ndarray) -> np.ndarray:
         blind = _width(_quantiles(paths))
         cells = np.ix_(rows >= end, ends == end)
         gains[cells] = np.log(blind[:, ends == end] / _width(z)[cells])
+    if conditions is not None:
+        paths = simulated(fit, rows, len(fit.z), _PATHS, fit.seed, True, conditions)
+        narrowed = np.maximum(_width(_quantiles(paths)) / _width(z), np.finfo(float).eps)
+        gains -= np.log(narrowed)
     return gains
 
 

@@ -1,8 +1,4 @@
-"""Sample paths in the units of y, free or under a scenario.
-
-A path keeps the vector model's normal score in each cell, and takes the average's quantile at that
-score. A scenario goes the other way: each of its values is turned into the z of the same score.
-"""
+"""Sample paths in the units of y, free or under a scenario."""
 
 from typing import Any, NamedTuple
 
@@ -10,14 +6,12 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma._fit.horizon import Horizon
-from sktime_bsma._forecast.curves import Curves
 from sktime_bsma._inputs.calendar.labels import check_order
 from sktime_bsma._inputs.categories import listed
 from sktime_bsma._limits import Limit
 from sktime_bsma._threads import one_blas_thread
 from sktime_bsma._vector.fit import VectorFit
 from sktime_bsma._vector.forecast import VectorForecast
-from sktime_bsma._vector.predictive import SCORES
 from sktime_bsma._vector.simulation import Conditions, simulated
 
 PATH_VALUES = Limit(
@@ -39,31 +33,32 @@ class Scenario(NamedTuple):
 
 @one_blas_thread
 def sample_paths(
-    forecast: VectorForecast, given: pd.DataFrame | None, n_paths: int, rng: np.random.Generator
+    fit: VectorFit,
+    horizon: Horizon,
+    given: pd.DataFrame | None,
+    n_paths: int,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """Return (steps, columns, paths), with the columns in the user's order."""
-    fit = forecast.fit
-    rows = forecast.rows
+    rows = horizon.positions - fit.first
     ends = fit.ends
     if rows.min() < ends.min():
-        raise ValueError(
-            f"sample_paths simulates the future, but fh includes {forecast.labels[0]}."
-        )
+        raise ValueError(f"sample_paths simulates the future, but fh includes {horizon.labels[0]}.")
     scenario = None if given is None else _scenario(fit, given)
     conditions = scenario.conditions if scenario else None
     last_row = max(rows.max(), conditions.rows.max() if conditions else 0)
     PATH_VALUES.check(n_paths * (last_row + 1 - ends.min()) * len(ends))
 
+    forecast = VectorForecast.at(fit, horizon, conditions)
     seed = int(rng.integers(2**63))
     z = simulated(fit, rows, len(fit.z), n_paths, seed, conditions=conditions)
     z = z[..., rng.permutation(z.shape[2])[:n_paths]]
     paths = fit.values_of(z)
-    if fit.log_ratios is not None:
-        for step, j in np.argwhere(rows[:, None] >= ends):
-            moved = _at_same_scores(
-                z[step, j, :, None], forecast.z[step, [j]], forecast.knots[step, [j]]
-            )
-            paths[step, j] = np.maximum(moved[:, 0], fit.floors[j])
+    # The average moves each of the vector model's quantiles, and so the paths that lie at it.
+    moves = forecast.knots - fit.values_of(forecast.z)
+    for step, j in np.argwhere(rows[:, None] >= ends):
+        paths[step, j] += np.interp(z[step, j], forecast.z[step, j], moves[step, j])
+    paths = np.maximum(paths, fit.floors[:, None])
 
     known = np.full((max(last_row + 1, len(fit.z)), len(ends)), np.nan)
     known[: len(fit.z)] = fit.y
@@ -71,12 +66,6 @@ def sample_paths(
         known[scenario.conditions.rows, scenario.conditions.columns] = scenario.y
     known = known[rows, :, None]
     return np.where(np.isnan(known), paths, known)[:, fit.order]
-
-
-def _at_same_scores(values: np.ndarray, source: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Move values, whose last axis is the cell, between two (cells, SCORES) tables of quantiles."""
-    scores = Curves(source, scores=SCORES).scores_of(values)
-    return Curves(target, scores=SCORES).at(scores)
 
 
 def _scenario(fit: VectorFit, given: pd.DataFrame) -> Scenario | None:
@@ -111,12 +100,7 @@ def _scenario(fit: VectorFit, given: pd.DataFrame) -> Scenario | None:
     z = fit.layout.forward(values)
     refuse(is_ahead & np.isinf(z), "which its Box-Cox transform cannot take. Fit with boxcox=None.")
 
-    y = values[steps, columns]
-    z = z[steps, columns]
-    if fit.log_ratios is not None:
-        forecast = VectorForecast.at(fit, horizon)
-        z = _at_same_scores(y, forecast.knots[steps, columns], forecast.z[steps, columns])
-    return Scenario(Conditions(rows[steps], columns, z), y)
+    return Scenario(Conditions(rows[steps], columns, z[steps, columns]), values[steps, columns])
 
 
 def _in_model_order(fit: VectorFit, given: pd.DataFrame) -> pd.DataFrame:

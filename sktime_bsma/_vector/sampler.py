@@ -7,6 +7,7 @@ from sktime_bsma._kernels.vector import Scratch, Sweeps, sample_equation
 from sktime_bsma._progress import Progress
 from sktime_bsma._vector.draw import Draw, Table
 from sktime_bsma._vector.layout import Layout, interpolated
+from sktime_bsma._vector.mixing import mixing_of
 from sktime_bsma._vector.prior import equation_prior
 
 _ROUND = 20  # sweeps between draws of the gaps, which cost more than a sweep
@@ -141,7 +142,7 @@ def _covariance(errors: np.ndarray, variances: list[float], rng: np.random.Gener
 
 
 def _inclusion(layout: Layout, chains: list[_Chain], n_draws: int) -> pd.DataFrame:
-    """Summarise each coefficient, with the unit spreads of the sampler undone."""
+    """Summarise each coefficient and its mixing, with the unit spreads of the sampler undone."""
     k, lags, ma_lags, parts = len(chains), layout.lags, layout.ma_lags, []
     slopes = np.array([transform.slope for transform in layout.transforms])
     for target, chain in enumerate(chains):
@@ -157,5 +158,5 @@ def _inclusion(layout: Layout, chains: list[_Chain], n_draws: int) -> pd.DataFra
             "probability": (values != 0).mean(axis=0),
             "estimate": values.mean(axis=0),
         }
-        parts.append(pd.DataFrame(columns | {"lower": lower, "upper": upper}))
+        parts.append(pd.DataFrame(columns | {"lower": lower, "upper": upper} | mixing_of(values)))
     return pd.concat(parts, ignore_index=True)

@@ -1,18 +1,23 @@
 """What a user of the vector forecaster sees."""
 
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.exceptions import ConvergenceWarning
 from sktime.forecasting.base import ForecastingHorizon
 from sktime.split import ExpandingWindowSplitter
 
 from sktime_bsma import AutoBayesianSARMAForecaster, BayesianVectorSARMAForecaster, simulate_sarma
-from sktime_bsma.plotting import plot_inclusion
+from sktime_bsma._vector import mixing
+from sktime_bsma.plotting import plot_components, plot_forecast, plot_inclusion
+from tests.kinds import few_draws
 from tests.vector.tables import led, quick
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = [few_draws, pytest.mark.filterwarnings("error::RuntimeWarning")]
 
 # The error of 0.8 x, at 120 values, is about 0.04 x, and that of the constant 0.05.
 LEAD_ERROR = 4 * np.hypot(0.04 * 2, 0.05)
@@ -264,3 +269,39 @@ def test_a_cycle_of_fractional_length_is_forecast():
     y = pd.DataFrame(waves + noise, pd.period_range("1850", periods=130, freq="Y"), ["a", "b"])
     forecast = quick().fit(y[:120]).predict(range(1, 11))
     assert forecast.to_numpy() == pytest.approx(waves[120:], abs=0.3)
+
+
+def test_the_forecast_is_drawn_column_by_column(model):
+    figure = plot_forecast(model, [1, 2], y_true=led(122)[["visits"]][120:])
+    assert [ax.get_ylabel() for ax in figure.axes] == ["sales", "visits"]
+    assert [len(ax.lines) for ax in figure.axes] == [2, 3]
+    for ax, name in zip(figure.axes, led(), strict=True):
+        np.testing.assert_array_equal(ax.lines[1].get_ydata(), model.predict([1, 2])[name])
+        band = ax.collections[0].get_paths()[0].vertices[:, 1]
+        ends = model.predict_interval([1, 2], coverage=0.95)[name].to_numpy()
+        np.testing.assert_allclose(np.unique(band), np.unique(ends))
+    plt.close(figure)
+
+
+def test_what_is_not_offered_says_so(model):
+    for name in ("components", "effects", "sample_components", "summary", "outliers_", "models_"):
+        with pytest.raises(NotImplementedError, match=f"does not offer {name}"):
+            getattr(model, name)
+        assert not hasattr(model, name)
+    with pytest.raises(TypeError, match="not offered"):
+        plot_components(model)
+    with pytest.raises(NotImplementedError, match="sample_paths"):
+        model.predict_var([1], cov=True)
+
+
+def test_the_sampler_warns_only_when_it_has_not_mixed():
+    with pytest.warns(ConvergenceWarning, match="n_draws is 50"):
+        quick().fit(led())
+    with warnings.catch_warnings(action="error"):
+        quick(n_draws=1000).fit(led())
+    # A term that comes in half way, beside one that is always in.
+    values = np.random.default_rng(0).normal(1, 0.1, (1000, 2))
+    values[:500, 1] = 0
+    terms = {"target": "a", "source": "b", "kind": "ar", "lag": [1, 2]} | mixing.mixing_of(values)
+    with pytest.warns(ConvergenceWarning, match=r"for AR lag 2 of 'b' in the [^,]*, ESS \d+\)\."):
+        mixing.warn_unless_mixed(pd.DataFrame(terms), 1000)
