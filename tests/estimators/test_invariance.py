@@ -35,7 +35,7 @@ def shops(seed, count, youngest):
 
 def results(model, y, X):
     """Return forecasts, their standard deviations, and adjusted values, in one order."""
-    adjuster = BayesianSeasonalAdjuster(model).fit(y, X)
+    adjuster = BayesianSeasonalAdjuster(model, regress_on_y=True).fit(y, X)
     fitted = adjuster.forecaster_
     tables = fitted.predict(AHEAD, X), fitted.predict_var(AHEAD, X) ** 0.5, adjuster.transform(y)
     return [each.sort_index().iloc[:, 0] for each in tables]
