@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
+from sktime_bsma._inputs.calendar.labels import with_freq
 from sktime_bsma._panel.layout import is_panel
 
 
@@ -16,17 +17,13 @@ def sktime_can_roll(y: pd.Series | pd.DataFrame) -> bool:
     if is_panel(y):
         is_ragged = len(y) != times.nunique() * y.index.droplevel(-1).nunique()
         return not (is_ragged or isinstance(times, pd.DatetimeIndex))
-    if not isinstance(times, pd.DatetimeIndex):
-        return True
-    return bool(times.freq or pd.DatetimeIndex(times, freq="infer").freq)
+    return not isinstance(times, pd.DatetimeIndex) or with_freq(times).freq is not None
 
 
 def rolled(forecaster: Any, y: Any, cv: Any, X: Any, update_params: bool) -> Any:
     """Update and predict at each window, and lay the forecasts out as sktime does."""
     places, times = y.index.get_level_values(-1).factorize(sort=True)
-    if isinstance(times, pd.DatetimeIndex):
-        times = pd.DatetimeIndex(times, freq="infer")
-    windows = cv.split(times if counts_time(cv) else pd.RangeIndex(len(times)))
+    windows = cv.split(with_freq(times) if counts_time(cv) else pd.RangeIndex(len(times)))
     fh = cv.get_fh()
     forecasts = {
         times[window].max(): forecaster.update_predict_single(

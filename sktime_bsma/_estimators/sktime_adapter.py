@@ -20,7 +20,7 @@ from sktime_bsma._estimators.rolling import counts_time, rolled, sktime_can_roll
 from sktime_bsma._fit.horizon import Horizon, checked_size
 from sktime_bsma._forecast.marginals import Marginals
 from sktime_bsma._inputs.calendar.holiday_lists import clone_proof
-from sktime_bsma._inputs.calendar.labels import is_time
+from sktime_bsma._inputs.calendar.labels import is_time, with_freq
 from sktime_bsma._inputs.calendar.text_dates import as_dates
 from sktime_bsma._inputs.gaps import with_every_label
 from sktime_bsma._inputs.history import History
@@ -33,6 +33,7 @@ from sktime_bsma._panel.layout import (
     container_of,
     is_panel,
     presentable,
+    undated,
     unpacked,
     with_columns,
     without_unused_keys,
@@ -346,6 +347,7 @@ class ForecasterAdapter(VersionedState, BaseForecaster):
             self._y_metadata = metadata | {"mtype": container_of(y)}
         try:
             if sktime_can_roll(y):
+                y = y.set_axis(with_freq(y.index))
                 return super()._predict_moving_cutoff(y, cv, X, update_params, reset_forecaster)
             return rolled(deepcopy(self) if reset_forecaster else self, y, cv, X, update_params)
         finally:
@@ -391,7 +393,7 @@ class ForecasterAdapter(VersionedState, BaseForecaster):
         takes_nan = self.get_tag("capability:missing_values")
         if is_panel(y) and isinstance(X, pd.DataFrame | pd.Series) and not is_panel(X):
             checkable_X = None  # it serves every series, which sktime allows only in `predict`
-        shown = presentable(checkable_X, takes_nan), presentable(checkable_y, takes_nan)
+        shown = [undated(presentable(each, takes_nan)) for each in (checkable_X, checkable_y)]
         checked = list(super()._check_X_y(*shown, *args, **kwargs))
         for place, real in enumerate((X, y)):
             if real is not shown[place] and isinstance(checked[place], VectorizedDF):
@@ -401,10 +403,10 @@ class ForecasterAdapter(VersionedState, BaseForecaster):
         return tuple(checked)
 
     def _set_cutoff_from_y(self, y: Any) -> None:
-        if isinstance(y, pd.Series) and getattr(y.index, "freq", None) is not None and len(y):
-            self._cutoff = y.index[-1:]  # sktime would first work out the type of y again
-        else:
+        if not isinstance(y, pd.Series | pd.DataFrame) or is_panel(y) or not len(y):
             super()._set_cutoff_from_y(presentable(y))
+        else:  # sktime would work out the type of y again, and its freq by a deprecated call
+            self._cutoff = with_freq(y.index)[-1:]
 
     def __sklearn_clone__(self) -> Self:
         """Keep the config, which scikit-learn's clone in some composites would drop."""

@@ -281,7 +281,7 @@ def _by_column(names: pd.Index, work: Callable[[int], Any], progress: Any = None
                 results.append(work(j))
             except ValueError as error:
                 raise ValueError(f"In the column {name!r}: {error}") from error
-        for notice in held:
+        for notice in dict.fromkeys(held):
             notices.setdefault(notice, []).append(name)
         if progress:
             progress.advance(1)

@@ -49,6 +49,13 @@ def presentable(data: Any, takes_nan: bool = True) -> Any:
     return data.fillna(dict.fromkeys(data.select_dtypes(float), 0.0))
 
 
+def undated(data: Any) -> Any:
+    """Count the dates of a panel in whole numbers, or sktime infers a freq by a deprecated call."""
+    if not (is_panel(data) and isinstance(data.index.levels[-1], pd.DatetimeIndex)):
+        return data
+    return data.set_axis(data.index.set_levels(data.index.levels[-1].asi8, level=-1))
+
+
 def container_of(data: Any) -> str:
     """Return sktime's name for the type of a series, panel or hierarchy."""
     return mtype(data, as_scitype=["Series", "Panel", "Hierarchical"])

@@ -205,7 +205,7 @@ def _fiscal(stamps: pd.DatetimeIndex, count: int) -> Found:
         steps = np.rint(np.diff(days) / DAY * periods / 364).astype(np.int64)
         numbers = np.append(0, steps.cumsum())
         for period in range(periods):  # of the first stamp
-            origin = days[0] - 7 * sum(weeks[:period])
+            origin = days[0] - 7 * sum(weeks[:period]) * DAY
             for rank, anchor in _anchors(origin):
                 bins = FiscalBins(origin, weeks, anchor, time)
                 if (bins.days(numbers + period) == days).all():

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma._inputs.calendar.clock import instants, localized, wall_clock
-from sktime_bsma._inputs.calendar.days import DAY, YEAR_DAYS
+from sktime_bsma._inputs.calendar.days import DAY, MONTH, YEAR_DAYS
 
 EVERY_DAY = "1111111"
 
@@ -22,7 +22,7 @@ def days_of(stamps: pd.DatetimeIndex) -> np.ndarray:
 def day_of_months(months: np.ndarray, day: int, weekmask: str, roll: str) -> np.ndarray:
     """Return that day of each month (or its last), rolled to an open day of the week."""
     starts = months.astype("datetime64[M]")
-    days = np.minimum(starts + (day - 1) * DAY, (starts + 1) - DAY)
+    days = np.minimum(starts + (day - 1) * DAY, (starts + MONTH) - DAY)
     return np.busday_offset(days, 0, roll, weekmask)  # type: ignore[call-overload]
 
 
@@ -47,8 +47,8 @@ class EvenBins:
         inside = rest < self.before + self.after
         if self.weekmask != EVERY_DAY:
             first = self.origin.astype("datetime64[D]")
-            inside &= np.is_busday(first + numbers, self.weekmask)
-            numbers = np.busday_count(first - 7 * 10**5, first + numbers, self.weekmask)
+            inside &= np.is_busday(first + numbers * DAY, self.weekmask)
+            numbers = np.busday_count(first - 7 * 10**5 * DAY, first + numbers * DAY, self.weekmask)
             numbers -= 10**5 * self.weekmask.count("1")  # NumPy counts backwards differently
         return numbers, inside
 
@@ -81,7 +81,7 @@ class MonthBins:
 
     def numbers(self, stamps: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
         """Return the bin of each stamp, and whether it lies in one at all."""
-        months = (days_of(stamps) - self.late).astype("datetime64[M]").astype(np.int64)
+        months = (days_of(stamps) - self.late * DAY).astype("datetime64[M]").astype(np.int64)
         return (months - self.phase) // self.count, np.ones(len(stamps), bool)
 
     def days(self, numbers: np.ndarray) -> np.ndarray:
@@ -125,8 +125,8 @@ class FiscalBins:
         weeks = 52 * years
         if self.anchor is not None:
             month, days = self.anchor
-            weeks = ((month + 12 * years) + days * DAY - self.origin) // (7 * DAY)
-        return self.origin + 7 * (weeks + np.cumsum((0, *self.weeks))[periods])
+            weeks = ((month + 12 * years * MONTH) + days * DAY - self.origin) // (7 * DAY)
+        return self.origin + 7 * DAY * (weeks + np.cumsum((0, *self.weeks))[periods])
 
     def stamps(self, numbers: np.ndarray, like: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """Return the usual stamps of these bins, in the zone of `like`."""

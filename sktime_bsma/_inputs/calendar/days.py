@@ -3,6 +3,7 @@
 import numpy as np
 
 DAY = np.timedelta64(1, "D")
+MONTH = np.timedelta64(1, "M")
 YEAR_DAYS = 365.2425
 WEEKDAY_NAMES = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 

@@ -38,6 +38,13 @@ def is_time(labels: pd.Index) -> bool:
     return is_dated(labels) or (isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iu")
 
 
+def with_freq(labels: pd.Index) -> pd.Index:
+    """Give dates that have no freq the one that pandas can infer, if any."""
+    if isinstance(labels, pd.DatetimeIndex) and labels.freq is None:
+        return pd.DatetimeIndex(labels, freq="infer")
+    return labels
+
+
 def is_newest_first(labels: pd.Index) -> bool:
     """Recognise dates that only fall. Falling integers may well be rows that were put in order."""
     return is_dated(labels) and labels.is_monotonic_decreasing and labels.is_unique

@@ -7,7 +7,7 @@ import pandas as pd
 from pandas import offsets
 
 from sktime_bsma._inputs.calendar.clock import wall_clock
-from sktime_bsma._inputs.calendar.days import DAY
+from sktime_bsma._inputs.calendar.days import DAY, MONTH
 from sktime_bsma._inputs.calendar.frequency import duration, months_in
 
 Spans = tuple[np.ndarray, np.ndarray]  # the local times from and until which each value counts
@@ -58,8 +58,9 @@ def _month_spans(wall: np.ndarray, step: Any, count: int) -> Spans:
     kind = type(step).__name__
     is_plain = not kind.endswith(("Begin", "End"))
     days = wall.astype("datetime64[D]")
-    if kind.endswith("End") or (is_plain and (days + DAY == months + 1).all()):
-        months = months + 1 - count
+    if kind.endswith("End") or (is_plain and (days + DAY == months + MONTH).all()):
+        months = months + (1 - count) * MONTH
     elif is_plain and 12 % count == 0 and not (days == months).all():
-        months = months - months.astype(np.int64) % count  # the quarter or year that holds it
-    return months, months + count
+        # The quarter or year that holds it.
+        months = months - months.astype(np.int64) % count * MONTH
+    return months, months + count * MONTH
