@@ -1,4 +1,4 @@
-"""`update_predict` on dates that sktime cannot step back from, and on ragged panels."""
+"""`update_predict` on dates that sktime cannot step back from, and on panels."""
 
 from datetime import date, timedelta
 from typing import Any
@@ -12,26 +12,21 @@ from sktime_bsma._panel.layout import is_panel
 
 
 def sktime_can_roll(y: pd.Series | pd.DataFrame) -> bool:
-    """Tell whether sktime can step back from the first label, and keep all series in step."""
-    times = y.index.get_level_values(-1)
-    if is_panel(y):
-        is_ragged = len(y) != times.nunique() * y.index.droplevel(-1).nunique()
-        return not (is_ragged or isinstance(times, pd.DatetimeIndex))
-    return not isinstance(times, pd.DatetimeIndex) or with_freq(times).freq is not None
+    """Tell whether sktime can: it needs a freq, and cuts each series of a panel by its own rows."""
+    has_step = not isinstance(y.index, pd.DatetimeIndex) or with_freq(y.index).freq is not None
+    return has_step and not is_panel(y)
 
 
 def rolled(forecaster: Any, y: Any, cv: Any, X: Any, update_params: bool) -> Any:
-    """Update and predict at each window, and lay the forecasts out as sktime does."""
+    """Update and predict at each window of labels, and lay the forecasts out as sktime does."""
     places, times = y.index.get_level_values(-1).factorize(sort=True)
-    windows = cv.split(with_freq(times) if counts_time(cv) else pd.RangeIndex(len(times)))
     fh = cv.get_fh()
-    forecasts = {
-        times[window].max(): forecaster.update_predict_single(
-            y[np.isin(places, window)], fh, X, update_params
-        )
-        for window, _ in windows
-        if len(window)
-    }
+    forecasts = {}
+    for window, _ in cv.split(with_freq(times) if counts_time(cv) else pd.RangeIndex(len(times))):
+        if len(window):
+            forecaster.update(y[np.isin(places, window)], X, update_params)
+        cutoff = times[window].max() if len(window) else forecaster.cutoff[0]
+        forecasts[cutoff] = forecaster.predict(fh, X)
     is_one_row = all(len(each) == 1 for each in forecasts.values())
     joined = pd.concat(forecasts.values()) if is_one_row else pd.concat(forecasts, axis=1)
     return joined.sort_index()

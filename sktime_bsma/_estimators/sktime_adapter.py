@@ -337,7 +337,7 @@ class ForecasterAdapter(VersionedState, BaseForecaster):
         update_params: bool = True,
         reset_forecaster: bool = True,
     ) -> Any:
-        """Roll through what sktime cannot: dates with gaps or no freq, and ragged panels."""
+        """Roll through what sktime cannot: dates with gaps or no freq, and panels."""
         y, X = (each.X_multiindex if isinstance(each, VectorizedDF) else each for each in (y, X))
         # By rows, the series of a panel would fall out of step, and so would a table's leads.
         if is_panel(y) or counts_time(cv) or not self._is_univariate:

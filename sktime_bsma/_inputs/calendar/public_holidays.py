@@ -90,7 +90,8 @@ def fill(calendar: Any, years: range | list[int]) -> list[int]:
 def weekends(calendar: Any, years: range) -> tuple[np.ndarray, np.ndarray]:
     """Return the weekend days of years that are filled, and those of them that are worked."""
     ends = (np.array([years.start, years.stop]) - 1970).astype("datetime64[Y]")
-    days = np.arange(*ends.astype("datetime64[D]"), DAY)
+    first, end = ends.astype("datetime64[D]")
+    days = np.arange(first, end, DAY)
     days = days[np.fromiter(map(calendar.is_weekend, days.tolist()), bool)]
     is_worked = np.fromiter(map(calendar.is_working_day, days.tolist()), bool)
     return days.astype(np.int64), days[is_worked].astype(np.int64)
