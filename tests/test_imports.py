@@ -2,12 +2,14 @@
 
 import ast
 import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import sktime_bsma
 
 PACKAGE = Path(sktime_bsma.__file__).parent
 PAGE = Path(__file__).parents[1] / "docs/architecture.md"
+FILES = sorted(PACKAGE.rglob("*.py"))
 WATCHED = {"sktime", "skpro", "pandas", "numba", "matplotlib", "holidays"}
 
 
@@ -57,3 +59,17 @@ def test_a_breach_is_noticed():
         "import sktime\nfrom sktime_bsma._reports import effects\nfrom sktime_bsma import _limits"
     )
     assert breaches("_fit", source) == ["sktime", "sktime_bsma._reports.effects"]
+
+
+def test_no_file_imports_itself_by_way_of_others():
+    paths = {".".join(p.relative_to(PACKAGE.parent).with_suffix("").parts): p for p in FILES}
+    graph = {
+        module: {
+            each
+            for name in imports_of(path.read_text())
+            for each in (".".join(name), ".".join(name[:-1]))
+            if each in paths
+        }
+        for module, path in paths.items()
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) == len(paths)

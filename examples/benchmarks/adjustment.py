@@ -28,7 +28,6 @@ from statsmodels.tsa.seasonal import MSTL, STL
 
 from sktime_bsma import AutoBayesianSARMAForecaster, BayesianSMAForecaster
 from sktime_bsma._fit.forecast import Forecast
-from sktime_bsma._fit.record import Average
 from sktime_bsma._reports.components import Components
 
 Forecaster = partial(AutoBayesianSARMAForecaster, random_state=0)
@@ -72,8 +71,8 @@ def at_fixed_coefficients(y: pd.Series, theta: float, Theta: float, log: bool) -
     """Return our adjusted series under one airline model."""
     model = BayesianSMAForecaster(d=1, D=1, boxcox=0 if log else None, random_state=0)
     fit = model.fit(y)._record()
-    draw = replace(fit.models[0][:1], coefficients=np.array([[theta], [Theta]]))
-    fit = replace(fit, average=Average((draw,), pd.DataFrame(), {}))
+    draw = replace(fit.draws[:1], coefficients=np.array([[theta], [Theta]]))
+    fit = replace(fit, chains=replace(fit.chains, draws=draw))
     return Components(Forecast.in_sample(fit)).table(None)["adjusted"]
 
 

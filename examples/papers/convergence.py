@@ -16,10 +16,10 @@ def future_draws(forecaster: Any, horizon: int) -> pd.DataFrame:
     `sample_paths` picks its draws at random, which would hide any autocorrelation of the chain.
     """
     fit = forecaster._record()
-    (draws,) = fit.models
+    draws = fit.draws
     sample = fit.series.sample
     steps = len(sample.y) + np.arange(horizon)
-    forecast = ConditionalForecast([draws], sample, steps, np.empty((horizon, 0)))
+    forecast = ConditionalForecast(draws, sample, steps, np.empty((horizon, 0)))
     paths = draws.transform.inverse(forecast.simulate(np.random.default_rng(0)))
     index = forecaster.posterior_.draws.index[: len(draws)]
     return pd.DataFrame(paths.T, index, [f"y[{step + 1}]" for step in steps])

@@ -15,7 +15,7 @@ class Draws:
 
     `regression` has the intercept, then a slope for each column of `X - x_centre`. Terms that
     the model lacks are zero. Any calendar terms follow as further columns of X. `ids` number the
-    draws over all models of a fit, and so give each its own shocks.
+    draws, and so give each its own shocks.
     """
 
     orders: Orders
@@ -25,8 +25,6 @@ class Draws:
     regression: np.ndarray
     sigma2: np.ndarray
     ids: np.ndarray | None = None
-    with_shocks: bool = True  # else it takes out isolated spikes alone, and follows the rest
-    log_spread: np.ndarray | None = None  # of an old fit, at the leads of its `Calibration`
 
     def __len__(self) -> int:
         return len(self.sigma2)

@@ -118,14 +118,6 @@ class Transform:
             log = self._exponent * np.log(self._ratio(y) / self.centre) + np.log(rate / self.unit)
         return np.where(np.isfinite(log), log, -np.inf)
 
-    def log_derivative_slope(self, y: np.ndarray) -> np.ndarray | float:
-        """Return the derivative of `log_derivative`."""
-        if self.power is None:
-            return 0.0
-        up, down = (0.0 if each is None else 1 / each for each in self._distances(y))
-        slope = self._exponent * (up + down) + down - up
-        return slope if self.knee is None else np.where(y > self.knee, 0.0, slope)
-
     @cached_property
     def _unbent(self) -> "Transform":
         return replace(self, knee=None)

@@ -107,14 +107,6 @@ class BankAverage:
             [spread.volatility(errors), series.unrest]
         )[pairs.origins]
 
-    def under(self, is_kept: np.ndarray) -> "BankAverage":
-        """Keep the draws under the marked transforms, and number the responses without the rest."""
-        choices, rows = np.divmod(self.responses, len(is_kept))
-        draws = (choices * is_kept.sum() + is_kept.cumsum()[rows] - 1) * self.n_models + self.models
-        return BankAverage(
-            self.solver, *(a[is_kept[rows]] for a in (draws, self.shares, self.sigmas))
-        )
-
     def psi(self, count: int) -> np.ndarray:
         """Return the mean psi weights."""
         leaders = self.models[resampled(self.shares, _N_LEADERS)]

@@ -6,12 +6,12 @@ coefficients small, lets them count.
 
 import numpy as np
 
-from sktime_bsma._auto.effects import Effects
 from sktime_bsma._auto.periods import phase_means
 from sktime_bsma._auto.solver import Responses
 from sktime_bsma._auto.support import Support
 from sktime_bsma._effects.calendar_terms import cycle_steps
 from sktime_bsma._effects.posterior import PANEL
+from sktime_bsma._effects.record import Effects
 
 _KNOTS = np.array([0.5, 0.6, 0.68, 0.75, 0.8, 0.84, 0.88, 0.92])  # of a bend, through the series
 
@@ -130,8 +130,10 @@ def response_attributes(
     """
     terms, extent, n_transforms = effects.terms, support.extent, len(effects.transforms)
     powers = np.array([1 if each.power is None else each.power for each in effects.transforms])
-    powers = np.tile(powers if n_transforms > 1 else [1], len(effects.takes_shocks))
-    own = effects.takes_columns[:, len(support.series.plain_columns) :].repeat(n_transforms, axis=0)
+    powers = np.tile(powers if n_transforms > 1 else [1], len(effects.choices))
+    own = np.array([c.columns for c in effects.choices])[
+        :, len(support.series.plain_columns) :
+    ].repeat(n_transforms, axis=0)
     cycles, with_X = (
         own[:, terms.columns_of(each)].all(axis=1) & bool(each)
         for each in (terms.cycles, terms.regressors)
@@ -140,17 +142,17 @@ def response_attributes(
     longest = max(lengths, key=lengths.__getitem__, default=None)
     seen = np.clip(np.log(extent.n_steps / lengths.get(longest, extent.n_steps)), -1.5, 1.5)
     owed, unrest = (
-        effects.owed_log_dets.repeat(n_transforms),
+        np.array([c.owed_log_det for c in effects.choices]).repeat(n_transforms),
         effects.shocks.volatility[0, -1] if effects.shocks else 1,
     )
     z = responses.z[0] + responses.terms[0]
-    follows_shocks = ~effects.takes_shocks.repeat(n_transforms)
+    follows_shocks = ~np.array([c.takes_shocks for c in effects.choices]).repeat(n_transforms)
     n_shocks = (
         len(effects.shocks.events.steps) / effects.shocks.n_scenarios if effects.shocks else 0
     )
     gaps = (least - least.min(axis=1, keepdims=True)).reshape(2, -1, n_transforms)
     near, far = gaps.min(axis=2).repeat(n_transforms, axis=1)
-    of_transform = np.tile(gaps[0].min(axis=0), len(effects.takes_shocks))
+    of_transform = np.tile(gaps[0].min(axis=0), len(effects.choices))
     near, of_transform = np.arcsinh(50 * np.minimum([near, of_transform], 2)) / 2
     youth = cycles.any() * np.clip(1 - seen, 0, 1)
     return {

@@ -8,21 +8,22 @@ import numpy as np
 from sktime_bsma import _checks
 from sktime_bsma._arima.design import VARIANCE_FLOOR
 from sktime_bsma._auto.average import BankAverage, Series
-from sktime_bsma._auto.effects import Effects, effects_of
+from sktime_bsma._auto.effects import effects_of
 from sktime_bsma._auto.exact import exact_solver
 from sktime_bsma._auto.features import context_of, response_attributes
 from sktime_bsma._auto.learnt import Numbers, learnt
 from sktime_bsma._auto.newborn import fit_newborn
-from sktime_bsma._auto.record import AutoFit, Part, first_step
+from sktime_bsma._auto.record import AutoFit
+from sktime_bsma._auto.responses import series_for_bank
 from sktime_bsma._auto.score import Features, features_of, pruned, resampled, weights_of
-from sktime_bsma._auto.screen import longest_short
 from sktime_bsma._auto.single import fit_one_model
 from sktime_bsma._auto.solver import Evidence, Solver
-from sktime_bsma._auto.spread import N_TYPOS, Outlook, Spread
+from sktime_bsma._auto.spread import Outlook, Spread
 from sktime_bsma._auto.streamed import streamed_solver
 from sktime_bsma._auto.support import Support, support_of
 from sktime_bsma._auto.table import model_table
 from sktime_bsma._effects.posterior import PANEL
+from sktime_bsma._effects.record import Effects
 from sktime_bsma._fit.borrowing import checked_prior
 from sktime_bsma._fit.options import (
     Options,
@@ -34,16 +35,16 @@ from sktime_bsma._fit.options import (
     space_and_seasons,
 )
 from sktime_bsma._fit.record import BaseFit
-from sktime_bsma._fit.terms import past_columns
+from sktime_bsma._fit.terms import all_past_columns
 from sktime_bsma._inputs.calendar.frequency import natural_seasons
 from sktime_bsma._inputs.history import History
 from sktime_bsma._progress import Progress
 from sktime_bsma._warnings import warn
 
 _FEWEST_ALONE = 3  # values that a series needs, without a panel's prior
-# The streamed solver's share of a forecast, at some lengths over the longest that counts as short.
-_RELATIVE_LENGTHS, _STREAMED_SHARES = (0.4, 0.65, 0.85, 1), (0, 0.35, 0.5, 1)
 _MOST_TABLE_SETS = 12  # that a streamed forecast runs; each costs a pass over the series
+_FEWEST_AGAINST_NAIVE = 8  # past errors
+_WORSE_THAN_NAIVE = 0.1  # the least excess error that is worth a warning
 
 
 class Prepared(NamedTuple):
@@ -58,75 +59,62 @@ class Prepared(NamedTuple):
 def fit_automatic(history: History, options: Options, progress: Progress) -> BaseFit:
     """Take the numbered steps: support, effects, bank, score and spread."""
     _check(options, history)
-    options = replace(options, panel_prior=(prior := checked_prior(options, history)))
+    options = replace(options, panel_prior=checked_prior(options, history))
     space, seasons = space_and_seasons(history, options)
-    if prior and history.sample.observed.sum() < _FEWEST_ALONE:
-        return fit_newborn(history, prior, seasons, options)
+    if options.panel_prior and history.sample.observed.sum() < _FEWEST_ALONE:
+        return fit_newborn(history, options.panel_prior, seasons, options)
     support = support_of(history, options, space)  # 1
-    if not (solvers := solvers_for(support, options.outliers)):
+    limits = support.limits
+    if (limits.d or 0) > 2 or any((each.D or 0) > 1 for each in limits.seasons):
         return fit_one_model(support, options)
-    if not options.average:
-        solvers = [(max(solvers, key=lambda each: each[1])[0], 1.0)]
-    rng, seed = generator_and_seed(options)
-
     progress.start("estimating effects")
-    prepared = prepare(support, effects_of(support, options))  # 2
+    effects = effects_of(support, options)  # 2
     progress.start("running the bank")
-    parts, pasts, offset = [], [], rng.random()
-    for solver, share in solvers:
-        features, evidence = run_bank(solver, prepared)  # 3
-        weights = weights_of(features, learnt(solver.name, "score"), options.tempering)  # 4
-        average = drawn(solver, weights, evidence, options, offset)
-        spread, past = spread_of(average, prepared, learnt(solver.name, "spread"))  # 5
-        parts.append(Part(average, spread, share))
-        pasts.append(past)
+    fit = weighed(support, effects, options, generator_and_seed(options)[1])
+    _warn_of_unknown_season(support, options)
+    _warn_if_worse_than_naive(fit)
+    return fit
 
-    averages, shares = [each.average for each in parts], [each.share for each in parts]
-    fit = AutoFit(
+
+def weighed(support: Support, effects: Effects, options: Options, seed: int) -> AutoFit:
+    """Take the last three steps, which an update takes again."""
+    prepared = prepare(support, effects)
+    solver = solver_for(support, options.outliers)
+    features, evidence = run_bank(solver, prepared)  # 3
+    weights = weights_of(features, learnt(solver.name, "score"), options.tempering)  # 4
+    average = drawn(solver, weights, evidence, options, np.random.default_rng(seed).random())
+    spread, past = spread_of(average, prepared, learnt(solver.name, "spread"))  # 5
+    return AutoFit(
         series=support.series,
-        effects=prepared.effects,
-        parts=tuple(parts),
+        plan=support.plan,
+        effects=effects,
+        average=average,
+        spread=spread,
         occurrence=support.occurrence,
-        table=model_table(averages, shares, support),
-        seasons=(*support.seasons, support.found) if support.found else support.seasons,
-        periods=support.periods,
-        found=support.found,
+        table=model_table(average, support),
         n_start=max(support.limits.n_start, 1),
-        outliers=options.outliers,
-        against_naive=_against_naive(pasts[np.argmax(shares)], prepared),
+        against_naive=_against_naive(past, prepared),
         n_draws=options.n_draws,
         seed=seed,
         point=options.point,
     )
-    _warn(fit, support, options)
-    return fit
 
 
 def prepare(support: Support, effects: Effects) -> Prepared:
     """Take the effects out of the series."""
-    own, sample = support.series, support.series.sample.trimmed()
-    columns = np.hstack(
-        [sample.X, past_columns(own, effects.terms)] if effects.terms.terms else [sample.X]
-    )
-    responses = effects.responses(sample, np.nan_to_num(columns))
-    series = Series(*effects.ordinary(sample), responses, first_step(own))
+    columns = all_past_columns(support.series, effects.terms)
+    series = series_for_bank(effects, support.series, support.series.sample.trimmed(), columns)
     return Prepared(support, effects, series, context_of(support, series.responses))
 
 
-def solvers_for(support: Support, clips: bool) -> list[tuple[Solver, float]]:
-    """Return the solvers that can have the differences asked for, with their shares."""
-    limits, n = support.limits, len(support.series.sample.trimmed().y)
-    if (limits.d or 0) > 2 or any((each.D or 0) > 1 for each in limits.seasons):
-        return []
-    share = float(
-        np.interp(n / longest_short(support.periods), _RELATIVE_LENGTHS, _STREAMED_SHARES)
-    )
-    if share < 1:
+def solver_for(support: Support, clips: bool) -> Solver:
+    """Return the exact solver for a short series, if it has room for the differences asked for."""
+    limits = support.limits
+    if support.plan.is_short(len(support.series.sample.trimmed().y)):
         exact = exact_solver(limits)
-        if any(each.D and each.period not in exact.periods for each in limits.seasons):
-            share = 1.0
-    solvers: list[tuple[Solver, float]] = [(exact, 1 - share)] if share < 1 else []
-    return [*solvers, (streamed_solver(limits, clips), share)] if share else solvers
+        if all(each.period in exact.periods for each in limits.seasons if each.D):
+            return exact
+    return streamed_solver(limits, clips)
 
 
 def run_bank(solver: Solver, prepared: Prepared) -> tuple[Features, Evidence]:
@@ -134,8 +122,8 @@ def run_bank(solver: Solver, prepared: Prepared) -> tuple[Features, Evidence]:
     support, effects, series, context = prepared
     floors = support.floors + len(series.y) * VARIANCE_FLOOR
     # A response is charged the Occam factor of the effects that were fitted to it.
-    squares = (floors + effects.owed_squares).ravel()
-    log_dets = effects.owed_log_dets.repeat(len(effects.transforms))
+    squares = np.concatenate([floors + each.owed_squares for each in effects.choices])
+    log_dets = np.repeat([each.owed_log_det for each in effects.choices], len(floors))
     evidence = solver.evidence(series.responses, series.y, squares, log_dets)
     attributes = response_attributes(effects, support, series.responses, evidence.least)
     return features_of(context | evidence.facts, solver, attributes, evidence.losses), evidence
@@ -163,69 +151,70 @@ def spread_of(average: BankAverage, prepared: Prepared, numbers: Numbers) -> tup
     """Step 5: replay the average, and sum up its errors."""
     support, effects, series, context = prepared
     pairs = average.solver.backtest(~np.isnan(series.y))
-    past, y = average.outlook(series, pairs), series.y
-    if effects.shocks is not None:  # many lone spikes will come again; a typo or a crisis will not
+    past = average.outlook(series, pairs)
+    y = series.y
+    if effects.shocks is not None:  # the screen has taken the typos, and lesser spikes come again
         is_spike = effects.shocks.only_spikes.probabilities(len(y)) > 0.5
-        y = np.where(is_spike & (is_spike.sum() > N_TYPOS), support.series.sample.trimmed().y, y)
-    y = y[pairs.origins + pairs.leads - 1]
+        y = np.where(is_spike, support.series.sample.trimmed().y, y)
+    owed = np.array([each.owed_log_det for each in effects.choices])
     choices = average.responses // len(effects.transforms)
     context = context | {
-        "owed": 3 * min(average.shares @ effects.owed_log_dets[choices] / len(series.y), 1),
+        "owed": 3 * min(average.shares @ owed[choices] / len(series.y), 1),
         "borrowed": 2 * effects.probabilities.get(PANEL, 0.0),
     }
-    return Spread.of(past, y, _cycles_of_noise(support), context, numbers), past
-
-
-def _cycles_of_noise(support: Support) -> np.ndarray:
-    """Return the periods that errors may vary over: the first season, and a longer cycle or 1."""
-    periods, extent = [float(each) for each in support.periods] or [1.0], support.extent
-    if extent.spans and extent.cycles("year") > 1.5 and periods[-1] < 12:
-        periods.append(max(extent.n_steps / extent.cycles("year"), 1))
-    return np.array([periods[0], periods[-1] if periods[-1] > 1.5 * periods[0] else 1])
+    periods = support.plan.noise_periods(support.extent)
+    return Spread.of(past, y[pairs.origins + pairs.leads - 1], periods, context, numbers), past
 
 
 def _against_naive(past: Outlook, prepared: Prepared) -> float | None:
     """Return the past error over that of the seasonal naive forecast."""
-    support, y = prepared.support, prepared.series.y
-    period, targets = min(support.periods, default=1), past.steps - prepared.series.first_step
+    y = prepared.series.y
+    period = min(prepared.support.periods, default=1)
+    targets = past.steps - prepared.series.first_step
     sources = targets - period * np.ceil(past.leads / period).astype(int)  # the last seen alike
-    errors = np.abs(y[targets] - [past.centre, y[np.maximum(sources, 0)]])
-    errors = errors[:, (sources >= period) & ~np.isnan(errors[1])]
-    if support.occurrence or errors.shape[1] < 8 or not errors[1].any():
+    ours = np.abs(y[targets] - past.centre)
+    naive = np.abs(y[targets] - y[np.maximum(sources, 0)])
+    counts = (sources >= period) & ~np.isnan(naive)
+    if prepared.support.occurrence or counts.sum() < _FEWEST_AGAINST_NAIVE:
         return None
-    return float(errors[0].sum() / errors[1].sum())
+    return float(ours[counts].sum() / naive[counts].sum()) if naive[counts].any() else None
 
 
 def _check(options: Options, history: History) -> None:
     check_observed(history)
-    tempering, pruning = options.tempering, options.pruning
-    if not 0 < _checks.number("tempering", tempering) <= 1:
-        raise ValueError(f"tempering must be above 0 and at most 1, but is {tempering}.")
-    if not 0 <= _checks.number("pruning", pruning) < 1:
-        raise ValueError(f"pruning must be at least 0 and below 1, but is {pruning}.")
+    if not 0 < _checks.number("tempering", options.tempering) <= 1:
+        raise ValueError(f"tempering must be above 0 and at most 1, but is {options.tempering}.")
+    if not 0 <= _checks.number("pruning", options.pruning) < 1:
+        raise ValueError(f"pruning must be at least 0 and below 1, but is {options.pruning}.")
     _checks.flag("average", options.average)
     _checks.flag("outliers", options.outliers)
     draw_count(options.n_draws)
     point_of(options)
 
 
-def _warn(fit: AutoFit, support: Support, options: Options) -> None:
-    if (
-        leaves_periods_open(options)
-        and natural_seasons(support.series.history.calendar.step) is None
-    ):
-        period = f"{support.found:g}" if support.found else None
+def _warn_of_unknown_season(support: Support, options: Options) -> None:
+    step = support.series.history.calendar.step
+    if not leaves_periods_open(options) or natural_seasons(step) is not None:
+        return
+    if support.found:
         warn(
-            f"The index of y tells nothing about the season, but the values repeat every {period} "
-            "steps, so that period is used. Set sp=1 for none, or sp to a period of your own."
-            if period
-            else "The index of y tells nothing about the season, so no seasonal terms are used. "
+            "The index of y tells nothing about the season, but the values repeat every "
+            f"{support.found:g} steps, so that period is used. Set sp=1 for none, or sp to a "
+            "period of your own."
+        )
+    else:
+        warn(
+            "The index of y tells nothing about the season, so no seasonal terms are used. "
             "Set sp to the period, or to 1 if there is none."
         )
+
+
+def _warn_if_worse_than_naive(fit: AutoFit) -> None:
     # On a random walk the naive forecast is the best, and chance alone goes this far beyond it.
-    ratio, n = fit.against_naive, fit.series.sample.observed.sum()
-    if ratio is not None and ratio > 1 + max(2 / np.sqrt(n), 0.1):
+    by_chance = 2 / np.sqrt(fit.series.sample.observed.sum())
+    if fit.against_naive is not None and fit.against_naive > 1 + max(by_chance, _WORSE_THAN_NAIVE):
         warn(
-            f"On the series' own past, this fit's error was {ratio:.2f} times that of the "
-            f"{fit.naive_name} forecast. Check any sp or orders that you fixed, and backtest both."
+            f"On the series' own past, this fit's error was {fit.against_naive:.2f} times that of "
+            f"the {fit.naive_name} forecast. Check any sp or orders that you fixed, and backtest "
+            "both."
         )

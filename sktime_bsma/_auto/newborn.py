@@ -9,8 +9,9 @@ from sktime_bsma._effects.pilot import Pilot
 from sktime_bsma._effects.posterior import PANEL
 from sktime_bsma._fit.borrowing import SIGMA_DOF, lessons_of
 from sktime_bsma._fit.chains import Chains
+from sktime_bsma._fit.model_table import table_of_one
 from sktime_bsma._fit.options import Options, draw_count, generator_and_seed
-from sktime_bsma._fit.record import Average, Fit
+from sktime_bsma._fit.record import Fit, effects_of_draws
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import choose_terms
 from sktime_bsma._inputs.bounds import Bounds
@@ -49,15 +50,12 @@ def fit_newborn(
     draws = Draws(orders, transform, np.empty(0), arma, np.zeros((1, n)), sigma2)
     draws = draws.with_terms(np.arange(n), coefficients)
 
-    chains = Chains(draws, _CHAINS, np.empty(0, dtype=int), terms)
     return Fit(
         series=series,
-        terms=terms,
-        shocks=None,
-        chains=chains,
+        effects=effects_of_draws(draws, terms, probabilities=sources),
+        chains=Chains(draws, _CHAINS, np.empty(0, dtype=int)),
         seasons=seasons,
         seed=seed,
-        average=Average.of_one(draws),
         point=options.point,
-        source_probabilities=sources,
+        table=table_of_one(draws),
     )

@@ -1,58 +1,90 @@
-"""Automatic fits that have one model, sampled exactly, since the bank has none that would do."""
+"""Where the automatic forecaster samples one model exactly, as a fixed-order forecaster would.
+
+It does so for `summary`, and for a fit with more differences than any model of the bank has.
+"""
 
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from sktime_bsma._arima.chain_plan import ChainPlan
 from sktime_bsma._arima.orders import Orders
-from sktime_bsma._arima.transform import Transform
+from sktime_bsma._arima.priors import Prior
+from sktime_bsma._arima.sampler.sampler import DEFAULT_WARMUP
+from sktime_bsma._auto.as_arima import can_filter
 from sktime_bsma._auto.support import Support
-from sktime_bsma._effects.term_set import TermSet
-from sktime_bsma._fit.chains import ChainRecipe
+from sktime_bsma._effects.record import Effects
+from sktime_bsma._effects.regressors import Beyond
+from sktime_bsma._fit.model_table import table_of_one
+from sktime_bsma._fit.one_model import Model, sample_exactly
 from sktime_bsma._fit.options import Options, generator_and_seed
-from sktime_bsma._fit.record import Average, Fit
+from sktime_bsma._fit.record import Fit
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import choose_terms
 from sktime_bsma._warnings import warn
 
-_DRIFT_SD = 10.0  # in error sds, and so next to flat
+_N_CHAINS = 4
+_SHORTEST_CHAIN = 4  # that R-hat needs
 
 
-def recipe(
-    terms: tuple[ModelSeries, TermSet, bool],
-    orders: Orders,
-    transform: Transform,
-    with_intercept: bool,
-    n_draws: int,
-    seed: int,
-) -> ChainRecipe:
-    """Note down a model, with the series, the terms and the option `outliers` to sample it with."""
-    drift_sd = _DRIFT_SD * max(orders.n_start, 1) if with_intercept and orders.n_start else None
-    sample, zeros = terms[0].sample.trimmed(), np.zeros(orders.n_coefficients)
-    return ChainRecipe(*sample, orders, transform, drift_sd, zeros, 1 + zeros, n_draws, seed, terms)
+def sampled_fit(series: ModelSeries, model: Model, n_draws: int, seed: int) -> Fit:
+    """Sample a model at the default settings."""
+    length = max(-(-n_draws // _N_CHAINS), _SHORTEST_CHAIN)
+    plan = ChainPlan(_N_CHAINS, length, DEFAULT_WARMUP, thin=1)
+    _, chains, effects = sample_exactly(series, model, plan, np.random.default_rng(seed))
+    seasons = model.orders.periods[1:]
+    return Fit(series=series, effects=effects, chains=chains, seasons=seasons, seed=seed)
+
+
+def top_model(
+    row: pd.Series, periods: tuple[int, ...], series: ModelSeries, effects: Effects
+) -> Model:
+    """Spell out a row of `models_`, less any factor that the series cannot determine."""
+    sample = series.sample.trimmed()
+    by_period = {1: [int(row[name]) for name in "pdq"]}
+    seasonal = (np.atleast_1d(row[name]).tolist() for name in "PDQ")
+    for period, *at_period in zip(periods, *seasonal, strict=False):
+        if not any(at_period) or can_filter([*by_period, period], sample.observed):
+            by_period[period] = at_period
+    ar, differences, ma = zip(*by_period.values(), strict=True)
+    orders = Orders(tuple(by_period), ar, differences, ma)
+    if orders.min_length(1 + sample.X.shape[1]) > sample.observed.sum():
+        orders = Orders((1,), (0,), (min(orders.differences[0], 1),), (0,))
+
+    powers = np.array([each.power for each in effects.transforms], dtype=float)
+    transform = effects.transforms[np.isclose(powers, row["boxcox"], equal_nan=True).argmax()]
+    beyond = {term for term in effects.terms.terms if isinstance(term.family, Beyond)}
+    return Model(
+        orders=orders,
+        transform=transform,
+        with_intercept=bool(row["with_intercept"]) or orders.n_start == 0,
+        terms=effects.terms.without(beyond | effects.terms.carried_by(orders.seasons_in_use)),
+        seeks_shocks=effects.shocks is not None or effects.shifts is not None,
+        prior=Prior(),
+    )
 
 
 def fit_one_model(support: Support, options: Options) -> Fit:
     """Fit the MA factors that go with more differences than any model of the bank has."""
-    limits, seed = support.limits, generator_and_seed(options)[1]
-    series, transform = replace(support.series, intermittent=False), support.transforms[0]
+    limits = support.limits
+    series = replace(support.series, intermittent=False)
     differences = (limits.d or 0, *(each.D or 0 for each in limits.seasons))
     most = (min(limits.max_q, limits.max_order), *(each.max_Q for each in limits.seasons))
     ma = tuple(min(max(count, 1), cap) for count, cap in zip(differences, most, strict=True))
     orders = Orders((1, *support.periods), (0,) * len(ma), differences, ma)
     terms = choose_terms(series, options, orders.seasons_in_use)
-    own = recipe((series, terms, options.outliers), orders, transform, False, options.n_draws, seed)
+    model = Model(orders, support.transforms[0], False, terms, options.outliers, Prior())
     warn(
         "No model of the bank has d above 2 or D above 1, so one moving-average model is fitted "
         "in its place, under one transform. BayesianSARMAForecaster lets you set its orders."
     )
-    return Fit(
-        series=series,
-        terms=own.sampled.calendar,
-        shocks=own.adjustment.shocks if own.adjustment else None,
-        chains=own.sampled,
-        seasons=support.seasons,
-        seed=seed,
-        average=Average.of_one(own.sampled.draws),
+    fit = sampled_fit(series, model, options.n_draws, generator_and_seed(options)[1])
+    gaps = tuple(each for each in support.episodes if each.is_gap)
+    return replace(
+        fit,
+        effects=replace(fit.effects, episodes=gaps),
+        seasons=support.plan.shown,
         point=options.point,
+        table=table_of_one(fit.chains.draws),
     )

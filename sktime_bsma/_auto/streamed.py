@@ -131,17 +131,18 @@ class StreamedSolver:
         losses = np.zeros((len(responses.z), len(self.tables), _N_LEADS // 2, 3, n_arimas))
         sigmas, typical = np.ones(losses.shape[:2] + losses.shape[4:]), np.nanmean(y, keepdims=True)
         no_sums = np.empty(0), np.zeros(n_arimas // WIDTH, np.int64), np.empty((0, 0, 0))
-        for row, (z, terms, _, transform) in enumerate(zip(*responses, strict=True)):
+        for row, (z, terms, shocks, transform) in enumerate(zip(*responses, strict=True)):
             if (scale := _scale_of(transform, responses.transforms)) is None:
                 losses[row] = np.inf
                 continue
             inverse, unit, origin = scale
-            truth = (z + terms[:n])[targets]
+            known = (terms + shocks)[targets]
+            truth = z[targets] + known
             step, power, _ = inverse
             truth = truth * step if power == 1 else transform.inverse(truth) - origin
             truth = truth / unit
             for tables, own in zip(self.tables, losses[row], strict=True):
-                left, seasonal = self._deseasonalized(z, tables, pairs, terms[targets])
+                left, seasonal = self._deseasonalized(z, tables, pairs, known)
                 scoring = kernels.Scoring(inverse, truth, groups, recency, own)
                 filters = _filters(self, furthest, _echoes(tables))
                 kernels.stream(left, seasonal, pairs, filters, scoring, *no_sums, self._room())

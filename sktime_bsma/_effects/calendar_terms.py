@@ -1,7 +1,7 @@
 """The terms that `calendar_effects` and `holidays` ask for, at the step of a series."""
 
 from collections.abc import Collection, Hashable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -24,7 +24,6 @@ _NEEDS |= dict.fromkeys(("trading_day", "easter"), "monthly or quarterly data")
 _MOST_HARMONICS = {"hour": 12, "day": 24, "week": 6, "month": 3, "year": 26, "cycle": 26}
 _LEAST_SEEN = 0.2  # the share of a cycle below which it is as good as a trend
 _YOUNG = 3  # cycles
-_LEAST_REPEATS = 1.5  # in fewer cycles, a restless spell cannot be told from a restless season
 _NESTED = ("hour", "day", "week")  # each divides the next
 
 
@@ -111,19 +110,6 @@ def calendar_terms(
     return TermSet(tuple(terms), (*term_set.sources, "holidays"))
 
 
-def profile_terms(extent: Extent, seasons: tuple[int, ...]) -> TermSet:
-    """List the cycles that the size of errors, or the rate of demand, may follow."""
-    families: list[Family] = []
-    for family, chance in _allowed(extent) if extent.spans else ():
-        if chance > DOUBTFUL and extent.cycles(str(family.source)) > _LEAST_REPEATS:
-            if isinstance(family, Modulation):
-                families.append(replace(family, short=_smoother(family.short, 3)))
-            elif isinstance(family, Cycle):
-                families.append(_smoother(family, 4 if family.source == "year" else 12))
-    families += [StepCycle(p, min(p // 2, 12)) for p in seasons if p > 1 and not extent.cycle_of(p)]
-    return TermSet(tuple(map(Term, families)))
-
-
 def cycle_steps(terms: TermSet, extent: Extent) -> dict[Hashable, float]:
     """Return the length of each source that is a cycle, in steps of the model."""
     return {
@@ -142,10 +128,6 @@ def young_cycles(terms: TermSet, extent: Extent) -> dict[Term, float]:
     lengths = cycle_steps(terms, extent)
     steps = {term: lengths.get(term.family.source, 0) for term in terms.cycles}
     return {term: own for term, own in steps.items() if extent.n_steps < _YOUNG * own}
-
-
-def _smoother(cycle: Cycle, most: int) -> Cycle:
-    return replace(cycle, n_harmonics=min(cycle.n_harmonics, most))
 
 
 def _allowed(extent: Extent) -> Iterator[tuple[Family, float]]:

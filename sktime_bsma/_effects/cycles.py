@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sktime_bsma._effects.family import FamilyPrior, in_days, wave_names, waves
-from sktime_bsma._inputs.calendar.days import DAY, YEAR_DAYS, weekdays_of
+from sktime_bsma._inputs.calendar.days import DAY, MONTH, YEAR_DAYS, weekdays_of
 from sktime_bsma._inputs.calendar.spans import Spans
 
 CYCLE_DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": YEAR_DAYS / 12, "year": YEAR_DAYS}
@@ -65,7 +65,7 @@ class Cycle:
         phases = middle / CYCLE_DAYS[self.source]
         if self.source == "month":
             months = spans[0].astype("datetime64[M]")
-            first, following = ((each - _EPOCH) / DAY for each in (months, months + 1))
+            first, following = ((each - _EPOCH) / DAY for each in (months, months + MONTH))
             phases = (middle - first) / (following - first)
         return waves(phases, self.n_harmonics)
 
@@ -160,7 +160,7 @@ class DaysOfMonth:
         for offset in range((end - first).max(initial=0)):
             days = (first + offset).astype("datetime64[D]")
             months = days.astype("datetime64[M]")
-            since, until = (days - months) // DAY + 1, (days - (months + 1)) // DAY
+            since, until = (days - months) // DAY + 1, (days - (months + MONTH)) // DAY
             numbers = np.where(since <= -until, since, until)
             table += (numbers[:, None] == self._days) & (first + offset < end)[:, None]
         return table / (end - first)[:, None] - 1 / CYCLE_DAYS["month"]

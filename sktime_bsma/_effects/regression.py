@@ -66,3 +66,6 @@ class Regression(NamedTuple):
         columns = TermSet(self.terms).columns_of(kept)
         posterior = self.posterior.restricted(tuple(kept), columns) if kept else None
         return Regression(posterior, self.columns.compress(columns, axis=1))
+
+
+NO_REGRESSION = Regression(None, np.empty((0, 0)))

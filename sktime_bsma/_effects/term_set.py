@@ -74,11 +74,6 @@ class TermSet:
         """The terms that are made from X."""
         return {term for term in self.terms if isinstance(term.family.source, tuple)}
 
-    @property
-    def groups(self) -> np.ndarray:
-        """The group of each effect, of those that share an sd."""
-        return joint_prior(self.families)[0].groups if self.terms else np.empty(0, int)
-
     def columns(self, inputs: Inputs) -> np.ndarray:
         """Return a row per step."""
         read = inputs._asdict() | {"all": inputs}

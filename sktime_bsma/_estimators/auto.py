@@ -64,7 +64,8 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     progress : bool, default=False
         Show a progress bar while fitting.
     outliers : bool, default=True
-        Model spikes, level shifts and transients, or on a long series clip large errors.
+        Screen the series for bad values, outages, stuck spells and shifts of the level, and model
+        the lesser shocks.
     calendar_effects : "auto", list of str or None, default="auto"
         Any of the cycles "hour", "day", "week", "month" and "year", and "trading_day" and "easter".
         A list forces those in; "auto" weighs by evidence all that the step of the index allows.
@@ -93,8 +94,7 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     ----------
     models_ : pandas.DataFrame
         The weights summed by orders and transform, best first: p, d, q, P, D, Q, with_intercept,
-        boxcox (NaN for no transform) and probability. Small counts add the column
-        negative_binomial, which is true only in a fit saved before 0.4.0.
+        boxcox (NaN for no transform) and probability.
     outliers_ : pandas.DataFrame
         The likely shocks.
     failures_ : dict
@@ -153,10 +153,12 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         self._store(locals())
         super().__init__()
 
+    def _options(self) -> Options:
+        return replace(Options.of(self), panel_prior=self._pretraining or self.panel_prior)
+
     def _fit_series(self, history: History, options: Options, progress: Progress) -> BaseFit:
         if _checks.flag("pool", self.pool):
             warn("pool=True has an effect only on a panel, and y is one series.")
-        options = replace(options, panel_prior=self._pretraining or self.panel_prior)
         return fit_automatic(with_known_categories(history, options), options, progress)
 
     def _templates(self, layout: Panel, y: Table, X: Table | None) -> list[Any]:
@@ -243,7 +245,7 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
         Explanation
             A few sentences and a table of probabilities. `summary` shows the best model alone.
         """
-        return explanation(self._record())
+        return explanation(self._record(), self.outliers)
 
     def _notebook_html(self) -> str:
         return self.explain()._repr_html_()

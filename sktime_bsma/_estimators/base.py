@@ -8,7 +8,6 @@ import pandas as pd
 
 from sktime_bsma import _checks
 from sktime_bsma._arima.seasons import as_argument
-from sktime_bsma._auto.updating import carried_on
 from sktime_bsma._estimators.reading import ReadableForecaster
 from sktime_bsma._estimators.sktime_adapter import KeepsHolidays
 from sktime_bsma._fit.forecast import Forecast
@@ -19,6 +18,7 @@ from sktime_bsma._inputs.history import History
 from sktime_bsma._progress import Progress
 from sktime_bsma._reports.posterior import posterior_of
 from sktime_bsma._threads import one_blas_thread
+from sktime_bsma._updating import carried_on
 
 
 class BaseBayesianForecaster(KeepsHolidays, ReadableForecaster):
@@ -50,12 +50,20 @@ class BaseBayesianForecaster(KeepsHolidays, ReadableForecaster):
         self._warn_if_moved_back([old], [history])
         if refit:
             return self._refit(history)
-        return self._keep(carried_on(self._fitted, history))
+        return self._keep(carried_on(self._fitted, history, self._options()))
 
     @one_blas_thread
     def _refit(self, history: History) -> Self:
         with Progress(_checks.flag("progress", self.progress)) as progress:
-            return self._keep(self._fit_series(history, Options.of(self), progress))
+            return self._keep(self._fit_series(history, self._options(), progress))
+
+    def _fit_again(self) -> None:
+        cutoff = self._cutoff  # an update has moved it on already
+        self._refit(self._fitted.history)
+        self._cutoff = cutoff
+
+    def _options(self) -> Options:
+        return Options.of(self)
 
     def _keep(self, fit: BaseFit) -> Self:
         self.sp_ = as_argument(fit.seasons, if_none=1)

@@ -128,7 +128,7 @@ class BaseFixedOrderForecaster(BaseBayesianForecaster):
             return self.forecasters_.map(
                 lambda each: each._as_fitted(argument) if each.is_fitted else None
             )
-        return getattr(Specification.of(self._fixed_fit().chains.sampled), argument)
+        return getattr(Specification.of(self._fixed_fit().chains), argument)
 
     @property
     def d_(self) -> Any:
@@ -165,7 +165,7 @@ class BaseFixedOrderForecaster(BaseBayesianForecaster):
         params = super().get_fitted_params(deep=deep)
         if self._has_many_series:
             return params
-        return params | Specification.of(self._fixed_fit().chains.sampled)._asdict()
+        return params | Specification.of(self._fixed_fit().chains)._asdict()
 
     def explain(self) -> Explanation:
         """Tell the model, what was chosen and how surely, and if the residuals look like noise.

@@ -6,6 +6,11 @@ A field that a record gains needs no migration if its default is the old behavio
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from sktime_bsma._arima.draws import Draws
+from sktime_bsma._arima.orders import Orders
+
 Attributes = dict[str, Any]
 
 _RENAMED_IN_3 = {
@@ -15,7 +20,15 @@ _RENAMED_IN_3 = {
     "calendar terms": "term set",
     "year": "cycle",
     "model fit": "chains",
-    "model recipe": "chain recipe",
+}
+# By record, the fields that only automatic fits made use of.
+_DROPPED_IN_5 = {
+    "fit": ("average", "profile_terms"),
+    "chains": ("calendar",),
+    "draws": ("with_shocks", "log_spread"),
+    "model series": ("fill_period", "strays"),
+    "shocks": ("profile",),
+    "timeline": ("counts_alone",),
 }
 
 
@@ -30,14 +43,12 @@ def _from_version_1(attributes: Attributes) -> Attributes:
         added |= {"bounds": None, "on_error": "raise"}
     if "_history" in attributes:
         added["_setting"] = _record("setting")
-    if "_models" in attributes:
-        added["_calendar_probabilities"] = {}
     return attributes | added
 
 
 def _from_version_2(attributes: Attributes) -> Attributes:
     """Gather the pieces of a fit into one record."""
-    new = {name: _renewed(value) for name, value in attributes.items()}
+    new = {name: _rewritten(value, _record_in_version_3) for name, value in attributes.items()}
     if "method" not in new:  # a forecaster, not the selector
         new |= {"regressor_effects": "linear", "point": None}
     if "tempering" in new:
@@ -47,24 +58,17 @@ def _from_version_2(attributes: Attributes) -> Attributes:
     setting = new.pop("_setting")["fields"]
     if "method" in new:
         return new | {"_shocks": setting.get("shocks")}
-    average = None
-    if "_models" in new:
-        average = _record(
-            "average",
-            models=new.pop("_models"),
-            table=new["models_"],
-            counts=setting.get("counts"),
-        )
+    for name in ("_models", "_best"):  # of an automatic fit, which version 5 makes again
+        new.pop(name, None)
     sp = new["sp_"]
     new["_fitted"] = _record(
         "fit",
         series=_series(setting, new.pop("_history")),
         terms=setting.get("terms", _record("term set")),
         shocks=setting.get("shocks"),
-        chains=new.pop("_best" if average else "_model_fit"),
+        chains=new.pop("_model_fit", None),
         seasons=sp if isinstance(sp, tuple) else (sp,) * (sp > 1),
         seed=new.pop("_seed"),
-        average=average,
         source_probabilities=new.pop("_calendar_probabilities", {}),
     )
     return new
@@ -81,13 +85,17 @@ def _term(family: dict[str, Any], optional: tuple[str, ...]) -> dict[str, Any]:
     return _record("term", family=family, chance=chance if source in optional else 1.0)
 
 
-def _renewed(value: Any) -> Any:
-    """Give the records inside a value of version 2 their new names and fields."""
+def _rewritten(value: Any, rewrite: Callable[[str, Attributes], Any]) -> Any:
+    """Pass the name and the fields of every record inside a value to `rewrite`, innermost first."""
     if type(value) is tuple:
-        return tuple(map(_renewed, value))
+        return tuple(_rewritten(each, rewrite) for each in value)
     if not (type(value) is dict and "__record__" in value):
         return value
-    name, fields = value["__record__"], {k: _renewed(v) for k, v in value["fields"].items()}
+    fields = {name: _rewritten(field, rewrite) for name, field in value["fields"].items()}
+    return rewrite(value["__record__"], fields)
+
+
+def _record_in_version_3(name: str, fields: Attributes) -> Any:
     if name == "calendar":
         fields["bins"] = fields.pop("slots", None)
     elif name == "shocks":
@@ -99,39 +107,11 @@ def _renewed(value: Any) -> Any:
         fields = {"terms": terms, "sources": fields["sources"]}
     elif name == "history":
         fields = {"sources": fields["columns"], "levels": (), "length": len(fields["y"])} | fields
-    elif name == "model recipe" and fields.get("terms"):
-        setting, history, length, outliers = fields["terms"]
-        history["fields"]["length"] = length
-        fields["terms"] = _series(setting["fields"], history), setting["fields"]["terms"], outliers
     return _record(_RENAMED_IN_3.get(name) or name, **fields)
 
 
-def _set_apart(value: Any) -> Any:
-    """Turn what only an old fit has, inside a value of version 3, into the records of `_legacy`."""
-    if type(value) is tuple:
-        return tuple(map(_set_apart, value))
-    if not (type(value) is dict and "__record__" in value):
-        return value
-    name, fields = value["__record__"], {k: _set_apart(v) for k, v in value["fields"].items()}
-    if name == "timeline":  # so that its cycles keep their phase
-        fields["counts_alone"] = True
-    elif name == "model series" and (period := fields.pop("fill_period", 0)):
-        if not fields["intermittent"]:
-            name, fields["fill_period"] = "filled series", period
-    elif name == "fit" and fields.get("average"):
-        average, moved = (
-            fields["average"]["fields"],
-            ("calibration", "counts", "count_profile", "occurrence"),
-        )
-        name, fields = "old fit", fields | {each: average.pop(each, None) for each in moved}
-    elif name == "fit":
-        fields.pop("profile_terms", None)
-    return _record(name, **fields)
-
-
 def _from_version_3(attributes: Attributes) -> Attributes:
-    """Also tell a pretrained prior from a pooled one. The adjuster gathers its own panel."""
-    attributes = {name: _set_apart(value) for name, value in attributes.items()}
+    """Tell a pretrained prior from a pooled one. The adjuster gathers its own panel."""
     is_pooled = attributes.get("pool") and "forecasters_" in attributes
     if "panel_prior_" in attributes and not is_pooled and attributes["panel_prior"] is None:
         return attributes | {"_pretraining": attributes["panel_prior_"]}
@@ -139,6 +119,13 @@ def _from_version_3(attributes: Attributes) -> Attributes:
 
 
 def _from_version_4(attributes: Attributes) -> Attributes:
+    """Gather the effects of a fit into one record, and keep of an automatic fit only its data."""
+    attributes = _without_automatic_fits(attributes)
+    attributes = {name: _rewritten(each, _record_in_version_5) for name, each in attributes.items()}
+    if "_shocks" in attributes:  # the selector
+        shocks = attributes.pop("_shocks")
+        transform = shocks["fields"]["transforms"][0] if shocks else _record("transform")
+        attributes["_effects"] = _effects(transform, np.empty(0), _record("term set"), shocks, {})
     if "max_lag" in attributes:
         attributes = _vector_in_version_5(attributes)
     if "forecaster" in attributes:  # the adjuster, which took every y for regressors
@@ -146,6 +133,55 @@ def _from_version_4(attributes: Attributes) -> Attributes:
     if "forecasters_" in attributes:
         attributes = _panel_in_version_5(attributes)
     return attributes
+
+
+def _without_automatic_fits(attributes: Attributes) -> Attributes:
+    """Mark a forecaster that is, or holds, an automatic fit, so that its first use fits again."""
+    is_automatic = "tempering" in attributes
+    is_fitted = "_fitted" in attributes or "forecasters_" in attributes
+    if not (is_fitted and (is_automatic or "max_lag" in attributes)):
+        return attributes
+    new = {name: each for name, each in attributes.items() if name not in ("models_", "sp_")}
+    if is_automatic and "_fitted" in new:
+        history = new["_fitted"]["fields"]["series"]["fields"]["history"]
+        new["_fitted"] = _record("outdated fit", history=history)
+    return (new if is_automatic else attributes) | {"_is_outdated": True}
+
+
+def _record_in_version_5(name: str, fields: Attributes) -> Any:
+    fields = {key: each for key, each in fields.items() if key not in _DROPPED_IN_5.get(name, ())}
+    if name == "fit":
+        draws = fields["chains"]["fields"]["draws"]["fields"]
+        fields["effects"] = _effects(
+            draws["transform"],
+            _mean_slopes(draws),
+            fields.pop("terms"),
+            fields.pop("shocks"),
+            fields.pop("source_probabilities"),
+        )
+    return _record(name, **fields)
+
+
+def _mean_slopes(draws: Attributes) -> np.ndarray:
+    """Average over the stationary draws, which are those that forecast."""
+    fields: Attributes = draws | {"orders": Orders(**draws["orders"]["fields"])}
+    is_stationary = Draws(**fields).stable(ar=True)
+    return draws["regression"][1:, is_stationary].mean(axis=1)
+
+
+def _effects(transform: Any, means: np.ndarray, terms: Any, shocks: Any, probabilities: Any) -> Any:
+    everything = _record(
+        "choice", columns=np.ones(len(means), bool), takes_shocks=True, owed_squares=np.zeros(1)
+    )
+    return _record(
+        "effects",
+        transforms=(transform,),
+        terms=terms,
+        means=means[:, None],
+        choices=(everything,),
+        probabilities=probabilities,
+        shocks=shocks,
+    )
 
 
 def _vector_in_version_5(attributes: Attributes) -> Attributes:

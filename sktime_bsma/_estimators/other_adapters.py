@@ -84,13 +84,14 @@ def _gathered(adjusters: pd.DataFrame) -> Any:
     """Make one forecaster of a panel from those of the adjusters of its series."""
     layout = Panel(*(None if list(each) == ["transformers"] else each for each in adjusters.axes))
     members = [each.forecaster_ for each in adjusters.to_numpy().ravel()]
-    series = [each._record().history.values.to_frame(each._name or 0) for each in members]
+    series = [each._fitted.history.values.to_frame(each._name or 0) for each in members]
     y, whole = layout.like_y(series, own_level=True).sort_index(), members[0].clone()
     whole._check_X_y(y=y)  # which notes its type
     whole._set_cutoff_from_y(y)
     order = list(range(len(members)))
     whole._keep_members(Members(layout, whole._dispatcher(layout), members, order))
     whole._is_vectorized, whole._state = True, "fitted"
+    whole._is_outdated = members[0]._is_outdated
     return whole
 
 

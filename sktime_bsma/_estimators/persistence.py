@@ -18,15 +18,16 @@ from sktime_bsma._arima.priors import InverseGammaPrior, NormalPrior, Prior
 from sktime_bsma._arima.transform import Transform
 from sktime_bsma._auto.average import BankAverage
 from sktime_bsma._auto.bank import Arimas
-from sktime_bsma._auto.effects import Effects
 from sktime_bsma._auto.exact import ExactSolver
 from sktime_bsma._auto.occurrence import OccurrenceModel
-from sktime_bsma._auto.record import AutoFit, Part
+from sktime_bsma._auto.record import AutoFit
+from sktime_bsma._auto.seasons import Season, SeasonPlan
 from sktime_bsma._auto.spread import Spread
 from sktime_bsma._auto.streamed import StreamedSolver
 from sktime_bsma._effects.calendar_effects import Easter, TradingDay
 from sktime_bsma._effects.cycles import Cycle, DatesOfYear, DaysOfMonth, Modulation, StepCycle
 from sktime_bsma._effects.holidays.terms import Holidays
+from sktime_bsma._effects.record import Choice, Effects, Shifts
 from sktime_bsma._effects.regressors import (
     Bend,
     Beyond,
@@ -36,11 +37,13 @@ from sktime_bsma._effects.regressors import (
     Numeric,
     Slope,
 )
+from sktime_bsma._effects.screen.record import Episode
 from sktime_bsma._effects.shocks.record import Events, Shocks
 from sktime_bsma._effects.term_set import Term, TermSet
 from sktime_bsma._estimators.migrations import MIGRATIONS
-from sktime_bsma._fit.chains import ChainRecipe, Chains
-from sktime_bsma._fit.record import Average, Fit
+from sktime_bsma._estimators.outdated import OutdatedFit
+from sktime_bsma._fit.chains import Chains
+from sktime_bsma._fit.record import Fit
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._inputs.bounds import Bounds
 from sktime_bsma._inputs.calendar.bins import EvenBins, FiscalBins, MonthBins
@@ -48,11 +51,6 @@ from sktime_bsma._inputs.calendar.calendar import Calendar
 from sktime_bsma._inputs.calendar.holiday_lists import HolidayList
 from sktime_bsma._inputs.calendar.timeline import Timeline
 from sktime_bsma._inputs.history import History
-from sktime_bsma._legacy.calibration import Calibration
-from sktime_bsma._legacy.counts import CountDraws
-from sktime_bsma._legacy.demand import Occurrence, RateProfile
-from sktime_bsma._legacy.fit import OldFit
-from sktime_bsma._legacy.gaps import FilledSeries
 from sktime_bsma._panel.clones import snapshot
 from sktime_bsma._panel_prior import PanelPrior
 from sktime_bsma._vector.draw import Draw
@@ -64,14 +62,16 @@ FORMAT_VERSION = 5
 _RECORDS: dict[str, type] = {
     "arimas": Arimas,
     "automatic fit": AutoFit,
-    "automatic part": Part,
-    "average": Average,
+    "choice": Choice,
+    "episode": Episode,
+    "outdated fit": OutdatedFit,
+    "season": Season,
+    "season plan": SeasonPlan,
+    "shifts": Shifts,
     "bank average": BankAverage,
     "effects": Effects,
     "exact solver": ExactSolver,
-    "filled series": FilledSeries,
     "occurrence model": OccurrenceModel,
-    "old fit": OldFit,
     "spread": Spread,
     "streamed solver": StreamedSolver,
     "bend": Bend,
@@ -83,10 +83,7 @@ _RECORDS: dict[str, type] = {
     "slope": Slope,
     "bounds": Bounds,
     "calendar": Calendar,
-    "calibration": Calibration,
-    "chain recipe": ChainRecipe,
     "chains": Chains,
-    "count draws": CountDraws,
     "draws": Draws,
     "easter": Easter,
     "even bins": EvenBins,
@@ -100,8 +97,6 @@ _RECORDS: dict[str, type] = {
     "model series": ModelSeries,
     "month bins": MonthBins,
     "normal prior": NormalPrior,
-    "occurrence": Occurrence,
-    "rate profile": RateProfile,
     "orders": Orders,
     "panel prior": PanelPrior,
     "prior": Prior,

@@ -132,8 +132,8 @@ class ReadableForecaster(ForecasterShell):
         self.check_is_fitted()
         if self._has_many_series:
             return self._members().stacked("outliers_")
-        fit = self._record().described
-        return outlier_table(fit.series, fit.shocks)
+        fit = self._record()
+        return outlier_table(fit.series, fit.effects)
 
     @property
     def regressors_(self) -> pd.DataFrame:
@@ -186,6 +186,8 @@ class ReadableForecaster(ForecasterShell):
     if not TYPE_CHECKING:  # which would then let any misspelt attribute pass
 
         def __getattr__(self, name: str) -> Any:
+            if name in ("models_", "sp_") and self._is_outdated:
+                self._renew()
             # Not a property: sktime's reset would take a single fit's models_ for the class's.
             is_panel = name == "models_" and "forecasters_" in vars(self) and self._has_many_series
             if is_panel and hasattr(self._members().representative, name):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sktime_bsma import _checks
 from sktime_bsma._arima.priors import Prior
-from sktime_bsma._effects.shocks.record import Shocks
+from sktime_bsma._effects.record import Effects
 from sktime_bsma._estimators.other_adapters import SelectorAdapter
 from sktime_bsma._estimators.persistence import restored_on_failure
 from sktime_bsma._fit.options import Options, PerSeason
@@ -83,7 +83,7 @@ class BayesianOrderSelector(SelectorAdapter):
     (1, 1, 1, 1)
     """
 
-    _shocks: Shocks | None
+    _effects: Effects
     p_: int
     d_: int
     q_: int
@@ -166,7 +166,7 @@ class BayesianOrderSelector(SelectorAdapter):
         for name, value in found.best.items():
             setattr(self, f"{name}_", value)
         self.probabilities_ = found.probabilities
-        self._history, self._shocks = history, found.shocks
+        self._history, self._effects = history, found.effects
         return self
 
     @property
@@ -200,7 +200,7 @@ class BayesianOrderSelector(SelectorAdapter):
     def outliers_(self) -> pd.DataFrame:
         """The likely shocks, as a forecaster lists them."""
         self.check_is_fitted()
-        return outlier_table(ModelSeries(self._history), self._shocks)
+        return outlier_table(ModelSeries(self._history), self._effects)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

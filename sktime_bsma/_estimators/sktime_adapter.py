@@ -15,6 +15,7 @@ from sktime.datatypes import VectorizedDF, convert_to
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from sktime_bsma import _checks
+from sktime_bsma._estimators.outdated import REFITTED
 from sktime_bsma._estimators.persistence import VersionedState
 from sktime_bsma._estimators.rolling import counts_time, rolled, sktime_can_roll
 from sktime_bsma._fit.horizon import Horizon, checked_size
@@ -39,7 +40,7 @@ from sktime_bsma._panel.layout import (
     without_unused_keys,
 )
 from sktime_bsma._panel.members import Members
-from sktime_bsma._warnings import warn
+from sktime_bsma._warnings import held_back, warn
 
 _SKTIME_VERSION = tuple(map(int, sktime.__version__.split(".")[:2]))
 
@@ -90,6 +91,7 @@ class ForecasterAdapter(VersionedState, BaseForecaster):
     progress: bool
     _fitted: Any
     _pretraining: Any = None
+    _is_outdated = False  # it is, or holds, an automatic fit of an earlier release
 
     # What a forecaster supplies, besides sktime's `_fit`
 
@@ -107,6 +109,10 @@ class ForecasterAdapter(VersionedState, BaseForecaster):
 
     def _parameters(self) -> dict[str, Any]:
         """Return the fitted parameters that are not plain attributes."""
+        raise NotImplementedError
+
+    def _fit_again(self) -> None:
+        """Replace the automatic fits that an earlier release left in `_fitted`."""
         raise NotImplementedError
 
     def _template(self) -> Any:
@@ -141,7 +147,21 @@ class ForecasterAdapter(VersionedState, BaseForecaster):
                 "This forecaster was fitted to several series. Each has its own forecaster, with "
                 "its own posterior, in the table forecasters_."
             )
+        self._renew()
         return self._fitted.until(self._cutoff)
+
+    def _renew(self) -> None:
+        """Bring a forecaster that an earlier release saved up to date, with one warning."""
+        if not self._is_outdated:
+            return
+        with held_back():  # whatever else a fit warns of, it said when it was made
+            if self._is_vectorized:
+                for clone in self.forecasters_.to_numpy().ravel():
+                    clone._renew()
+            else:
+                self._fit_again()
+        self._is_outdated = False
+        warn(REFITTED)
 
     def _history(self) -> History:
         """Return the history of the one series, or of one that stands for the panel."""
@@ -152,6 +172,7 @@ class ForecasterAdapter(VersionedState, BaseForecaster):
         return self._members().columns if self._is_vectorized else pd.Index(self._get_varnames())
 
     def _members(self) -> Members:
+        self._renew()
         layout = Panel(*self._panel_layout)
         return Members(
             layout=layout,
@@ -198,6 +219,7 @@ class ForecasterAdapter(VersionedState, BaseForecaster):
     # One series, or one table of related series
 
     def _update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
+        self._renew()
         if not (isinstance(y, pd.Series) and self._is_univariate):
             table = unpacked(y)[0]
             assert table is not None

@@ -171,6 +171,10 @@ class BayesianVectorSARMAForecaster(ForecasterShell):
     def _forecast_at(self, horizon: Horizon, X: Any) -> VectorForecast:
         return VectorForecast.at(self._record(), horizon)
 
+    def _fit_again(self) -> None:
+        for automatic in self._fitted.automatic:
+            automatic._renew()
+
     def _columns_of_y(self) -> pd.Index:
         return super()._columns_of_y() if self._has_many_series else self._fitted.columns
 

@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from sktime_bsma._arima.design import VARIANCE_FLOOR
 from sktime_bsma._arima.transform import Transform
 from sktime_bsma._effects.calendar_terms import Extent
 from sktime_bsma._effects.cycles import CYCLE_DAYS
-from sktime_bsma._effects.estimator import Teacher, TermEstimator
+from sktime_bsma._effects.estimation import Pilots, estimate_effects
 from sktime_bsma._effects.family import Family, Lesson
 from sktime_bsma._effects.holidays.roles import WEEKEND
 from sktime_bsma._effects.holidays.terms import Holidays
 from sktime_bsma._effects.pilot import Pilot
+from sktime_bsma._effects.problem import Teacher
 from sktime_bsma._effects.regressors import Categories, NumericFamily, Slope, effect_name
 from sktime_bsma._effects.term_set import TermSet
 from sktime_bsma._fit.options import Options, shrinks_regressors, space_and_seasons
@@ -28,6 +28,7 @@ SIGMA_DOF = 4  # the doubt about how noisy a series is beside the panel's typica
 _LEAST_VALUES = 8
 _LEAST_CYCLES = 1.5  # that a series must have seen of a cycle, to teach it
 _RECENT_YEARS = 6  # since seasons change
+_FEWEST_RECENT = 30  # steps, however many years they make
 
 
 def step_name(history: History) -> str:
@@ -142,20 +143,21 @@ def summarize(history: History, options: Options) -> Summary:
         return nothing
     extent = series.extent
     terms = choose_terms(series, options, series.timeline.periods(seasons), averaged=True)
-    problem = term_problem(series, terms, (), outliers=False)
+    n_recent = extent.n_steps
     if extent.spans:
-        problem = problem.latest(
-            max(round(extent.n_steps * _RECENT_YEARS / extent.cycles("year")), 30)
+        n_recent = max(
+            round(extent.n_steps * _RECENT_YEARS / extent.cycles("year")), _FEWEST_RECENT
         )
-    sample, columns = problem.sample, problem.columns
-
+    problem = term_problem(series, terms, (), np.zeros(1), seeks_shocks=False)
+    sample = problem.sample.at(slice(-n_recent, None))
+    columns = problem.columns[-n_recent:]
     transform = Transform.standardizing(sample.y, 0.0, centred=True)
-    floors = np.array([len(sample.y) * VARIANCE_FLOOR])
-    estimator = TermEstimator(problem._replace(transforms=(transform,)), floors)
-    pilot = Pilot.for_cycles((), len(sample.y))
-    pilot = estimator.fitted(pilot, None, estimator.regression(pilot, None))
-    if (posterior := estimator.regression(pilot, None).posterior) is None:
-        errors, dof = pilot.whitened(sample, sample.transformed((transform,)))
+    problem = replace(problem, sample=sample, columns=columns, transforms=(transform,))
+
+    estimate = estimate_effects(problem, Pilots(Pilot.for_cycles((), len(sample.y)), None, None))
+    if (posterior := estimate.regression.posterior) is None:
+        assert estimate.pilot is not None
+        errors, dof = estimate.pilot.whitened(sample, problem.z)
         return nothing._replace(sigma=float(np.linalg.norm(errors) / dof**0.5 * transform.unit))
 
     effects, units, chances, ranges = {}, {}, {}, []

@@ -7,7 +7,7 @@ import numpy as np
 
 from sktime_bsma import _checks
 from sktime_bsma._arima.chain_plan import ChainPlan
-from sktime_bsma._arima.design import Design, Sample
+from sktime_bsma._arima.design import Sample
 from sktime_bsma._arima.draws import Draws
 from sktime_bsma._arima.orders import Orders
 from sktime_bsma._arima.priors import (
@@ -16,14 +16,14 @@ from sktime_bsma._arima.priors import (
     STARTING_BLOCKS,
     Prior,
     check_prior,
-    matched_to_columns,
 )
 from sktime_bsma._arima.sampler import sampler as exact
 from sktime_bsma._arima.seasons import per_season
 from sktime_bsma._arima.transform import Transform
-from sktime_bsma._effects.adjustment import adjust
+from sktime_bsma._effects.screen.record import Episode, set_aside_by
 from sktime_bsma._fit.chains import Chains
 from sktime_bsma._fit.misfit import warn_of_misfit
+from sktime_bsma._fit.one_model import Model, posed, sample_exactly
 from sktime_bsma._fit.options import (
     Options,
     boxcox_power,
@@ -34,11 +34,11 @@ from sktime_bsma._fit.options import (
     power_within,
     resolve_seasons,
     shrinks_regressors,
-    warn_of_redundant,
 )
-from sktime_bsma._fit.record import Fit
+from sktime_bsma._fit.record import Fit, effects_of_draws
+from sktime_bsma._fit.screening import ended_episodes
 from sktime_bsma._fit.series import ModelSeries
-from sktime_bsma._fit.terms import choose_terms, ready_to_extrapolate, term_problem
+from sktime_bsma._fit.terms import choose_terms
 from sktime_bsma._inputs.bounds import Bounds
 from sktime_bsma._inputs.history import History
 from sktime_bsma._papers import gibbs as approximate
@@ -60,53 +60,46 @@ def fit_fixed_orders(
     is_exact, prior, plan = sampling_of(options)
     outliers, point = _checks.flag("outliers", options.outliers), point_of(options)
 
-    series = series_of(history, options, prior)
-    sample, orders = series.sample.trimmed(), given_orders(options, history, augmented)
+    orders = given_orders(options, history, augmented)
+    series, episodes = series_of(history, options, prior, orders)
     terms = choose_terms(series, options, orders.seasons_in_use)
     transform, with_intercept = transform_and_intercept(options, series, orders, is_exact)
-
-    adjustment = None
-    if outliers or terms.families:
-        problem = term_problem(series, terms, (transform,), outliers)
-        adjustment = adjust(problem, orders.seasons_in_use, orders)
-
-    removed = 0.0 if adjustment is None else adjustment.mean
-    design = Design.build(orders, sample, (transform,), with_intercept, removed=removed)
-    warn_of_redundant(series.plain_columns, design.redundant_columns)
-    prior = matched_to_columns(prior, series.plain_columns, design.redundant_columns)
+    model = Model(orders, transform, with_intercept, terms, outliers, prior)
 
     if is_exact:
-        chains = Chains.exact(design, prior, plan, rng, adjustment, progress)
+        design, chains, effects = sample_exactly(series, model, plan, rng, progress)
     else:
+        design, prior = posed(series, model)
         _refuse_gaps(series)
         draws = approximate.sample(design, prior, options.initial_fit, plan, rng, progress)
         _check_region(draws)
         chains = Chains(draws, plan.n_chains, design.terms)
-    chains.check_mixing(series.plain_columns)
+        effects = effects_of_draws(draws, terms)
+    chains.check_mixing(series.plain_columns, effects.terms)
     warn_of_misfit(design, chains.draws)
-    fit = Fit(
+    return Fit(
         series=series,
-        terms=terms,
-        shocks=None,
+        effects=replace(effects, episodes=episodes),
         chains=chains,
         seasons=orders.periods[1:],
         seed=seed,
         point=point,
     )
-    if adjustment is None:
-        return fit
-    probabilities = adjustment.probabilities
-    terms, draws = ready_to_extrapolate(adjustment, chains.draws, rng)
-    fit = replace(fit, terms=terms, shocks=adjustment.shocks, source_probabilities=probabilities)
-    return replace(fit, chains=replace(chains, draws=draws, calendar=terms))
 
 
-def series_of(history: History, options: Options, prior: Prior) -> ModelSeries:
-    """Put the history within its bounds, and say how its regressors enter."""
+def series_of(
+    history: History, options: Options, prior: Prior, orders: Orders
+) -> tuple[ModelSeries, tuple[Episode, ...]]:
+    """Screen the history, put it within its bounds, and say how its regressors enter."""
     # A prior of the user's on the slopes rules them, and "auto" then adds only the other shapes.
     as_terms = shrinks_regressors(options) and prior.beta is None
-    bounds = Bounds.of(options.bounds, history.y, may_count=False)
-    return ModelSeries(history, bounds=bounds, x_as_terms=as_terms)
+    series = ModelSeries(history, x_as_terms=as_terms)
+    episodes: tuple[Episode, ...] = ()
+    if _checks.flag("outliers", options.outliers):
+        episodes = ended_episodes(series, orders.periods[1:], options.holidays)
+        series = replace(series, set_aside=set_aside_by(episodes))
+    bounds = Bounds.of(options.bounds, series.screened.y, may_count=False)
+    return replace(series, bounds=bounds), episodes
 
 
 def sampling_of(options: Options) -> tuple[bool, Prior, ChainPlan]:

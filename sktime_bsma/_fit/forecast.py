@@ -1,7 +1,6 @@
 """A fit's distribution at the steps that a user asks for, by label."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +9,8 @@ import pandas as pd
 from sktime_bsma import _limits
 from sktime_bsma._effects.holidays.terms import Holidays
 from sktime_bsma._fit.horizon import Horizon
-from sktime_bsma._fit.record import BaseFit, Fit
-from sktime_bsma._forecast.predictive import Distribution, Predictive
+from sktime_bsma._fit.record import BaseFit
+from sktime_bsma._forecast.predictive import Distribution
 from sktime_bsma._inputs.calendar.days import years_of
 from sktime_bsma._inputs.history import History
 from sktime_bsma._warnings import warn
@@ -59,12 +58,6 @@ class Forecast(NamedTuple):
         _warn_of_far_values(history, rows[is_future], labels[is_future])
         _warn_of_unknown_holidays(fit, positions[positions >= history.length])
         return cls.at(fit, labels, positions, rows, ahead)
-
-    def described(self) -> tuple[Fit, Predictive]:
-        """Return the fit as ARIMA draws, and those at the same steps."""
-        fit = self.fit.described
-        predictive = fit.predictive(self.positions, *self.X)
-        return fit, replace(predictive, zero=self.predictive.zero)
 
     def point(self) -> pd.Series:
         """Return the point forecasts."""

@@ -24,11 +24,12 @@ def log_densities(fit: Fit) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield batches of log p(y_t | earlier values, draw), in the units of y.
 
     A batch is the numbers of its draws, and an array of shape (draws, steps up to the cutoff).
-    That is NaN at gaps, at the steps that differencing uses up, and where the transform has no
-    density. Draws that are not stationary have no exact likelihood, and are in no batch.
+    That is NaN at gaps and at values that the screen set aside, at the steps that differencing uses
+    up, and where the transform has no density. Draws that are not stationary have no exact
+    likelihood, and are in no batch.
     """
-    history = fit.history
-    draws = fit.chains.sampled.draws
+    history = fit.series.screened
+    draws = fit.chains.draws
     predictive = fit.predictive(np.arange(history.length), history.sample.X)
     z = draws.transform.forward(history.sample.y)
     log_jacobian = draws.transform.log_derivative(history.sample.y)

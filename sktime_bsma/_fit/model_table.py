@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktime_bsma._arima.draws import Draws
 from sktime_bsma._arima.seasons import as_argument
 from sktime_bsma._arima.space import Candidate
 
@@ -40,3 +41,11 @@ def model_table(candidates: list[Candidate], probabilities: np.ndarray) -> pd.Da
     orders = np.fromiter(chain.from_iterable(chain(*sides)), int).reshape(3, len(candidates), -1)
     columns = order_columns(orders, np.array(drifts) | ~orders[1].any(axis=1))
     return pd.DataFrame(columns | {"probability": probabilities})
+
+
+def table_of_one(draws: Draws) -> pd.DataFrame:
+    """Return the `models_` that give all the weight to one model without a drift."""
+    orders = draws.orders
+    table = model_table([Candidate(orders.ar, orders.differences, orders.ma)], np.ones(1))
+    table.insert(table.shape[1] - 1, "boxcox", np.array([draws.transform.power], dtype=float))
+    return table

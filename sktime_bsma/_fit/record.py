@@ -1,42 +1,24 @@
 """What a fit to one series leaves, and the distributions that follow from it."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from sktime_bsma._arima.design import Sample
 from sktime_bsma._arima.draws import Draws
-from sktime_bsma._arima.space import Candidate
+from sktime_bsma._arima.transform import Transform
+from sktime_bsma._effects.record import Choice, Effects
 from sktime_bsma._effects.regressors import source_of
-from sktime_bsma._effects.shocks.record import Shocks
 from sktime_bsma._effects.term_set import TermSet
-from sktime_bsma._fit.chains import ChainRecipe, Chains
-from sktime_bsma._fit.model_table import model_table
+from sktime_bsma._fit.chains import Chains
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import columns_at
 from sktime_bsma._forecast.marginals import Marginals
 from sktime_bsma._forecast.predictive import Distribution, Predictive
 from sktime_bsma._inputs.history import History
-
-
-@dataclass(frozen=True, eq=False)
-class Average:
-    """Several models, each with draws in proportion to its weight."""
-
-    models: tuple[Draws, ...]
-    table: pd.DataFrame  # as `models_` shows it
-    against_naive: float | None = None  # the error on its own past, over the seasonal naive one's
-
-    @classmethod
-    def of_one(cls, draws: Draws) -> "Average":
-        """Give all the weight to one model without a drift."""
-        orders = draws.orders
-        table = model_table([Candidate(orders.ar, orders.differences, orders.ma)], np.ones(1))
-        table.insert(table.shape[1] - 1, "boxcox", np.array([draws.transform.power], dtype=float))
-        return cls((draws,), table)
 
 
 class Placed(NamedTuple):
@@ -48,25 +30,22 @@ class Placed(NamedTuple):
     stopped: np.ndarray  # the probability that the series is closed there, or has stopped
 
 
+class ArimaDraws(NamedTuple):
+    """Equally likely draws of one ARIMA model, and the effects that they take out."""
+
+    draws: Draws
+    choice: Choice
+
+
 class BaseFit:
     """What a fit of either kind offers. No filter state is kept, so new values need no refit."""
 
     series: ModelSeries
-    seasons: tuple[Any, ...]
+    effects: Effects
+    seasons: tuple[Any, ...]  # as `sp_` shows them
     seed: int
     point: str | None
-
-    if TYPE_CHECKING:  # fields of one kind, and properties of the other
-
-        @property
-        def terms(self) -> TermSet: ...
-        @property
-        def table(self) -> pd.DataFrame | None: ...
-
-    @property
-    def described(self) -> "Fit":
-        """The fit as draws of ARIMA models, which the reports read."""
-        raise NotImplementedError
+    table: pd.DataFrame | None  # as `models_` shows it, if the fit is automatic
 
     def predictive(
         self, positions: np.ndarray, X: np.ndarray, X_ahead: np.ndarray | None = None
@@ -81,15 +60,51 @@ class BaseFit:
         """Return the one-step errors over their sds, NaN where there is none."""
         raise NotImplementedError
 
+    def coefficient_draws(self) -> Iterator[tuple[Transform, np.ndarray]]:
+        """Yield equally likely coefficients of the effects (columns, draws), by transform."""
+        raise NotImplementedError
+
+    @property
+    def effect_weights(self) -> np.ndarray:
+        """The weight that the forecast gives to each use of the effects: (choices, transforms)."""
+        raise NotImplementedError
+
+    @property
+    def arima_draws(self) -> tuple[ArimaDraws, ...]:
+        """The fit as ARIMA models, which is what `components` can split."""
+        raise NotImplementedError
+
+    @property
+    def sampled(self) -> "Fit":
+        """The fit of one model whose posterior `summary` shows."""
+        raise NotImplementedError
+
     @property
     def history(self) -> History:
         """The values seen, and the cutoff."""
         return self.series.history
 
     @property
-    def naive_name(self) -> str:
-        """What the forecast that `against_naive` compares with is called."""
-        return "seasonal naive" if self.seasons else "naive"
+    def terms(self) -> TermSet:
+        """The terms in use."""
+        return self.effects.terms
+
+    @property
+    def column_sources(self) -> list[Hashable]:
+        """The source of each column that has a coefficient."""
+        plain = () if self.series.x_as_terms else self.history.sources
+        return [*map(source_of, plain), *self.terms.column_sources]
+
+    @property
+    def source_probabilities(self) -> dict[Hashable, float]:
+        """The probability that each source is there, and that the forecast takes it."""
+        by_choice = self.effect_weights.sum(axis=1)
+        taken = by_choice @ np.array([each.columns for each in self.effects.choices])
+        shares: dict[Hashable, float] = {}
+        for source, share in zip(self.column_sources, taken, strict=True):
+            shares[source] = min(share, shares.get(source, 1.0))
+        probabilities = self.effects.probabilities.items()
+        return {source: min(each * shares.get(source, 1.0), 1.0) for source, each in probabilities}
 
     def until(self, cutoff: pd.Index) -> Self:
         """Forecast from another label of the history."""
@@ -98,23 +113,7 @@ class BaseFit:
 
     def placed(self, positions: np.ndarray, X: np.ndarray, X_ahead: np.ndarray | None) -> Placed:
         """Lay out the arguments of `predictive`."""
-        series, length = self.series, self.history.length
-        y, X_seen = series.sample
-        steps, live = series.timeline.place(self.history.calendar, positions)
-        is_future = positions >= length
-        steps = np.where(is_future, np.maximum(steps, len(y)), steps)  # an hour may come again
-        columns = series.plain(X)
-        if self.terms.families:
-            every = np.full((max(positions.max() + 1, length), X.shape[1]), np.nan)
-            every[:length] = self.history.X[:length]
-            past = columns_at(series, self.terms, np.arange(length), every[:length])
-            by_step = series.placement.laid_out(past, 0.0)
-            every[length:] = np.nan if X_ahead is None else X_ahead
-            every[positions] = X
-            X_seen = np.hstack([X_seen, by_step])
-            columns = np.hstack([columns, columns_at(series, self.terms, positions, every)])
-        stopped = np.where(live, series.stop_probability * is_future, 1.0)
-        return Placed(Sample(y, X_seen), steps, columns, stopped)
+        return placed(self.series, self.terms, positions, X, X_ahead)
 
     def point_forecast(self, predictive: Distribution) -> np.ndarray:
         """Return what `point` names, or else this kind of fit's default."""
@@ -124,71 +123,61 @@ class BaseFit:
 
     @property
     def _default_point(self) -> str:
-        return "median"
+        is_symmetric = self.table is None and self.effects.transforms[0].power is None
+        return "mean" if is_symmetric else "median"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fit(BaseFit):
-    """One series with draws from its posterior.
-
-    Forecasts come from the `average` if there is one, and otherwise from the `chains`.
-    """
+    """One model of one series, with draws from its posterior."""
 
     series: ModelSeries
-    terms: TermSet
-    shocks: Shocks | None
-    chains: Chains | ChainRecipe  # of the model that `posterior_` shows
-    seasons: tuple[int, ...]
+    effects: Effects
+    chains: Chains
+    seasons: tuple[float, ...]
     seed: int
-    average: Average | None = None
     point: str | None = None
-    source_probabilities: dict[Hashable, float] = field(default_factory=dict)
+    table: pd.DataFrame | None = None
     # If the evidence chose: the fields of each `Specification` and its probability, best first.
     alternatives: tuple[tuple[tuple[Any, ...], float], ...] = ()
 
     @property
-    def described(self) -> "Fit":
+    def draws(self) -> Draws:
+        """The draws that forecasts average over."""
+        return self.chains.draws.filterable()
+
+    @property
+    def effect_weights(self) -> np.ndarray:
+        """See `BaseFit`."""
+        return np.ones((1, 1))
+
+    @property
+    def arima_draws(self) -> tuple[ArimaDraws, ...]:
+        """See `BaseFit`."""
+        return (ArimaDraws(self.draws, self.effects.choices[0]),)
+
+    @property
+    def sampled(self) -> "Fit":
         """Itself."""
         return self
 
-    @property
-    def table(self) -> pd.DataFrame | None:
-        """What `models_` shows, if this is an automatic fit."""
-        return self.average.table if self.average else None
-
-    @property
-    def models(self) -> tuple[Draws, ...]:
-        """The draws that forecasts average over."""
-        return self.average.models if self.average else (self.chains.sampled.draws.filterable(),)
-
-    @property
-    def arima_share(self) -> float:
-        """The weight of the `models`, which only in an old fit is not all."""
-        return 1.0
-
-    @property
-    def scale_terms(self) -> TermSet | None:
-        """The cycles that the error scale of the shocks follows, as only an old fit's does."""
-        return None
-
-    @property
-    def column_sources(self) -> list[Hashable]:
-        """The source of each column of a `Predictive`'s X."""
-        plain = () if self.series.x_as_terms else self.history.sources
-        return [*map(source_of, plain), *self.terms.column_sources]
+    def coefficient_draws(self) -> Iterator[tuple[Transform, np.ndarray]]:
+        """See `BaseFit`."""
+        yield self.chains.transform, self.draws.regression[1:]
 
     def predictive(
         self, positions: np.ndarray, X: np.ndarray, X_ahead: np.ndarray | None = None
     ) -> Predictive:
         """See `BaseFit`."""
-        bounds, placed = self.series.bounds, self.placed(positions, X, X_ahead)
+        bounds = self.series.bounds
+        at = self.placed(positions, X, X_ahead)
         return Predictive(
-            models=self.models,
-            sample=placed.sample,
-            positions=placed.steps,
-            X=placed.X,
-            zero=placed.stopped,
-            shocks=self.shocks,
+            draws=self.draws,
+            sample=at.sample,
+            positions=at.steps,
+            X=at.X,
+            zero=at.stopped,
+            shocks=self.effects.shocks,
             seed=self.seed,
             limits=(bounds.lower, bounds.upper),
             whole=bounds.whole,
@@ -201,7 +190,35 @@ class Fit(BaseFit):
         errors = np.where(history.sample.observed, in_sample.standardized_residuals(), np.nan)
         return pd.Series(errors, history.labels)
 
-    @property
-    def _default_point(self) -> str:
-        is_symmetric = not self.average and self.models[0].transform.power is None
-        return "mean" if is_symmetric else "median"
+
+def effects_of_draws(draws: Draws, terms: TermSet, **found: object) -> Effects:
+    """Record the effects of one model, whose draws have the coefficients."""
+    means = draws.filterable().regression[1:].mean(axis=1)
+    return Effects.of_one_model(draws.transform, terms, means, **found)
+
+
+def placed(
+    series: ModelSeries,
+    terms: TermSet,
+    positions: np.ndarray,
+    X: np.ndarray,
+    X_ahead: np.ndarray | None,
+) -> Placed:
+    """Find the steps of some positions, and the columns there and at the steps seen."""
+    history = series.history
+    length = history.length
+    y, X_seen = series.sample
+    steps, live = series.timeline.place(history.calendar, positions)
+    is_future = positions >= length
+    steps = np.where(is_future, np.maximum(steps, len(y)), steps)  # an hour may come again
+    columns = series.plain(X)
+    if terms.families:
+        every = np.full((max(positions.max() + 1, length), X.shape[1]), np.nan)
+        every[:length] = history.X[:length]
+        past = columns_at(series, terms, np.arange(length), every[:length])
+        X_seen = np.hstack([X_seen, series.placement.laid_out(past, 0.0)])
+        every[length:] = np.nan if X_ahead is None else X_ahead
+        every[positions] = X
+        columns = np.hstack([columns, columns_at(series, terms, positions, every)])
+    stopped = np.where(live, series.stop_probability * is_future, 1.0)
+    return Placed(Sample(y, X_seen), steps, columns, stopped)

@@ -14,8 +14,6 @@ from sktime_bsma._inputs.calendar.spans import Spans
 from sktime_bsma._inputs.calendar.timeline import Placement, Timeline
 from sktime_bsma._inputs.history import History
 
-_STRAYS = 0.2
-
 
 @dataclass(frozen=True, eq=False)
 class ModelSeries:
@@ -31,35 +29,61 @@ class ModelSeries:
     may_stop: bool = False
     intermittent: bool = False
     season: int = 0  # the longest, in steps
-    strays: float = 0.0  # the share of values that a season of zeros may have; none in an old fit
     x_as_terms: bool = False  # and so not as regressors with flat priors
+    set_aside: np.ndarray | None = None  # the positions of the values that the screen made gaps
 
     @classmethod
     def with_zeros_read(
-        cls, history: History, bounds: Any, seasons: tuple[int, ...]
+        cls,
+        history: History,
+        bounds: Any,
+        seasons: tuple[int, ...],
+        set_aside: np.ndarray | None = None,
     ) -> "ModelSeries":
         """Read the argument `bounds`; above a bound of zero, set aside the zeros of no activity."""
-        limits = Bounds.of(bounds, history.y, may_count=False)
+        plain = cls(history, Timeline(history.calendar.labels[:1]), set_aside=set_aside)
+        limits = Bounds.of(bounds, plain.screened.y, may_count=False)
         limits.check(history)
-        timeline = Timeline(history.calendar.labels[:1])
         if limits.lower != 0:
-            return cls(history, timeline, limits)
-        y = cls(history).sample.y.copy()
+            return replace(plain, bounds=limits)
+        y = plain.sample.y.copy()
+        timeline = plain.timeline
         if (y == 0).any():
             launch = zeros.launch(y, len(history.columns))
             y[:launch] = np.nan
             is_open = zeros.open_points(y, seasons, len(history.columns))
             timeline = Timeline(timeline.origin, launch, is_open)
-            y = cls(history, timeline).sample.y
-        limits, season = (
-            Bounds.of(bounds, y, may_count=True),
-            max(timeline.periods(seasons), default=0),
+            y = replace(plain, timeline=timeline).sample.y
+        return replace(
+            plain,
+            timeline=timeline,
+            bounds=Bounds.of(bounds, y, may_count=True),
+            may_stop=True,
+            season=max(timeline.periods(seasons), default=0),
         )
-        return cls(history, timeline, limits, may_stop=True, season=season, strays=_STRAYS)
 
     def of(self, history: History) -> "ModelSeries":
         """See another history in the same way."""
         return self if history is self.history else replace(self, history=history)
+
+    def reads_zeros_as(self, other: "ModelSeries") -> bool:
+        """Tell whether two series have the same launch, closed times and kind of demand."""
+        ours = self.timeline
+        theirs = other.timeline
+        return (
+            self.intermittent == other.intermittent
+            and ours.launch == theirs.launch
+            and np.array_equal(ours.open_points, theirs.open_points)  # type: ignore[arg-type]
+        )
+
+    @cached_property
+    def screened(self) -> History:
+        """The history, with gaps where values are set aside."""
+        if self.set_aside is None or not len(self.set_aside):
+            return self.history
+        y = self.history.y.copy()
+        y[self.set_aside] = np.nan
+        return replace(self.history, y=y)
 
     @cached_property
     def placement(self) -> Placement:
@@ -80,14 +104,15 @@ class ModelSeries:
     @cached_property
     def extent(self) -> Extent:
         """The time from the first value to the last."""
-        history, steps = self.history, self.given.extent
+        history = self.screened
+        steps = self.given.extent
         seen = np.flatnonzero(~np.isnan(history.y[: history.length]) & self.placement.live)
         return Extent(self.spans_at(np.arange(seen[0], seen[-1] + 1)), steps.stop - steps.start)
 
     @cached_property
     def given(self) -> Sample:
         """The series and X up to the cutoff, a row per step."""
-        return Sample(*(self.placement.laid_out(rows, np.nan) for rows in self.history.sample))
+        return Sample(*(self.placement.laid_out(rows, np.nan) for rows in self.screened.sample))
 
     @cached_property
     def sample(self) -> Sample:
@@ -112,4 +137,4 @@ class ModelSeries:
     def stop_probability(self) -> float:
         """The probability that the zeros at the end will go on for good."""
         may_stop = self.may_stop and self.bounds.lower == 0
-        return zeros.stop_probability(self.given.y, self.season, self.strays) if may_stop else 0.0
+        return zeros.stop_probability(self.given.y, self.season) if may_stop else 0.0

@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma import _limits
+from sktime_bsma._arima.design import resolution_floors
 from sktime_bsma._arima.draws import Draws
 from sktime_bsma._arima.transform import Transform
-from sktime_bsma._effects.adjustment import Adjustment
 from sktime_bsma._effects.calendar_terms import calendar_terms
-from sktime_bsma._effects.estimator import TermProblem
+from sktime_bsma._effects.estimate import Estimate
+from sktime_bsma._effects.estimation import Pilots, estimate_effects
 from sktime_bsma._effects.family import Inputs
 from sktime_bsma._effects.holidays.terms import Holidays
+from sktime_bsma._effects.problem import TermProblem
 from sktime_bsma._effects.regressor_terms import regressor_terms, with_reach
-from sktime_bsma._effects.shocks.local_scale import ScaleBasis
 from sktime_bsma._effects.shocks.recurrence import recurring_dates
 from sktime_bsma._effects.term_set import Term, TermSet
 from sktime_bsma._fit.options import Options, shrinks_regressors, warn_of_redundant
@@ -46,7 +47,7 @@ def choose_terms(
     if has_regressors:
         steps_per_day = 1 / extent.step_days if extent.spans else 0.0
         ranges = dict(prior.ranges) if prior and series.x_as_terms else {}
-        own, constant = regressor_terms(series.history, steps_per_day, series.x_as_terms, ranges)
+        own, constant = regressor_terms(series.screened, steps_per_day, series.x_as_terms, ranges)
         warn_of_redundant(series.history.columns, constant * series.x_as_terms)
         terms = terms.joined(own)
     doubtful = {term for term in terms.terms if term.is_doubtful}
@@ -62,37 +63,47 @@ def _cells(series: ModelSeries, terms: TermSet) -> int:
 
 
 def ready_to_extrapolate(
-    adjustment: Adjustment, draws: Draws, rng: np.random.Generator
+    estimate: Estimate, draws: Draws, rng: np.random.Generator
 ) -> tuple[TermSet, Draws]:
     """Give the regressors' terms their reach, and the draws their doubt beyond the range seen."""
-    if not adjustment.terms.regressors or (posterior := adjustment.regression.posterior) is None:
-        return adjustment.terms, draws
-    terms, doubts = with_reach(adjustment.terms, posterior.strengths(), adjustment.probabilities)
-    noise = rng.normal(size=(len(doubts), len(draws))) * np.sqrt(draws.sigma2)
-    return terms.joined(doubts), draws.with_terms(np.asarray(draws.ids), noise)
+    posterior = estimate.regression.posterior
+    if posterior is None or not estimate.terms.regressors:
+        return estimate.terms, draws
+    terms, beyond = with_reach(estimate.terms, posterior.strengths(), estimate.probabilities)
+    noise = rng.normal(size=(len(beyond), len(draws))) * np.sqrt(draws.sigma2)
+    return terms.joined(beyond), draws.with_terms(np.asarray(draws.ids), noise)
 
 
 def term_problem(
     series: ModelSeries,
     terms: TermSet,
     transforms: tuple[Transform, ...],
-    outliers: bool,
-    profile_terms: TermSet | None = None,
+    resolution: np.ndarray,
+    seeks_shocks: bool,
 ) -> TermProblem:
-    """Pose the estimation of a series' terms, and if `outliers` of its shocks."""
+    """Pose the estimation of a series' terms and shocks."""
     _limits.TERM_CELLS.check(_cells(series, terms))
-    basis = None
-    if profile_terms is not None:
-        basis = ScaleBasis(past_columns(series, profile_terms), profile_terms.groups)
     return TermProblem(
-        series.sample.trimmed(),
-        transforms,
-        terms,
-        past_columns(series, terms),
-        outliers,
-        basis,
-        partial(_recurring_dates, series) if "year" in terms.sources else None,
+        sample=series.sample.trimmed(),
+        transforms=transforms,
+        resolution=resolution,
+        terms=terms,
+        columns=past_columns(series, terms),
+        seeks_shocks=seeks_shocks,
+        recurring=partial(_recurring_dates, series) if "year" in terms.sources else None,
     )
+
+
+def estimate_under(
+    pilots: Pilots, series: ModelSeries, terms: TermSet, transform: Transform, seeks_shocks: bool
+) -> Estimate:
+    """Estimate the effects under one transform, for a model with fixed orders or its rivals."""
+    resolution = resolution_floors(series.sample.trimmed(), pilots.guess.orders, (transform,))
+    problem = term_problem(series, terms, (transform,), resolution, seeks_shocks)
+    if not (seeks_shocks or terms.terms):
+        return Estimate(problem)
+    estimate = estimate_effects(problem, pilots)
+    return replace(estimate, regression=estimate.regression.supported())
 
 
 def columns_at(
@@ -113,7 +124,14 @@ def columns_at(
 
 def past_columns(series: ModelSeries, terms: TermSet) -> np.ndarray:
     """Return the terms' columns, a row per step from the first value to the last."""
+    if not terms.terms:
+        return np.empty((len(series.sample.trimmed().y), 0))
     return series.by_step(columns_at(series, terms, np.arange(series.history.length)))
+
+
+def all_past_columns(series: ModelSeries, terms: TermSet) -> np.ndarray:
+    """Return the plain columns of X, zero where they are unknown, and then those of the terms."""
+    return np.nan_to_num(np.hstack([series.sample.trimmed().X, past_columns(series, terms)]))
 
 
 def _recurring_dates(series: ModelSeries, effects: np.ndarray) -> tuple[Term, np.ndarray] | None:

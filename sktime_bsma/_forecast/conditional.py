@@ -1,7 +1,6 @@
 """Forecasts given a draw, which are Gaussian on the transformed scale."""
 
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import chdtri
@@ -9,32 +8,40 @@ from scipy.special import chdtri
 from sktime_bsma._arima.design import Sample, intercept_column
 from sktime_bsma._arima.draws import Draws
 from sktime_bsma._arima.filtering import Filter
-from sktime_bsma._forecast.future_shocks import FutureShocks, Owners
+from sktime_bsma._forecast.future_shocks import FutureShocks
 from sktime_bsma._kernels.kalman import Filtered
 
-_USUAL_DOF, _STRATA = 30.0, 64  # the doubt about the coming variance, as a number of values
+# The variance to come is in doubt, as if it had been estimated from so many values. Its factors are
+# stratified, so that few draws suffice, and shuffled by a stride that shares no factor with them.
+_VARIANCE_DOF = 30.0
+_STRATA = 64
+_TAIL_FACTORS = _VARIANCE_DOF / chdtri(
+    _VARIANCE_DOF, (np.arange(_STRATA) * 27 % _STRATA + 0.5) / _STRATA
+)
 
 
 class ConditionalForecast:
-    """Draws with the same orders, filtered through a series, at chosen positions of that series.
+    """Draws, filtered through a series, at chosen positions of that series.
 
     A position inside the series gets its one-step prediction; one past the last observation gets
     a forecast. Results have a row per position, NaN where undefined, and a column per draw, on the
-    scale of its own transform.
+    transformed scale.
     """
 
     def __init__(
         self,
-        parts: Sequence[Draws],
+        draws: Draws,
         sample: Sample,
         positions: np.ndarray,
         X: np.ndarray,
         future_shocks: FutureShocks | None = None,
     ) -> None:
-        orders, x_centre, sizes = parts[0].orders, parts[0].x_centre, list(map(len, parts))
-        self._coefficients = np.hstack([part.coefficients for part in parts])
-        self._regression = np.hstack([part.regression for part in parts])
-        self._sigma2 = np.hstack([part.sigma2 for part in parts])
+        orders = draws.orders
+        x_centre = draws.x_centre
+        self._coefficients = np.ascontiguousarray(draws.coefficients)
+        self._regression = np.ascontiguousarray(draws.regression)
+        self._sigma2 = draws.sigma2
+        self._ids = np.asarray(draws.ids)
 
         seen = np.flatnonzero(sample.observed[: positions.max() + 1])
         first = seen[0] if len(seen) and (orders.n_start or future_shocks) else 0
@@ -43,10 +50,9 @@ class ConditionalForecast:
         positions, observed = positions - first, ~np.isnan(y)
 
         trend = intercept_column(orders, max(n, positions.max() + 1, 1))
-        z = [part.transform.forward(y) for part in parts]
-        columns = np.column_stack([*z, trend[:n], X_seen - x_centre])
+        columns = np.column_stack([draws.transform.forward(y), trend[:n], X_seen - x_centre])
         self._filter = Filter.of(orders, observed, np.where(observed[:, None], columns, 0))
-        self._mix = np.vstack([np.eye(len(parts)).repeat(sizes, axis=1), -self._regression])
+        self._mix = np.vstack([np.ones(len(draws)), -self._regression])
         self._rows, self._n = np.maximum(positions, 0), n
         self._terms = np.column_stack([trend[self._rows], X - x_centre])
 
@@ -60,11 +66,6 @@ class ConditionalForecast:
         self._horizon = int(self._steps.max(initial=-1)) + 1
 
         self._future_shocks = future_shocks if n else None
-        if future_shocks is not None:
-            self._ids = np.hstack([np.asarray(part.ids) for part in parts])
-            with_shocks = np.repeat([part.with_shocks for part in parts], sizes)
-            transforms = [future_shocks.shocks.transforms.index(part.transform) for part in parts]
-            self._owners = Owners(self._ids, with_shocks, np.repeat(transforms, sizes))
 
     def moments(self, knowing_shocks: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """Return the means and standard deviations.
@@ -83,7 +84,7 @@ class ConditionalForecast:
                 variance[self._ahead, batch] = spread[self._steps]
             mean[:, batch] += effects
             if self._future_shocks and len(self._record) and not knowing_shocks:
-                onsets = self._future_shocks.onsets(self._n, self._owners.at(batch))
+                onsets = self._future_shocks.onsets(self._n, self._ids[batch])
                 mean[self._inside, batch] -= onsets[self._rows[self._inside]]
         if np.isnan(mean[self._inside | self._ahead]).any():
             raise ValueError(
@@ -138,8 +139,8 @@ class ConditionalForecast:
         """Return the error variance that each draw forecasts these steps with."""
         if self._future_shocks is None:
             return self._sigma2
-        volatility = self._future_shocks.volatility(at, self._owners.rows)
-        return self._sigma2 * volatility * tail_factors(self._ids)
+        volatility = self._future_shocks.volatility(at)[:, None]
+        return self._sigma2 * volatility * _TAIL_FACTORS[self._ids % _STRATA]
 
     def _filtered(
         self, extra_floats: int = 0, noise: np.ndarray | None = None
@@ -151,7 +152,7 @@ class ConditionalForecast:
             shocks = None
             if future_shocks is not None:
                 length = max(self._n, self._rows.max() + 1)
-                shocks = future_shocks.effects(length, self._owners.at(batch))
+                shocks = future_shocks.effects(length, self._ids[batch])
             filtered = self._filter.run(
                 self._coefficients[:, batch],
                 self._mix[:, batch],
@@ -161,14 +162,3 @@ class ConditionalForecast:
                 None if shocks is None else -shocks[: self._n],
             )
             yield batch, filtered, 0.0 if shocks is None else shocks[self._rows]
-
-
-def tail_factors(ids: np.ndarray, dof: float = _USUAL_DOF) -> np.ndarray:
-    """Return what multiplies the variance of the draws with these ids."""
-    return _inverse_chi_squares(dof)[ids % _STRATA]
-
-
-@lru_cache(maxsize=16)
-def _inverse_chi_squares(dof: float) -> np.ndarray:
-    """Stratify them, so that few draws suffice."""
-    return dof / chdtri(dof, (np.arange(_STRATA) * 27 % _STRATA + 0.5) / _STRATA)

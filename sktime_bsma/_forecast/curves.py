@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from sktime_bsma._arima.transform import Transform
 from sktime_bsma._forecast.normals import UNBOUNDED, Limits
 
 _LOWER = np.array([0.001, 0.005, 0.015, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4])
@@ -100,13 +99,3 @@ class Curves:
 def _expected(values: np.ndarray) -> np.ndarray:
     """Sum over the nodes a step at a time, so that no other step can change the rounding."""
     return (np.ascontiguousarray(values.T) * WEIGHTS).sum(axis=1)
-
-
-def mixed(knots: np.ndarray, moves: np.ndarray, transform: Transform) -> np.ndarray:
-    """Return the knots of a mixture of one distribution, moved by each amount under a transform."""
-    scores = np.linspace(-3.5, 3.5, 57)
-    z = transform.forward(Curves(knots[None]).at(scores[:, None]))
-    values = transform.inverse(z + moves).ravel()
-    order = values.argsort()
-    weights = np.exp(-(scores**2) / 2).repeat(len(moves))[order]
-    return np.interp(LEVELS * weights.sum(), weights.cumsum() - weights / 2, values[order])

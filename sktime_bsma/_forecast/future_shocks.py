@@ -1,8 +1,7 @@
 """What the shocks of the past mean for the future of each posterior draw: more of them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -14,19 +13,7 @@ from sktime_bsma._effects.shocks.record import KINDS, Events, Shocks
 _PRIOR_EPISODES, _PRIOR_STEPS = (0.6, 0.0, 0.0), 200
 _PRIOR_SIZE = 3.0  # of a future shock, in error sds
 _PRIOR_SIGNS = 4  # imagined shocks in each direction
-_NOBODY = 2**30  # an owner that has no shocks
-
-
-class Owners(NamedTuple):
-    """The draws that shocks belong to."""
-
-    ids: np.ndarray
-    take_all: np.ndarray  # a draw that does not takes out the isolated spikes, and follows the rest
-    rows: np.ndarray  # of its transform
-
-    def at(self, which: slice) -> "Owners":
-        """Select draws."""
-        return Owners(*(each[which] for each in self))
+_LOW_QUANTILE = 0.3  # of the sizes so far, which is the size expected
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,48 +25,27 @@ class FutureShocks:
     length: int  # the steps up to the end of the horizon
     n_ids: int
     seed: int
-    calm_share: float = 0.0  # of the draws, whose spread already allows for shocks to come
-    has_spikes_only: bool = False  # whether any draw takes out only isolated spikes
 
-    def effects(self, length: int, owners: Owners) -> np.ndarray:
-        """Return the effect of all shocks at each step, a column per draw."""
-        effects = np.zeros((length, len(owners.ids)))
-        self._past_by_owner.add_to(effects, self._scenarios(owners), owners.rows)
+    def effects(self, length: int, ids: np.ndarray) -> np.ndarray:
+        """Return the effect of all shocks at each step, a column for each of these draws."""
+        effects = np.zeros((length, len(ids)))
+        self._past.add_to(effects, ids % self.shocks.n_scenarios)
         if length > self.n_seen:
-            has_future = owners.take_all & (owners.ids >= self.calm_share * self.n_ids)
-            ids = np.where(has_future, owners.ids, _NOBODY)
-            self._future.add_to(effects[self.n_seen :], ids, owners.rows)
+            self._future.add_to(effects[self.n_seen :], ids)
         return effects
 
-    def onsets(self, length: int, owners: Owners) -> np.ndarray:
+    def onsets(self, length: int, ids: np.ndarray) -> np.ndarray:
         """Return the part of `effects` that past shocks have at their first step."""
-        effects = np.zeros((length, len(owners.ids)))
-        return self._past_by_owner.add_to(
-            effects, self._scenarios(owners), owners.rows, onsets=True
-        )
+        effects = np.zeros((length, len(ids)))
+        return self._past.add_to(effects, ids % self.shocks.n_scenarios, onsets=True)
 
-    def volatility(self, at: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Return the recent variance before these steps over the usual one, a row each."""
-        return self.shocks.volatility.T[np.minimum(at, min(self.n_seen, self.shocks.n_steps))][
-            :, rows
-        ]
-
-    def _scenarios(self, owners: Owners) -> np.ndarray:
-        n = self.shocks.n_scenarios
-        return np.where(owners.take_all, 0, n) + owners.ids % n
-
-    @cached_property
-    def _past_by_owner(self) -> Events:
-        """Each scenario, and then each again with its isolated spikes alone."""
-        if not self.has_spikes_only:
-            return self._past
-        spikes = self._past.isolated_spikes()
-        spikes = replace(spikes, owners=spikes.owners + self.shocks.n_scenarios)
-        return Events.joined([self._past, spikes])
+    def volatility(self, steps: np.ndarray) -> np.ndarray:
+        """Return the recent variance before these steps, over the usual one."""
+        return self.shocks.volatility[0, np.minimum(steps, min(self.n_seen, self.shocks.n_steps))]
 
     @cached_property
     def _past(self) -> Events:
-        return self.shocks.events[self.shocks.events.steps < self.n_seen]
+        return self.shocks.before(self.n_seen).events
 
     @cached_property
     def _future(self) -> Events:
@@ -92,13 +58,13 @@ class FutureShocks:
             due = np.flatnonzero(steps < self.length - self.n_seen)
             kind, sign, height = rng.random((3, n))[:, due]
             kinds = rates.cumsum()[:-1].searchsorted(kind * rates.sum())
-            sizes = size * np.where(sign < upward[kinds], 1, -1) * ndtri(0.5 + height / 2)
+            sizes = size * np.where(sign < upward, 1, -1) * ndtri(0.5 + height / 2)
             sizes = np.outer(self.shocks.sigmas, sizes)
             rounds.append(Events(due, steps[due], kinds, sizes, self._past.decays))
             if not len(due):
                 return Events.joined(rounds)
 
-    def _expectations(self) -> tuple[np.ndarray, float, np.ndarray]:
+    def _expectations(self) -> tuple[np.ndarray, float, float]:
         """Learn the rates, the size and the share that go up from the episodes so far.
 
         Shocks at consecutive steps count once. The size is a low quantile of theirs, so that it
@@ -108,9 +74,7 @@ class FutureShocks:
         episodes = past[~past.adjoining[:-1]]
         counts = np.bincount(episodes.kinds, minlength=len(KINDS)) / n
         sizes = np.append(np.abs(episodes.sizes[0]) / self.shocks.sigmas[0], [_PRIOR_SIZE] * n)
-        size = max(np.sort(sizes)[int(0.3 * len(sizes))], _PRIOR_SIZE)
-        rises, seen = np.bincount(episodes.kinds, episodes.sizes[0] > 0, len(KINDS)) / n, counts
-        if self.shocks.profile is None:  # one model's shocks share one tendency
-            rises, seen = (np.full(len(KINDS), each.sum()) for each in (rises, counts))
-        upward = (rises + _PRIOR_SIGNS) / (seen + 2 * _PRIOR_SIGNS)
+        size = max(np.sort(sizes)[int(_LOW_QUANTILE * len(sizes))], _PRIOR_SIZE)
+        n_rises = np.sum(episodes.sizes[0] > 0) / n
+        upward = (n_rises + _PRIOR_SIGNS) / (counts.sum() + 2 * _PRIOR_SIGNS)
         return (counts + _PRIOR_EPISODES) / (self.n_seen + _PRIOR_STEPS), size, upward

@@ -54,7 +54,7 @@ class Marginals:
             at_zero = np.where(y == 0, np.log(self.zero), -np.inf)
             # A density is nothing beside a mass.
             has_mass = self.whole | (self.mixture.mass(y) > 0) | (at_zero == -np.inf)
-        return blend_logs(np.where(has_mass, logs, -np.inf), at_zero, self.zero)
+        return _blend_logs(np.where(has_mass, logs, -np.inf), at_zero, self.zero)
 
     def quantile(self, probability: float | np.ndarray) -> np.ndarray:
         """Return the least values whose distribution function reaches `probability`.
@@ -125,7 +125,7 @@ class Marginals:
         )
 
 
-def blend_logs(logs: np.ndarray, weighted: np.ndarray, share: np.ndarray | float) -> np.ndarray:
+def _blend_logs(logs: np.ndarray, weighted: np.ndarray, share: np.ndarray | float) -> np.ndarray:
     """Return the log of (1 - share) * exp(logs) + exp(weighted)."""
     with np.errstate(divide="ignore", invalid="ignore"):
         rest = np.where(np.less(share, 1), logs + np.log1p(-share), -np.inf)

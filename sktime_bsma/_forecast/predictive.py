@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from sktime_bsma._threads import one_blas_thread
 
 _CELLS_PER_CHUNK = 2**20  # steps times draws held at once
 _HERMITE_DEGREE = 16
+_RESIDUAL_DRAWS = 16
 
 
 class Distribution(Protocol):
@@ -42,13 +42,13 @@ class Distribution(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Predictive:
-    """Draws of one or more models, all equally likely, given `sample`.
+    """Equally likely draws of one model, given `sample`.
 
     `positions` count from the start of the sample. `X` has the regressors at each, and `zero` the
     probability that the series is closed or has stopped there.
     """
 
-    models: tuple[Draws, ...]
+    draws: Draws
     sample: Sample
     positions: np.ndarray
     X: np.ndarray
@@ -58,19 +58,11 @@ class Predictive:
     limits: Limits = UNBOUNDED
     whole: bool = False
 
-    _by_position: ClassVar[tuple[str, ...]] = ("positions", "X", "zero")
-
     def __len__(self) -> int:
         return len(self.positions)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Predictive":
-        by_row = {name: getattr(self, name) for name in self._by_position}
-        return replace(self, **{k: v[rows] for k, v in by_row.items() if v is not None})
-
-    @property
-    def n_draws(self) -> int:
-        """The number of draws over all models."""
-        return sum(len(draws) for draws in self.models)
+        return replace(self, positions=self.positions[rows], X=self.X[rows], zero=self.zero[rows])
 
     @one_blas_thread
     def evaluate(self, function: Callable[..., np.ndarray], *per_step: np.ndarray) -> np.ndarray:
@@ -78,7 +70,7 @@ class Predictive:
 
         Steps are the last axis of the arguments and the results.
         """
-        size, results = max(_CELLS_PER_CHUNK // self.n_draws, 1), []
+        size, results = max(_CELLS_PER_CHUNK // len(self.draws), 1), []
         for start in range(0, len(self), size):
             rows = slice(start, start + size)
             chunk = self if len(self) <= size else self[rows]
@@ -98,9 +90,7 @@ class Predictive:
         mean, total = self._moments()
         if self.zero.any():  # a series that has stopped has done so at every step
             alive = 1 - self.zero
-            active = self._active_chances
-            both = np.minimum(alive / active, (alive / active)[:, None]) * np.outer(active, active)
-            np.fill_diagonal(both, alive)
+            both = np.minimum(alive, alive[:, None])
             total = both * total + (both - np.outer(alive, alive)) * np.outer(mean, mean)
             total[both == 0] = 0
         variances = self.evaluate(Marginals.variance)
@@ -117,93 +107,63 @@ class Predictive:
 
         `noise` has their standard normal errors, a row for each step after the sample.
         """
-        n, last = len(self.sample.y), self.positions.max()
-        _limits.PATH_VALUES.check(n_paths * (last + 1 - n))
-        picks = rng.integers(self.n_draws, size=n_paths)
-        streams = rng.integers(2**63, size=len(self.models))
-        paths, first = np.empty((len(self), n_paths)), 0
-        for draws, stream in zip(self.models, streams, strict=True):
-            own = (first <= picks) & (picks < first + len(draws))
-            if own.any():
-                forecast = self._given(draws[picks[own] - first])
-                given = None if noise is None else noise[:, own]
-                z = forecast.simulate(np.random.default_rng(stream), given)
-                paths[:, own] = np.clip(draws.transform.inverse(z), *self.limits)
-            first += len(draws)
+        _limits.PATH_VALUES.check(n_paths * (self.positions.max() + 1 - len(self.sample.y)))
+        picks = rng.integers(len(self.draws), size=n_paths)
+        stream = np.random.default_rng(rng.integers(2**63))
+        z = self._given(self.draws[picks]).simulate(stream, noise)
+        paths = np.clip(self.draws.transform.inverse(z), *self.limits)
         paths = np.round(paths) if self.whole else paths
-        stopped = 1 - (1 - self.zero) / self._active_chances
-        is_zero = rng.random(n_paths) < stopped[:, None] if self.zero.any() else False
-        return np.where(is_zero, 0.0, self._completed(paths, rng, noise))
+        if not self.zero.any():
+            return paths
+        return np.where(rng.random(n_paths) < self.zero[:, None], 0.0, paths)
 
     def likelihood_moments(self, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
         """Return the transformed means and sds (steps, draws), given each draw's own shocks."""
         return self._given(draws).moments(knowing_shocks=True)
 
     def standardized_residuals(self) -> np.ndarray:
-        """Return one-step errors over their sds, from a spread of the largest model's draws."""
-        draws = max(self.models, key=len)
-        few = draws[:: max(len(draws) // 16, 1)]
+        """Return one-step errors over their sds, from a spread of the draws."""
+        few = self.draws[:: max(len(self.draws) // _RESIDUAL_DRAWS, 1)]
         y = np.where(few.transform.outside(self.sample.y), np.nan, self.sample.y)
         usable = replace(self, sample=self.sample._replace(y=y))
         means, sds = usable.likelihood_moments(few)
         z = few.transform.forward(np.append(y, np.nan))[np.minimum(self.positions, len(y))]
         return np.where(self.zero < 1, ((z[:, None] - means) / sds).mean(axis=1), np.nan)
 
-    def _completed(
-        self, paths: np.ndarray, rng: np.random.Generator, noise: np.ndarray | None
-    ) -> np.ndarray:
-        """Return the models' paths. An old fit has more to add."""
-        return paths
-
-    @property
-    def _active_chances(self) -> np.ndarray:
-        """The chance of demand at each step, unless the series has stopped."""
-        return np.ones(len(self))
-
     @cached_property
     def _future_shocks(self) -> FutureShocks | None:
         if self.shocks is None or not self.sample.observed.any():
             return None
         seen = self.sample.extent
-        n_ids = max(int(np.max(np.asarray(draws.ids))) for draws in self.models) + 1
+        n_ids = int(np.max(np.asarray(self.draws.ids))) + 1
         length = self.positions.max() + 1 - seen.start
-        some = not all(draws.with_shocks for draws in self.models)
-        return FutureShocks(
-            self.shocks, seen.stop - seen.start, length, n_ids, self.seed, has_spikes_only=some
-        )
+        return FutureShocks(self.shocks, seen.stop - seen.start, length, n_ids, self.seed)
 
-    def _given(self, *parts: Draws) -> ConditionalForecast:
-        return ConditionalForecast(parts, self.sample, self.positions, self.X, self._future_shocks)
+    def _given(self, draws: Draws) -> ConditionalForecast:
+        return ConditionalForecast(draws, self.sample, self.positions, self.X, self._future_shocks)
 
     @cached_property
     def _marginals(self) -> Marginals:
-        normals = []
-        for _, same_orders in groupby(self.models, key=lambda draws: draws.orders):
-            parts = list(same_orders)
-            means, sds = self._given(*parts).moments()
-            for draws, end in zip(parts, np.cumsum(list(map(len, parts))), strict=True):
-                own = slice(end - len(draws), end)
-                normals.append(Normals(draws.transform, means[:, own], sds[:, own]))
-        return Marginals(Mixture(tuple(normals), self.limits), self.zero, self.whole)
+        normals = Normals(self.draws.transform, *self._given(self.draws).moments())
+        return Marginals(Mixture(normals, self.limits), self.zero, self.whole)
 
     def _moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the mean and the covariance of the models' mixture."""
+        """Return the mean and the covariance of the draws' mixture."""
         plain = replace(self, zero=0 * self.zero, whole=False)
         mean, total = plain.evaluate(Marginals.mean), np.zeros((len(self), len(self)))
         size = max(_CELLS_PER_CHUNK // (len(self) * _HERMITE_DEGREE), 1)
-        for model in self.models:
-            for start in range(0, len(model), size):
-                forecast = self._given(model[start : start + size])
-                normals = Normals(model.transform, *forecast.moments())
-                terms = normals.expansion(_HERMITE_DEGREE, self.limits)
-                deviations = terms[0] - mean[:, None]
-                total += deviations @ deviations.T
-                for batch, correlation in forecast.correlations():
-                    power = np.ones_like(correlation)
-                    for term in terms[1:, :, batch]:
-                        power *= correlation
-                        total += np.einsum("id,jd,dij->ij", term, term, power)
-        total = (total + total.T) / (2 * self.n_draws)
+        for start in range(0, len(self.draws), size):
+            forecast = self._given(self.draws[start : start + size])
+            normals = Normals(self.draws.transform, *forecast.moments())
+            terms = normals.expansion(_HERMITE_DEGREE, self.limits)
+            deviations = terms[0] - mean[:, None]
+            total += deviations @ deviations.T
+            for batch, correlation in forecast.correlations():
+                power = np.ones_like(correlation)
+                for term in terms[1:, :, batch]:
+                    power *= correlation
+                    total += np.einsum("id,jd,dij->ij", term, term, power)
+        total = (total + total.T) / (2 * len(self.draws))
         if self.whole:
             np.fill_diagonal(total, plain.evaluate(Marginals.variance))
         return mean, total

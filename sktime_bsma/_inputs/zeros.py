@@ -11,20 +11,21 @@ _END_ODDS = 0.1  # of a launch or a stop, as a number of runs of zeros
 _RUN_PRIOR = (1.0, 3.0)  # the beta prior on the chance that a run of zeros goes on
 _CLOSED_ODDS, _CLOSED_PROBABILITY = 0.05, 0.9
 _LAUNCH_PROBABILITY = 0.6
+_STRAYS = 0.2  # the share of sales that a season of zeros may have
 _SHORTEST_HISTORY = 3  # that the automatic forecaster takes
 
 
-def stop_probability(y: np.ndarray, season: int = 0, strays: float = 0.0) -> float:
+def stop_probability(y: np.ndarray, season: int = 0) -> float:
     """Return the probability that the zeros at the end will go on for good.
 
     Those that were there a `season` earlier too, with sales in between, are part of the season.
-    A share of `strays` among those makes no difference.
     """
     is_zero = y[~np.isnan(y)] == 0
     if not len(is_zero) or is_zero.all() or not is_zero[-1]:
         return 0.0
     length = is_zero[::-1].argmin()
-    if length < season <= len(y) - length and np.mean(y[-season - length : -season] != 0) <= strays:
+    is_a_season_old = length < season <= len(y) - length
+    if is_a_season_old and np.mean(y[-season - length : -season] != 0) <= _STRAYS:
         return 0.0
     before = is_zero[is_zero.argmin() : -length]
     n_runs = np.sum(before[1:] & ~before[:-1])
@@ -51,7 +52,7 @@ def open_points(y: np.ndarray, seasons: tuple[int, ...], n_regressors: int) -> n
     if not seasons or not len(running):
         return None
     y = y.copy()
-    y[running[-1] + max(seasons) :] = np.nan  # it may have stopped
+    y[running[-1] + 1 :] = np.nan  # zeros that have not ended may be a stop
     cycle = max(seasons)
     is_open = np.ones(cycle, dtype=bool)
     for season in sorted(each for each in seasons if cycle % each == 0):

@@ -1,7 +1,6 @@
 """Trend, season and the other components as tables, in the units of y."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,20 +8,12 @@ import pandas as pd
 
 from sktime_bsma import _limits
 from sktime_bsma._arima.decomposition.canonical import KINDS
-from sktime_bsma._arima.design import Sample
 from sktime_bsma._arima.transform import Transform
 from sktime_bsma._effects.cycles import CYCLE_SOURCES
+from sktime_bsma._effects.screen.record import without_mishaps
 from sktime_bsma._fit.forecast import Forecast
 from sktime_bsma._fit.record import BaseFit
-from sktime_bsma._forecast.predictive import Predictive
-from sktime_bsma._reports.strata import (
-    Parts,
-    Remainder,
-    Stratum,
-    StratumSplit,
-    model_weights,
-    strata_of,
-)
+from sktime_bsma._reports.strata import Parts, Stratum, StratumSplit, strata_of
 from sktime_bsma._threads import one_blas_thread
 from sktime_bsma._warnings import warn
 
@@ -42,7 +33,7 @@ def component_of(source: Any) -> str:
     return "calendar" if source in _CALENDAR else "regressors"
 
 
-class Adjustment(NamedTuple):
+class AdjustingLine(NamedTuple):
     """The line that adjusts a value at each label, through the one seen or expected there."""
 
     total: np.ndarray
@@ -54,39 +45,45 @@ class Components:
     """The components at the labels of a forecast, averaged over the posterior."""
 
     def __init__(self, forecast: Forecast) -> None:
-        fit, self._predictive = forecast.described()
-        self._forecast, self._labels, positions = forecast, forecast.labels, forecast.positions
-        self._record, sample = fit, self._predictive.sample
-        needed = max(draws.orders.n_start for draws in self._predictive.models) + 1
+        fit = forecast.fit
+        history = fit.history
+        positions = forecast.positions
+        self._fit = fit
+        self._labels = forecast.labels
+        self._predictive = forecast.predictive
+        self._at = fit.placed(positions, *forecast.X)
+        sample = self._at.sample
+        if not sample.observed.any():
+            raise ValueError("Components need values up to the cutoff. Move it on with update.")
+        needed = max(each.draws.orders.n_start for each in fit.arima_draws) + 1
         if sample.observed.sum() < needed:
             raise ValueError(
                 f"Components need at least {needed} values up to the cutoff, but there are "
                 f"{sample.observed.sum()}. Move the cutoff on with update."
             )
-        self._is_future = positions >= fit.history.length
-        self._seen = np.append(fit.history.values, np.nan)[
-            np.minimum(positions, fit.history.length)
-        ]
-        self._is_closed = ~fit.series.timeline.place(fit.history.calendar, positions).live
-        self._has_begun = self._predictive.positions > sample.extent.start
-        self._lacks_X = np.isnan(self._predictive.X).any(axis=1)
+        self._strata = strata_of(fit.arima_draws, len(sample.y))
+
+        rows = np.minimum(positions, history.length)  # the last stands for the future
+        ordinary = without_mishaps(history.y, fit.effects.episodes)
+        self._seen = np.append(history.values, np.nan)[rows]
+        self._ordinary = np.append(ordinary[: history.length], np.nan)[rows]
+        self._is_future = positions >= history.length
+        self._is_closed = ~fit.series.timeline.place(history.calendar, positions).live
+        self._has_begun = self._at.steps > sample.extent.start
+        self._lacks_X = np.isnan(self._at.X).any(axis=1)
         self._active = 1 - self._predictive.zero[:, None]  # the chance of not being a sure zero
         # Effects act on the size of intermittent demand, so wholly where there was any.
         self._reached = self._active.copy()
         if fit.series.intermittent:
-            self._reached[self._seen > 0], self._reached[self._seen == 0] = 1, 0
-        self._remainder = Remainder(_with_its_gaps(self._predictive, fit.series.given))
-        weights = model_weights(
-            Remainder(self._predictive), fit.series.timeline.periods(fit.seasons)
-        )
-        self._strata = strata_of(self._predictive, weights)
+            self._reached[self._seen > 0] = 1
+            self._reached[self._seen == 0] = 0
 
     @one_blas_thread
     def table(self, coverage: float | None) -> pd.DataFrame:
         """Return the estimates, and with `coverage` their intervals."""
-        length = max(len(self._predictive.sample.y), len(self._labels))
+        length = max(len(self._at.sample.y), len(self._labels))
         count = int(np.clip(_CELLS // length, *_DRAWS)) if coverage else 0
-        rng, totals = np.random.default_rng(self._record.seed), self._totals()
+        rng, totals = np.random.default_rng(self._fit.seed), self._totals()
         counts, means = self._counts(count, rng), []
         batches: list[Columns] = []
         for stratum, split in self._splits():
@@ -113,7 +110,7 @@ class Components:
         paths = np.hstack(batches)[:, rng.permutation(count)]
         return pd.DataFrame(paths, self._labels, pd.RangeIndex(count, name="path"))
 
-    def adjustment(self) -> Adjustment:
+    def adjustment(self) -> AdjustingLine:
         """Return what adjusts any value at these labels: exact if additive or multiplicative."""
         totals, means = self._totals(), []
         for stratum, split in self._splits():
@@ -121,14 +118,14 @@ class Components:
             slope = 1 + (slope - 1) * self._reached
             means.append(self._in_units(split.means(), stratum, totals) | {"slope": slope})
         mean = self._mean(means)
-        return Adjustment(mean["total"], mean["adjusted"], mean["slope"])
+        return AdjustingLine(mean["total"], mean["adjusted"], mean["slope"])
 
     def _splits(self) -> Iterator[tuple[Stratum, StratumSplit]]:
         """Yield one split at a time, since each holds a factorization, and note their kinds."""
-        fit, self._shares = self._record, dict.fromkeys(KINDS, 0.0)
-        owners = list(map(component_of, fit.column_sources))
+        self._shares = dict.fromkeys(KINDS, 0.0)
+        owners = list(map(component_of, self._fit.column_sources))
         for stratum in self._strata:
-            split = StratumSplit(self._remainder, owners, stratum)
+            split = StratumSplit(self._at, self._fit.effects, owners, stratum)
             self._shares[split.kind] += stratum.weight
             yield stratum, split
         canonical, nearest, airline = self._shares.values()
@@ -148,8 +145,7 @@ class Components:
         """Return what the rows must add up to; NaN at a gap, which each stratum fills."""
         totals = self._seen.copy()
         if self._is_future.any():
-            fit, predictive = self._forecast[:2]
-            totals[self._is_future] = fit.point_forecast(predictive[self._is_future])
+            totals[self._is_future] = self._fit.point_forecast(self._predictive[self._is_future])
         return totals
 
     def _draws(
@@ -166,24 +162,56 @@ class Components:
 
     def _in_units(self, parts: Parts, stratum: Stratum, totals: np.ndarray) -> Columns:
         """Undo the parts one by one, the calendar and the season first, and note each change."""
-        transform, limits = stratum.draws.transform, self._predictive.limits
-        is_closed, totals = self._is_closed[:, None], totals[:, None]
-        own = np.sum(parts, axis=0)
-        filled = np.clip(transform.inverse(own), *limits) * self._active
-        total = np.where(np.isnan(totals), filled, totals)
-        z, columns = transform.forward(total), {"total": total}
+        transform = stratum.draws.transform
+        limits = self._predictive.limits
+        modelled = np.sum(parts, axis=0)
+        filled = np.clip(transform.inverse(modelled), *limits) * self._active
+        total = np.where(np.isnan(totals[:, None]), filled, totals[:, None])
+        ordinary = np.where(np.isnan(self._ordinary[:, None]), total, self._ordinary[:, None])
+        z = transform.forward(ordinary)
+
+        # Where a passing shock has taken most of a series away, it has taken the season with it.
+        floor = limits[0] if transform.power is None else max(limits[0], transform.origin or 0.0)
+        calm = transform.inverse(z - parts.shocks)
+        has_fallen = (total < ordinary) | ((parts.shocks < 0) & (total == ordinary))
+        has_fallen &= np.isfinite(floor + z) & (calm > np.maximum(total, floor))
+        has_fallen &= (self._reached > 0) | (total < ordinary)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            share_left = np.where(has_fallen, np.maximum(total - floor, 0) / (calm - floor), 1)
+        start = np.where(has_fallen, z - parts.shocks, z)
+        calendar, season = _changes(transform, start, parts.calendar, parts.season)
+        calendar = calendar * share_left * self._reached
+        season = season * share_left * self._reached
+        if np.isfinite(limits[0]):  # no adjusted value lies below the bound
+            season = np.minimum(season, np.maximum(total - limits[0], 0) - calendar)
+
+        unseasonal = z - parts.calendar - parts.season
+        shocks = parts.shocks + parts.shifts
+        outliers, regressors = _changes(transform, unseasonal, shocks, parts.regressors)
+        outliers = outliers * self._reached
+        regressors = regressors * self._reached
+        is_mishap = has_fallen | (total != ordinary)
+        without_shocks = transform.inverse(unseasonal - shocks)
+        outliers = np.where(is_mishap, total - season - calendar - without_shocks, outliers)
+
         # The trend takes what the point forecast differs by, unless that comes of rounding.
         is_led = self._is_future[:, None] & np.isfinite(z) & (self._active == 1)
-        level = parts.trend + np.where(is_led & (not self._predictive.whole), z - own, 0)
-        for name in ("calendar", "season", "outliers", "regressors"):
-            change = transform.inverse(z) - transform.inverse(z := z - getattr(parts, name))
-            columns[name] = change * self._reached
+        level = parts.trend + np.where(is_led & (not self._predictive.whole), z - modelled, 0)
+        is_closed = self._is_closed[:, None]
         alive = np.where(is_closed, self._has_begun[:, None], self._active)
         trend = np.clip(transform.inverse(level), *limits) * alive
-        columns["season"] = np.where(is_closed, (total - trend) * alive, columns["season"])
-        adjusted = total - columns["season"] - columns["calendar"]
-        irregular = adjusted - columns["outliers"] - columns["regressors"] - trend
-        return columns | {"trend": trend, "irregular": irregular, "adjusted": adjusted}
+        season = np.where(is_closed, (total - trend) * alive, season)
+        adjusted = total - season - calendar
+        return {
+            "total": total,
+            "trend": trend,
+            "season": season,
+            "calendar": calendar,
+            "regressors": regressors,
+            "outliers": outliers,
+            "irregular": adjusted - outliers - regressors - trend,
+            "adjusted": adjusted,
+        }
 
     def _masked(self, columns: Columns) -> Columns:
         """Blank what cannot be known without the regressors."""
@@ -209,7 +237,7 @@ class Components:
         totals = np.hstack([batch["total"][future] for batch in batches])
         centre, excess = estimates["total"][future], np.zeros((2, 0))
         if future.any():
-            wanted = self._forecast.predictive[future].quantiles(levels).T - centre
+            wanted = self._predictive[future].quantiles(levels).T - centre
             excess = np.maximum(sides * wanted, 0) ** 2 - reaches(totals, centre) ** 2
         totals = totals - totals.mean(axis=1, keepdims=True)
         variances = (totals**2).sum(axis=1) + np.finfo(float).tiny
@@ -223,17 +251,14 @@ class Components:
         return ends
 
 
-def _with_its_gaps(predictive: Predictive, given: Sample) -> Predictive:
-    """Take out a fit's stand-ins for gaps, unless a point of the season would then be unknown."""
-    seen = np.flatnonzero(given.observed)
-    lags = {lag for draws in predictive.models for lag in draws.orders.difference_lags}
-    if any(np.bincount(seen % lag, minlength=lag).min() == 0 for lag in lags):
-        return predictive
-    y = np.where(given.observed, predictive.sample.y, np.nan)
-    return replace(predictive, sample=predictive.sample._replace(y=y))
+def _changes(transform: Transform, z: np.ndarray, *parts: np.ndarray) -> Iterator[np.ndarray]:
+    """Take some parts out of z in turn, and yield what each one changes in the units of y."""
+    for part in parts:
+        yield transform.inverse(z) - transform.inverse(z - part)
+        z = z - part
 
 
-def adjustment_at(fit: BaseFit, labels: pd.Index) -> Adjustment:
+def adjustment_at(fit: BaseFit, labels: pd.Index) -> AdjustingLine:
     """Return the line at each label; after the cutoff, for the regressors last seen.
 
     They move only the point of contact, and sktime's pipelines withhold them from intervals.
@@ -252,7 +277,7 @@ def adjustment_at(fit: BaseFit, labels: pd.Index) -> Adjustment:
 
 def _slope(parts: Parts, transform: Transform) -> np.ndarray:
     """Return the change in the adjusted value per unit of the observed one, at the usual level."""
-    level = parts.trend + parts.regressors + parts.outliers
+    level = parts.trend + parts.regressors + parts.shocks + parts.shifts
     without, within = (
         transform.inverse(z + _NUDGE) - transform.inverse(z - _NUDGE)
         for z in (level, level + parts.season + parts.calendar)

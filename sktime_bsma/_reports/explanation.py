@@ -13,14 +13,14 @@ from sktime_bsma._auto.record import AutoFit
 from sktime_bsma._effects.cycles import CYCLE_DAYS, DatesOfYear
 from sktime_bsma._effects.posterior import PANEL
 from sktime_bsma._effects.regressors import source_of
-from sktime_bsma._fit.record import BaseFit, Fit
+from sktime_bsma._fit.record import BaseFit
 from sktime_bsma._inputs.categories import listed
-from sktime_bsma._reports.outliers import outlier_table
+from sktime_bsma._reports.episodes import told_episodes
 
 _POWERS = {1.0: "none", 0.5: "square root", 0.25: "fourth root", 0.0: "logarithm"}
 _EFFECTS = {name: f"a cycle of the {name}" for name in CYCLE_DAYS}
 _EFFECTS |= {"cycle": "a cycle", "trading_day": "trading days", "easter": "Easter"}
-_MOST_SHOCKS, _LEAST_PROBABILITY = 5, 0.005
+_LEAST_PROBABILITY = 0.005
 _NOTABLE = 0.25  # a probability that is worth a sentence
 
 
@@ -33,7 +33,7 @@ class Explanation:
     text : str
         The account in plain words. The wording may change between releases.
     table : pandas.DataFrame
-        The column probability, by topic ("transform", "differencing", "calendar", "counts",
+        The column probability, by topic ("transform", "differencing", "calendar",
         "regressor", "panel", "shock") and answer. It has the five largest shocks; ``outliers_``
         has them all.
     """
@@ -48,27 +48,20 @@ class Explanation:
         return f"<div><p>{escape(self.text)}</p>{self.table.to_html(float_format=_percent)}</div>"
 
 
-def explanation(fitted: BaseFit) -> Explanation:
+def explanation(fit: BaseFit, with_outliers: bool) -> Explanation:
     """Sum the weights of the models by topic."""
-    fit = fitted.described
-    average = fit.average
-    assert average is not None
-    models, calendar = average.table, fit.source_probabilities
-    is_count = models.get("negative_binomial", pd.Series(False, models.index))
-    arima, count_share = models[~is_count], models["probability"][is_count].sum()
-    topics: dict[str, Any] = {}
-    sentences: list[str] = []
-    if len(arima):
-        names = _POWERS | ({0.0: "logit"} if fit.series.bounds.has_both else {})
-        powers = [names.get(power, f"power {power:g}") for power in arima["boxcox"].fillna(1)]
-        topics["transform"] = _shares(arima, powers)
-        topics["differencing"] = _shares(arima, list(map(_differencing, arima.itertuples())))
-        sentences += _about_models(arima, topics)
-    if isinstance(fitted, AutoFit) and fitted.found:
-        sentences.append(f"The values repeat every {fitted.found:g} steps.")
-    if count_share:
-        topics["counts"] = {"negative binomial": count_share}
-        sentences.append(f"A negative binomial has {_percent(count_share)} of the weight.")
+    models = fit.table
+    assert models is not None
+    calendar = fit.source_probabilities
+    names = _POWERS | ({0.0: "logit"} if fit.series.bounds.has_both else {})
+    powers = [names.get(power, f"power {power:g}") for power in models["boxcox"].fillna(1)]
+    topics: dict[str, Any] = {
+        "transform": _shares(models, powers),
+        "differencing": _shares(models, list(map(_differencing, models.itertuples()))),
+    }
+    sentences = list(_about_models(models, topics))
+    if isinstance(fit, AutoFit) and fit.plan.found:
+        sentences.append(f"The values repeat every {fit.plan.found:g} steps.")
     if effects := {name: calendar[name] for name in _EFFECTS if name in calendar}:
         topics["calendar"] = effects
         likely = [f"{_EFFECTS[name]} ({_percent(p)})" for name, p in effects.items() if p > 0.5]
@@ -89,22 +82,20 @@ def explanation(fitted: BaseFit) -> Explanation:
     if PANEL in calendar:
         topics["panel"] = {"borrowed": calendar[PANEL]}
         sentences.append(f"The panel's prior has {_percent(calendar[PANEL])} of the weight.")
-    if (ratio := average.against_naive) is not None:
+    if isinstance(fit, AutoFit) and (ratio := fit.against_naive) is not None:
         sentences.append(
             f"On the series' own past, its error was {ratio:.2f} times that of the "
             f"{fit.naive_name} forecast."
         )
-    if fit.shocks is not None:
-        outliers = outlier_table(fit.series, fit.shocks)
-        largest = outliers.iloc[np.argsort(-outliers["effect"].abs().to_numpy())[:_MOST_SHOCKS]]
-        topics["shock"] = {_shock(row): row.probability for row in largest.itertuples()}
-        sentences.append(_about_shocks(len(outliers), next(iter(topics["shock"]), "")))
+    if with_outliers:
+        topics["shock"], about_shocks = told_episodes(fit)
+        sentences += about_shocks
     rows = {(topic, answer): p for topic, own in topics.items() for answer, p in own.items()}
     table = pd.Series(rows, name="probability").rename_axis(["topic", "answer"]).to_frame()
     return Explanation(" ".join(sentences + _facts(fit)), table)
 
 
-def _facts(fit: Fit) -> list[str]:
+def _facts(fit: BaseFit) -> list[str]:
     """Put into sentences what the fit takes for granted about the series."""
     bounds, timeline, stopped = fit.series.bounds, fit.series.timeline, fit.series.stop_probability
     launch, ends = timeline.launch, {"above": bounds.lower, "below": bounds.upper}
@@ -138,12 +129,6 @@ def _about_models(arima: pd.DataFrame, topics: dict[str, Any]) -> Iterator[str]:
         yield f"The likeliest {topic} is {answer} ({_percent(probability)})."
 
 
-def _about_shocks(count: int, largest: str) -> str:
-    if count < 2:
-        return f"It found one shock: a {largest}." if count else "It found no shock."
-    return f"It found {count} shocks; the largest is a {largest}."
-
-
 def _shares(models: pd.DataFrame, answers: list[str]) -> dict[str, float]:
     sums = models["probability"].groupby(np.array(answers)).sum().sort_values(ascending=False)
     return sums[sums >= min(_LEAST_PROBABILITY, sums.max())].to_dict()
@@ -154,11 +139,6 @@ def _differencing(model: Any) -> str:
     if np.any(model.D):
         parts.append("seasonal" if model.D == 1 else f"seasonal D={model.D}")
     return " and ".join(parts) + " with a drift" * model.with_intercept if parts else "none"
-
-
-def _shock(row: Any) -> str:
-    size = f"{row.effect:+,.0f}" if abs(row.effect) >= 100 else f"{row.effect:+.3g}"
-    return f"{row.kind} of {size} at {str(row.Index).removesuffix(' 00:00:00')}"
 
 
 def _percent(probability: float) -> str:

@@ -14,8 +14,8 @@ from sktime_bsma._fit.record import Fit
 from sktime_bsma._fit.specification import Specification
 from sktime_bsma._inputs.categories import listed
 from sktime_bsma._posterior import Posterior
+from sktime_bsma._reports.episodes import told_episodes
 from sktime_bsma._reports.explanation import Explanation
-from sktime_bsma._reports.outliers import outlier_table
 from sktime_bsma._reports.posterior import posterior_of
 
 _POWERS = {0.5: "square root", 0.25: "fourth root", 0.0: "logarithm"}
@@ -32,7 +32,7 @@ _LIKELIHOOD_VALUES = _limits.Limit(
 
 def likelihood_table(fit: Fit) -> pd.DataFrame:
     """Return the pointwise log likelihood, a row per draw and a column per label."""
-    chains = fit.chains.sampled
+    chains = fit.chains
     n_draws = len(chains.draws)
     _LIKELIHOOD_VALUES.check(n_draws * fit.history.length)
     table = np.full((n_draws, fit.history.length), np.nan)
@@ -53,7 +53,7 @@ def fixed_explanation(fit: Fit, likelihood: str) -> Explanation:
     sentences += _about_terms(fit)
     sentences.append(_about_residuals(fit, posterior_of(fit)))
 
-    fitted = Specification.of(fit.chains.sampled)
+    fitted = Specification.of(fit.chains)
     certain = {topic: {name(fitted): 1.0} for topic, name in _namers(fit).items()}
     rows = {
         (topic, answer): probability
@@ -95,7 +95,7 @@ def _chosen_topics(fit: Fit) -> dict[str, dict[str, float]]:
 
 
 def _about_model(fit: Fit, likelihood: str) -> str:
-    chains = fit.chains.sampled
+    chains = fit.chains
     orders = chains.draws.orders
     name = "ARIMA"
     for period, *factor in zip(
@@ -136,15 +136,14 @@ def _about_terms(fit: Fit) -> list[str]:
     ]
     if likely:
         sentences.append(f"The calendar matters through {', '.join(likely)}.")
-    if fit.shocks is not None:
-        count = len(outlier_table(fit.series, fit.shocks))
-        sentences.append(f"It found {count} shock{'' if count == 1 else 's'}; see outliers_.")
+    if fit.effects.shocks is not None:
+        sentences += told_episodes(fit)[1]
     return sentences
 
 
 def _about_residuals(fit: Fit, posterior: Posterior) -> str:
     errors = posterior.residuals.to_numpy()
-    chains = fit.chains.sampled
+    chains = fit.chains
     if misfit := misfit_of(errors, chains.draws.orders, Specification.of(chains).with_intercept):
         return str(misfit)
     if not has_noise(errors):

@@ -2,32 +2,18 @@
 
 import pandas as pd
 
-from sktime_bsma._fit.record import BaseFit, Fit
+from sktime_bsma._fit.record import BaseFit
 from sktime_bsma._posterior import Posterior
 
 
 def posterior_of(fitted: BaseFit) -> Posterior:
     """Tabulate the draws, with their residuals up to the cutoff."""
-    fit = fitted.described
-    chains, columns = fit.chains.sampled, fit.series.plain_columns
-    if fit.average:  # sampled just now, so no fit has checked them
-        chains.check_mixing(columns)
-    names, values = chains.parameters(columns)
+    fit = fitted.sampled
+    chains = fit.chains
+    names, values = chains.parameters(fit.series.plain_columns, fit.terms)
     length = len(chains.draws) // chains.n_chains
     index = pd.MultiIndex.from_product(
         [range(chains.n_chains), range(length)], names=["chain", "draw"]
     )
-    shocks = fit.shocks if fit.shocks and chains.transform in fit.shocks.transforms else None
-    alone = Fit(
-        series=fit.series,
-        terms=chains.calendar,
-        shocks=shocks,
-        chains=chains,
-        seasons=fit.seasons,
-        seed=fit.seed,
-    )
-    return Posterior(
-        pd.DataFrame(values.T, index, names),
-        alone.standardized_errors(),
-        chains.draws.orders.periods[:2][-1],
-    )
+    first_season = chains.draws.orders.periods[:2][-1]
+    return Posterior(pd.DataFrame(values.T, index, names), fit.standardized_errors(), first_season)

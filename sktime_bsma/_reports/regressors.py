@@ -16,8 +16,8 @@ _ENDS = (0.025, 0.975)
 def regressor_table(fit: BaseFit) -> pd.DataFrame:
     """Give each column its probability, and its effect from its lower to its upper decile.
 
-    A column whose deciles agree goes from its least to its greatest value, and a categorical one
-    from its weakest to its strongest category.
+    A flag, or a column whose deciles agree, goes from its least to its greatest value. A categorical
+    one goes from its weakest to its strongest category.
     """
     names, rows = list(dict.fromkeys(fit.history.sources)), []
     for name in names:
@@ -27,11 +27,13 @@ def regressor_table(fit: BaseFit) -> pd.DataFrame:
             low, high = curves[np.argsort(curves.mean(axis=1))[[0, -1]]]
         else:
             ends = np.quantile(values, [0.1, 0.9])
-            low, high = response(fit, name, ends if np.ptp(ends) else np.quantile(values, [0, 1]))
+            if not np.ptp(ends) or len(np.unique(values)) == 2:
+                ends = np.array([values.min(), values.max()])
+            low, high = response(fit, name, ends)
         effects = high - low
         probability = float(np.mean(effects != 0))  # of a flat prior: 1, unless it was dropped
         if fit.series.x_as_terms:
-            probability = min(fit.described.source_probabilities.get(source_of(name), 0.0), 1.0)
+            probability = fit.source_probabilities.get(source_of(name), 0.0)
         rows.append((probability, effects.mean(), *np.quantile(effects, _ENDS)))
     index = pd.Index(names, name="column", tupleize_cols=False)
     return pd.DataFrame(rows, index, ["probability", "effect", "lower", "upper"], dtype=float)
@@ -66,8 +68,8 @@ def response(fit: BaseFit, name: Hashable, values: np.ndarray) -> np.ndarray:
     columns[:, fit.terms.columns_of(of_X)] = terms.columns(Inputs(None, rows, X, rows, True))
     columns = np.hstack([series.plain(X), columns])
     typical, parts = np.nanmedian(series.sample.y, keepdims=True), []
-    for draws in fit.described.models:
-        changes = (columns[:-1] - columns[-1]) @ draws.regression[1:]
-        centre = draws.transform.forward(typical)
-        parts.append(draws.transform.inverse(centre + changes) - draws.transform.inverse(centre))
+    for transform, coefficients in fit.coefficient_draws():
+        changes = (columns[:-1] - columns[-1]) @ coefficients
+        centre = transform.forward(typical)
+        parts.append(transform.inverse(centre + changes) - transform.inverse(centre))
     return np.hstack(parts)

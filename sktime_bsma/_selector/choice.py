@@ -18,8 +18,8 @@ from sktime_bsma._arima.priors import (
 from sktime_bsma._arima.seasons import as_argument
 from sktime_bsma._arima.space import Candidate, Space, differencings
 from sktime_bsma._arima.transform import Transform
-from sktime_bsma._effects.adjustment import adjust
-from sktime_bsma._effects.estimator import typical_y
+from sktime_bsma._effects.estimation import Pilots
+from sktime_bsma._effects.shocks.record import typical_y
 from sktime_bsma._fit.fixed import (
     fit_fixed_orders,
     given_orders,
@@ -32,7 +32,7 @@ from sktime_bsma._fit.options import Options, check_observed, resolve_seasons
 from sktime_bsma._fit.record import Fit
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.specification import Specification
-from sktime_bsma._fit.terms import choose_terms, term_problem
+from sktime_bsma._fit.terms import choose_terms, estimate_under
 from sktime_bsma._inputs.history import History
 from sktime_bsma._progress import Progress
 from sktime_bsma._selector.evidence import Batch, Comparison
@@ -104,8 +104,8 @@ def _weigh(
     """
     check_observed(history)
     is_exact, prior, _ = sampling_of(plainest)
-    series = series_of(history, plainest, prior)
     orders = given_orders(plainest, history, augmented)
+    series, _ = series_of(history, plainest, prior, orders)
     if prior.intercept is not None and _is_auto(plainest.with_intercept):
         plainest = replace(plainest, with_intercept=True)
     # This also refuses a series that is too short for the plainest model, and so for all.
@@ -207,16 +207,17 @@ def _log_evidence(
         for season in space.seasons_in_use
         if not terms.cycles or series.extent.cycle_of(season) not in terms.sources
     )
-    adjustment = adjust(term_problem(series, terms, (transform,), outliers), seasons)
-    comparison = Comparison(adjustment, space, _comparable(prior, series.plain_columns))
+    pilots = Pilots.of_candidates(seasons, int(series.sample.observed.sum()))
+    estimate = estimate_under(pilots, series, terms, transform, outliers)
+    comparison = Comparison(estimate, space, _comparable(prior, series.plain_columns))
     batch = Batch.of(space, candidates)
     evidence, _ = comparison.laplace(batch, np.zeros(batch.free.shape))
     for row, candidate in enumerate(candidates):
         if comparison.group(batch.group[row]).leaves_no_noise(candidate.drift):
             evidence[row] = np.inf
 
-    is_scored = adjustment.sample.observed & ~comparison.anchors
-    y = typical_y(adjustment.sample, adjustment.shocks)[is_scored]
+    is_scored = estimate.problem.sample.observed & ~comparison.anchors
+    y = typical_y(estimate.problem.sample, estimate.shocks)[is_scored]
     stretch = transform.log_derivative(y)
     return evidence + stretch[np.isfinite(stretch)].sum()  # a fixed power may meet a zero
 

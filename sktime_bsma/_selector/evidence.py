@@ -22,7 +22,7 @@ from sktime_bsma._arima.polynomials import log_jacobian
 from sktime_bsma._arima.priors import Prior
 from sktime_bsma._arima.sampler.tuning import Trial, Tuner
 from sktime_bsma._arima.space import Candidate, Space
-from sktime_bsma._effects.adjustment import Adjustment
+from sktime_bsma._effects.estimate import Estimate
 
 _DRIFT_SD = 0.25  # in error sds per step, so a seasonal difference multiplies it by the period
 _ROUNDING = 1e-24  # a variance, relative to the series' spread, that only rounding error has
@@ -52,22 +52,22 @@ class Group:
     """The candidates that share a differencing, and so share calls to the filter."""
 
     def __init__(
-        self, design: Design, anchors: np.ndarray, adjustment: Adjustment, prior: Prior | None
+        self, design: Design, anchors: np.ndarray, estimate: Estimate, prior: Prior | None
     ) -> None:
         self.design, orders = design, design.orders
         self._prior = None if prior is None else ModelPrior.resolve(prior, design)
         self._has_drift = orders.n_start > 0 and 0 in design.terms
         # A trend far above the noise widens the drift's prior, which would otherwise hold back
         # the continuation of a straight line.
-        w, hidden = design.differenced[:, 0], np.sum(adjustment.regression.prior_squares)
+        w, hidden = design.differenced[:, 0], np.sum(estimate.regression.prior_squares)
         excess = abs(w.mean()) / np.sqrt(w.var() + hidden / len(w) + VARIANCE_FLOOR) - 1
         self._drift_precision = 0.0  # a user's prior on the intercept takes the place of ours
         if self._has_drift and (prior is None or prior.intercept is None):
             self._drift_precision = (_DRIFT_SD * orders.n_start + max(excess, 0)) ** -2
         self._dof = design.n_scored - len(design.terms) + self._has_drift
-        self._floor = adjustment.floor + self._dof * VARIANCE_FLOOR + hidden
+        self._floor = estimate.problem.resolution[0] + self._dof * VARIANCE_FLOOR + hidden
         # In a series that moves in steps the anchors may hold the only move, so they inform sigma2.
-        self._pools_variance = adjustment.floor > 0
+        self._pools_variance = estimate.problem.resolution[0] > 0
         full, end = design.filter, np.flatnonzero(anchors)[-1] + 1
         self._without_drift = replace(full, regressors=full.regressors[:, self._has_drift :])
         self._n_rest = full.observed.sum() - anchors.sum()
@@ -153,9 +153,9 @@ class Comparison:
     constant is then the same for all, and is left out.
     """
 
-    def __init__(self, adjustment: Adjustment, space: Space, prior: Prior | None = None) -> None:
+    def __init__(self, estimate: Estimate, space: Space, prior: Prior | None = None) -> None:
         self.space = space
-        self._adjustment = adjustment
+        self._estimate = estimate
         self._prior = prior
         self.anchors = _anchors(self._design(space.envelope, False))
         self._groups: dict[int, Group] = {}
@@ -168,7 +168,7 @@ class Comparison:
             differences = self.space.differencings[index]
             may_drift = any(self.space.drifts(differences))
             design = self._design(self.space.widest(differences), may_drift)
-            self._groups[index] = Group(design, self.anchors, self._adjustment, self._prior)
+            self._groups[index] = Group(design, self.anchors, self._estimate, self._prior)
         return self._groups[index]
 
     def log_density(
@@ -217,11 +217,11 @@ class Comparison:
         return logsumexp(trial.log_ratios) - np.log(size)
 
     def _design(self, orders: Orders, drift: bool) -> Design:
-        adjustment = self._adjustment
+        problem = self._estimate.problem
         has_mean = self.space.has_mean(orders.differences)
-        transforms = (adjustment.transform,)
+        removed = self._estimate.mean
         return Design.build(
-            orders, adjustment.sample, transforms, has_mean or drift, has_mean, adjustment.mean
+            orders, problem.sample, problem.transforms, has_mean or drift, has_mean, removed
         )
 
 

@@ -9,12 +9,12 @@ from sktime_bsma import _checks
 from sktime_bsma._arima.priors import check_prior
 from sktime_bsma._arima.seasons import as_argument
 from sktime_bsma._arima.transform import Transform
-from sktime_bsma._effects.adjustment import adjust
-from sktime_bsma._effects.shocks.record import Shocks
+from sktime_bsma._effects.estimation import Pilots
+from sktime_bsma._effects.record import Effects
 from sktime_bsma._fit.model_table import model_table, orders_of
 from sktime_bsma._fit.options import Options, search_space, warn_of_redundant
 from sktime_bsma._fit.series import ModelSeries
-from sktime_bsma._fit.terms import choose_terms, term_problem
+from sktime_bsma._fit.terms import choose_terms, estimate_under
 from sktime_bsma._inputs.history import History
 from sktime_bsma._progress import Progress
 from sktime_bsma._selector.selection import METHODS, select
@@ -26,7 +26,7 @@ class Identification:
 
     best: dict[str, Any]
     probabilities: pd.DataFrame
-    shocks: Shocks | None
+    effects: Effects
 
 
 def identify(history: History, options: Options, progress: Progress) -> Identification:
@@ -40,11 +40,12 @@ def identify(history: History, options: Options, progress: Progress) -> Identifi
     series = ModelSeries(history)
     sample = series.sample.trimmed()
     space = search_space(options, history.calendar, len(sample.y), method != "exact")
-    transforms = (Transform.standardizing(sample.y, None, centred=True),)
+    transform = Transform.standardizing(sample.y, None, centred=True)
     seasons = space.suited_to(sample).seasons_in_use
     terms = choose_terms(series, options, seasons)
-    adjustment = adjust(term_problem(series, terms, transforms, outliers), seasons)
-    selection = select(adjustment, space, method, options.order_prior, prior, progress)
+    pilots = Pilots.of_candidates(seasons, int(sample.observed.sum()))
+    estimate = estimate_under(pilots, series, terms, transform, outliers)
+    selection = select(estimate, space, method, options.order_prior, prior, progress)
     warn_of_redundant(history.columns, selection.redundant_columns)
 
     best, seasons = selection.candidates[0], space.periods[1:]
@@ -53,5 +54,5 @@ def identify(history: History, options: Options, progress: Progress) -> Identifi
     return Identification(
         orders_of(best, len(seasons)) | {"sp": as_argument(seasons, if_none=1)},
         model_table(selection.candidates, selection.probabilities),
-        adjustment.shocks,
+        estimate.recorded(),
     )

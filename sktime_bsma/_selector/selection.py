@@ -11,7 +11,7 @@ from sktime_bsma._arima.design import Design, Sample
 from sktime_bsma._arima.orders import Orders
 from sktime_bsma._arima.priors import Prior
 from sktime_bsma._arima.space import Candidate, Space
-from sktime_bsma._effects.adjustment import Adjustment
+from sktime_bsma._effects.estimate import Estimate
 from sktime_bsma._papers.identification import SeasonalMAIdentification
 from sktime_bsma._progress import Progress
 from sktime_bsma._selector.criteria import information_criteria
@@ -31,7 +31,7 @@ class Selection(NamedTuple):
 
 
 def select(
-    adjustment: Adjustment,
+    estimate: Estimate,
     space: Space,
     method: str,
     order_prior: Any,
@@ -39,7 +39,7 @@ def select(
     progress: Progress,
 ) -> Selection:
     """Weigh the candidates by `method`. Only exact evidence can compare differencings."""
-    sample, on_orders = adjustment.sample, _log_order_prior(order_prior)
+    sample, on_orders = estimate.problem.sample, _log_order_prior(order_prior)
     _check_applies(method, sample, space, order_prior)
     asked, space = space, space.suited_to(sample)
     n, n_columns = sample.observed.sum(), sample.X.shape[1]
@@ -55,7 +55,7 @@ def select(
         return on_orders(each) if can_be_fitted(each) else -np.inf
 
     if method == "exact" or len(asked.differencings) > 1:
-        comparison = Comparison(adjustment, space)
+        comparison = Comparison(estimate, space)
         ranked, log_weights, _ = zip(*search(comparison, log_prior, progress), strict=True)
         family = ranked[0].family
         if method == "exact":
@@ -65,9 +65,9 @@ def select(
         family = space.grid()[0].family
 
     candidates = [each for each in space.grid() if each.family == family and can_be_fitted(each)]
-    orders, removed = space.widest(family.differences), adjustment.mean
+    orders, removed = space.widest(family.differences), estimate.mean
     design = Design.build(
-        orders, sample, (adjustment.transform,), family.with_intercept, True, removed
+        orders, sample, estimate.problem.transforms, family.with_intercept, True, removed
     )
     if method in ("aic", "bic"):
         scores = -information_criteria(design, space.free(candidates), method) / 2

@@ -92,7 +92,8 @@ def interpolated(z: np.ndarray) -> np.ndarray:
 
 def _seasons_of(automatic: Any) -> tuple[int, ...]:
     """Return a fit's seasons. A cycle that it found in the values may drift, so lags carry it."""
-    found = getattr(automatic._fitted, "found", None)
+    plan = getattr(automatic._record(), "plan", None)  # a fit of one model has none
+    found = plan and plan.found
     return tuple(int(p) for p in np.ravel(automatic.sp_) if p > 1 and p != found)
 
 

@@ -79,7 +79,7 @@ def test_an_ar_cycle_is_followed_without_a_season(period):
 def test_a_second_seasonal_order_widens_the_bank(airline, order, repeats):
     y, widened = pd.Series(np.tile(airline, repeats)), {f"max_{order}": 2}
     usual, wide = (fit(y, sp=12, pruning=0, **each) for each in ({}, widened))
-    factors = [each._record().parts[0].average.solver.periods for each in (usual, wide)]
+    factors = [each._record().average.solver.periods for each in (usual, wide)]
     assert factors == [(12,), (12, 12)]
     assert wide.models_[order].max() <= 2
     assert not usual.predict([1]).equals(wide.predict([1]))

@@ -57,11 +57,12 @@ def test_a_shop_that_opens_only_in_december():
     assert forecast[1, 11] == pytest.approx(1350, rel=0.05)
 
 
-def test_an_opening_on_a_closed_day_is_announced():
-    y = daily(np.random.default_rng(0).normal(100, size=147))
+def test_an_opening_on_a_closed_day_is_taken_in_without_a_refit():
+    y = daily(np.random.default_rng(0).normal(100, size=154))
     model = auto().fit(y.mask(y.index.weekday == 6, 0)[:140])
-    with pytest.warns(UserWarning, match="closed"):
-        model.update(y[140:], update_params=False)
+    assert "always zero" in model.explain().text
+    model.update(y[140:], update_params=False)
+    assert "always zero" not in model.explain().text
 
 
 @pytest.mark.parametrize("n_zeros", [6, 30])
@@ -108,7 +109,7 @@ def test_car_parts_get_whole_numbers(seed):
     model = auto().fit(parts(seed))
     values = np.append(bands(model), model.sample_paths(YEAR))
     assert (values == np.abs(values.round())).all()
-    assert not model.models_["negative_binomial"].any()
+    assert "negative_binomial" not in model.models_
     assert model.predict_proba([1]).mean().iloc[0, 0] == pytest.approx(0.75, abs=0.6)
 
 

@@ -9,7 +9,7 @@ from scipy.special import softmax
 
 from sktime_bsma import simulate_sarma
 from sktime_bsma._arima.orders import Orders
-from sktime_bsma._effects.shocks import prior, scenarios, screening
+from sktime_bsma._effects.shocks import prior, scenarios, shortlist
 from sktime_bsma._effects.shocks.precision import Precision
 from sktime_bsma._effects.shocks.stretch import Stretch
 from tests.reference import Z, lag_polynomial, level_precision
@@ -55,7 +55,7 @@ def test_cross_products_are_the_dense_ones(case):
 def test_probabilities_and_sizes_match_enumeration(case):
     stretch, z, precision = case
     shocks = np.array([19, 20, 30, 31, N + 19, N + 20, N + 21, 2 * N + 20, 2 * N + 30])
-    listed = screening.listed(stretch, shocks, np.zeros(N), np.array([0.1, 0.1, 0.1]))
+    listed = shortlist.listed(stretch, shocks, np.zeros(N), np.array([0.1, 0.1, 0.1]))
     size_precision, subsets = prior.precisions(np.zeros(1)), list(product((False, True), repeat=9))
     logs, means = [], np.zeros((len(subsets), 9))
     for inside, mean in zip(np.array(subsets), means, strict=True):

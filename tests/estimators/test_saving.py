@@ -6,6 +6,8 @@ import pickletools
 import shutil
 import subprocess
 import sys
+import warnings
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
@@ -27,25 +29,91 @@ def fixtures(version):
     return sorted((ROOT / f"tests/fixtures/format_{version}").glob("*.pkl"))
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize(
+every_fixture = pytest.mark.parametrize(
     ("version", "path"),
     [(v, path) for v in range(1, persistence.FORMAT_VERSION + 1) for path in fixtures(v)],
     ids=lambda each: getattr(each, "stem", each),
 )
-def test_every_released_format_loads_whole(version, path):
+
+
+def load_with_states(monkeypatch, saved):
+    """Unpickle; also return every automatic forecaster inside, with its attributes as saved."""
+    states, set_state = [], persistence.VersionedState.__setstate__
+
+    def noting(self, state):
+        if isinstance(self, AutoBayesianSARMAForecaster):
+            states.append((self, deepcopy(state["attributes"])))
+        set_state(self, state)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(persistence.VersionedState, "__setstate__", noting)
+        patch.setattr("sktime_bsma._auto.fit.run_bank", None)  # loading fits nothing
+        return pickle.loads(saved), states
+
+
+def saved_history(attributes):
+    if "_history" in attributes:
+        return attributes["_history"]["fields"]
+    return attributes["_fitted"]["fields"]["series"]["fields"]["history"]["fields"]
+
+
+def assert_same_data_and_settings(estimator, attributes):
+    history, saved = estimator._record().history, saved_history(attributes)
+    np.testing.assert_array_equal(history.y, saved["y"])
+    np.testing.assert_array_equal(history.X, saved["X"])
+    assert history.columns == saved["columns"]
+    assert history.calendar.labels.equals(saved["calendar"]["fields"]["labels"])
+    assert estimator.cutoff.equals(attributes["_cutoff"])
+    for name in set(estimator.get_param_names()) & set(attributes) - {"panel_prior"}:
+        assert getattr(estimator, name) == attributes[name]
+    if prior := attributes.get("panel_prior_"):
+        np.testing.assert_array_equal(estimator.panel_prior_.means, prior["fields"]["means"])
+        assert "panel's prior" in estimator.explain().text
+
+
+@every_fixture
+def test_every_released_format_loads_whole(version, path, monkeypatch):
     saved = pickle.loads(path.read_bytes())
-    estimator = pickle.loads(saved["estimator"])
-    for now, then in zip(
-        observe(estimator, saved["news"], saved["X"], version), saved["observed"], strict=True
-    ):
-        np.testing.assert_allclose(now, then, rtol=1e-7, atol=1e-9)
+    estimator, automatic = load_with_states(monkeypatch, saved["estimator"])
+    is_refitted = bool(automatic) and version < persistence.FORMAT_VERSION
+
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        untouched = pickle.loads(pickle.dumps(estimator))  # saved again before any use
+        observed = observe(untouched, saved["news"], saved["X"], version)
+    assert sum("fitted again" in str(each.message) for each in caught) == is_refitted
+    warnings.simplefilter("ignore", UserWarning)
+    if is_refitted:
+        for each, attributes in automatic:
+            if each.is_fitted and not each._has_many_series:
+                assert_same_data_and_settings(each, attributes)
+        assert np.isfinite(observed[0]).sum() == np.isfinite(saved["observed"][0]).sum()
+        if path.stem == "vector":  # its own draws stay
+            np.testing.assert_allclose(observed[1], saved["observed"][1])
+    else:
+        for now, then in zip(observed, saved["observed"], strict=True):
+            np.testing.assert_allclose(now, then, rtol=1e-7, atol=1e-9)
+
     refitted = estimator.update(saved["news"], saved["X"])
     assert (
         path.stem in ("panel", "adjuster", "vector")
         or refitted.get_fitted_params()["sp"] == estimator.sp_
     )
     assert estimator.clone().get_params() == estimator.get_params()
+    assert pickle.loads(pickle.dumps(refitted)).is_fitted
+
+
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
+@pytest.mark.parametrize("first_use", ["models_", "sp_", "outliers_"])
+def test_an_old_automatic_fit_becomes_a_new_fit_to_its_data(version, first_use):
+    path = ROOT / f"tests/fixtures/format_{version}/AutoBayesianSARMAForecaster.pkl"
+    saved = pickle.loads(path.read_bytes())
+    old, X = pickle.loads(saved["estimator"]), saved["X"]
+    with pytest.warns(UserWarning, match="fitted again"):
+        getattr(old, first_use)
+    with warnings.catch_warnings(action="error"):
+        forecast = old.predict(X=X)
+    new = old.clone().fit(old._record().history.values, X)
+    np.testing.assert_array_equal(forecast, new.predict(old.fh, X))
 
 
 def test_the_fixtures_have_every_estimator_and_record():

@@ -71,9 +71,10 @@ def test_with_refit_it_equals_a_fresh_fit(kind):
 def test_a_cutoff_that_moves_back_sees_no_later_value(kind):
     model = make(kind).fit(Y)
     cv = ExpandingWindowSplitter(fh=1, initial_window=40)
-    np.testing.assert_allclose(
-        model.update_predict(Y, cv, update_params=False), model.predict(range(-7, 1))
-    )
+    expected = model.predict(range(-7, 1))
+    if kind is AutoBayesianSARMAForecaster:  # whose weights follow the cutoff too
+        expected = [make(kind).fit(Y[:n]).predict([1]).item() for n in range(40, 48)]
+    np.testing.assert_allclose(model.update_predict(Y, cv, update_params=False), expected)
     with pytest.warns(UserWarning, match="cutoff back"):
         model.update(REVISED[:40], update_params=False)
 
@@ -133,10 +134,10 @@ b.BayesianSMAForecaster(sp=1000).fit(y)
 
 
 def test_automatic_drops_the_transforms_that_new_values_rule_out():
-    model = make(AutoBayesianSARMAForecaster).fit(Y[:46])
-    assert model.models_["boxcox"].nunique() == 3
+    model = make(AutoBayesianSARMAForecaster, outliers=False, pruning=0).fit(Y[:46])
+    assert 0 in set(model.models_["boxcox"])
     model.update(Y[46:47] * 0, update_params=False)
-    assert set(model.models_["boxcox"].dropna()) == {0.25, 0.5}
+    assert 0 not in set(model.models_["boxcox"])
     model.update(-Y[47:], update_params=False)
     assert model.models_["boxcox"].isna().all()
     assert model.models_["probability"].sum() == pytest.approx(1)
@@ -144,34 +145,31 @@ def test_automatic_drops_the_transforms_that_new_values_rule_out():
     assert np.isfinite(model.summary()).all(axis=None)
 
 
-def test_automatic_warns_when_a_long_series_has_left_its_fit_behind():
+def test_automatic_follows_a_long_series_to_a_new_level_without_a_refit():
     index = pd.date_range("2024-01-01", periods=1000, freq="h")
     y = pd.Series(np.random.default_rng(0).normal(100, 4, 1000), index)
     y.iloc[900:] += 40
     model = make(AutoBayesianSARMAForecaster).fit(y[:800])
     with warnings.catch_warnings(action="error"):
-        model.update(y[800:900], update_params=False).predict([1])
-    with pytest.warns(UserWarning, match="update_params=True"):
-        model.update(y[900:990], update_params=False).predict([1])
-    with warnings.catch_warnings(action="error"):
-        assert model.update(y[990:]).predict([24]).item() == pytest.approx(140, abs=4)
+        forecast = model.update(y[800:990], update_params=False).predict([24])
+    assert forecast.item() == pytest.approx(140, abs=4)
+
+
+def test_automatic_keeps_the_coefficients_of_its_effects():
+    X = regressors()
+    y = Y + 5 * X.iloc[: len(Y), 0]
+    model = make(AutoBayesianSARMAForecaster, boxcox=None).fit(y[:36], X)
+    means, weights = model._record().effects.means, model.models_
+    model.update(y[36:], X, update_params=False)
+    np.testing.assert_array_equal(model._record().effects.means, means)
+    assert not model.models_.equals(weights)
 
 
 def test_automatic_summarizes_no_model_that_it_has_dropped(airline):
-    model = make(AutoBayesianSARMAForecaster).fit(airline[:96])
+    model = make(AutoBayesianSARMAForecaster, outliers=False).fit(airline[:96])
     assert model.models_["boxcox"].notna()[0]
     model.update(-airline[96:97], update_params=False)
     assert model.summary().loc["sigma2", "mean"] > 10  # in passengers, not in their logarithm
-
-
-def test_automatic_refuses_to_forecast_from_a_few_leftover_draws(airline):
-    # The whole series leaves next to no weight untransformed.
-    model = AutoBayesianSARMAForecaster(random_state=0, pruning=0).fit(airline[:143])
-    assert model.models_["boxcox"].isna().any()
-    before = model.predict_interval([1])
-    with pytest.raises(ValueError, match="update_params=True"):
-        model.update(-airline[143:], update_params=False)
-    pd.testing.assert_frame_equal(model.predict_interval([1]), before)
 
 
 @every_forecaster

@@ -115,29 +115,22 @@ def test_a_step_does_not_depend_on_the_others(airline, kind):
 
 
 MIXTURES = {
-    "one normal": [(Transform(), [0.0], [1.0])],
-    "two modes": [(Transform(), [-4.0, 3.0, 3.5], [0.3, 1.0, 0.2])],
-    "lognormal": [(Transform(0.0, 2.0), [0.0, 0.5], [0.4, 0.7])],
-    "three transforms": [
-        (Transform(), [2.0], [1.5]),
-        (Transform(0.0, 2.0), [0.3], [0.5]),
-        (Transform(0.5, 3.0), [0.2, 0.4], [0.3, 0.2]),
-    ],
+    "one normal": (Transform(), [0.0], [1.0]),
+    "two modes": (Transform(), [-4.0, 3.0, 3.5], [0.3, 1.0, 0.2]),
+    "lognormal": (Transform(0.0, 2.0), [0.0, 0.5], [0.4, 0.7]),
+    "root": (Transform(0.5, 3.0), [0.2, 0.4], [0.3, 0.2]),
 }
 
 
-@pytest.mark.parametrize("parts", MIXTURES.values(), ids=MIXTURES)
-def test_mixture_against_quadrature(parts):
-    mixture = Mixture(tuple(Normals(t, np.array([m]), np.array([s])) for t, m, s in parts))
+@pytest.mark.parametrize(("transform", "means", "sds"), MIXTURES.values(), ids=MIXTURES)
+def test_mixture_against_quadrature(transform, means, sds):
+    mixture = Mixture(Normals(transform, np.array([means]), np.array([sds])))
 
     def cdf(y):
-        terms = []
-        for transform, means, sds in parts:
-            z = y if transform.power is None else -np.inf
-            if transform.power is not None and y > 0:
-                z = stats.boxcox(np.array([y / transform.centre]), transform.power)[0]
-            terms.extend(stats.norm.cdf(z, means, sds))
-        return np.mean(terms)
+        z = y if transform.power is None else -np.inf
+        if transform.power is not None and y > 0:
+            z = stats.boxcox(np.array([y / transform.centre]), transform.power)[0]
+        return np.mean(stats.norm.cdf(z, means, sds))
 
     def integral(function):
         edges = [-30, -4, 0, 1, 3.5, 10, 50, 2000]
@@ -159,7 +152,7 @@ def test_mixture_against_quadrature(parts):
 
 
 def test_a_root_transform_puts_its_lower_tail_at_zero():
-    mixture = Mixture((Normals(Transform(0.5, 1.0), np.array([[-1.0]]), np.array([[1.0]])),))
+    mixture = Mixture(Normals(Transform(0.5, 1.0), np.array([[-1.0]]), np.array([[1.0]])))
     assert mixture.cdf(np.zeros(1))[0] == pytest.approx(stats.norm.cdf(-1))
     assert mixture.quantile(0.1)[0] == 0
     assert mixture.quantile(0.5)[0] == pytest.approx(0.25)
@@ -191,8 +184,7 @@ def test_simulation_refuses(arguments, message):
         simulate_sarma(10, **arguments)
 
 
-def test_quantiles_when_one_transform_explodes_and_another_piles_up_at_zero():
-    root = Normals(Transform(0.5, 1.0), np.array([[-1.0, -1.0, -1.0]]), np.ones((1, 3)))
-    mixture = Mixture((root, Normals(Transform(0.0, 1.0), np.array([[150.0]]), np.ones((1, 1)))))
-    expected = [0, 0.25, np.exp(150)]
-    np.testing.assert_allclose([mixture.quantile(p)[0] for p in (0.1, 0.375, 0.875)], expected)
+def test_quantiles_when_one_draw_explodes():
+    mixture = Mixture(Normals(Transform(), np.array([[0, 0, 0, 1e60]]), np.ones((1, 4))))
+    quantiles = [mixture.quantile(p)[0] for p in (0.375, 0.875)]
+    np.testing.assert_allclose(quantiles, [0, 1e60], atol=1e-6)

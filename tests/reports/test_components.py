@@ -1,7 +1,5 @@
 """`components` and `sample_components`, on series whose parts are known."""
 
-from dataclasses import replace
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -15,9 +13,7 @@ from sktime_bsma import (
     plotting,
     simulate_sarma,
 )
-from sktime_bsma._fit.forecast import Forecast
 from sktime_bsma._reports.components import component_of
-from sktime_bsma._reports.strata import Remainder, model_weights
 
 PARTS = ["trend", "season", "calendar", "regressors", "outliers", "irregular"]
 MONTHS = pd.period_range("2010-01", periods=108, freq="M")
@@ -153,14 +149,6 @@ def test_sparse_demand_adds_up(sizes):
     totals = table.xs("estimate", axis=1, level=1)[PARTS].sum(axis=1)
     np.testing.assert_allclose(totals, [*y, *model.predict([1, 2, 3])], atol=1e-9)
     assert table.notna().all(axis=None) and table["trend", "lower"].min() >= 0
-
-
-def test_a_rigid_model_that_leaves_a_season_loses_its_weight():
-    fit = airline_model().fit(Y + SEASON * np.linspace(-0.8, 0.8, 108))._record()
-    (fitted,) = fit.models
-    rigid = replace(fitted, coefficients=np.full_like(fitted.coefficients, -0.95))
-    both = replace(Forecast.in_sample(fit).predictive, models=(rigid, fitted[:20]))
-    assert model_weights(Remainder(both), fit.seasons)[0] < 0.1
 
 
 @pytest.mark.parametrize(("sp", "kind"), [(4, "nearest"), (12, "airline")])

@@ -10,7 +10,9 @@ from sktime_bsma import BayesianOrderSelector, InverseGammaPrior, NormalPrior, P
 from sktime_bsma._arima.design import Sample
 from sktime_bsma._arima.space import Candidate, Space
 from sktime_bsma._arima.transform import Transform
-from sktime_bsma._effects.adjustment import Adjustment
+from sktime_bsma._effects.estimate import Estimate
+from sktime_bsma._effects.problem import TermProblem
+from sktime_bsma._effects.term_set import TermSet
 from sktime_bsma._selector.evidence import Comparison
 from tests.reference import integrated_deviance, lag_polynomial, midpoints
 
@@ -51,8 +53,15 @@ def test_differencings_are_scored_on_the_same_values(pooled):
     one = (range(2), range(1))
     space = Space((1, 4), one, one, ((0, 0), (1, 0), (0, 1), (1, 1)))
     # Any floor marks a series that moves in steps, whose variance is pooled.
-    adjustment = Adjustment(Sample(y, X), Transform.standardizing(y, None, True), 1e-30 * pooled)
-    comparison, ours, expected = Comparison(adjustment, space), [], []
+    problem = TermProblem(
+        sample=Sample(y, X),
+        transforms=(Transform.standardizing(y, None, True),),
+        resolution=np.array([1e-30 * pooled]),
+        terms=TermSet(),
+        columns=np.empty((len(y), 0)),
+        seeks_shocks=False,
+    )
+    comparison, ours, expected = Comparison(Estimate(problem), space), [], []
     for differences, p, q in [((0, 0), 1, 0), ((1, 0), 0, 1), ((0, 1), 1, 1), ((1, 1), 0, 0)]:
         candidate = Candidate((p, 0), differences, (q, 0))
         ours.append(comparison.importance_sample(candidate, np.random.default_rng(0)))

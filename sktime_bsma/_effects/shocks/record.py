@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sktime_bsma._arima.draws import Draws
+from sktime_bsma._arima.design import Sample
 from sktime_bsma._arima.orders import Orders
 from sktime_bsma._arima.polynomials import decayed
 from sktime_bsma._arima.transform import Transform
@@ -38,9 +38,9 @@ class Events:
         return cls(owners, steps, kinds, sizes, parts[0].decays)
 
     def add_to(
-        self, out: np.ndarray, owners: np.ndarray, rows: np.ndarray, onsets: bool = False
+        self, out: np.ndarray, owners: np.ndarray, row: int = 0, onsets: bool = False
     ) -> np.ndarray:
-        """Add the effect at each step to the column for each owner and row of `sizes`.
+        """Add the effect at each step, by one row of `sizes`, to the column for each owner.
 
         With `onsets`, a shock counts at its first step alone.
         """
@@ -48,7 +48,7 @@ class Events:
         if onsets:
             impulses = impulses._replace(decays=0 * impulses.decays)
         owners = np.minimum(owners, len(impulses.firsts) - 2).astype(np.int64)
-        add_decaying(impulses, owners, np.array(rows, dtype=np.int64), out)
+        add_decaying(impulses, owners, np.full(len(owners), row, dtype=np.int64), out)
         return out
 
     @cached_property
@@ -100,7 +100,6 @@ class Shocks:
     orders: Orders
     point: np.ndarray
     settled: int  # the steps that no update has reached
-    profile: np.ndarray | None = None  # of the error scale: see `error_scales`
     free_cycles: bool = False  # if so, a cycle may explain odd values at any size
 
     @property
@@ -112,19 +111,32 @@ class Shocks:
         """Return the mean effect at each step, a column per transform."""
         return self.events.total(length) / self.n_scenarios
 
+    def onsets(self, length: int) -> np.ndarray:
+        """Return the part of `mean` that the shocks have at their first steps."""
+        steps = self.events.steps
+        sums = [np.bincount(steps, sizes, length)[:length] for sizes in self.events.sizes]
+        return np.column_stack(sums) / self.n_scenarios
+
     def probabilities(self, length: int, kind: int | None = None) -> np.ndarray:
         """Return for each step the chance that a shock, of any or of one kind, starts there."""
         steps = self.events.steps if kind is None else self.events.steps[self.events.kinds == kind]
         return np.bincount(steps, minlength=length)[:length] / self.n_scenarios
 
-    def seen_by(self, draws: Draws) -> "Shocks":
-        """Return the shocks that these draws take out of the series."""
-        return self if draws.with_shocks else self.only_spikes
+    def before(self, step: int) -> "Shocks":
+        """Keep the shocks that start before a step."""
+        is_before = self.events.steps < step
+        return self if is_before.all() else replace(self, events=self.events[is_before])
 
     @cached_property
     def only_spikes(self) -> "Shocks":
         """The isolated spikes, for a model that follows all other shocks by itself."""
         return replace(self, events=self.events.isolated_spikes())
+
+    @property
+    def likely_last(self) -> bool:
+        """Whether most scenarios have a shock that is no isolated spike."""
+        n_lasting = len(self.events.steps) - len(self.only_spikes.events.steps)
+        return n_lasting > self.n_scenarios / 2
 
     def under(self, transforms: tuple[Transform, ...]) -> "Shocks":
         """Keep the sizes under these transforms alone."""
@@ -137,14 +149,20 @@ class Shocks:
             transforms=transforms,
             sigmas=self.sigmas[rows],
             volatility=self.volatility[rows],
-            profile=None if self.profile is None else self.profile[rows],
         )
 
 
-def error_scales(columns: np.ndarray, profile: np.ndarray | None) -> np.ndarray:
-    """Return the error sd at each row of `columns` over its usual one, a column per transform.
+def mean_effect(shocks: Shocks | None, transforms: tuple[Transform, ...], n: int) -> np.ndarray:
+    """Return the mean effect of any shocks on `n` steps: (steps, transforms)."""
+    if shocks is None:
+        return np.zeros((n, len(transforms)))
+    return shocks.under(transforms).mean(n)
 
-    `profile` has a row per transform: the coefficients of its logarithm, and then an intercept.
-    """
-    assert profile is not None
-    return np.exp(np.einsum("tk,jk->tj", columns, profile[:, :-1]) + profile[:, -1])
+
+def typical_y(sample: Sample, shocks: Shocks | None) -> np.ndarray:
+    """Undo each shock at its first step, where the value says nothing of the noise."""
+    if shocks is None:
+        return sample.y
+    transform = shocks.transforms[0]
+    undone = transform.inverse(transform.forward(sample.y) - shocks.onsets(len(sample.y))[:, 0])
+    return np.clip(undone, np.nanmin(sample.y), np.nanmax(sample.y))

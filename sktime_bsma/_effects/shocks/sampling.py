@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -13,11 +12,10 @@ from sktime_bsma._arima.transform import Transform
 from sktime_bsma._effects.pilot import Pilot
 from sktime_bsma._effects.posterior import Whitened
 from sktime_bsma._effects.shocks import prior
-from sktime_bsma._effects.shocks.local_scale import ScaleBasis
-from sktime_bsma._effects.shocks.record import Events, Shocks, error_scales
+from sktime_bsma._effects.shocks.record import Events, Shocks
 from sktime_bsma._effects.shocks.recurrence import ordinary_demand
 from sktime_bsma._effects.shocks.scenarios import draw_inclusion, with_sizes
-from sktime_bsma._effects.shocks.screening import shortlist
+from sktime_bsma._effects.shocks.shortlist import shortlist
 from sktime_bsma._effects.shocks.stretch import Stretch
 from sktime_bsma._effects.shocks.volatility import volatility
 from sktime_bsma._effects.shrinkage import cholesky
@@ -38,6 +36,7 @@ class ShockSampler:
     """
 
     sample: Sample
+    z: np.ndarray  # (steps, transforms)
     transforms: tuple[Transform, ...]  # the first decides which shocks there are
     floors: np.ndarray  # under the sum of squares, by transform
     columns: np.ndarray
@@ -45,11 +44,10 @@ class ShockSampler:
     whitened: Callable[[np.ndarray], Whitened]  # filters those columns, and any series
     pilot: Pilot
     pace: float
-    scale_basis: ScaleBasis | None = None  # without one, the errors have one scale throughout
 
     def draw(self, earlier: Shocks | None = None) -> Shocks:
         """Draw the scenarios, keeping those of `earlier` on the steps that are settled."""
-        n, rng = len(self._z), np.random.default_rng(0)
+        n, rng = len(self.z), np.random.default_rng(0)
         n_scenarios = N_SCENARIOS if earlier is None else earlier.n_scenarios
 
         def scenarios(stretch: Stretch, floors: np.ndarray) -> Events | None:
@@ -59,12 +57,17 @@ class ShockSampler:
             return with_sizes(stretch, listed, included, floors, rng)
 
         events = self._by_stretch(scenarios, n_scenarios, earlier)
-        cleaned = self._z - events.total(n) / n_scenarios
-        sigmas, recent, profile = self._noise(cleaned, events, n_scenarios, earlier)
-        settled = n if earlier is None else earlier.settled
-        pilot = self.pilot.orders, self.pilot.point
+        cleaned = self.z - events.total(n) / n_scenarios
+        sigmas, recent = self._noise(cleaned, events, n_scenarios, earlier)
         return Shocks(
-            events, n_scenarios, self.transforms, sigmas, recent, *pilot, settled, profile
+            events=events,
+            n_scenarios=n_scenarios,
+            transforms=self.transforms,
+            sigmas=sigmas,
+            volatility=recent,
+            orders=self.pilot.orders,
+            point=self.pilot.point,
+            settled=n if earlier is None else earlier.settled,
         )
 
     def obvious(self) -> Shocks | None:
@@ -80,10 +83,6 @@ class ShockSampler:
         orders, point, _ = self.pilot
         return Shocks(events, 1, self.transforms, ones, ones[:, None], orders, point, 0)
 
-    @cached_property
-    def _z(self) -> np.ndarray:
-        return self.sample.transformed(self.transforms)
-
     def _by_stretch(
         self,
         find: Callable[[Stretch, np.ndarray], Events | None],
@@ -91,7 +90,7 @@ class ShockSampler:
         earlier: Shocks | None = None,
     ) -> Events:
         """Search each stretch, given the mean effect of the shocks before it."""
-        cleaned, no_rows = self._z, np.empty(0, np.int32)
+        cleaned, no_rows = self.z, np.empty(0, np.int32)
         n, settled = len(cleaned), 0 if earlier is None else earlier.settled
         no_sizes = np.empty((len(self.transforms), 0))
         parts = [Events(no_rows, no_rows, no_rows, no_sizes, prior.decays(self.pace))]
@@ -128,19 +127,15 @@ class ShockSampler:
             start - rows.start,
             self.pace,
         )
-        if self.scale_basis is not None:
-            stretch.follow_scale(self.scale_basis.at(rows))
         stretch.allowed &= ~ordinary_demand(sample.y)
         return stretch if stretch.dof >= _LEAST_DOF else None
 
     def _noise(
         self, cleaned: np.ndarray, events: Events, n_scenarios: int, earlier: Shocks | None
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """Return the error sd under each transform, its recent course, and its profile."""
-        (columns, errors, dof, scored, cross), sds = (
-            self.whitened(cleaned),
-            self.column_sds[:, None],
-        )
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the error sd under each transform, and the recent variance before each step."""
+        columns, errors, dof, scored, cross = self.whitened(cleaned)
+        sds = self.column_sds[:, None]
         if columns.size:
             root = lapack.dtrtri(cholesky(cross * sds * sds.T), lower=True)[0]
             errors = errors - columns @ (sds * (root.T @ (root @ (sds * (columns.T @ errors)))))
@@ -150,15 +145,6 @@ class ShockSampler:
         sigmas = np.sqrt(np.maximum(squares.sum(axis=0), self.floors) / max(len(squares), 1))
         sigmas = sigmas if earlier is None else earlier.sigmas  # as the draws still have
         squares /= sigmas**2
-        profile, basis = earlier.profile if earlier else None, self.scale_basis
-        if basis is not None and profile is not None:  # as only an old fit has
-            squares /= error_scales(basis.columns[scored], profile) ** 2
-        period, is_scored = (
-            max(self.pilot.orders.periods),
-            np.bincount(scored, None, len(cleaned)) > 0,
-        )
-        return (
-            sigmas,
-            volatility(squares, is_scored, events, n_scenarios, sigmas[0], period),
-            profile,
-        )
+        period = max(self.pilot.orders.periods)
+        is_scored = np.bincount(scored, minlength=len(cleaned)) > 0
+        return sigmas, volatility(squares, is_scored, events, n_scenarios, sigmas[0], period)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sktime_bsma._effects.shocks.record import Events
-from sktime_bsma._effects.shocks.screening import Shortlist
+from sktime_bsma._effects.shocks.shortlist import Shortlist
 from sktime_bsma._effects.shocks.stretch import Stretch
 from sktime_bsma._kernels.inclusion import Chain, Problem, sample_inclusion
 

@@ -9,13 +9,11 @@ from scipy.linalg import lapack, solve_triangular
 from sktime_bsma._arima.orders import Orders
 from sktime_bsma._arima.polynomials import decayed
 from sktime_bsma._effects.shocks import prior
-from sktime_bsma._effects.shocks.local_scale import ScaleBasis, variance_ratios
 from sktime_bsma._effects.shocks.precision import Precision
-from sktime_bsma._effects.shocks.record import KINDS, SHIFT, TRANSIENT
+from sktime_bsma._effects.shocks.record import KINDS, SHIFT
 from sktime_bsma._effects.shocks.seasonal_pairs import seasonal_pairs
 
 _LEAST_INFORMATION = 0.02  # with less, a size is unknown within 7 sds: something else explains it
-_MOST_GROSS, _GROSS = 5, 8.0  # times the median error
 
 
 class Stretch:
@@ -67,32 +65,6 @@ class Stretch:
         allowed = np.tile(observed & (np.arange(self.n) >= first), (len(KINDS), 1))
         allowed[SHIFT, self.ranks <= 2] = False  # the level, or a spike at the first value
         self.allowed = allowed.ravel() & (self.information > _LEAST_INFORMATION)
-        self.variance_ratios = np.ones(len(self.allowed))
-
-    def follow_scale(self, basis: ScaleBasis) -> None:
-        """Judge each shock against the errors that are usual at its step."""
-        scored = self.information[: self.n] > _LEAST_INFORMATION
-        if scored.any():
-            errors = self._ordinary_errors(scored)
-            own, fading = variance_ratios(basis, errors, scored), self.decays[TRANSIENT] ** 2
-            # A shock that lasts is judged on the steps that follow it too.
-            ahead = np.maximum(own, (1 - fading) * decayed(own[::-1], fading)[::-1])
-            self.variance_ratios = np.concatenate([own, ahead, ahead])
-
-    def _ordinary_errors(self, scored: np.ndarray) -> np.ndarray:
-        """Return each value's error given all others, with the few grossest shocks taken out.
-
-        A shock echoes a season before and after itself, and so would pass for a restless month.
-        """
-        sds = np.sqrt(np.where(self.information > _LEAST_INFORMATION, self.information, np.inf))
-        errors = self.scores[0] / sds
-        for _ in range(_MOST_GROSS):
-            worst = int(np.abs(errors).argmax())
-            without = errors - self.cross_products(worst) / sds * errors[worst] / sds[worst]
-            if abs(errors[worst]) <= _GROSS * np.median(np.abs(without[: self.n][scored])):
-                break
-            errors = without
-        return errors[: self.n][scored]
 
     def cross_products(self, shock: int) -> np.ndarray:
         """Return those of one shock with all."""

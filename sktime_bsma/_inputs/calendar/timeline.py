@@ -38,7 +38,6 @@ class Timeline:
     origin: pd.Index | None = None
     launch: int = 0
     open_points: np.ndarray | None = None  # over one cycle
-    counts_alone: bool = False  # as fits before format 4 did, unless on integers that never close
 
     def place(self, calendar: Calendar, positions: np.ndarray) -> Placement:
         """Locate positions of the calendar, which an update may have extended backwards."""
@@ -59,11 +58,10 @@ class Timeline:
         """Return the model's steps, counted so that series agree and no update changes them."""
         origin = self._position(calendar)
         steps = self.place(calendar, np.append(origin, positions)).steps
-        if not self.counts_alone or (isinstance(calendar.step, int) and self.open_points is None):
-            is_open = np.ones(1, bool) if self.open_points is None else self.open_points
-            label = calendar.labels[origin[0]]
-            cycles, rest = divmod(step_number(label, calendar.step), len(is_open))
-            steps[0] -= cycles * is_open.sum() + is_open[::-1][:rest].sum()
+        is_open = np.ones(1, bool) if self.open_points is None else self.open_points
+        label = calendar.labels[origin[0]]
+        cycles, rest = divmod(step_number(label, calendar.step), len(is_open))
+        steps[0] -= cycles * is_open.sum() + is_open[::-1][:rest].sum()
         return steps[1:] - steps[0]
 
     def _position(self, calendar: Calendar) -> np.ndarray:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sktime_bsma._effects.screen.odds import OpenEpisode
 from sktime_bsma._effects.shocks import prior
 from sktime_bsma._effects.shocks.record import KINDS, SPIKE
 from sktime_bsma._effects.shocks.recurrence import seasonal
@@ -79,18 +80,7 @@ def shortlist(stretch: Stretch, floor: float, only_obvious: bool = False) -> Sho
     if not len(shocks):
         return None
     chosen = listed(stretch, shocks, heights, greedy.rates)
-    is_apart = np.abs(heights[shocks % n]) < prior.HUGE  # from any crisis
-    log_odds = chosen.log_odds - is_apart * _overstated(stretch, greedy, shocks)
-    return chosen._replace(start=start[shocks], log_odds=log_odds)
-
-
-def _overstated(stretch: Stretch, greedy: _Greedy, shocks: np.ndarray) -> np.ndarray:
-    """Return the log odds that the sampler, with its one variance, adds where errors run larger."""
-    explained = stretch.scores[0, shocks] ** 2 / np.maximum(stretch.information[shocks], 1e-300)
-    local = greedy.variance * stretch.variance_ratios[shocks]
-    overall = max(greedy.squares / stretch.dof, greedy.variance)
-    is_doubtful = (local > overall) & (explained < prior.HUGE**2 * local)
-    return np.where(is_doubtful, explained / 2 * (1 / overall - 1 / local), 0)
+    return chosen._replace(start=start[shocks])
 
 
 def listed(
@@ -118,8 +108,7 @@ def _greedy(stretch: Stretch, floor: float, least_log_odds: float) -> _Greedy:
     def log_odds(shocks: np.ndarray) -> np.ndarray:
         own = information[shocks]
         precision = prior.precisions(np.sqrt(ratios[shocks] / own / variance))
-        local = variance * stretch.variance_ratios[shocks]
-        evidence = scores[shocks] ** 2 / (own + precision) / local - np.log(own + precision)
+        evidence = scores[shocks] ** 2 / (own + precision) / variance - np.log(own + precision)
         return prior.log_odds(rates, shocks // n, precision) + stretch.tilts[shocks] + evidence / 2
 
     while True:
@@ -128,7 +117,7 @@ def _greedy(stretch: Stretch, floor: float, least_log_odds: float) -> _Greedy:
         robust = _VARIANCE_PER_MEDIAN * np.partition(spikes, len(spikes) // 2)[len(spikes) // 2]
         variance = min(robust, max(squares, 0) / (stretch.dof - k)) + floor / stretch.dof
         rates = prior.rates(*np.divmod(found, n), stretch.dof, stretch.pace)
-        leaders = (ratios / stretch.variance_ratios).reshape(-1, n).argmax(axis=1)
+        leaders = ratios.reshape(-1, n).argmax(axis=1)
         leaders += n * np.arange(len(KINDS))
         leaders = np.append(leaders, stretch.partners[leaders[SPIKE]])
         odds = log_odds(leaders)
@@ -188,4 +177,7 @@ def _as_run(
     left = max(greedy.squares, 0) + floor
     ratios = np.maximum(left + found_explain[-1] - explain, floor) / left
     gains = terms - found_terms[-1] - stretch.dof / 2 * np.log(ratios)
+    if run[-1] == n - 1:  # the run has not ended, so it is a fault no more often than was counted
+        height = raised[run[0]] / prior.HUGE
+        gains[-1] -= max(OpenEpisode.of(np.arange(1, len(run) + 1), len(run), height).log_odds, 0)
     return run[: gains.argmax() + 1] if gains.max() > 0 else run[:0]

@@ -1,0 +1,1 @@
+"""The screen for mishaps: episodes that are unlike any other that a series has had."""

@@ -1,0 +1,125 @@
+"""What explains an episode away: a holiday, a regressor, or the same thing a cycle apart."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sktime_bsma._effects.screen.views import View, quantile
+
+_ABSURD = 20  # times the level or the range of the series; no holiday or season goes so far
+_BEYOND_OTHERS = 8  # times the range
+_FAR = 0.98  # the quantile of the distances from the median that stands for the range
+_STANDS_OUT = 3  # times the upper quartile of a regressor's departures, or of its changes
+_ALIKE = 3  # the ratio of sizes within which one peak repeats another
+_SLACK = 0.02  # of a cycle: a peak may come so much earlier or later, as a weekday of a month does
+_MOST_SLACK = 24  # steps
+_NEIGHBOURS = 3  # the values before a peak, whose median it stands out from
+
+
+@dataclass(frozen=True, eq=False)
+class Causes:
+    """What is known about a series besides its values. Arrays have a row per step.
+
+    Attributes
+    ----------
+    y, X : arrays
+        The series, with NaN at gaps, and its regressors.
+    periods : tuple of int
+        Its seasons.
+    cycles : callable
+        Gives the length, in steps, of any further cycles of the calendar, such as the year.
+    near_holidays : callable
+        Marks the steps on or near a holiday. Most series have no episode, and never call these.
+    """
+
+    y: np.ndarray
+    X: np.ndarray
+    periods: tuple[int, ...]
+    cycles: Callable[[], tuple[int, ...]]
+    near_holidays: Callable[[], np.ndarray]
+
+    def explain(self, start: int, stop: int, recurs: bool, reach: int = 1) -> bool:
+        """Tell whether the steps from `start` up to `stop` have a cause, or may have one.
+
+        A regressor counts if it is odd within `reach` of the start.
+        """
+        marks = self._odd_regressors
+        first = max(start - reach, 0)
+        at_start = marks[first : start + reach + 1].any(axis=0)
+        elsewhere = marks[:first].any(axis=0) | marks[stop + reach + 1 :].any(axis=0)
+        if (at_start & ~elsewhere).any():  # a column that the user made for this very event
+            return True
+        if recurs or self._is_unseen_phase(start) or self._is_unseen_phase(start - 1):
+            return not self.is_absurd(start, stop)
+        # A promotion may do more than the others did, but not many times more.
+        departure, usual, _ = self._measure(start, stop)
+        return bool(at_start.any() and not departure > _BEYOND_OTHERS * usual > 0)
+
+    def recurs_exactly(self, start: int, stop: int) -> bool:
+        """Tell whether a spell of one value was mostly there a cycle before or after it too."""
+        return any(
+            np.mean(self.y[max(start + lag, 0) : stop + lag] == self.y[start]) > 0.5
+            for lag in self._lags(start, stop)
+            if abs(lag) >= stop - start
+        )
+
+    def recurs(self, view: View, start: int, size: float, length: int) -> bool:
+        """Tell whether a like change lies a cycle before or after. It takes `length` steps."""
+        values = np.sign(size) * view.adjusted
+        n_before = max(length, _NEIGHBOURS)
+
+        def height(at: int) -> float:
+            first, end = view.steps.searchsorted([at, at + length])
+            around = values[max(first - n_before, 0) : first] if first else values[end:][:1]
+            if first == end or not len(around):
+                return 0.0
+            return quantile(values[first:end], 0.5) - quantile(around, 0.5)
+
+        # A gradual change would seem to repeat itself a short cycle later.
+        for lag in (each for each in self._lags(start, start + 1) if abs(each) > 2 * length):
+            slack = min(round(_SLACK * abs(lag)), _MOST_SLACK)
+            places = range(start + lag - slack, start + lag + slack + 1)
+            if max(map(height, places)) > abs(size) / _ALIKE:
+                return True
+        return False
+
+    def _lags(self, start: int, stop: int) -> list[int]:
+        """Return the whole cycles, back and forth, that take some of a span to another step."""
+        lags = (sign * cycle for cycle in {*self.periods, *self._cycles} for sign in (-1, 1))
+        return [
+            lag for lag in lags if abs(lag) > 1 and stop + lag > 0 and start + lag < len(self.y)
+        ]
+
+    def _is_unseen_phase(self, step: int) -> bool:
+        """Tell whether no other value shows what is usual at this point of the first season."""
+        period = min(self.periods, default=1)
+        return bool(np.sum(~np.isnan(self.y[step % period :: period])) < 2)
+
+    def is_absurd(self, start: int, stop: int) -> bool:
+        """Tell whether some steps go further than any season or holiday could take them."""
+        departure, usual, level = self._measure(start, stop)
+        return departure > _ABSURD * max(abs(level), usual) > 0
+
+    def _measure(self, start: int, stop: int) -> tuple[float, float, float]:
+        """Return how far some steps lie from the median, how far others do, and that median."""
+        others = np.delete(self.y, slice(start, stop))
+        others = others[~np.isnan(others)]
+        level = quantile(others, 0.5)
+        departure = float(np.nanmax(np.abs(self.y[start:stop] - level)))
+        return departure, quantile(np.abs(others - level), _FAR), level
+
+    @cached_property
+    def _cycles(self) -> tuple[int, ...]:
+        return self.cycles()
+
+    @cached_property
+    def _odd_regressors(self) -> np.ndarray:
+        """Marks where each column is far from its usual value, or changes as it seldom does."""
+        if not self.X.size:
+            return np.zeros(self.X.shape, bool)
+        departures = np.nan_to_num(np.abs(self.X - np.nanmedian(self.X, axis=0)))
+        changes = np.nan_to_num(np.abs(np.diff(self.X, axis=0, prepend=self.X[:1])))
+        is_far = departures > _STANDS_OUT * np.quantile(departures, 0.75, axis=0)
+        return is_far | (changes > _STANDS_OUT * np.quantile(changes, 0.75, axis=0))

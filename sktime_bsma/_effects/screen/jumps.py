@@ -1,0 +1,111 @@
+"""Mishaps that start with one jump: follow the series from there, and see if it comes back."""
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_bsma._effects.screen.odds import OpenEpisode
+from sktime_bsma._effects.screen.views import View, Yardstick, quantile, yardstick
+
+_BLOCK = 8  # neighbouring jumps that count as one episode,
+_FEWEST_FULL_BLOCKS = 12  # unless the series is too short for so many such blocks
+_BASE = 3  # the values before a jump, whose median is where the series was
+_FEWEST_AT_A_LEVEL = 4  # values at the start of a series; fewer are bad values
+_LONGEST_FADE = 24  # steps, or two of the first season: a slower return is no part of the episode
+_HUGE = 4  # bounds. After such a jump the return may take any time.
+_FADED = 0.2  # the share of its first size at which an episode may be over
+_RETREAT = 0.75  # a value agrees with the latest unless that has fallen below this share of it
+
+
+class Departure(NamedTuple):
+    """Steps at which the series is away from where it was."""
+
+    start: int
+    stop: int
+    ending: str  # "abrupt", "fading", or "none" if it does not come back
+    size: float  # in its view, with its sign
+    still_open: OpenEpisode | None = None  # if it has not come back, but may yet
+    width: int = 1  # the steps that it takes to get there
+
+
+def departures(
+    view: View, shifts: Collection[int], y: np.ndarray, first_period: int
+) -> Iterator[Departure]:
+    """Yield the episodes in order of time, but for the `shifts` that are known already."""
+    steps = view.steps
+    values, jumps = _without_drift(view)
+    ruler = yardstick(jumps, int(np.clip(len(jumps) // _FEWEST_FULL_BLOCKS, 1, _BLOCK)))
+    if ruler.usual == 0 and view.offset is None and (level := abs(np.median(y[steps]))):
+        ruler = Yardstick(level / 4, level / 2)  # the series is flat, so its level is all it shows
+    longest_fade = max(_LONGEST_FADE, 2 * first_period)
+    at_shifts = steps.searchsorted(list(shifts))
+    since = 0  # the first value of the present level
+
+    for first in np.union1d(1 + np.flatnonzero(np.abs(jumps) > ruler.bound), at_shifts):
+        if first not in at_shifts:
+            if first <= since or abs(jumps[first - 1]) <= ruler.bound:
+                continue
+            away = values[first:] - np.median(values[since:first][-_BASE:])
+            if abs(away[0]) < ruler.bound / 2:  # it is the way back from a lesser departure
+                continue
+            length, ending = _return(away, ruler, longest_fade)
+            if ending == "none" and first < _FEWEST_AT_A_LEVEL:
+                yield Departure(steps[0], steps[first - 1] + 1, "abrupt", -away[0])
+                since = first
+                continue
+            is_latest = np.abs(jumps[first:]).max(initial=0) < _HUGE * abs(away[0])
+            still_open = None
+            if ending == "none" and length <= longest_fade and is_latest:
+                still_open = _described(away, y[steps[first:]], ruler)
+            stop = steps[first + length - 1] + 1
+            yield Departure(steps[first], stop, ending, away[0], still_open)
+            if ending != "none":
+                values[first : first + length] = values[first] - away[0]
+                jumps[first : first + length] = 0
+                continue
+        since = first
+        if view.offset is None:
+            ruler = _at_new_level(ruler, y[steps[:first]], y[steps[first:]])
+
+
+def _without_drift(view: View) -> tuple[np.ndarray, np.ndarray]:
+    """Return the values less their median slope, and the jump to each from the one before."""
+    lags = np.diff(view.steps)
+    values = view.adjusted
+    reach = max(len(values) // 8, 1)
+    slopes = (values[reach:] - values[:-reach]) / (view.steps[reach:] - view.steps[:-reach])
+    values = values - quantile(slopes, 0.5) * view.steps
+    return values, np.diff(values) / np.sqrt(lags)  # a series may wander during a gap
+
+
+def _return(away: np.ndarray, ruler: Yardstick, longest_fade: int) -> tuple[int, str]:
+    """Return the number of values before the series is back, and how it comes back."""
+    distances = np.abs(away)
+    falls = -np.diff(distances, prepend=0)
+    wandered = ruler.usual * np.sqrt(1 + np.arange(len(away)))
+    is_abrupt = (falls > ruler.bound / 2) & (distances < np.minimum(wandered, falls / 2))
+    has_faded = distances < np.clip(_FADED * distances[0], ruler.usual, ruler.bound)
+    if distances[0] < _HUGE * ruler.bound:
+        has_faded[longest_fade + 1 :] = False
+    is_back = is_abrupt | has_faded
+    is_back[0] = False
+    is_back[:-1] &= distances[1:] < np.maximum(distances[0] / 2, ruler.usual)  # and it stays back
+    length = int(is_back.argmax())
+    if not is_back.any():
+        return len(away), "none"
+    return length, "abrupt" if length < 3 or falls[length] > distances[0] / 2 else "fading"
+
+
+def _described(away: np.ndarray, y: np.ndarray, ruler: Yardstick) -> OpenEpisode:
+    latest = away[-1]
+    agrees = np.sign(latest) * away * _RETREAT < abs(latest) + ruler.usual
+    agrees &= np.sign(away) == np.sign(latest)
+    return OpenEpisode.of(y[agrees], len(away), abs(latest) / ruler.bound)
+
+
+def _at_new_level(ruler: Yardstick, before: np.ndarray, after: np.ndarray) -> Yardstick:
+    """Let the noise grow with the level, which it may have done."""
+    old = np.abs(before[-len(after) :]).mean()
+    growth = max(np.median(np.abs(after)) / old, 1) if old else np.inf
+    return Yardstick(ruler.usual * growth, ruler.bound * growth)

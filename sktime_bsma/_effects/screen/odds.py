@@ -1,0 +1,50 @@
+"""The odds that an episode which has not ended is a new level, and no fault.
+
+    log odds = b0 + b1 log(agreeing) + b2 log(length) + b3 log(size)
+
+The training command counts them in its corpus, and writes them to `odds.json`.
+"""
+
+import json
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+_LARGEST_SIZE = 30  # to go further makes a fault no likelier
+
+
+class OpenEpisode(NamedTuple):
+    """What is known of an episode that reaches the last value."""
+
+    agreeing: float  # distinct values from which the series has not come back; a code counts once
+    length: float  # all its values
+    size: float  # over the least change that is unlike any other
+
+    @classmethod
+    def of(cls, agreeing: np.ndarray, length: int, size: float) -> "OpenEpisode":
+        """Describe one, given the values that agree. Zeros are no code, so each one counts."""
+        n_agreeing = np.sum(agreeing == 0) + np.count_nonzero(np.unique(agreeing))
+        return cls(max(n_agreeing, 1), length, float(np.clip(size, 1, _LARGEST_SIZE)))
+
+    @property
+    def signs(self) -> dict[str, float]:
+        """What the log odds are linear in."""
+        return {"constant": 1.0} | {name: np.log(value) for name, value in self._asdict().items()}
+
+    @property
+    def log_odds(self) -> float:
+        """Of a new level against a fault."""
+        return sum(_coefficients()[name] * sign for name, sign in self.signs.items())
+
+    @property
+    def chance_of_lasting(self) -> float:
+        """The probability of a new level."""
+        return float(expit(self.log_odds))
+
+
+@cache
+def _coefficients() -> dict[str, float]:
+    return json.loads(files(__package__).joinpath("odds.json").read_text())["coefficients"]

@@ -1,0 +1,50 @@
+"""What the screen found."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Episode:
+    """A mishap, in the likelier of its readings.
+
+    Attributes
+    ----------
+    kind : {"spike", "transient", "shift"}
+        Bad values that end abruptly, bad values that fade, or a new level. The first two are set
+        aside as gaps.
+    positions : (values,) array
+        The values that are set aside, or the first one at the new level.
+    expected : (values,) array
+        What the series would have been there without the mishap.
+    margin : (values,) array
+        Half the width of a 95% interval around `expected`.
+    probability : float
+        Of this reading. It is below 1 if the episode has not ended: the values that are set aside
+        may then be a new level, and a shift may be a fault.
+    """
+
+    kind: str
+    positions: np.ndarray
+    expected: np.ndarray
+    margin: np.ndarray
+    probability: float = 1.0
+
+    @property
+    def is_gap(self) -> bool:
+        """Whether its values are set aside."""
+        return self.kind != "shift"
+
+
+def set_aside_by(episodes: tuple[Episode, ...]) -> np.ndarray:
+    """Return the positions of all values that these episodes turn into gaps."""
+    return np.concatenate([np.empty(0, int), *(each.positions for each in episodes if each.is_gap)])
+
+
+def without_mishaps(y: np.ndarray, episodes: tuple[Episode, ...]) -> np.ndarray:
+    """Return a series with what was expected in place of the values that are set aside."""
+    ordinary = y.copy()
+    for episode in (each for each in episodes if each.is_gap):
+        ordinary[episode.positions] = episode.expected
+    return ordinary

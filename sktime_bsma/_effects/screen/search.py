@@ -1,0 +1,148 @@
+"""The screen: one pass over a series, before its periods, transforms or terms are sought.
+
+It looks for runs of equal values, then for jumps, and then for steps of the level. What has ended
+becomes a gap before the next look. An episode that is still open has two readings, and is recorded
+in the likelier one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from sktime_bsma._effects.screen.causes import Causes
+from sktime_bsma._effects.screen.jumps import Departure, departures
+from sktime_bsma._effects.screen.odds import OpenEpisode
+from sktime_bsma._effects.screen.record import Episode
+from sktime_bsma._effects.screen.repeats import coded_values, stuck_spells
+from sktime_bsma._effects.screen.shifts import level_steps, shows_in, step_sizes
+from sktime_bsma._effects.screen.views import View, quantile, views_of
+
+_FEWEST_VALUES = 10  # among fewer, nothing is unlike the others
+_SMOOTHING = 5  # the values whose median is the level beside a gap
+_CERTAIN = 0.999  # the probability beyond which the other reading is dropped
+
+
+class Finding(NamedTuple):
+    """An episode before it has been measured."""
+
+    kind: str
+    start: int
+    stop: int
+    still_open: OpenEpisode | None = None
+
+
+def find_episodes(causes: Causes) -> tuple[Episode, ...]:
+    """Return the mishaps of the series in `causes`, in order. Their positions are its steps."""
+    findings = findings_in(causes)
+    if findings and (is_holiday := causes.near_holidays()).any():
+        # A holiday may do anything that is not absurd, so look again at the other days.
+        absurd = [
+            each
+            for each in findings
+            if each.kind != "shift" and causes.is_absurd(each.start, each.stop)
+        ]
+        y = np.where(is_holiday, np.nan, causes.y)
+        for each in absurd:
+            y[each.start : each.stop] = np.nan
+        findings = sorted(absurd + findings_in(replace(causes, y=y)), key=lambda each: each.start)
+    return _measured(findings, causes) if findings else ()
+
+
+def findings_in(causes: Causes) -> list[Finding]:
+    """Search the series."""
+    y = causes.y.copy()
+    findings: list[Finding] = []
+
+    def keep(finding: Finding) -> None:
+        if finding.kind != "shift":
+            # Whatever was found inside it was judged against a level that was none.
+            findings[:] = [each for each in findings if not _is_inside(each, finding)]
+            y[finding.start : finding.stop] = np.nan
+        findings.append(finding)
+
+    def shifts() -> list[int]:
+        return [each.start for each in findings if each.kind == "shift"]
+
+    if np.count_nonzero(~np.isnan(y)) < _FEWEST_VALUES:
+        return []
+    for repeat in _repeats(causes):
+        keep(repeat)
+    views = views_of(y, causes.periods)
+    jumps = partial(departures, y=y, first_period=min(causes.periods, default=1))
+    for search in (jumps, level_steps):
+        for view in views:
+            seen = view.without(np.isnan(y))
+            if len(seen.steps) < _FEWEST_VALUES:
+                continue
+            for departure in list(search(seen, shifts())):
+                is_plain = view is views[0] or shows_in(views[0], departure)
+                if is_plain and (finding := _read(departure, seen, causes)):
+                    keep(finding)
+    return sorted(findings, key=lambda each: each.start)
+
+
+def _is_inside(inner: Finding, outer: Finding) -> bool:
+    return outer.start <= inner.start < outer.stop
+
+
+def _repeats(causes: Causes) -> Iterator[Finding]:
+    y = causes.y
+    end = np.flatnonzero(~np.isnan(y))[-1] + 1
+    sizes = dict.fromkeys(stuck_spells(y), 1.0) | dict.fromkeys(coded_values(y), np.inf)
+    for (start, stop), size in sorted(sizes.items()):
+        if causes.explain(start, stop, causes.recurs_exactly(start, stop)):
+            continue
+        still_open = None
+        if stop == end:
+            still_open = OpenEpisode.of(y[start:stop][~np.isnan(y[start:stop])], stop - start, size)
+        if still_open is None or still_open.chance_of_lasting < 0.5:
+            yield Finding("spike", start, stop, still_open)
+
+
+def _read(departure: Departure, view: View, causes: Causes) -> Finding | None:
+    """Take a departure as a gap or as a shift, unless it has a cause."""
+    start, stop, ending, size, still_open, width = departure
+    if causes.explain(start, stop, causes.recurs(view, start, size, width), width):
+        return None
+    if ending != "none":
+        return Finding("spike" if ending == "abrupt" else "transient", start, stop)
+    if still_open and still_open.chance_of_lasting < 0.5:
+        return Finding("spike", start, stop, still_open)
+    # From or to zero, it is a launch or a stop, which the reading of zeros deals with.
+    if np.nanmedian(causes.y[start:]) == 0 or not np.nan_to_num(causes.y[:start]).any():
+        return None
+    return Finding("shift", start, stop, still_open)
+
+
+def _measured(findings: list[Finding], causes: Causes) -> tuple[Episode, ...]:
+    """Work out what the series would have been without each mishap."""
+    y = causes.y.copy()
+    for gap in (each for each in findings if each.kind != "shift"):
+        y[gap.start : gap.stop] = np.nan
+    view = views_of(y, causes.periods)[0]
+    level = median_filter(view.adjusted, _SMOOTHING, mode="nearest")
+    noise = quantile(np.abs(np.diff(view.adjusted)), 0.95)
+    shifts = np.array([each.start for each in findings if each.kind == "shift"], dtype=int)
+    sizes, size_margins = step_sizes(view, shifts) if len(shifts) else (shifts, shifts)
+
+    episodes = []
+    for kind, start, stop, still_open in findings:
+        if kind == "shift":
+            steps = np.array([start])
+            centre = np.interp(steps, view.steps, view.adjusted) - sizes[shifts == start]
+            doubt = size_margins[shifts == start]
+        else:
+            steps = start + np.flatnonzero(~np.isnan(causes.y[start:stop]))
+            centre = np.interp(steps, view.steps, level)
+            doubt = np.array([noise])
+        expected = view.in_units(centre, steps)
+        margin = view.in_units(centre + doubt, steps)
+        lasting = still_open.chance_of_lasting if still_open else float(kind == "shift")
+        probability = lasting if kind == "shift" else 1 - lasting
+        probability = 1.0 if probability > _CERTAIN else probability
+        episodes.append(Episode(kind, steps, expected, margin - expected, probability))
+    return tuple(episodes)

@@ -1,0 +1,150 @@
+"""A series as the screen looks at it: plain or in logarithms, less a robust estimate of its season.
+
+Everything here rests on medians and order statistics, so that the mishaps do not disturb it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+_FEWEST_CYCLES = 3  # for a median by phase
+_OVERFIT = 1.5  # over the number of cycles: the share of the noise that such medians absorb
+_MOST_NEGATIVE = 0.05  # the share of the values, in a series that still has a view in logarithms
+_OFFSET = 0.02  # of the median: it gives a zero a logarithm
+
+# A change is unlike any other if it is some times the fourth largest of its direction. So whatever
+# has happened a few times, such as rain or a price spike, is the series' own behaviour.
+_RANK = 4
+_TIMES = (2.0, 4.0)  # under light tails, and under heavy ones
+_TIMES_QUARTILE = 5.5  # of the upper quartile, which rules in a short series: six normal sds
+FEWEST_BLOCKS = 2 * _RANK
+
+
+class View(NamedTuple):
+    """The observed values of a series, in order.
+
+    Attributes
+    ----------
+    steps : (values,) array
+        Where each value is.
+    adjusted : (values,) array
+        The value or its logarithm, less the season.
+    season : (steps,) array
+        At every step, gaps included.
+    offset : float or None
+        What was added before the logarithm was taken; None in the plain view.
+    """
+
+    steps: np.ndarray
+    adjusted: np.ndarray
+    season: np.ndarray
+    offset: float | None
+
+    @classmethod
+    def of(cls, y: np.ndarray, periods: tuple[int, ...], offset: float | None = None) -> "View":
+        """Look at a series that has NaN at gaps."""
+        z = y
+        if offset is not None:  # below zero, the logarithm goes on along its tangent
+            z = np.log(np.maximum(y, 0) + offset) + np.minimum(y, 0) / offset
+        steps = np.flatnonzero(~np.isnan(y))
+        season = _season(z, steps, periods)
+        return cls(steps, (z - season)[steps], season, offset)
+
+    def without(self, is_gap: np.ndarray) -> "View":
+        """Drop the values at the marked steps."""
+        is_kept = ~is_gap[self.steps]
+        return self._replace(steps=self.steps[is_kept], adjusted=self.adjusted[is_kept])
+
+    def in_units(self, adjusted: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Turn adjusted values at some steps into values of the series."""
+        z = adjusted + self.season[steps]
+        return z if self.offset is None else np.maximum(np.exp(z) - self.offset, 0)
+
+
+class Yardstick(NamedTuple):
+    """How far a series moves."""
+
+    usual: float  # as far as it has moved a few times
+    bound: float  # beyond this a change is unlike any other; infinite if there is no telling
+
+
+def views_of(y: np.ndarray, periods: tuple[int, ...]) -> list[View]:
+    """Return the views of a series; first the one whose changes are smaller in the units of y."""
+    plain = View.of(y, periods)
+    if (offset := _log_offset(y)) is None:
+        return [plain]
+    logarithms = View.of(y, periods, offset)
+    typical = np.exp(np.mean(np.log(np.maximum(y[plain.steps], 0) + offset)))
+    if typical * _unrest(logarithms) < _unrest(plain):
+        return [logarithms, plain]
+    return [plain] if (y < 0).any() else [plain, logarithms]
+
+
+def _unrest(view: View) -> float:
+    changes = _changes(view.adjusted, 1)
+    return float(np.minimum(changes, quantile(changes, 0.9)).mean())
+
+
+def _log_offset(y: np.ndarray) -> float | None:
+    """Return what to add before a logarithm; None if ratios mean nothing for this series."""
+    values = y[~np.isnan(y)]
+    median = np.median(values)
+    if median <= 0 or np.mean(values < 0) > _MOST_NEGATIVE:
+        return None
+    changes = np.abs(np.diff(values))
+    resolution = changes[changes > 0].min(initial=median)  # a count of 0 is not far below one of 1
+    return float(max(_OFFSET * median, resolution))
+
+
+def yardstick(changes: np.ndarray, block: int) -> Yardstick:
+    """Measure some changes. A `block` of neighbours counts once, since it may be one episode."""
+    firsts = np.arange(0, len(changes), block)
+    if len(firsts) < FEWEST_BLOCKS:
+        return Yardstick(0.0, np.inf)
+    rises = np.sort(np.maximum.reduceat(changes, firsts))
+    falls = np.sort(-np.minimum.reduceat(changes, firsts))
+    quartile = quantile(np.abs(changes), 0.75)
+    usual = max(rises[-_RANK], falls[-_RANK], 2 * quartile)
+    if usual == 0:
+        return Yardstick(0.0, np.inf)
+    times = np.clip(usual / quartile, *_TIMES) if quartile else _TIMES[1]
+    return Yardstick(usual, max(times * usual, _TIMES_QUARTILE * quartile))
+
+
+def quantile(values: np.ndarray, share: float) -> float:
+    """Return an order statistic. It takes a tenth of the time of NumPy's own quantile."""
+    rank = int(share * (len(values) - 1) + 0.5)
+    return float(np.partition(values, rank)[rank])
+
+
+def _season(z: np.ndarray, steps: np.ndarray, periods: tuple[int, ...]) -> np.ndarray:
+    """Return the medians by phase of whichever period leaves the series smoothest, or zeros."""
+    season = np.zeros(len(z))
+    for period in sorted(periods):
+        n_cycles = len(steps) / period
+        if period < 2 or n_cycles < _FEWEST_CYCLES:
+            continue
+        rival = np.resize(_phase_medians(z[steps], steps, period), len(z))
+        lag = 1 + period // 8  # a smooth season hardly shows from one step to the next
+        so_far = _changes((z - season)[steps], lag)
+        gross = quantile(so_far, 0.98)
+        with_rival = _changes((z - rival)[steps], lag) * (1 + _OVERFIT / n_cycles)
+        if np.minimum(with_rival, gross).sum() < np.minimum(so_far, gross).sum():
+            season = rival
+    return season
+
+
+def _changes(values: np.ndarray, lag: int) -> np.ndarray:
+    return np.abs(values[lag:] - values[:-lag])
+
+
+def _phase_medians(values: np.ndarray, steps: np.ndarray, period: int) -> np.ndarray:
+    """Return the median departure from the moving level at each phase; zero if it is unseen."""
+    level = median_filter(values, 2 * period + 1, mode="reflect")
+    table = np.full((steps[-1] // period + 1, period), np.nan)
+    table.ravel()[steps] = values - level
+    table.sort(axis=0)  # which puts the gaps last
+    counts = np.bincount(steps % period, minlength=period)
+    phases = np.arange(period)
+    return np.nan_to_num((table[(counts - 1) // 2, phases] + table[counts // 2, phases]) / 2)
