@@ -1,6 +1,7 @@
 """A user's prior, laid out for one model and converted to the engine's units."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -49,8 +50,15 @@ class Gaussian:
             self.n_scaled,
         )
 
+    @cached_property
+    def _is_flat(self) -> bool:
+        return not (self.scaled.any() or self.plain.any())
+
     def quadratic_forms(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the scaled and the plain quadratic form of each column."""
+        if self._is_flat:
+            zeros = np.zeros(values.shape[1])
+            return zeros, zeros
         deviations = values - self.mean[:, None]
         return (
             (deviations * (self.scaled @ deviations)).sum(axis=0),

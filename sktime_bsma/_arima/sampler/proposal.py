@@ -34,7 +34,9 @@ class StudentMixture:
         points *= np.sqrt(_DOF / rng.chisquare(_DOF, n))
         for j, (centre, root) in enumerate(zip(self.centres, self.roots, strict=True)):
             own = np.flatnonzero(component == j)
-            points[:, own] = centre[:, None] + root @ points[:, own]
+            moved = centre[:, None] + root @ points.take(own, axis=1)
+            for coordinate, values in zip(points, moved, strict=True):  # faster than points[:, own]
+                coordinate[own] = values
         return points
 
     def _densities(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

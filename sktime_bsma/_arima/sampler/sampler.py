@@ -88,11 +88,14 @@ def _scan(log_ratios: np.ndarray, n_chains: int, rng: np.random.Generator) -> np
     ratios = log_ratios.tolist()
     # Accept when log(uniform) < new - old; minus log(uniform) is exponential.
     bids = (log_ratios + rng.standard_exponential(len(ratios))).tolist()
-    per_chain, visited = len(ratios) // n_chains - 1, []
-    for chain in range(n_chains):
-        at, first = chain, n_chains + chain * per_chain
-        for proposed in range(first, first + per_chain):
-            if bids[proposed] > ratios[at]:
-                at = proposed
-            visited.append(at)
-    return np.array(visited).reshape(n_chains, per_chain)
+    proposals = np.arange(n_chains, len(ratios)).reshape(n_chains, -1)
+    is_accepted = bytearray(len(ratios))
+    for chain, (first, last) in enumerate(proposals[:, [0, -1]].tolist()):
+        current = ratios[chain]
+        for proposed in range(first, last + 1):
+            if bids[proposed] > current:
+                current = ratios[proposed]
+                is_accepted[proposed] = True
+    # A chain is at the latest proposal that it accepted, or else still where it began.
+    moves = np.where(np.asarray(is_accepted)[proposals], proposals, np.arange(n_chains)[:, None])
+    return np.maximum.accumulate(moves, axis=1)
