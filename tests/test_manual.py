@@ -82,6 +82,10 @@ def test_the_api_page_names_every_parameter_and_member_of_an_estimator(public):
         ("benchmarks/accuracy.py --subset 2 --only ours", "tourism-quarterly: 2 series"),
         ("benchmarks/planted.py --series 2", "Kolmogorov"),
         ("pictures.py .", "Saved pooling.png"),
+        (
+            "benchmarks/fixed_orders.py accuracy stationary compare --subset 1 --series 1",
+            "rival by 2 se",
+        ),
         ("benchmarks/mixing.py --subset 1", "warned"),
         ("benchmarks/speed.py update papers", "Ismail"),
         ("benchmarks/wild.py library.csv library", "library: 3 windows"),

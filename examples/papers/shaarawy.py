@@ -84,10 +84,12 @@ def study(n: int, number: int, largest: int, rng: np.random.Generator) -> list[b
 
 arguments = parser(__doc__, n_series=200)
 arguments.add_argument("--lengths", type=int, nargs="+", choices=PUBLISHED, default=list(PUBLISHED))
+arguments.add_argument("--largest", type=int, nargs="+", choices=(2, 3), default=(2, 3))
 args = arguments.parse_args()
-columns = pd.MultiIndex.from_tuples(COLUMNS, names=["model", "largest order"])
+every_column = pd.MultiIndex.from_tuples(COLUMNS, names=["model", "largest order"])
+columns = every_column[every_column.isin(args.largest, level="largest order")]
 for n in args.lengths:
-    shares = [100 * replicate(partial(study, n, *each), args).mean(axis=0) for each in COLUMNS]
-    published = pd.DataFrame(PUBLISHED[n], METHODS[:-1], columns)
+    shares = [100 * replicate(partial(study, n, *each), args).mean(axis=0) for each in columns]
+    published = pd.DataFrame(PUBLISHED[n], METHODS[:-1], every_column)[columns]
     ours = pd.DataFrame(shares, columns, METHODS).T
     show(f"n = {n}", pd.concat({"published": published, "ours": ours}, axis=1), 1)

@@ -151,17 +151,7 @@ class BaseFixedOrderForecaster(BaseBayesianForecaster):
         return self._as_fitted("boxcox")
 
     def get_fitted_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the fitted parameters as sktime does; a series that failed has none.
-
-        Parameters
-        ----------
-        deep : bool, default=True
-            Whether to include those of components.
-
-        Returns
-        -------
-        dict
-        """
+        """Return the fitted parameters as sktime does, with d, D, with_intercept and boxcox."""
         params = super().get_fitted_params(deep=deep)
         if self._has_many_series:
             return params

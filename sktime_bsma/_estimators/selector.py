@@ -182,17 +182,7 @@ class BayesianOrderSelector(SelectorAdapter):
         return (0, 0, 0, 0) if self.sp_ == 1 else (self.P_, self.D_, self.Q_, self.sp_)
 
     def get_fitted_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the fitted parameters as sktime does. ``selector * forecaster`` plugs them in.
-
-        Parameters
-        ----------
-        deep : bool, default=True
-            Whether to include those of components.
-
-        Returns
-        -------
-        dict
-        """
+        """Return the fitted parameters as sktime does. ``selector * forecaster`` plugs them in."""
         params = super().get_fitted_params(deep=deep)
         return params | {"order": self.order_, "seasonal_order": self.seasonal_order_}
 

@@ -41,7 +41,7 @@ from sktime_bsma._warnings import held_back
 _POWERS = (None, 0.5, 0.25, 0.0)  # that boxcox="auto" compares; a tie goes to the first
 # The prior weight of d=2, where other differences have 1. It carries the latest slope on for ever,
 # and often wins a step ahead only by standing in for an AR term that the given orders lack. From
-# 0.1 down to 0, it moves the MASE on M3 by 2% at most.
+# 0.1 down to 0, it moves the MASE on M3's months and quarters by 2% at most.
 _SECOND_DIFFERENCE_WEIGHT = 0.001
 _TIE_DECIMALS = 4  # of the log evidence, so that rounding error breaks no ties
 
