@@ -368,6 +368,7 @@ def papers() -> None:
     y = simulate_sarma(250, theta=0.7, Theta=0.4, sp=4, random_state=0)
     model = BayesianSMAForecaster(
         sp=4,
+        d=0,
         with_intercept=False,
         likelihood="approximate",
         initial_fit="innovations",
