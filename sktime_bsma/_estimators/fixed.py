@@ -242,7 +242,8 @@ class BayesianSMAForecaster(BaseFixedOrderForecaster):
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return quick settings for sktime's checks."""
-        return [{**_QUICK, **_OPTIONS, "d": 1}, {**_QUICK, "Q": 0, "likelihood": "approximate"}]
+        approximate = {**_QUICK, "Q": 0, "d": 0, "likelihood": "approximate"}
+        return [{**_QUICK, **_OPTIONS, "d": 1}, approximate]
 
 
 @_with_shared_doc
@@ -378,4 +379,5 @@ class BayesianSARMAForecaster(BaseFixedOrderForecaster):
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return quick settings for sktime's checks."""
-        return [{**_QUICK, **_OPTIONS, "q": 0}, {**_QUICK, "p": 0, "q": 0, "P": 1, "Q": 0, "D": 1}]
+        seasonal_ar = {**_QUICK, "p": 0, "q": 0, "P": 1, "Q": 0, "D": 1}
+        return [{**_QUICK, **_OPTIONS, "q": 0, "d": 0}, seasonal_ar]
