@@ -324,7 +324,8 @@ class ForecasterAdapter(VersionedState, BaseForecaster):
     def _update_members(self, y: Table, X: Table | None, refit: bool) -> Self:
         old = self._members()
         members = old.updated(with_columns(y, old.columns), X, refit, self._template())
-        # sktime has put the cutoff at the end of y, but a series that y lacks may reach further.
+        # A series that y lacks may reach further than y does.
+        self._set_cutoff_from_y(y.frame)
         cutoffs = [self._cutoff, *(clone.cutoff for clone in members.sound.values())]
         self._cutoff = max(cutoffs, key=lambda cutoff: cutoff[0])
         return self._keep_members(members)

@@ -85,7 +85,7 @@ def test_keys_of_another_type_are_refused_and_levels_are_matched_by_name():
     model = plain().fit(y.groupby(level=[0, 1]).head(40))
     model.update(y.groupby(level=[0, 1]).tail(32).swaplevel(0, 1))
     assert_as_alone(model, (1, 2), plain().fit(A))
-    with pytest.raises(ValueError, match="by 1 level"):
+    with pytest.raises(ValueError, match=r"by 1 level|cannot join"):  # sktime before 1.2 is first
         model.update(panel({1: A}))
 
 
