@@ -58,9 +58,7 @@ class BaseBayesianForecaster(KeepsHolidays, ReadableForecaster):
             return self._keep(self._fit_series(history, self._options(), progress))
 
     def _fit_again(self) -> None:
-        cutoff = self._cutoff  # an update has moved it on already
         self._refit(self._fitted.history)
-        self._cutoff = cutoff
 
     def _options(self) -> Options:
         return Options.of(self)

@@ -159,7 +159,9 @@ class ForecasterAdapter(VersionedState, BaseForecaster):
                 for clone in self.forecasters_.to_numpy().ravel():
                     clone._renew()
             else:
+                cutoff = self._cutoff  # an update has moved it on already
                 self._fit_again()
+                self._cutoff = cutoff
         self._is_outdated = False
         warn(REFITTED)
 
