@@ -84,7 +84,8 @@ class ForecasterAdapter(VersionedState, BaseForecaster):
     # own checks of an estimator demand its copy.
     _config = {"remember_data": _SKTIME_VERSION < (1, 2), "fill_start": False}
 
-    _y_metadata: Any  # these three are sktime's
+    _cutoff: Any  # these four are sktime's
+    _y_metadata: Any
     _converter_store_y: dict[str, Any]
     forecasters_: pd.DataFrame
     on_error: str
