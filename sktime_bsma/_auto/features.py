@@ -6,8 +6,8 @@ coefficients small, lets them count.
 
 import numpy as np
 
-from sktime_bsma._auto.periods import phase_means
 from sktime_bsma._auto.solver import Responses
+from sktime_bsma._auto.spectrum import phase_means
 from sktime_bsma._auto.support import Support
 from sktime_bsma._effects.calendar_terms import cycle_steps
 from sktime_bsma._effects.posterior import PANEL

@@ -1,20 +1,43 @@
-"""A cycle in the values that the calendar does not tell of."""
+"""A cycle in the values that the calendar does not tell of.
 
-from itertools import pairwise
+The search takes three steps on the periodogram. It finds the frequency whose harmonics stand out
+most, locates it exactly, and asks whether it explains enough to be worth a season.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import next_fast_len, rfft
-from scipy.ndimage import map_coordinates, spline_filter1d
 
-_LEAST_CYCLES, _MOST_VALUES = 2.9, 8192
-_PADDING = 8  # frequencies between two that the series can tell apart
-_PEAKS, _OVERTONES, _HARMONICS = 3, 16, 24
+from sktime_bsma._auto.spectrum import PADDING, Spectrum, lag_one_correlation, without_seasons
+
+_MOST_VALUES = 8192
+_LEAST_CYCLES = 2.9
+_SHORTEST_PERIOD = 4
+_N_PEAKS = 3  # of the periodogram, each of which may be
+_N_OVERTONES = 16  # any of so many harmonics of the cycle
+_N_HARMONICS = 24
+_NYQUIST = 0.501  # cycles per step, with room for rounding
 _GAIN = 30.0  # the power expected of a harmonic that is there, over that of the noise around it
+_FIRST_CHANCE = 0.8  # that the first harmonic is there; it falls with the root of the number
+_MOST_DOF = 40  # of the estimate of the noise around a frequency
+_RIVALS_PER_VALUE = 1 / 8  # the prior odds against any one frequency, at a frequency of 1
 _SURE = 4.0  # the log odds at which a period is claimed
 _NEARLY_ALL = 0.85  # of the power, which makes every m-th harmonic a cycle of its own
-_CLOSE, _AS_WELL = 0.03, 0.55  # a named period's distance and power, relative to the found one's
-_PRESENT = 2.0  # times the share of the variance that chance would give to a season
+_FAINT = 0.005  # of the power of the largest harmonic
+_NEARLY_AS_HIGH = 0.98  # of the peak, since a real cycle is never quite regular
+_CLOSE = 0.03  # the distance of a named period from the found one, as a share,
+_AS_WELL = 0.55  # and the share of its power that makes it the same cycle
 _LEAST_SHARE = 0.15  # of the variance; less is not worth the time that a further season takes
+# Frequencies to try around a guess, in units of the least difference that the series can tell.
+_AROUND_A_PEAK = np.linspace(-0.25, 0.25, 33)
+_AROUND_A_CYCLE = np.linspace(-0.4, 0.4, 65)
+_FOR_A_PARABOLA = np.array([-0.1, 0, 0.1])
+_MOST_FITTED = 6  # harmonics
+
+
+class _Cycle(NamedTuple):
+    frequency: float
+    is_whole: bool  # whether its period is
 
 
 def find_period(
@@ -26,142 +49,130 @@ def find_period(
     that a `named` period explains about as well is not returned.
     """
     y = y[-_MOST_VALUES:]
-    n, (left, known) = len(y), _without_seasons(y, known)
-    if n < 4 * _LEAST_CYCLES or (whitened := _prewhitened(left)) is None:
+    n = len(y)
+    if n < _SHORTEST_PERIOD * _LEAST_CYCLES:
         return None
-    errors, ar = whitened
-    size = _size(n)
-    power = np.abs(rfft(errors, size)) ** 2 / n
-    frequencies = np.arange(len(power)) / size
-    background = _background(power[::_PADDING], len(power))
-    ratios = power / background
-    for period in known:  # a season that changes leaves power beside its harmonics
-        is_near = abs((frequencies * period + 0.5) % 1 - 0.5) < 1.5 * period / n
-        ratios[is_near & (frequencies * period > 0.5)] = 1
-    spectrum = ratios * background  # in which a named cycle shows, however seldom it was seen
-    ratios[: int(size * _LEAST_CYCLES / n)] = 0
+    spectrum = Spectrum.of(*without_seasons(y, known))
+    if spectrum is None:
+        return None
+    ratios = spectrum.ratios.copy()
+    ratios[: int(spectrum.size * _LEAST_CYCLES / n)] = 0
     if ratios.max() < _SURE:
         return None
 
-    def log_odds(fundamentals: np.ndarray) -> np.ndarray:
-        k = np.arange(1, _HARMONICS + 1)
-        places = np.rint(np.outer(fundamentals, k) * size).astype(int)
-        own = ratios[np.minimum(places, len(ratios) - 1)]
-        # The spectrum around is itself an estimate, so the ratio has Student's tails.
-        dof = min(n / 4, 40)
-        factors = (dof + 1) * np.log((dof + own) / (dof + own / (1 + _GAIN))) - np.log1p(_GAIN)
-        chances = 0.8 / np.sqrt(k)
-        each = np.logaddexp(np.log(chances) + factors, np.log1p(-chances))
-        # There are as many rivals as distinct frequencies, and short periods are the likelier.
-        return (each * (places < len(ratios))).sum(axis=1) - np.log(n / np.sqrt(fundamentals) / 8)
-
-    peaks, rest = [], ratios.copy()
-    for _ in range(_PEAKS):
-        peaks.append(peak := rest.argmax())
-        rest[max(peak - _PADDING, 0) : peak + _PADDING] = 0
-    candidates = np.outer(frequencies[peaks], 1 / np.arange(1, _OVERTONES + 1)).ravel()
-    candidates = candidates[candidates * n >= _LEAST_CYCLES * 0.99]
-    near = candidates[log_odds(candidates).argmax()] + np.linspace(-0.25, 0.25, 33) / n
-    odds = log_odds(near)
-    if odds.max() < _SURE - np.log(n):
+    rough, odds = _likeliest_frequency(spectrum, ratios)
+    whole_bonus = np.log(n)  # a whole period is far likelier than any one fraction around it
+    if odds + whole_bonus < _SURE or (cycle := _located(rough, spectrum, named)) is None:
         return None
-    best, is_whole = _located(near[odds.argmax()], spectrum, background, n, named)
-    if (
-        best is None
-        or max(odds.max(), log_odds(np.array([best]))[0] + is_whole * np.log(n)) < _SURE
-    ):
+    odds_there = _log_odds(np.array([cycle.frequency]), spectrum, ratios)[0]
+    if max(odds, odds_there + cycle.is_whole * whole_bonus) < _SURE:
         return None
-    harmonics = best * np.arange(1, min(_HARMONICS, int(0.501 / best)) + 1)
-    places = np.minimum(np.rint(harmonics * size).astype(int), len(power) - 1)
-    undone = 1 + ar**2 - 2 * ar * np.cos(2 * np.pi * harmonics)
-    shares = 2 * power[places] * (1 - 1 / np.maximum(ratios[places], 1)) / n
-    share = max(shares.sum() / errors.var(), (shares / undone).sum() / np.nanvar(left))
-    if share < _LEAST_SHARE:
+    if _share_explained(cycle.frequency, spectrum, ratios) < _LEAST_SHARE:
         return None
-    return round(1 / best) if is_whole else round(float(1 / best), 2)
+    period = float(1 / cycle.frequency)
+    return round(period) if cycle.is_whole else round(period, 2)
 
 
-def _size(n: int) -> int:
-    return next_fast_len(_PADDING * n, real=True)
+def _likeliest_frequency(spectrum: Spectrum, ratios: np.ndarray) -> tuple[float, float]:
+    """Try each high peak as each harmonic of a cycle, and return the best with its log odds."""
+    n = len(spectrum.y)
+    peaks = []
+    rest = ratios.copy()
+    for _ in range(_N_PEAKS):
+        peak = rest.argmax()
+        peaks.append(peak / spectrum.size)
+        rest[max(peak - PADDING, 0) : peak + PADDING] = 0
+    candidates = np.outer(peaks, 1 / np.arange(1, _N_OVERTONES + 1)).ravel()
+    candidates = candidates[candidates * n >= _LEAST_CYCLES - 1 / PADDING]
+    near = candidates[_log_odds(candidates, spectrum, ratios).argmax()] + _AROUND_A_PEAK / n
+    odds = _log_odds(near, spectrum, ratios)
+    return near[odds.argmax()], odds.max()
 
 
-def _located(
-    rough: float, spectrum: np.ndarray, background: np.ndarray, n: int, named: tuple[float, ...]
-) -> tuple[float | None, bool]:
-    """Return the frequency at which the strong harmonics peak, and whether its period is whole."""
-    k = np.arange(1, min(_HARMONICS, max(int(0.501 / rough), 1)) + 1)
-    spline, size = spline_filter1d(spectrum, mode="mirror"), _size(n)
+def _log_odds(fundamentals: np.ndarray, spectrum: Spectrum, ratios: np.ndarray) -> np.ndarray:
+    """Weigh a cycle at each frequency, some of whose harmonics are there, against none."""
+    n = len(spectrum.y)
+    numbers = np.arange(1, _N_HARMONICS + 1)
+    places = np.rint(np.outer(fundamentals, numbers) * spectrum.size).astype(int)
+    heights = ratios[np.minimum(places, len(ratios) - 1)]
+    # The spectrum around is itself an estimate, so the ratio has Student's tails.
+    dof = min(n / 4, _MOST_DOF)
+    log_factors = (dof + 1) * np.log((dof + heights) / (dof + heights / (1 + _GAIN)))
+    log_factors -= np.log1p(_GAIN)
+    chances = _FIRST_CHANCE / np.sqrt(numbers)
+    by_harmonic = np.logaddexp(np.log(chances) + log_factors, np.log1p(-chances))
+    # There are as many rivals as distinct frequencies, and short periods are the likelier.
+    n_rivals = _RIVALS_PER_VALUE * n / np.sqrt(fundamentals)
+    return (by_harmonic * (places < len(ratios))).sum(axis=1) - np.log(n_rivals)
 
-    def at(frequencies: np.ndarray) -> np.ndarray:
-        return map_coordinates(spline, [frequencies * size], mode="mirror", prefilter=False)
 
-    noise = np.interp(rough * k * size, np.arange(len(background)), background)
-    excess = np.maximum(at(rough * k) / noise - _SURE, 0) + 1e-9 * (k == 1)
+def _located(rough: float, spectrum: Spectrum, named: tuple[float, ...]) -> _Cycle | None:
+    """Find where the strong harmonics peak. None if a named period does about as well."""
+    n = len(spectrum.y)
+    numbers = _harmonic_numbers(rough)
+    noise = spectrum.background_at(rough * numbers)
+    excess = np.maximum(spectrum.power_at(rough * numbers) / noise - _SURE, 0)
+    excess[0] += np.finfo(float).eps  # so that the first stands in if none is strong
     # Power that leaks from a strong wave can pass for the harmonics of a longer one.
-    multiple = max(m for m in k if excess[m - 1 :: m].sum() >= _NEARLY_ALL * excess.sum())
+    multiple = max(m for m in numbers if excess[m - 1 :: m].sum() >= _NEARLY_ALL * excess.sum())
     # A high harmonic that is only noise would pull the peak about.
-    is_strong = (excess >= min(_SURE, excess.max())) & (k % multiple == 0)
+    is_strong = (excess >= min(_SURE, excess.max())) & (numbers % multiple == 0)
+    in_series = is_strong * spectrum.power_at(rough * numbers) / spectrum.gains_at(rough * numbers)
+    is_strong &= in_series >= _FAINT * in_series.max()
+    strong = numbers[is_strong] // multiple
 
     def power(frequencies: np.ndarray) -> np.ndarray:
-        return at(np.outer(frequencies, k[is_strong] / multiple)) @ (1 / noise[is_strong])
+        return spectrum.power_at(np.outer(frequencies, strong)) @ (1 / noise[is_strong])
 
-    near = multiple * rough + np.linspace(-0.4, 0.4, 65) / n
-    best, most = near[power(near).argmax()], power(near).max()
-    # A whole period is far likelier than any one of the fractions around it.
-    whole = 1 / max(round(1 / best), 2)
-    is_whole = power(np.array([whole]))[0] + np.log(n) > 0.98 * most
-    reach = max(_CLOSE * best, 0.5 / n)  # few cycles cannot place a period closely
-    rivals = np.array([1 / each for each in named if abs(best - 1 / each) < reach])
-    if len(rivals) and power(rivals).max() > _AS_WELL * most:
-        return None, False
-    return (whole if is_whole else best), is_whole
-
-
-def _without_seasons(y: np.ndarray, known: tuple[int, ...]) -> tuple[np.ndarray, tuple[int, ...]]:
-    """Take out a line and each season that is there, and return those seasons too.
-
-    Taking out an absent one would bend the spectrum of a short series, and move its peaks.
-    """
-    seen = np.flatnonzero(~np.isnan(y))
-    time, values = seen - seen.mean(), y[seen] - y[seen].mean()
-    values = values / max(np.abs(values).max(), 1e-300)
-    values -= time * (time @ values) / max(time @ time, 1)
-    present: tuple[int, ...] = ()
-    for period in known:
-        season, chance = phase_means(values, seen % period), _PRESENT * (period - 1) / len(seen)
-        if season.var() > chance * values.var() or (
-            np.diff(season).var() > chance * np.diff(values).var()
-        ):
-            values, present = values - season, (*present, period)
-    left = np.full(len(y), np.nan)
-    left[seen] = values
-    return left, present
-
-
-def phase_means(values: np.ndarray, phases: np.ndarray) -> np.ndarray:
-    """Return for each value the mean of all those at its phase."""
-    return np.bincount(phases, values)[phases] / np.bincount(phases)[phases]
-
-
-def _prewhitened(y: np.ndarray) -> tuple[np.ndarray, float] | None:
-    """Return the errors of an AR(1) model, zero at gaps, and its coefficient."""
-    squares = np.nansum(y**2)
-    if squares < 1e-18 * len(y):
+    near = multiple * rough + _AROUND_A_CYCLE / n
+    heights = power(near)
+    peak = near[heights.argmax()]
+    reach = max(_CLOSE * peak, 0.5 / n)  # few cycles cannot place a period closely
+    rivals = np.array([1 / each for each in named if abs(peak - 1 / each) < reach])
+    if len(rivals) and power(rivals).max() > _AS_WELL * heights.max():
         return None
-    ar = max(np.nansum(y[1:] * y[:-1]) / squares, 0)
-    errors = np.nan_to_num(y[1:] - ar * y[:-1])
-    # The very largest may be typos. A cycle has more of them.
-    bound = np.partition(np.abs(errors), -3)[-3]
-    return (np.clip(errors, -bound, bound), ar) if bound else None
+
+    best = _by_least_squares(spectrum.y, peak, strong[:_MOST_FITTED])
+    whole = 1 / max(round(1 / best), 2)
+    height_of_whole = power(np.array([whole + peak - best]))[0]
+    is_whole = height_of_whole + np.log(n) > _NEARLY_AS_HIGH * heights.max()
+    return _Cycle(whole if is_whole else best, is_whole)
 
 
-def _background(power: np.ndarray, length: int) -> np.ndarray:
-    """Return the smooth part of a spectrum, from medians over stretches that double in width."""
-    edges = [1]
-    while edges[-1] < len(power):
-        end = 2 * edges[-1] + 14
-        edges.append(end if 1.5 * end < len(power) else len(power))
-    ends = pairwise(edges)
-    middles, medians = np.array([((a + b) / 2, np.median(power[a:b])) for a, b in ends]).T
-    logs = np.log(medians / np.log(2) + 1e-6 * power.mean())
-    return np.exp(np.interp(np.arange(length) / _PADDING, middles, logs))
+def _by_least_squares(y: np.ndarray, peak: float, numbers: np.ndarray) -> float:
+    """Move a peak of the periodogram to the frequency whose harmonics fit best.
+
+    With few cycles the two differ, since a wave leaks into its mirror image and into the trend.
+    """
+    n = len(y)
+    steps = np.arange(n)
+
+    def residuals(frequency: float, ar: float) -> np.ndarray:
+        angles = 2 * np.pi * frequency * np.outer(steps, numbers)
+        table = np.column_stack([y, np.ones(n), steps / n, np.sin(angles), np.cos(angles)])
+        table = table[1:] - ar * table[:-1]
+        table = table[~np.isnan(table[:, 0])]
+        return table[:, 0] - table[:, 1:] @ np.linalg.lstsq(table[:, 1:], table[:, 0])[0]
+
+    ar = lag_one_correlation(residuals(peak, 0.0))
+    offsets = _FOR_A_PARABOLA / (n * numbers[-1])
+    below, at, above = (np.sum(residuals(peak + each, ar) ** 2) for each in offsets)
+    curvature = below - 2 * at + above
+    if curvature <= 0:
+        return peak
+    move = offsets[-1] * (below - above) / (2 * curvature)
+    return peak + np.clip(move, *_AROUND_A_PEAK[[0, -1]] / n)
+
+
+def _share_explained(frequency: float, spectrum: Spectrum, ratios: np.ndarray) -> float:
+    """Return the share of the variance, of the series or of its errors, that is the cycle's."""
+    harmonics = frequency * _harmonic_numbers(frequency)
+    places = np.minimum(np.rint(harmonics * spectrum.size).astype(int), len(ratios) - 1)
+    above_noise = spectrum.power[places] * (1 - 1 / np.maximum(ratios[places], 1))
+    in_errors = 2 * above_noise / len(spectrum.y)
+    in_series = in_errors / spectrum.gains_at(harmonics)
+    return max(in_errors.sum() / spectrum.error_variance, in_series.sum() / np.nanvar(spectrum.y))
+
+
+def _harmonic_numbers(frequency: float) -> np.ndarray:
+    return np.arange(1, np.clip(int(_NYQUIST / frequency), 1, _N_HARMONICS) + 1)
