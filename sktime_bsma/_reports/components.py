@@ -48,7 +48,7 @@ class Components:
         fit = forecast.fit
         history = fit.history
         positions = forecast.positions
-        self._fit = fit
+        self._record = fit
         self._labels = forecast.labels
         self._predictive = forecast.predictive
         self._at = fit.placed(positions, *forecast.X)
@@ -83,7 +83,7 @@ class Components:
         """Return the estimates, and with `coverage` their intervals."""
         length = max(len(self._at.sample.y), len(self._labels))
         count = int(np.clip(_CELLS // length, *_DRAWS)) if coverage else 0
-        rng, totals = np.random.default_rng(self._fit.seed), self._totals()
+        rng, totals = np.random.default_rng(self._record.seed), self._totals()
         counts, means = self._counts(count, rng), []
         batches: list[Columns] = []
         for stratum, split in self._splits():
@@ -123,9 +123,9 @@ class Components:
     def _splits(self) -> Iterator[tuple[Stratum, StratumSplit]]:
         """Yield one split at a time, since each holds a factorization, and note their kinds."""
         self._shares = dict.fromkeys(KINDS, 0.0)
-        owners = list(map(component_of, self._fit.column_sources))
+        owners = list(map(component_of, self._record.column_sources))
         for stratum in self._strata:
-            split = StratumSplit(self._at, self._fit.effects, owners, stratum)
+            split = StratumSplit(self._at, self._record.effects, owners, stratum)
             self._shares[split.kind] += stratum.weight
             yield stratum, split
         canonical, nearest, airline = self._shares.values()
@@ -145,7 +145,7 @@ class Components:
         """Return what the rows must add up to; NaN at a gap, which each stratum fills."""
         totals = self._seen.copy()
         if self._is_future.any():
-            totals[self._is_future] = self._fit.point_forecast(self._predictive[self._is_future])
+            totals[self._is_future] = self._record.point_forecast(self._predictive[self._is_future])
         return totals
 
     def _draws(

@@ -16,8 +16,8 @@ _ENDS = (0.025, 0.975)
 def regressor_table(fit: BaseFit) -> pd.DataFrame:
     """Give each column its probability, and its effect from its lower to its upper decile.
 
-    A flag, or a column whose deciles agree, goes from its least to its greatest value. A categorical
-    one goes from its weakest to its strongest category.
+    A flag, or a column whose deciles agree, goes from its least to its greatest value. A
+    categorical one goes from its weakest to its strongest category.
     """
     names, rows = list(dict.fromkeys(fit.history.sources)), []
     for name in names:
