@@ -59,9 +59,7 @@ def as_arima(average: BankAverage, effects: Effects, z: np.ndarray) -> tuple[Ari
         _, coefficients, has_intercept, sigmas = zip(*map(members.get, picks[numbers]), strict=True)
         choice = effects.choices[response // len(effects.transforms)]
         column = response % len(effects.transforms)
-        slopes = (
-            effects.means[:, [column]] + effects.departures[:, numbers] * effects.sigmas[column]
-        )
+        slopes = effects.coefficient_draws(response, np.array(numbers))
         changes = difference(z[response], orders.difference_lags)
         mean_change = np.nansum(changes) / max(np.isfinite(changes).sum(), 1)
         intercepts = mean_change * np.array(has_intercept)
@@ -70,7 +68,7 @@ def as_arima(average: BankAverage, effects: Effects, z: np.ndarray) -> tuple[Ari
             transform=effects.transforms[column],
             x_centre=np.zeros(len(slopes)),
             coefficients=np.array(coefficients).T,
-            regression=np.vstack([intercepts, slopes * choice.columns[:, None]]),
+            regression=np.vstack([intercepts, slopes]),
             sigma2=np.array(sigmas) ** 2,
             ids=np.array(numbers),
         )

@@ -12,6 +12,7 @@ import numpy as np
 
 from sktime_bsma._arima.design import Design
 from sktime_bsma._arima.filtering import innovations
+from sktime_bsma._auto.choices import choices_of
 from sktime_bsma._auto.quick_look import has_large_errors, may_have_shocks, worth_estimating
 from sktime_bsma._auto.seasons import shock_orders
 from sktime_bsma._auto.support import Support
@@ -20,9 +21,8 @@ from sktime_bsma._effects.cycles import StepCycle
 from sktime_bsma._effects.estimate import Estimate
 from sktime_bsma._effects.estimation import Pilots, estimate_effects, shocks_again
 from sktime_bsma._effects.pilot import Pilot, general_orders
-from sktime_bsma._effects.posterior import TermPosterior
 from sktime_bsma._effects.problem import TermProblem
-from sktime_bsma._effects.record import Choice, Effects, Shifts
+from sktime_bsma._effects.record import Effects, Shifts
 from sktime_bsma._effects.regressor_terms import with_reach
 from sktime_bsma._effects.term_set import Term, TermSet
 from sktime_bsma._fit.borrowing import teacher_of
@@ -132,57 +132,33 @@ def _recorded(estimate: Estimate, support: Support, listed: TermSet) -> Effects:
     posterior = estimate.regression.posterior
     terms = replace(listed, terms=()).joined(estimate.regression.terms)
     probabilities = dict.fromkeys(listed.sources, 0.0)
-    means = np.empty((0, n_transforms))
+    flat_means = np.empty((0, n_transforms))
+    beyond: list[Term] = []
     departures = np.empty((0, N_EFFECT_DRAWS))
     sigmas = np.ones(n_transforms)
     if posterior is not None:
-        means = posterior.mean
         departures = posterior.departures(N_EFFECT_DRAWS, rng)
         sigmas = posterior.sigmas
         probabilities |= posterior.source_probabilities()
     if support.series.plain_columns:
         flat = _flat_slopes(estimate, support.series.plain_columns, rng)
-        means = np.vstack([flat.means, means])
+        flat_means = flat.means
         departures = np.vstack([flat.departures, departures])
         sigmas = flat.sigmas
     if posterior is not None and terms.regressors:
         # These columns are zero within the range seen, so their coefficients keep their prior.
         terms, beyond = with_reach(terms, posterior.strengths(), probabilities)
         terms = terms.joined(beyond)
-        means = np.pad(means, ((0, len(beyond)), (0, 0)))
         departures = np.vstack([departures, rng.normal(size=(len(beyond), N_EFFECT_DRAWS))])
+    choices = choices_of(estimate, support)
     return Effects(
         transforms=support.transforms,
         terms=terms,
-        means=means,
-        choices=_choices(terms, posterior, support),
+        choices=tuple(each.widened(flat_means, len(beyond)) for each in choices),
         probabilities=probabilities,
         departures=departures.astype(np.float32),
         sigmas=sigmas,
     )
-
-
-def _choices(
-    terms: TermSet, posterior: TermPosterior | None, support: Support
-) -> tuple[Choice, ...]:
-    """List the choice that takes every column, and those that do without the cycles or X."""
-    plain = np.ones(len(support.series.plain_columns), bool)
-    if posterior is None:
-        return (Choice(plain, True, np.zeros(len(support.transforms))),)
-    n_estimated = len(posterior.mean)
-    # No value can speak against a column that has never changed, so every choice takes it.
-    is_unseen = np.ones(len(terms.column_sources), bool)
-    is_unseen[:n_estimated] = posterior.is_unseen
-    optional = [{term for term in terms.cycles if term.chance < 1}, terms.regressors]
-    if not support.plan.mature and posterior.borrowed.max() > 0.5:
-        optional = []  # a panel vouches for the terms, which a few values cannot overrule
-    choices = []
-    for left_out in [set(), *filter(None, optional)]:
-        taken = is_unseen | ~terms.columns_of(left_out)
-        choices.append(
-            Choice(np.append(plain, taken), True, *posterior.cost_of(taken[:n_estimated]))
-        )
-    return tuple(choices)
 
 
 def _flat_slopes(estimate: Estimate, names: tuple, rng: np.random.Generator) -> _Coefficients:

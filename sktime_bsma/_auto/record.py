@@ -19,8 +19,9 @@ from sktime_bsma._auto.score import resampled
 from sktime_bsma._auto.seasons import SeasonPlan
 from sktime_bsma._auto.single import sampled_fit, top_model
 from sktime_bsma._auto.spread import Spread
+from sktime_bsma._auto.stops import chances_of_return
 from sktime_bsma._effects.record import Effects
-from sktime_bsma._fit.record import ArimaDraws, BaseFit, Fit
+from sktime_bsma._fit.record import ArimaDraws, BaseFit, Fit, Placed
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import all_past_columns
 from sktime_bsma._forecast.copula import QuantilePredictive
@@ -95,20 +96,32 @@ class AutoFit(BaseFit):
                     at.sample.at(seen), targets[rows], at.X[rows], is_ahead
                 )
         idle = np.zeros(len(X))
+        stopped = at.stopped
         if self.occurrence is not None:
-            idle = 1 - self.occurrence.chances(self.series.given.y, at.steps, X)
+            idle = 1 - self.occurrence.chances(self.series.running.y, at.steps, X)
+            stopped = self._still_stopped(at, X)
         bounds = self.series.bounds
         return QuantilePredictive(
             knots=knots,
             leads=leads,
             shared=shared,
-            stopped=at.stopped,
+            stopped=stopped,
             idle=idle,
             psi=self.average.psi,
             limits=(bounds.lower, bounds.upper),
             whole=bounds.whole,
             n_unseen=n_unseen,
         )
+
+    def _still_stopped(self, at: Placed, X: np.ndarray) -> np.ndarray:
+        """Return the probability that the series is closed, or in a stop that has not ended."""
+        series = self.series
+        if not series.n_stopped:
+            return at.stopped
+        leads = at.steps + 1 - len(series.given.y)
+        returns = chances_of_return(series, leads.clip(0), X)
+        stopped = (1 - returns) * (leads > -series.n_stopped)
+        return np.where(at.is_live, stopped, 1.0)
 
     def _quantiles(
         self, sample: Sample, targets: np.ndarray, X: np.ndarray, is_ahead: np.ndarray
@@ -175,13 +188,11 @@ class AutoFit(BaseFit):
     def coefficient_draws(self) -> Iterator[tuple[Transform, np.ndarray]]:
         """See `BaseFit`."""
         effects = self.effects
-        assert effects.departures is not None and effects.sigmas is not None
+        assert effects.departures is not None
         responses = resampled(self.effect_weights, effects.departures.shape[1])
         for response in np.unique(responses):
-            choice, column = divmod(response, len(effects.transforms))
-            departures = effects.departures[:, responses == response] * effects.sigmas[column]
-            draws = effects.means[:, [column]] + departures
-            yield effects.transforms[column], draws * effects.choices[choice].columns[:, None]
+            draws = effects.coefficient_draws(response, responses == response)
+            yield effects.transforms[response % len(effects.transforms)], draws
 
     @cached_property
     def arima_draws(self) -> tuple[ArimaDraws, ...]:

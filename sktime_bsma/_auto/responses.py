@@ -64,7 +64,7 @@ def requested(
 
 def _slopes(effects: Effects) -> np.ndarray:
     """Return the coefficients: (responses, columns)."""
-    return np.vstack([effects.slopes(each).T for each in effects.choices])
+    return np.vstack([each.means.T for each in effects.choices])
 
 
 def _without_onsets(y: np.ndarray, effects: Effects, onsets: np.ndarray) -> np.ndarray:

@@ -30,6 +30,7 @@ from sktime_bsma._inputs.history import History
 POWERS = (None, 0.5, 0.25, 0.0)
 _KNEE = 4.0  # times the largest value: beyond it a back-transform goes on as a straight line
 _INTERMITTENT = 0.1  # the share of zeros from which they get a model of their own
+_LONGEST_OTHER = 2  # times the longest season: a year beyond this is a further one
 _FEWEST_TO_TRANSFORM = 8  # fewer values leave tails too heavy to transform back
 _FADING_DOUBT = 0.15  # what each value leaves of the variance of an imagined error
 _LEAST_RANGE = 1.01  # of the values, as a ratio; over less, the powers are all the same
@@ -171,7 +172,7 @@ def _limits(
 def _with_demand_read(
     series: ModelSeries, episodes: tuple[Episode, ...], limits: Limits, plan: SeasonPlan
 ) -> tuple[ModelSeries, OccurrenceModel | None]:
-    """Give frequent zeros a model of their own, and leave the bank the sizes of demand.
+    """Give frequent zeros, or those of a stop, a model of their own, and leave the bank the sizes.
 
     Zeros that a shift has put an end to were only the bottom of the old level.
     """
@@ -180,14 +181,16 @@ def _with_demand_read(
         return series, None
     n_zeros = np.sum(series.given.y == 0)
     n_demands = np.sum(series.given.y > 0)
-    if not (series.may_stop and n_demands and n_zeros > _INTERMITTENT * (n_zeros + n_demands)):
+    are_frequent = n_demands and n_zeros > _INTERMITTENT * (n_zeros + n_demands)
+    if not (series.may_stop and (are_frequent or series.n_stopped)):
         return series, None
     has_sizes = bool(n_demands >= _fewest_values(series, limits))
     if not has_sizes and n_zeros <= n_demands:  # it has only just been launched
         return series, None
-    return replace(series, intermittent=has_sizes), OccurrenceModel.fitted(
-        series.given, plan.periods
-    )
+    periods = plan.periods
+    if _LONGEST_OTHER * max(periods, default=1) < series.year < len(series.given.y):
+        periods += (series.year,)  # a business may be shut for part of the year
+    return replace(series, intermittent=has_sizes), OccurrenceModel.fitted(series.running, periods)
 
 
 def _fewest_values(series: ModelSeries, limits: Limits) -> int:

@@ -44,6 +44,10 @@ class Extent:
         """Count the cycles that it covers."""
         return self._days / CYCLE_DAYS[name]
 
+    def steps_in(self, name: str) -> int:
+        """Count the steps of the model in one cycle; 0 if the series has no dates."""
+        return round(self.n_steps / self.cycles(name)) if self.spans else 0
+
     @cached_property
     def _days(self) -> float:
         assert self.spans is not None

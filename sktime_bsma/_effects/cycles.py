@@ -12,6 +12,7 @@ CYCLE_DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": YEAR_DAYS / 12, 
 CYCLE_SOURCES = (*CYCLE_DAYS, "cycle")
 
 _EPOCH = np.datetime64("2000-01-01")
+_LEAP_YEAR_DAYS = 366
 _BANDS = (2, 6, 12)  # the last harmonic of each band but the last; a band shares its shrinkage
 # By band, in error sds. One cycle cannot tell the last bands from noise, so there these decide.
 _TYPICAL_SDS = (3.0, 3.0, 1.0, 0.3)
@@ -192,6 +193,26 @@ class DatesOfYear:
     def columns(self, spans: Spans) -> np.ndarray:
         """Mark the spans that start on each date."""
         return (dates_of(spans)[:, None] == self.dates).astype(float)
+
+
+@dataclass(frozen=True)
+class EdgesOfYear(DatesOfYear):
+    """Dates on which the level steps in the same way every year, as when a season opens."""
+
+    @property
+    def names(self) -> list[str]:
+        """The name of each term."""
+        return [f"from {name}" for name in super().names]
+
+    def columns(self, spans: Spans) -> np.ndarray:
+        """Return saw teeth, which rise by 1 on each date and fall evenly through the year."""
+        days_since = _day_of_year(dates_of(spans))[:, None] - _day_of_year(np.array(self.dates))
+        return 0.5 - days_since % _LEAP_YEAR_DAYS / _LEAP_YEAR_DAYS
+
+
+def _day_of_year(dates: np.ndarray) -> np.ndarray:
+    months = _EPOCH.astype("datetime64[M]") + (dates // 100 - 1) * MONTH  # 2000 is a leap year
+    return (months - _EPOCH) // DAY + dates % 100
 
 
 def dates_of(spans: Spans) -> np.ndarray:

@@ -68,17 +68,26 @@ class Family(Hashable, Protocol):
 
 @lru_cache(maxsize=8)  # most fits have the same families
 def joint_prior(families: tuple[Family, ...]) -> tuple[FamilyPrior, np.ndarray]:
-    """Return the prior of several families as one, and the number of each effect's family.
+    """Return the prior of several families as one, and the number of each effect's family."""
+    priors = [family.prior for family in families]
+    owners = np.arange(len(priors)).repeat([len(each.groups) for each in priors])
+    return joined_priors(priors), owners
 
-    A group without a typical sd gets NaN.
-    """
-    loadings, groups, least, widest, typical = zip(*(f.prior for f in families), strict=True)
-    firsts = np.cumsum([0, *map(len, least)])
-    numbered = [own + first for own, first in zip(groups, firsts, strict=False)]
-    given = [np.nan * a if b is None else b for a, b in zip(least, typical, strict=True)]
-    joined = map(np.concatenate, (numbered, least, widest, given))
-    owners = np.repeat(np.arange(len(families)), list(map(len, groups)))
-    return FamilyPrior(block_diag(*loadings), *joined), owners
+
+def joined_priors(priors: list[FamilyPrior]) -> FamilyPrior:
+    """Put independent priors side by side. A group without a typical sd gets NaN."""
+    firsts = np.cumsum([0, *(len(each.least_sds) for each in priors[:-1])])
+    typical_sds = [
+        np.full(len(each.least_sds), np.nan) if each.typical_sds is None else each.typical_sds
+        for each in priors
+    ]
+    return FamilyPrior(
+        loadings=block_diag(*(each.loadings for each in priors)),
+        groups=np.concatenate([each.groups + n for each, n in zip(priors, firsts, strict=True)]),
+        least_sds=np.concatenate([each.least_sds for each in priors]),
+        widest_sds=np.concatenate([each.widest_sds for each in priors]),
+        typical_sds=np.concatenate(typical_sds),
+    )
 
 
 def in_days(spans: Spans) -> tuple[np.ndarray, np.ndarray]:

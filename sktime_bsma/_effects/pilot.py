@@ -11,6 +11,7 @@ from sktime_bsma._arima.design import Sample, intercept_column
 from sktime_bsma._arima.filtering import Filter, innovations
 from sktime_bsma._arima.modes import Objective, maximize
 from sktime_bsma._arima.orders import Orders, to_coefficients
+from sktime_bsma._arima.polynomials import divide, integrate
 
 _SPARE_VALUES = 8  # that a seasonal difference must leave
 _TYPICAL = {"theta": -0.5, "Theta": -1.0}  # coordinates, after a difference at the same period
@@ -77,6 +78,12 @@ class Pilot(NamedTuple):
     def coefficients(self) -> np.ndarray:
         """The AR and MA coefficients."""
         return to_coefficients(self.orders, self.point[:, None])[:, 0]
+
+    def psi(self, count: int) -> np.ndarray:
+        """Return the effect of one error on each of the first steps."""
+        ar, ma = self.orders.polynomials(self.coefficients[:, None])
+        impulse = np.pad(ma[:, 0], (0, count))[:count]
+        return integrate(divide(impulse, ar[:, 0]), self.orders.difference_lags)
 
     def flat_columns(self, sample: Sample) -> np.ndarray:
         """Return the regressors with flat priors: a mean or a drift, and the columns of X."""

@@ -63,10 +63,10 @@ class TermPosterior:
     ) -> None:
         """Let the transform `reference` set the shrinkage, starting from any earlier `modes`."""
         columns, z = data.columns, data.z
-        self.terms, self._data, self._dof, self._lessons = terms, data, max(data.dof, 1), lessons
+        self.terms, self.data, self._dof, self._lessons = terms, data, max(data.dof, 1), lessons
         prior, self._owners = joint_prior(tuple(term.family for term in terms))
         self._chances, self._squares = np.array([term.chance for term in terms]), (z**2).sum(axis=0)
-        self._floors, self._reference = floors + 1e-13 * self._squares, reference
+        self._floors, self.reference = floors + 1e-13 * self._squares, reference
         self._cross, self._products = data.cross, columns.T @ z
         gram, scores = (
             prior.loadings.T @ self._cross @ prior.loadings,
@@ -90,11 +90,11 @@ class TermPosterior:
 
     def restricted(self, terms: tuple[Term, ...], columns: np.ndarray) -> "TermPosterior":
         """Return the posterior of some of the terms, which have these columns."""
-        data = self._data.only(columns)
+        data = self.data.only(columns)
         lessons = tuple(
             Lesson(weight, *(each[columns] for each in rest)) for weight, *rest in self._lessons
         )
-        return TermPosterior(terms, data, self._floors, self._reference, lessons, self.modes)
+        return TermPosterior(terms, data, self._floors, self.reference, lessons, self.modes)
 
     def prior_root(self, columns: np.ndarray) -> np.ndarray:
         """Return the matrix that turns standard normal effects into these columns' coefficients."""
@@ -115,7 +115,7 @@ class TermPosterior:
         sources, strengths = TermSet(self.terms).column_sources, {}
         for source in set(sources):
             own = np.array([source == each for each in sources])
-            effect = self._data.columns[:, own] @ (self.mean[own] / self.sigmas)[:, self._reference]
+            effect = self.data.columns[:, own] @ (self.mean[own] / self.sigmas)[:, self.reference]
             strengths[source] = (
                 float(np.linalg.norm(effect)),
                 float(np.ptp(effect)) if len(effect) else 0.0,
@@ -125,9 +125,9 @@ class TermPosterior:
     def source_probabilities(self) -> dict[Hashable, float]:
         """Return the probability that each source is there, and that of any panel's priors."""
         absent: dict[Hashable, float] = {}
-        for term, chance in zip(self.terms, self.probabilities[:, self._reference], strict=True):
+        for term, chance in zip(self.terms, self.probabilities[:, self.reference], strict=True):
             absent[term.family.source] = absent.get(term.family.source, 1.0) * (1 - chance)
-        borrowed = {PANEL: self.borrowed[self._reference]} if self._lessons else {}
+        borrowed = {PANEL: self.borrowed[self.reference]} if self._lessons else {}
         return {source: float(1 - each) for source, each in absent.items()} | borrowed
 
     @property
@@ -136,20 +136,16 @@ class TermPosterior:
         # Their reach is judged under the prior, since a column's own units are arbitrary.
         return self._cross.diagonal() * self.column_sds**2 <= 1e-18 * self._dof
 
-    def cost_of(self, columns: np.ndarray) -> tuple[np.ndarray, float]:
-        """Return what some columns owe: squares by transform, and a log determinant."""
+    @property
+    def likeliest_prior(self) -> tuple[np.ndarray, np.ndarray]:
+        """Its mean (columns, transforms), and a root of its covariance in error sds."""
         best = self._solutions[0]
-        loadings = self._loadings_of(best)[columns]
-        own = loadings.any(axis=0)
-        gram = loadings[:, own].T @ self._cross[columns][:, columns] @ loadings[:, own]
-        return (_solved(best.factor, best.half, True)[own] ** 2).sum(axis=0), _log_det(
-            cholesky(gram)
-        )
+        return best.centre, self._loadings_of(best)
 
     def departures(self, n: int, rng: np.random.Generator) -> np.ndarray:
         """Return draws less the mean, in error sds."""
-        own = self.draw(self._reference, n, rng) - self.mean[:, [self._reference]]
-        return own / self.sigmas[self._reference]
+        own = self.draw(self.reference, n, rng) - self.mean[:, [self.reference]]
+        return own / self.sigmas[self.reference]
 
     def draw(self, response: int, n: int, rng: np.random.Generator) -> np.ndarray:
         """Return the coefficients of the columns, a column per draw."""
@@ -181,7 +177,7 @@ class TermPosterior:
         present += [np.maximum(plain[0].present, own) for own in taught]
         self.probabilities = np.array(present).T @ weights  # by term
         self.borrowed = weights[len(plain) :].sum(axis=0)  # the weight of the panel's priors
-        best = np.argsort(deviances[:, self._reference], kind="stable")[:_MOST_MIXED]
+        best = np.argsort(deviances[:, self.reference], kind="stable")[:_MOST_MIXED]
         self._solutions = [
             own if len(own.factor) == len(own.half) else self._solve(own.present)
             for own in (solutions[i] for i in best)
@@ -202,13 +198,13 @@ class TermPosterior:
                 own = self._solve(present)
                 is_kept = len(own.inside) <= _LARGEST_KEPT
                 known[present.tobytes()] = own if is_kept else own._replace(factor=np.empty(0))
-            return known[present.tobytes()].deviance[self._reference]
+            return known[present.tobytes()].deviance[self.reference]
 
         deviance(start)
         flips = np.eye(len(start), dtype=bool)[self._chances < 1]
         expanded: set[bytes] = set()
         while True:
-            ranked = sorted(known.values(), key=lambda each: each.deviance[self._reference])
+            ranked = sorted(known.values(), key=lambda each: each.deviance[self.reference])
             present = next((s.present for s in ranked if s.present.tobytes() not in expanded), None)
             if present is None or len(expanded) == _MOST_EXPANDED:
                 return ranked

@@ -17,9 +17,9 @@ from sktime_bsma._effects.term_set import Term, TermSet
 
 # Gives a panel's priors for some terms.
 Teacher = Callable[[TermSet], tuple[Lesson, ...]]
-# Takes the odd part of each value, in error sds. If some dates are odd in most years, it makes a
-# term of them, with its columns.
-Recurrence = Callable[[np.ndarray], tuple[Term, np.ndarray] | None]
+# Takes the odd part of each value, in error sds. If some dates are odd in most years, it makes
+# terms of them, with their columns.
+Recurrence = Callable[[np.ndarray], tuple[TermSet, np.ndarray] | None]
 
 
 class _Filtered(NamedTuple):
@@ -74,10 +74,10 @@ class TermProblem:
         """What lies under any sum of squares, so that no model is certain: (transforms,)."""
         return self.resolution + len(self.sample.y) * VARIANCE_FLOOR
 
-    def joined(self, term: Term, columns: np.ndarray) -> "TermProblem":
-        """Add a term."""
+    def joined(self, terms: TermSet, columns: np.ndarray) -> "TermProblem":
+        """Add terms."""
         all_columns = np.hstack([self.columns, columns])
-        return replace(self, terms=self.terms.joined([term]), columns=all_columns)
+        return replace(self, terms=self.terms.joined(terms.terms), columns=all_columns)
 
     def columns_of(self, terms: TermSet) -> np.ndarray:
         """Return the columns of some of the terms."""

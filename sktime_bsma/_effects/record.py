@@ -20,17 +20,39 @@ class Choice:
     ----------
     columns : (columns,) array of bool
         Marks the columns that it takes out.
-    takes_shocks : bool
-        If false, it takes out only the isolated spikes, and leaves the model to follow the rest.
+    means : (columns, transforms) array
+        The posterior mean of the coefficients, given that it takes no other column.
     owed_squares, owed_log_det : (transforms,) array, float
         What it owes for having been fitted to these very values. With both added, the likelihood
         of what it leaves is close to its evidence.
+    held_out_errors : (2, blocks) array or None
+        Its errors, one step ahead and far ahead, in each block when estimated on the others.
+    takes_shocks : bool
+        If false, it takes out only the isolated spikes, and leaves the model to follow the rest.
     """
 
     columns: np.ndarray
-    takes_shocks: bool
+    means: np.ndarray
     owed_squares: np.ndarray
     owed_log_det: float = 0.0
+    held_out_errors: np.ndarray | None = None
+    takes_shocks: bool = True
+
+    @classmethod
+    def of_all(cls, means: np.ndarray) -> "Choice":
+        """Take every column, and owe nothing."""
+        return cls(np.ones(len(means), bool), means, np.zeros(means.shape[1]))
+
+    def widened(self, before: np.ndarray, n_after: int) -> "Choice":
+        """Also take columns before these, with the given means, and some after with means of 0."""
+        columns = np.pad(self.columns, (len(before), n_after), constant_values=True)
+        means = np.pad(np.vstack([before, self.means]), ((0, n_after), (0, 0)))
+        return replace(self, columns=columns, means=means)
+
+    @property
+    def held_out_error(self) -> float:
+        """The sum of its one-step errors on values that it has not seen."""
+        return 0.0 if self.held_out_errors is None else float(self.held_out_errors[0].sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +83,7 @@ class Effects:
 
     Under transform j and a choice c, the model sees
 
-        z_t = transform_j(y_t) - x_t' (means[:, j] * c.columns) - shocks_t,
+        z_t = transform_j(y_t) - x_t' c.means[:, j] - shocks_t,
 
     with gaps where the screen set values aside. The row x_t has the columns of X that have flat
     priors, and then those of the terms.
@@ -72,8 +94,6 @@ class Effects:
         Every effect is estimated under each.
     terms : TermSet
         The terms in use. Its `sources` also name those that were ruled out.
-    means : (columns, transforms) array
-        The posterior mean of the coefficients.
     choices : tuple of Choice
         The first takes everything. A fit of one model has no other.
     probabilities : dict
@@ -89,7 +109,6 @@ class Effects:
 
     transforms: tuple[Transform, ...]
     terms: TermSet
-    means: np.ndarray
     choices: tuple[Choice, ...]
     probabilities: dict[Hashable, float] = field(default_factory=dict)
     episodes: tuple[Episode, ...] = ()
@@ -103,18 +122,21 @@ class Effects:
         cls, transform: Transform, terms: TermSet, means: np.ndarray, **found: object
     ) -> "Effects":
         """Record the effects of a model that takes them all. `means` is (columns,)."""
-        everything = Choice(np.ones(len(means), bool), True, np.zeros(1))
+        everything = Choice.of_all(means[:, None])
         return cls(
             transforms=(transform,),
             terms=terms,
-            means=means[:, None],
             choices=(everything,),
             **found,  # type: ignore[arg-type]
         )
 
-    def slopes(self, choice: Choice) -> np.ndarray:
-        """Return the mean coefficients that a choice takes: (columns, transforms)."""
-        return self.means * choice.columns[:, None]
+    def coefficient_draws(self, response: int, picked: np.ndarray) -> np.ndarray:
+        """Return some of the draws under a choice and a transform, numbered in that order."""
+        assert self.departures is not None and self.sigmas is not None
+        number, column = divmod(response, len(self.transforms))
+        choice = self.choices[number]
+        departures = self.departures[:, picked] * choice.columns[:, None]
+        return choice.means[:, [column]] + departures * self.sigmas[column]
 
     def shocks_of(self, choice: Choice, n_seen: int) -> Shocks | None:
         """Return the sampled shocks that a choice takes out of the first `n_seen` steps."""
@@ -144,18 +166,21 @@ class Effects:
         """Record these instead. If some of them last, add the choice of following them."""
         choices = [each for each in self.choices if each.takes_shocks]
         if shifts is not None or (shocks is not None and shocks.likely_last):
-            choices.append(replace(choices[0], takes_shocks=False))
+            best = min(choices, key=lambda each: each.held_out_error)
+            choices.append(replace(best, takes_shocks=False))
         return replace(
             self, episodes=episodes, shifts=shifts, shocks=shocks, choices=tuple(choices)
         )
 
     def under(self, transforms: tuple[Transform, ...], kept: list[int]) -> "Effects":
         """Keep the coefficients of the transforms numbered `kept`, which are now these."""
-        choices = (replace(each, owed_squares=each.owed_squares[kept]) for each in self.choices)
+        choices = (
+            replace(each, means=each.means[:, kept], owed_squares=each.owed_squares[kept])
+            for each in self.choices
+        )
         return replace(
             self,
             transforms=transforms,
-            means=self.means[:, kept],
             sigmas=None if self.sigmas is None else self.sigmas[kept],
             choices=tuple(choices),
             shifts=None,

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from sktime_bsma._effects.regressors import (
     Bend,
@@ -19,12 +20,16 @@ from sktime_bsma._effects.regressors import (
 from sktime_bsma._effects.term_set import Term, TermSet
 from sktime_bsma._inputs.categories import category_name
 from sktime_bsma._inputs.history import History
+from sktime_bsma._warnings import warn
 
 _EXPECTED_COLUMNS = 1  # that matter, if there are several
 _SHAPE_ODDS = 0.05  # of a bend, an echo or a difference by hour, against the column's own chance
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # as quantiles
 _DECAYS = (0.0, 0.7)
 _MOST_SHAPED = 40  # columns, beyond which they get slopes alone
+_WILD = 20  # widths of the bulk of a column, which is all but this share at either end:
+_EXTREME_SHARE = 0.02
+_FEWEST_TO_JUDGE = 15  # distinct values
 _DOUBT_BEYOND = (0.5, 0.1)  # in error sds, and as a share of the column's effect, at one range out
 
 
@@ -35,7 +40,10 @@ def regressor_terms(
 
     A column whose effect a panel has learnt, over one of the `ranges`, need not change.
     """
-    X, levels = history.sample.X[history.sample.observed], dict(history.levels)
+    observed = history.sample.observed
+    X = history.sample.X[observed]
+    y = history.sample.y[observed]
+    levels = dict(history.levels)
     names, terms, unused = list(dict.fromkeys(history.sources)), [], []
     chance = min(_EXPECTED_COLUMNS / len(names), 0.5)
     for name in names:
@@ -50,12 +58,44 @@ def regressor_terms(
         elif name in levels or not (np.ptp(x) or name in ranges):
             unused += own
         else:
-            column = _numeric(own[0], name, x, ranges.get(name))
+            is_wild = _are_wild(x, y)
+            column = _numeric(own[0], name, x[~is_wild], ranges.get(name))
+            if is_wild.any():
+                column = replace(column, wild=tuple(np.unique(x[is_wild]).tolist()))
+                _warn_of_wild(column, history.labels[: len(observed)][observed][is_wild])
+                x = x[~is_wild]
             terms += [Term(Slope(column), chance, stays=True)] * with_slopes
             if len(names) <= _MOST_SHAPED and np.ptp(x):
                 shapes = _shapes(column, (x - column.origin) / column.sd, steps_per_day)
                 terms += [Term(family, chance * _SHAPE_ODDS) for family in shapes]
     return terms, unused
+
+
+def _are_wild(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Mark the values of x that lie far beyond all others, while y is as usual there.
+
+    Least squares would pass through such a row, and so lose the slope that all the others show.
+    """
+    if len(np.unique(x)) < _FEWEST_TO_JUDGE:
+        return np.zeros(len(x), bool)
+    return (_ranges_beyond(x) > _WILD) & (_ranges_beyond(y) < 1)
+
+
+def _ranges_beyond(values: np.ndarray) -> np.ndarray:
+    """Return how far each value lies outside the bulk of them, over the width of that bulk."""
+    n_extreme = int(_EXTREME_SHARE * len(values)) + 1
+    low, high = np.sort(values)[[n_extreme, -1 - n_extreme]]
+    distances = np.abs(values - values.clip(low, high))
+    return distances / (high - low) if high > low else np.where(distances > 0, np.inf, 0)
+
+
+def _warn_of_wild(column: Numeric, labels: pd.Index) -> None:
+    warn(
+        f"The column {column.name!r} of X is {column.wild[-1]:g} at {labels[-1]}"
+        + f", and as far out in {len(labels) - 1} more rows" * (len(labels) > 1)
+        + f". Its other values lie from {column.low:g} to {column.high:g}, and y is as usual "
+        "there, so such a value is given no effect. Correct it if you can."
+    )
 
 
 def _numeric(index: int, name: Hashable, x: np.ndarray, known: Range | None) -> Numeric:

@@ -36,7 +36,8 @@ def name_in_X(source: Hashable) -> tuple[Hashable, ...]:
 class Numeric:
     """A numeric column. Its effects are zero at `origin`.
 
-    They go on for `reach` times the range seen beyond either end of it, and then stay.
+    They go on for `reach` times the range seen beyond either end of it, and then stay. A `wild`
+    value, such as a code for a missing one, has no effect.
     """
 
     index: int
@@ -46,11 +47,12 @@ class Numeric:
     origin: float
     sd: float
     reach: float = 0.0
+    wild: tuple[float, ...] = ()
 
     def values(self, inputs: Inputs, decay: float | None = None) -> np.ndarray:
         """Return it in sds from the origin or, with a `decay`, a fading mean of its past."""
         margin = self.reach * (self.high - self.low)
-        x = np.clip(inputs.X[:, self.index], self.low - margin, self.high + margin)
+        x = np.clip(self._tame(inputs), self.low - margin, self.high + margin)
         x = (x - self.origin) / self.sd
         if decay is not None and not inputs.is_steady:
             earlier = np.append(0, x[:-1] - x[0])
@@ -59,8 +61,12 @@ class Numeric:
 
     def excess(self, inputs: Inputs) -> np.ndarray:
         """Return how many ranges each value lies above the range, or else below it."""
-        x = inputs.X[inputs.rows, self.index]
+        x = self._tame(inputs)[inputs.rows]
         return (x - np.clip(x, self.low, self.high)) / (self.high - self.low)
+
+    def _tame(self, inputs: Inputs) -> np.ndarray:
+        x = inputs.X[:, self.index]
+        return np.where(np.isin(x, self.wild), self.origin, x) if self.wild else x
 
 
 @dataclass(frozen=True)

@@ -74,6 +74,11 @@ class TermSet:
         """The terms that are made from X."""
         return {term for term in self.terms if isinstance(term.family.source, tuple)}
 
+    @property
+    def given(self) -> set[Term]:
+        """The terms of what the user told of: X and the holidays."""
+        return self.regressors | {term for term in self.terms if term.family.source == "holidays"}
+
     def columns(self, inputs: Inputs) -> np.ndarray:
         """Return a row per step."""
         read = inputs._asdict() | {"all": inputs}

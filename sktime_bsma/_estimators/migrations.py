@@ -171,13 +171,12 @@ def _mean_slopes(draws: Attributes) -> np.ndarray:
 
 def _effects(transform: Any, means: np.ndarray, terms: Any, shocks: Any, probabilities: Any) -> Any:
     everything = _record(
-        "choice", columns=np.ones(len(means), bool), takes_shocks=True, owed_squares=np.zeros(1)
+        "choice", columns=np.ones(len(means), bool), means=means[:, None], owed_squares=np.zeros(1)
     )
     return _record(
         "effects",
         transforms=(transform,),
         terms=terms,
-        means=means[:, None],
         choices=(everything,),
         probabilities=probabilities,
         shocks=shocks,

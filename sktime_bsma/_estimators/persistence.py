@@ -25,7 +25,14 @@ from sktime_bsma._auto.seasons import Season, SeasonPlan
 from sktime_bsma._auto.spread import Spread
 from sktime_bsma._auto.streamed import StreamedSolver
 from sktime_bsma._effects.calendar_effects import Easter, TradingDay
-from sktime_bsma._effects.cycles import Cycle, DatesOfYear, DaysOfMonth, Modulation, StepCycle
+from sktime_bsma._effects.cycles import (
+    Cycle,
+    DatesOfYear,
+    DaysOfMonth,
+    EdgesOfYear,
+    Modulation,
+    StepCycle,
+)
 from sktime_bsma._effects.holidays.terms import Holidays
 from sktime_bsma._effects.record import Choice, Effects, Shifts
 from sktime_bsma._effects.regressors import (
@@ -111,6 +118,7 @@ _RECORDS: dict[str, type] = {
     "modulation": Modulation,
     "days of month": DaysOfMonth,
     "dates of year": DatesOfYear,
+    "edges of year": EdgesOfYear,
     "vector draw": Draw,
     "vector fit": VectorFit,
     "vector layout": Layout,

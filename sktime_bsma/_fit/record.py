@@ -28,6 +28,7 @@ class Placed(NamedTuple):
     steps: np.ndarray
     X: np.ndarray  # the same columns at those steps
     stopped: np.ndarray  # the probability that the series is closed there, or has stopped
+    is_live: np.ndarray  # false where it is closed
 
 
 class ArimaDraws(NamedTuple):
@@ -221,4 +222,4 @@ def placed(
         every[positions] = X
         columns = np.hstack([columns, columns_at(series, terms, positions, every)])
     stopped = np.where(live, series.stop_probability * is_future, 1.0)
-    return Placed(Sample(y, X_seen), steps, columns, stopped)
+    return Placed(Sample(y, X_seen), steps, columns, stopped, live)

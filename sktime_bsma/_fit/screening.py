@@ -23,9 +23,12 @@ _LONGEST_HOLIDAY_STEP = 7  # days; nearly every longer step has a holiday
 
 
 def causes_of(series: ModelSeries, seasons: tuple[int, ...], holidays: Any) -> Causes:
-    """Gather what might explain an odd value. `seasons` are in steps of the calendar."""
+    """Gather what might explain an odd value. `seasons` are in steps of the calendar.
+
+    The zeros of a stop are no mishap, since the forecast has its own account of them.
+    """
     return Causes(
-        *series.given,
+        *series.running,
         periods=tuple(each for each in series.timeline.periods(seasons) if each > 1),
         cycles=partial(_calendar_cycles, series),
         near_holidays=partial(_near_holidays, series, holidays),
@@ -75,9 +78,7 @@ def shifts_of(
 
 
 def _calendar_cycles(series: ModelSeries) -> tuple[int, ...]:
-    extent = series.extent
-    names = ("month", "year") if extent.spans else ()
-    lengths = (round(extent.n_steps / extent.cycles(name)) for name in names)
+    lengths = (series.extent.steps_in(name) for name in ("month", "year"))
     return tuple(each for each in lengths if each > 1)
 
 

@@ -14,6 +14,9 @@ from sktime_bsma._inputs.calendar.spans import Spans
 from sktime_bsma._inputs.calendar.timeline import Placement, Timeline
 from sktime_bsma._inputs.history import History
 
+_SUSPECTED_STOP = 0.25  # its probability
+_SHORTEST_STOP = 3  # steps; fewer zeros are for the screen to judge
+
 
 @dataclass(frozen=True, eq=False)
 class ModelSeries:
@@ -29,6 +32,7 @@ class ModelSeries:
     may_stop: bool = False
     intermittent: bool = False
     season: int = 0  # the longest, in steps
+    year: int = 0  # in steps, if the series has dates
     x_as_terms: bool = False  # and so not as regressors with flat priors
     set_aside: np.ndarray | None = None  # the positions of the values that the screen made gaps
 
@@ -54,9 +58,10 @@ class ModelSeries:
             is_open = zeros.open_points(y, seasons, len(history.columns))
             timeline = Timeline(timeline.origin, launch, is_open)
             y = replace(plain, timeline=timeline).sample.y
+        placed = replace(plain, timeline=timeline)
         return replace(
-            plain,
-            timeline=timeline,
+            placed,
+            year=placed.extent.steps_in("year") if (y == 0).any() else 0,
             bounds=Bounds.of(bounds, y, may_count=True),
             may_stop=True,
             season=max(timeline.periods(seasons), default=0),
@@ -133,8 +138,28 @@ class ModelSeries:
         """Move a row per position to a row per step, from the first value to the last."""
         return self.placement.laid_out(rows, 0.0)[self.sample.extent]
 
-    @property
+    @cached_property
     def stop_probability(self) -> float:
-        """The probability that the zeros at the end will go on for good."""
-        may_stop = self.may_stop and self.bounds.lower == 0
-        return zeros.stop_probability(self.given.y, self.season) if may_stop else 0.0
+        """The probability that the zeros at the end are a stop, and no chance."""
+        y = self.given.y
+        if not (self.may_stop and self.bounds.lower == 0 and (y == 0).any()):
+            return 0.0
+        # An earlier outage is set aside, but it still shows that zeros can end.
+        unscreened = self.placement.laid_out(self.history.sample.y, np.nan)
+        last = np.flatnonzero(~np.isnan(unscreened))[-1]
+        return zeros.stop_probability(unscreened, (self.season, self.year)) if y[last] == 0 else 0.0
+
+    @property
+    def n_stopped(self) -> int:
+        """The steps since the last sale, if they may well be a stop; else 0."""
+        if self.stop_probability <= _SUSPECTED_STOP:
+            return 0
+        n_steps = int((self.given.y[::-1] > 0).argmax())
+        return n_steps if n_steps >= _SHORTEST_STOP else 0
+
+    @cached_property
+    def running(self) -> Sample:
+        """The series and X, with gaps at those steps."""
+        y = self.given.y.copy()
+        y[len(y) - self.n_stopped :] = np.nan
+        return Sample(y, self.given.X)

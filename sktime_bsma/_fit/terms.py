@@ -18,7 +18,7 @@ from sktime_bsma._effects.holidays.terms import Holidays
 from sktime_bsma._effects.problem import TermProblem
 from sktime_bsma._effects.regressor_terms import regressor_terms, with_reach
 from sktime_bsma._effects.shocks.recurrence import recurring_dates
-from sktime_bsma._effects.term_set import Term, TermSet
+from sktime_bsma._effects.term_set import TermSet
 from sktime_bsma._fit.options import Options, shrinks_regressors, warn_of_redundant
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._inputs.calendar.days import DAY
@@ -134,12 +134,12 @@ def all_past_columns(series: ModelSeries, terms: TermSet) -> np.ndarray:
     return np.nan_to_num(np.hstack([series.sample.trimmed().X, past_columns(series, terms)]))
 
 
-def _recurring_dates(series: ModelSeries, effects: np.ndarray) -> tuple[Term, np.ndarray] | None:
+def _recurring_dates(series: ModelSeries, effects: np.ndarray) -> tuple[TermSet, np.ndarray] | None:
     if not effects.any():
         return None
     spans = series.spans
     if spans is None or spans[1][0] - spans[0][0] > DAY:
         return None
     days = series.by_step(spans[0].astype("datetime64[D]").astype(float)).astype(np.int64)
-    term = recurring_dates(effects, days.astype("datetime64[D]"), series.sample.trimmed().observed)
-    return (term, past_columns(series, TermSet((term,)))) if term else None
+    terms = recurring_dates(effects, days.astype("datetime64[D]"), series.sample.trimmed().observed)
+    return (terms, past_columns(series, terms)) if terms.terms else None

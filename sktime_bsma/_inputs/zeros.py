@@ -15,18 +15,19 @@ _STRAYS = 0.2  # the share of sales that a season of zeros may have
 _SHORTEST_HISTORY = 3  # that the automatic forecaster takes
 
 
-def stop_probability(y: np.ndarray, season: int = 0) -> float:
-    """Return the probability that the zeros at the end will go on for good.
+def stop_probability(y: np.ndarray, seasons: tuple[int, ...] = ()) -> float:
+    """Return the probability that the zeros at the end are a stop, and no chance.
 
-    Those that were there a `season` earlier too, with sales in between, are part of the season.
+    Those that were there a season earlier too, with sales in between, are part of that season.
     """
     is_zero = y[~np.isnan(y)] == 0
     if not len(is_zero) or is_zero.all() or not is_zero[-1]:
         return 0.0
     length = is_zero[::-1].argmin()
-    is_a_season_old = length < season <= len(y) - length
-    if is_a_season_old and np.mean(y[-season - length : -season] != 0) <= _STRAYS:
-        return 0.0
+    for season in seasons:
+        is_a_season_old = length < season <= len(y) - length
+        if is_a_season_old and np.mean(y[-season - length : -season] != 0) <= _STRAYS:
+            return 0.0
     before = is_zero[is_zero.argmin() : -length]
     n_runs = np.sum(before[1:] & ~before[:-1])
     going_on, ending = np.add(_RUN_PRIOR, (before.sum() - n_runs, n_runs))

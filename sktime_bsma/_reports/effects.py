@@ -38,7 +38,7 @@ def effect_table(forecast: Forecast, with_outliers: bool) -> pd.DataFrame:
         with np.errstate(invalid="ignore"):
             shocks = _shocks_at(at, fit, choice)[:, column]
             z = transform.forward(ordinary) - shocks
-            parts = (np.nan_to_num(at.X) * effects.slopes(choice)[:, column]) @ membership
+            parts = (np.nan_to_num(at.X) * choice.means[:, column]) @ membership
             of_sources = parts * _secant(transform, z, parts.sum(axis=1))[:, None]
             of_shocks = np.where(shocks == 0, 0, ordinary - transform.inverse(z))
         in_units = np.column_stack([of_sources, of_shocks])

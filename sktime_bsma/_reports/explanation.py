@@ -26,7 +26,7 @@ _NOTABLE = 0.25  # a probability that is worth a sentence
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Explanation:
-    """What the automatic forecaster's ``explain`` returns. Print it, or let a notebook show it.
+    """What a forecaster's ``explain`` returns. Print it, or let a notebook show it.
 
     Attributes
     ----------
@@ -101,7 +101,7 @@ def _facts(fit: BaseFit) -> list[str]:
     launch, ends = timeline.launch, {"above": bounds.lower, "below": bounds.upper}
     limits = [f"at or {side} {end:g}" for side, end in ends.items() if np.isfinite(end)]
     dates = [
-        name for each in fit.terms.families if isinstance(each, DatesOfYear) for name in each.names
+        name for each in fit.terms.families if type(each) is DatesOfYear for name in each.names
     ]
     facts = {
         f"What comes back every year on {', '.join(dates)} (month-day) is part of the year.": dates,
@@ -110,7 +110,9 @@ def _facts(fit: BaseFit) -> list[str]:
         "The series is taken as never negative.": bounds.inferred and not bounds.whole,
         "The series is taken as counts.": bounds.whole,
         f"The first {launch} values are taken as the time before a launch.": launch,
-        "Demand is intermittent, so these models describe its size.": fit.series.intermittent,
+        "Demand is intermittent, so these models describe its size.": (
+            fit.series.intermittent and not fit.series.n_stopped
+        ),
         "Some points of the season are always zero.": timeline.open_points is not None,
         f"It has stopped, with probability {stopped:.0%}.": stopped > _NOTABLE,
     }

@@ -101,7 +101,7 @@ def test_one_sale_at_the_end_may_recur_all_year():
 
 def test_a_series_that_has_stopped_is_forecast_as_stopped():
     y = sales(72).mask(np.arange(72) >= 60, 0)
-    assert not bands(auto().fit(y)).any()
+    assert not auto().fit(y).predict_quantiles(YEAR, alpha=[0.025, 0.5, 0.75]).any(axis=None)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -158,7 +158,8 @@ def test_wrong_bounds_are_refused(bounds):
 def test_a_negative_value_in_an_update_lifts_the_inferred_floor():
     y = monthly(np.random.default_rng(0).normal(size=60).cumsum())
     y += 0.5 - y.min()
-    model = auto(boxcox=None).fit(y).update(monthly([-3, -4], "2015-01"), update_params=False)
+    later = monthly([-3, -4, -2, -3.5, -2.5, -4], "2015-01")  # too many for a fault
+    model = auto(boxcox=None).fit(y).update(later, update_params=False)
     assert bands(model).min() < -4
 
 
@@ -233,3 +234,19 @@ def test_scores_with_masses_on_both_bounds_match_quadrature():
     paths = model.sample_paths([1], n_paths=20_000).iloc[0]
     assert abs((paths == 1).mean() - step.pmf(1.0)) < Z * (paths == 1).sem()
     assert width(model) <= 1
+
+
+@pytest.mark.parametrize("n_zeros", [14, 60])
+def test_a_stop_may_end_and_does_so_sooner_with_a_promotion(n_zeros):
+    X = daily(np.arange(228 + n_zeros) % 50 < 7).to_frame("promotion")
+    X.iloc[200:] = 0
+    y = daily(np.random.default_rng(0).poisson(6 + 12 * X["promotion"]))
+    y.iloc[200:] = 0
+    model = auto().fit(y[: 200 + n_zeros], X)
+
+    def chance_of_sales(plan):
+        paths = model.sample_paths(range(1, 29), X.assign(promotion=plan), random_state=0)
+        return (paths.sum() > 0).mean()
+
+    assert 0.05 < chance_of_sales(0.0) < chance_of_sales(1.0)
+    assert model.predict_quantiles([1], X, alpha=[0.5]).iloc[0, 0] == 0

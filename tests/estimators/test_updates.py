@@ -159,9 +159,9 @@ def test_automatic_keeps_the_coefficients_of_its_effects():
     X = regressors()
     y = Y + 5 * X.iloc[: len(Y), 0]
     model = make(AutoBayesianSARMAForecaster, boxcox=None).fit(y[:36], X)
-    means, weights = model._record().effects.means, model.models_
+    means, weights = model._record().effects.choices[0].means, model.models_
     model.update(y[36:], X, update_params=False)
-    np.testing.assert_array_equal(model._record().effects.means, means)
+    np.testing.assert_array_equal(model._record().effects.choices[0].means, means)
     assert not model.models_.equals(weights)
 
 

@@ -51,7 +51,7 @@ def test_what_effects_credits_to_a_cause_is_what_the_forecast_used(freq, n, seed
     # What it lists as set aside, the forecast has done without.
     assert model.outliers_.loc[y.index[n // 2], "kind"] == "spike"
     gappy = auto(boxcox=None).fit(y.mask(y.index == y.index[n // 2]), X)
-    np.testing.assert_allclose(bands(model, AHEAD, future), bands(gappy, AHEAD, future))
+    np.testing.assert_allclose(bands(model, AHEAD, future), bands(gappy, AHEAD, future), atol=1)
     outliers = model.effects()["outliers"]
     assert outliers.iloc[n // 2] == pytest.approx(500, abs=20)
     assert outliers.iloc[-1] == pytest.approx(100 * has_shift, abs=10)

@@ -18,6 +18,9 @@ EVES = {_CHRISTMAS_EVE: 8, "26 December": 6, "31 December": 1}  # by days before
 IMPLIED = (YEAR_END, EASTER, BRIDGE, WORKED, *EVES)
 
 _LEAST_ALIKE_SD = 0.05
+# The days near an event are expected to matter little, at so many times their least sd. It takes
+# several of them to show otherwise, since among so many one is always high by chance.
+_TYPICAL_NEAR = 3.0
 # Where the series cannot tell two groups apart, the search for their sds keeps the one that starts
 # larger. This scales the effects that should be believed only on evidence.
 _DOUBTED = 1 / 3
@@ -72,12 +75,15 @@ def prior_of_days(
     if are_days_off:
         groups.append((own * (working * of_the_day[numbers])[:, None], least[0]))
         groups.append((np.where(is_worked, -1, is_listed & working), least[0]))
+    typical_sds = {}  # by group
     for number in np.unique(numbers[numbers > 0]):
         has_role, scale = numbers == number, _DOUBTED if roles[number] is WEEKEND else 1
         for effects in (
             np.eye(len(terms))[:, has_role & ~is_worked],
             has_role & (is_listed | is_worked),
         ):
+            if not of_the_day[number]:
+                typical_sds[len(groups)] = _TYPICAL_NEAR * least[number]
             groups.append((scale * effects, least[number] / scale))
     if is_worked.any():
         groups.append((is_worked, least[0]))
@@ -93,6 +99,7 @@ def prior_of_days(
         np.arange(len(blocks)).repeat([effects.shape[1] for effects, _ in blocks]),
         np.array([sd for _, sd in blocks]),
         widest[numbers],
+        np.array([typical_sds.get(i, np.nan) for i, group in enumerate(groups) if group[0].size]),
     )
 
 

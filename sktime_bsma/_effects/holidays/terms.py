@@ -10,11 +10,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from sktime_bsma import _limits
 from sktime_bsma._effects.calendar_effects import easter_sundays
-from sktime_bsma._effects.family import FamilyPrior, in_days, wave_names, waves
+from sktime_bsma._effects.family import FamilyPrior, in_days, joined_priors, wave_names, waves
 from sktime_bsma._effects.holidays.reach import (
     EVERY_EVENT,
     reach_columns,
@@ -126,13 +125,7 @@ class Holidays:
             parts.append(_one_group(np.eye(7) - alike / alike.sum(axis=0)))
         if self.reaching:
             parts.append(reach_prior(len(self.reaching), self.span_days))
-        firsts = np.cumsum([0, *(len(each.least_sds) for each in parts)])
-        return FamilyPrior(
-            block_diag(*(each.loadings for each in parts)),
-            np.concatenate([each.groups + n for each, n in zip(parts, firsts, strict=False)]),
-            np.concatenate([each.least_sds for each in parts]),
-            np.concatenate([each.widest_sds for each in parts]),
-        )
+        return joined_priors(parts)
 
     def columns(self, spans: Spans) -> np.ndarray:
         """Return how much of each term's days lies in each span."""

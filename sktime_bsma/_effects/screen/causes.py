@@ -54,7 +54,9 @@ class Causes:
         if recurs or self._is_unseen_phase(start) or self._is_unseen_phase(start - 1):
             return not self.is_absurd(start, stop)
         # A promotion may do more than the others did, but not many times more.
-        departure, usual, _ = self._measure(start, stop)
+        departure, usual, level = self._measure(start, stop)
+        marked = np.delete(marks[:, at_start].any(axis=1) * (self.y - level), slice(start, stop))
+        usual = np.nanmax(np.abs(marked), initial=usual)
         return bool(at_start.any() and not departure > _BEYOND_OTHERS * usual > 0)
 
     def recurs_exactly(self, start: int, stop: int) -> bool:

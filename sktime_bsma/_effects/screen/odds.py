@@ -37,7 +37,7 @@ class OpenEpisode(NamedTuple):
     @property
     def log_odds(self) -> float:
         """Of a new level against a fault."""
-        return sum(_coefficients()[name] * sign for name, sign in self.signs.items())
+        return sum(counted()["new level"][name] * sign for name, sign in self.signs.items())
 
     @property
     def chance_of_lasting(self) -> float:
@@ -46,5 +46,6 @@ class OpenEpisode(NamedTuple):
 
 
 @cache
-def _coefficients() -> dict[str, float]:
-    return json.loads(files(__package__).joinpath("odds.json").read_text())["coefficients"]
+def counted() -> dict[str, dict[str, float]]:
+    """Return what the training command counted: these coefficients, and how often stops end."""
+    return json.loads(files(__package__).joinpath("odds.json").read_text())

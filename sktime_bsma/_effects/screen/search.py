@@ -49,7 +49,7 @@ def find_episodes(causes: Causes) -> tuple[Episode, ...]:
         for each in absurd:
             y[each.start : each.stop] = np.nan
         findings = sorted(absurd + findings_in(replace(causes, y=y)), key=lambda each: each.start)
-    return _measured(findings, causes) if findings else ()
+    return measured(findings, causes) if findings else ()
 
 
 def findings_in(causes: Causes) -> list[Finding]:
@@ -118,7 +118,7 @@ def _read(departure: Departure, view: View, causes: Causes) -> Finding | None:
     return Finding("shift", start, stop, still_open)
 
 
-def _measured(findings: list[Finding], causes: Causes) -> tuple[Episode, ...]:
+def measured(findings: list[Finding], causes: Causes) -> tuple[Episode, ...]:
     """Work out what the series would have been without each mishap."""
     y = causes.y.copy()
     for gap in (each for each in findings if each.kind != "shift"):

@@ -16,6 +16,9 @@ _OFFSET = 0.02  # of the median: it gives a zero a logarithm
 # A change is unlike any other if it is some times the fourth largest of its direction. So whatever
 # has happened a few times, such as rain or a price spike, is the series' own behaviour.
 _RANK = 4
+_GAP = 5  # the ratio of two sizes that sets the larger changes apart,
+_RARE = 0.015  # if they are at most this share of all,
+_MOST_APART = 10  # and so many
 _TIMES = (2.0, 4.0)  # under light tails, and under heavy ones
 _TIMES_QUARTILE = 5.5  # of the upper quartile, which rules in a short series: six normal sds
 FEWEST_BLOCKS = 2 * _RANK
@@ -105,11 +108,25 @@ def yardstick(changes: np.ndarray, block: int) -> Yardstick:
     rises = np.sort(np.maximum.reduceat(changes, firsts))
     falls = np.sort(-np.minimum.reduceat(changes, firsts))
     quartile = quantile(np.abs(changes), 0.75)
-    usual = max(rises[-_RANK], falls[-_RANK], 2 * quartile)
+    largest = max(rises[-_RANK], falls[-_RANK])
+    most_apart = min(int(_RARE * len(changes)), _MOST_APART, len(firsts) - 1)
+    largest = min(largest, _below_a_gap(rises, most_apart), _below_a_gap(falls, most_apart))
+    usual = max(largest, 2 * quartile)
     if usual == 0:
         return Yardstick(0.0, np.inf)
     times = np.clip(usual / quartile, *_TIMES) if quartile else _TIMES[1]
     return Yardstick(usual, max(times * usual, _TIMES_QUARTILE * quartile))
+
+
+def _below_a_gap(sizes: np.ndarray, most_apart: int) -> float:
+    """Return the largest of the sorted sizes but for a few that stand far apart, if any do.
+
+    Where large changes are in a series' nature, as with rain or prices, they come in all sizes.
+    """
+    for n_apart in range(_RANK, most_apart + 1):
+        if sizes[-n_apart] > _GAP * sizes[-n_apart - 1] > 0:
+            return sizes[-n_apart - 1]
+    return np.inf
 
 
 def quantile(values: np.ndarray, share: float) -> float:

@@ -5,9 +5,9 @@ from itertools import product
 import numpy as np
 from scipy.ndimage import median_filter
 
-from sktime_bsma._effects.cycles import DatesOfYear, dates_of
+from sktime_bsma._effects.cycles import DatesOfYear, EdgesOfYear, dates_of
 from sktime_bsma._effects.shocks.record import KINDS, SPIKE
-from sktime_bsma._effects.term_set import Term
+from sktime_bsma._effects.term_set import Term, TermSet
 
 _LEAST_DEMANDS, _GROSS = 5, 6.0
 _ALIKE = 2.0  # the ratio of sizes within which a shock repeats another
@@ -53,10 +53,11 @@ def ordinary_demand(y: np.ndarray) -> np.ndarray:
     return marks.ravel()
 
 
-def recurring_dates(effects: np.ndarray, days: np.ndarray, observed: np.ndarray) -> Term | None:
+def recurring_dates(effects: np.ndarray, days: np.ndarray, observed: np.ndarray) -> TermSet:
     """Find the dates that stood out the same way in most years, and in two at least.
 
-    `effects` has the shocks at each step, in error sds, and `days` the date.
+    `effects` has the shocks at each step, in error sds, and `days` the date. Each date may be a
+    peak of one day, or an edge after which the level stays.
     """
     distinct, rows = np.unique(days[observed], return_inverse=True)
     by_day = np.bincount(rows, effects[observed]) / np.bincount(rows)
@@ -64,4 +65,5 @@ def recurring_dates(effects: np.ndarray, days: np.ndarray, observed: np.ndarray)
     dates = dates_of((distinct, distinct))
     votes = np.abs(np.bincount(dates, np.sign(sharp) * (np.abs(sharp) > _SHARP)))
     found = np.flatnonzero((votes >= 2) & (votes > np.bincount(dates) / 2))
-    return Term(DatesOfYear(tuple(found.tolist()))) if len(found) else None
+    kinds = (DatesOfYear, EdgesOfYear) if len(found) else ()
+    return TermSet(tuple(Term(kind(tuple(found.tolist()))) for kind in kinds))

@@ -1,0 +1,170 @@
+"""The screen: bad values, outages, shifts and launches, and what it must leave alone."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.kinds import few_draws
+from tests.series import airline_like, auto, bands, daily, monthly
+
+pytestmark = few_draws
+
+NOISE = 2.0
+PERIODS = {"min": 60, "h": 24, "D": 7, "W": 52, "MS": 12, "QS": 4}
+
+
+def wave(n, freq, amplitude=10, seed=0):
+    """A noisy wave around 100, and its mean over the next cycle."""
+    period = PERIODS[freq]
+    truth = 100 + amplitude * np.sin(2 * np.pi * np.arange(n + period) / period)
+    noise = NOISE * np.random.default_rng(seed).normal(size=n)
+    return pd.Series(truth[:n] + noise, pd.date_range("1950", periods=n, freq=freq)), truth[n:]
+
+
+def replaced(y, where, values):
+    y = y.copy()
+    y.iloc[where] = values
+    return y
+
+
+def error(model, truth):
+    return np.abs(bands(model, range(1, len(truth) + 1))[1] - truth).mean()
+
+
+@st.composite
+def waves(draw):
+    freq = draw(st.sampled_from(["h", "D", "MS", "QS"]))
+    most_cycles = {"h": 125, "D": 300, "MS": 70, "QS": 100}[freq]
+    return wave(PERIODS[freq] * draw(st.integers(10, most_cycles)), freq)
+
+
+@settings(max_examples=25)
+@given(
+    waves(),
+    st.sampled_from([-9999.0, 0.0, 20.0, 300.0, 99999.0, 1e12]),
+    st.integers(1, 3),
+    st.floats(0, 1),
+)
+def test_a_run_of_bad_values_is_about_as_good_as_a_gap(series, value, length, place):
+    y, truth = series
+    first = int(place * (len(y) - length - (length > 1)))  # only a lone value may be the last
+    run = slice(first, first + length)
+    model = auto().fit(replaced(y, run, value))
+    assert set(y.index[run]) <= set(model.outliers_.index)
+    assert error(model, truth) < error(auto().fit(replaced(y, run, np.nan)), truth) + NOISE / 2
+
+
+@pytest.mark.parametrize("n", [60, 279, 281, 640, 701, 3000])
+def test_a_gross_last_value_leaves_the_median_at_any_length(n):
+    y, truth = wave(n, "D")
+    assert error(auto().fit(replaced(y, -1, 1000 * y.iloc[-1])), truth) < NOISE
+
+
+@pytest.mark.parametrize("length", [2, 3, 5, 12, 40])
+def test_a_code_that_goes_on_to_the_end_is_no_new_level(length):
+    y, truth = wave(3000, "h")
+    assert error(auto().fit(replaced(y, slice(-length, None), 99999)), truth) < NOISE
+
+
+@pytest.mark.parametrize(("freq", "n"), [("min", 2184), ("D", 300), ("MS", 120)])
+def test_a_stuck_meter_is_a_gap(freq, n):
+    y, truth = wave(n, freq)
+    spell = slice(n // 3, 2 * n // 3)
+    stuck = auto().fit(replaced(y, spell, y.iloc[spell.start]))
+    assert error(stuck, truth) < error(auto().fit(replaced(y, spell, np.nan)), truth) + NOISE / 4
+
+
+def test_a_backlog_that_is_booked_at_once_is_set_aside():
+    y, truth = wave(200, "D")
+    late = replaced(y, slice(-9, -4), [0, 0, 0, 0, y.iloc[-9:-4].sum()])
+    assert error(auto().fit(late), truth) < NOISE
+
+
+@pytest.mark.parametrize("update_params", [False, True])
+@pytest.mark.parametrize(
+    ("freq", "n", "n_new", "factor"), [("D", 330, 30, 0.3), ("h", 1500, 20, 3), ("MS", 90, 8, 1000)]
+)
+def test_a_new_level_is_followed_with_or_without_a_refit(freq, n, n_new, factor, update_params):
+    y, truth = wave(n, freq)
+    model = auto().fit(y[:-n_new]).update(factor * y[-n_new:], update_params=update_params)
+    assert error(model, factor * truth) < 1.5 * factor * NOISE
+    assert model.outliers_["kind"].to_dict() == {y.index[-n_new]: "shift"}
+
+
+def test_ten_months_at_a_new_level_are_no_run_of_spikes():
+    y, truth = wave(88, "MS", amplitude=30)
+    y.iloc[-10:] += 1000
+    assert error(auto().fit(y), truth + 1000) < 15
+
+
+def test_a_constant_series_can_move():
+    noise = np.random.default_rng(0).normal(size=5)
+    y = pd.Series([*[50] * 21, *102 + noise], pd.period_range("2010", periods=26, freq="Q"))
+    assert error(auto().fit(y), np.full(4, 102)) < 3
+
+
+def test_a_launch_that_comes_by_an_update_is_followed():
+    y = monthly(np.append(np.zeros(48), 50 + NOISE * np.random.default_rng(0).normal(size=12)))
+    model = auto().fit(y[:48]).update(y[48:], update_params=False)
+    assert error(model, np.full(12, 50)) < 5
+
+
+@pytest.mark.parametrize(
+    "y", [daily([0, 100, 100]), monthly([*[0] * 30, 33, 0, 3])], ids=["level", "erratic"]
+)
+def test_the_first_values_after_a_launch_are_no_trend(y):
+    lower, median, upper = bands(auto().fit(y))
+    assert median.max() <= 1.5 * y.max()
+    assert (upper - lower)[-1] > y.max() / 2
+
+
+def test_three_values_on_a_line_leave_doubt():
+    lower, _, upper = bands(auto().fit(monthly([*[0] * 30, 1, 2, 3])))
+    assert (upper - lower)[-1] > 6
+
+
+def test_a_second_outage_may_go_on_or_end():
+    y, truth = wave(273, "h")
+    y.iloc[100:128] = y.iloc[-24:] = 0
+    lower, _, upper = bands(auto().fit(y), range(1, 25))
+    assert (lower == 0).all()
+    assert upper[-1] > truth.min()
+
+
+def test_bursts_that_fade_leave_far_bands_narrow():
+    widths = []
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        y = 1000 + 50 * rng.normal(size=450)
+        for start in [*rng.choice(420, 4), 446]:
+            y[start:] += rng.uniform(2000, 6000) * 0.6 ** np.arange(450 - start)
+        lower, _, upper = bands(auto().fit(daily(y)), [30])
+        widths.append(upper - lower)
+    assert np.median(widths) < 600
+
+
+def test_few_clean_series_list_a_shock():
+    rng = np.random.default_rng(0)
+    series = [airline_like(rng) for _ in range(30)]
+    series += [wave(30 * PERIODS[freq], freq, seed=seed)[0] for freq in "hD" for seed in range(15)]
+    n_listed = sum(len(auto().fit(y).outliers_) > 0 for y in series)
+    assert n_listed <= 5  # at a rate of 3%, more has a chance of 1%
+
+
+def test_spikes_that_keep_coming_keep_their_tail():
+    rng = np.random.default_rng(0)
+    spikes = (rng.random(2000) < 0.03) * rng.uniform(100, 300, 2000)
+    model = auto().fit(daily(50 + NOISE * rng.normal(size=2000) + spikes))
+    assert model.outliers_.empty
+    assert model.predict_quantiles([5], alpha=[0.99]).iloc[0, 0] > 100
+
+
+def test_a_last_value_that_its_regressor_explains_is_kept():
+    y, _ = wave(200, "D")
+    X = pd.DataFrame({"promotion": 0.0}, pd.date_range("1950", periods=201))
+    X.iloc[[60, 199, 200]] = 1
+    model = auto().fit(y + 400 * X["promotion"][:200], X)
+    assert model.outliers_.empty
+    assert model.predict([1], X).item() == pytest.approx(500, rel=0.1)
