@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 
 from sktime_bsma._effects.calendar_effects import Easter, TradingDay
-from sktime_bsma._effects.cycles import CYCLE_DAYS, Cycle, DaysOfMonth, Modulation, StepCycle
+from sktime_bsma._effects.cycles import (
+    CYCLE_DAYS,
+    SHORTEST_MONTH,
+    Cycle,
+    DaysOfMonth,
+    Modulation,
+    StepCycle,
+)
 from sktime_bsma._effects.family import Family
 from sktime_bsma._effects.holidays.terms import Holidays
 from sktime_bsma._effects.term_set import DOUBTFUL, Term, TermSet
@@ -23,8 +30,22 @@ _NEEDS = {
 _NEEDS |= dict.fromkeys(("trading_day", "easter"), "monthly or quarterly data")
 _MOST_HARMONICS = {"hour": 12, "day": 24, "week": 6, "month": 3, "year": 26, "cycle": 26}
 _LEAST_SEEN = 0.2  # the share of a cycle below which it is as good as a trend
-_YOUNG = 3  # cycles
+_YOUNG = 3  # a cycle that was seen fewer times than this is young
 _NESTED = ("hour", "day", "week")  # each divides the next
+
+# Where a cycle needs fewer harmonics than the most.
+_WEEKDAY_HARMONICS = 3  # these give each of the seven days a level
+_YEAR_HARMONICS_WITHIN_DAYS = 12  # if the steps are shorter than a day
+_DAY_HARMONICS_AT_WEEKENDS = 12  # of the change in the day's shape
+_DAY_HARMONICS_BY_WEEKDAY = 2
+_DAY_HARMONICS_BY_SEASON = 4
+_SEASON_HARMONICS = 2  # of the year, as it changes the shape of a shorter cycle
+
+_PERIOD_TOLERANCE = 0.06  # the relative error within which a period is a cycle of the calendar
+_STEP_TOLERANCE = 1.02  # a month may be a day longer than its mean, and still be a twelfth
+_WEEKS_IN_YEAR = 52  # these are a day short, so no seasonal factor carries that year exactly
+_LONGEST_HALF_MONTH = 17  # days
+_LONGEST_QUARTER = 93  # days
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +77,8 @@ class Extent:
     def cycle_of(self, period: int) -> str | None:
         """Name the cycle of the calendar that lasts about so many steps."""
         for name in CYCLE_DAYS if self.spans else ():
-            if abs(period * self.cycles(name) / self.n_steps - 1) < 0.06 + 2 / self.n_steps:
+            error = abs(period * self.cycles(name) / self.n_steps - 1)
+            if error < _PERIOD_TOLERANCE + 2 / self.n_steps:
                 return name
         return None
 
@@ -71,9 +93,9 @@ def calendar_terms(
 ) -> TermSet:
     """Check the two arguments, and list their terms.
 
-    If models are `averaged`, a cycle is the rival of the seasonal factors at its period. In one
-    model those factors have it to themselves, unless the cycle is asked for by name. A cycle that
-    a panel has `taught` needs no history.
+    If models are `averaged`, a cycle competes with the seasonal factors at its period, which are
+    its `carriers`. A single model leaves that period to its factors, unless the cycle is asked for
+    by name. A cycle that a panel has `taught` is listed however little of it the series has seen.
     """
     is_auto = isinstance(calendar_effects, str) and calendar_effects == "auto"
     asked = [] if is_auto else _listed(calendar_effects)
@@ -88,21 +110,22 @@ def calendar_terms(
                 f'{extent.step_days:.3g} days. Use "auto".'
             )
 
-    named, terms = {period: extent.cycle_of(period) for period in seasons if period > 1}, []
+    cycle_names = {period: extent.cycle_of(period) for period in seasons if period > 1}
+    terms = []
     for family, chance in allowed:
-        carriers = tuple(p for p, name in named.items() if _carries(name, family.source))
-        seen = extent.cycles(str(family.source)) if family.source in CYCLE_DAYS else np.inf
-        if family.source in taught and not isinstance(family, Modulation):
-            seen = np.inf
+        carriers = tuple(p for p, name in cycle_names.items() if _carries(name, family.source))
+        rivals = carriers if averaged else ()
+        is_left_to_factors = not averaged and not set(carriers) <= {_WEEKS_IN_YEAR}
+        cycles_seen = _cycles_seen(family, extent, taught)
         if family.source in asked:
             if not isinstance(family, Modulation) or family.short.source in asked:
-                terms.append(Term(family, 1.0, carriers * averaged))
-        # 52 weeks are a day short of a year, so no factor carries that year exactly.
-        elif is_auto and seen > _LEAST_SEEN and (averaged or set(carriers) <= {52}):
-            terms.append(Term(family, chance * min(2 * seen, 1), carriers * averaged))
-    for period in (each for each, name in named.items() if not name and is_auto and averaged):
-        cycle = StepCycle(period, min(period // 2, _MOST_HARMONICS["cycle"]))
-        terms.append(Term(cycle, EXPECTED, tuple(p for p in seasons if p % period == 0)))
+                terms.append(Term(family, 1.0, rivals))
+        elif is_auto and cycles_seen > _LEAST_SEEN and not is_left_to_factors:
+            terms.append(Term(family, chance * min(2 * cycles_seen, 1), rivals))
+    for period, cycle_name in cycle_names.items():
+        if is_auto and averaged and cycle_name is None:
+            cycle = StepCycle(period, min(period // 2, _MOST_HARMONICS["cycle"]))
+            terms.append(Term(cycle, EXPECTED, tuple(p for p in seasons if p % period == 0)))
 
     term_set = TermSet().joined(terms)
     if holidays is None or extent.spans is None:
@@ -131,38 +154,49 @@ def young_cycles(terms: TermSet, extent: Extent) -> dict[Term, float]:
     """Return the steps in each cycle that repeats so seldom that a free level could mimic it."""
     lengths = cycle_steps(terms, extent)
     steps = {term: lengths.get(term.family.source, 0) for term in terms.cycles}
-    return {term: own for term, own in steps.items() if extent.n_steps < _YOUNG * own}
+    return {term: length for term, length in steps.items() if extent.n_steps < _YOUNG * length}
+
+
+def _cycles_seen(family: Family, extent: Extent, taught: Collection[str]) -> float:
+    """Count the family's cycles in the series; infinite if it needs no history."""
+    is_taught = family.source in taught and not isinstance(family, Modulation)
+    if is_taught or family.source not in CYCLE_DAYS:
+        return np.inf
+    return extent.cycles(str(family.source))
 
 
 def _allowed(extent: Extent) -> Iterator[tuple[Family, float]]:
     """Yield every family that steps of this length can show, with its chance."""
     step = extent.step_days
-    # A month may be a day longer than its mean, and still count as a twelfth of a year.
-    room = {name: int(1.02 * days / step / 2) for name, days in CYCLE_DAYS.items()}
+    # The harmonics that fit into each cycle, at two steps to the shortest wave.
+    room = {name: int(_STEP_TOLERANCE * days / step / 2) for name, days in CYCLE_DAYS.items()}
 
     def cycle(name: str, most: int | None = None, by_day: bool = False) -> Cycle:
         return Cycle(name, min(room[name], most or _MOST_HARMONICS[name]), by_day)
 
+    weekdays = cycle("week", _WEEKDAY_HARMONICS, by_day=True)
+    seasons_of_year = cycle("year", _SEASON_HARMONICS)
     if room["hour"]:
         yield cycle("hour"), DOUBTFUL if extent.cycles("day") > 2 else EXPECTED
     if room["day"]:
         yield cycle("day"), EXPECTED
-        yield cycle("week", 3, by_day=True), EXPECTED
-        yield Modulation(cycle("day", 12)), EXPECTED
-        yield Modulation(cycle("day", 2), cycle("week", 3, by_day=True)), DOUBTFUL
+        yield weekdays, EXPECTED
+        yield Modulation(cycle("day", _DAY_HARMONICS_AT_WEEKENDS)), EXPECTED
+        yield Modulation(cycle("day", _DAY_HARMONICS_BY_WEEKDAY), weekdays), DOUBTFUL
     if room["week"]:
         yield cycle("week"), DOUBTFUL if room["day"] else EXPECTED
-    if room["month"] and step < 17:
+    if room["month"] and step < _LONGEST_HALF_MONTH:
         yield cycle("month"), DOUBTFUL
         yield DaysOfMonth(), DOUBTFUL
     if room["year"]:
-        yield cycle("year", 12 if room["day"] else None), EXPECTED
+        yield cycle("year", _YEAR_HARMONICS_WITHIN_DAYS if room["day"] else None), EXPECTED
     if room["day"]:
-        yield Modulation(cycle("day", 4), cycle("year", 2)), DOUBTFUL
+        yield Modulation(cycle("day", _DAY_HARMONICS_BY_SEASON), seasons_of_year), DOUBTFUL
     if room["week"]:
-        yield Modulation(cycle("week", 3, by_day=True), cycle("year", 2)), DOUBTFUL
-    if 27 <= step <= 93:
-        yield from ((TradingDay(), DOUBTFUL), (Easter(), DOUBTFUL))
+        yield Modulation(weekdays, seasons_of_year), DOUBTFUL
+    if SHORTEST_MONTH <= step <= _LONGEST_QUARTER:
+        yield TradingDay(), DOUBTFUL
+        yield Easter(), DOUBTFUL
 
 
 def _carries(cycle: str | None, source: Any) -> bool:

@@ -4,31 +4,70 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sktime_bsma._effects.family import FamilyPrior, in_days, wave_names, waves
+from sktime_bsma._effects.family import (
+    DAYS_IN_WEEK,
+    MONTHS_IN_YEAR,
+    FamilyPrior,
+    in_days,
+    wave_names,
+    waves,
+)
 from sktime_bsma._inputs.calendar.days import DAY, MONTH, YEAR_DAYS, weekdays_of
 from sktime_bsma._inputs.calendar.spans import Spans
 
 CYCLE_DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": YEAR_DAYS / 12, "year": YEAR_DAYS}
 CYCLE_SOURCES = (*CYCLE_DAYS, "cycle")
+SHORTEST_MONTH = 27  # days: a shorter step is not monthly
 
 _EPOCH = np.datetime64("2000-01-01")
 _LEAP_YEAR_DAYS = 366
+_HALF_MONTHS = 24  # in a year
+_SATURDAY = 5
+_WEEKEND_SHARE = 2 / DAYS_IN_WEEK
+_DATE_BASE = 100  # a date of the year is numbered as this times the month, plus the day
+
+# The prior of harmonics. Sds are in error sds: see `FamilyPrior`.
 _BANDS = (2, 6, 12)  # the last harmonic of each band but the last; a band shares its shrinkage
-# By band, in error sds. One cycle cannot tell the last bands from noise, so there these decide.
+# By band. One cycle cannot tell the last bands from noise, so there these decide.
 _TYPICAL_SDS = (3.0, 3.0, 1.0, 0.3)
-_DECAY = 0.25  # the power of k that the sd of a harmonic falls with
-_LEAST = 0.05
-_DECEMBER = 6.0  # the sd of that month, beside that of the first harmonic
-_MINOR_SD = 0.3  # of an effect that is there only if the series shows it
-_MONTH_SIDE, _MONTH_END = 15, 3  # the days counted from each end, and those that are the end itself
+_DECAY = 0.25  # the power of k that the sd of harmonic k falls with
+_LEAST_SD = 0.05
+_WIDEST_SD = 30.0  # of the first harmonic, and of a day of the month
+_WIDEST_DECAY = 1.5  # the power of k that the widest sd falls with
+_MINOR_SD = 0.3  # the least sd of an effect that is there only if the series shows it
+
+_MONTHLY_HARMONICS = 6  # these give each month of the year a level
+_MID_DECEMBER = 11.5 / MONTHS_IN_YEAR  # as a phase of the year
+_DECEMBER_SD = 6.0  # relative to that of the first harmonic
+_DECEMBER_BAND = 1  # whose shrinkage it shares
+
+_MONTH_SIDE = 15  # the days that are counted from each end of a month
+_MONTH_END = 3  # those of them that are the end itself
+_DATE_LEAST_SD = 3.0
+_DATE_WIDEST_SD = 100.0
 
 
 def _wave_prior(n_harmonics: int) -> FamilyPrior:
     """Let the sd fall slowly, as it does in a season with a few sharp peaks."""
-    k = np.repeat(1 + np.arange(n_harmonics), 2)
-    groups = np.searchsorted(_BANDS, k)
-    typical = np.array(_TYPICAL_SDS[: groups[-1] + 1])
-    return FamilyPrior(np.diag(k**-_DECAY), groups, _LEAST + 0 * typical, 30 / k**1.5, typical)
+    harmonics = np.repeat(1 + np.arange(n_harmonics), 2)  # of each sine and cosine
+    bands = np.searchsorted(_BANDS, harmonics)
+    n_bands = bands[-1] + 1
+    return FamilyPrior(
+        loadings=np.diag(harmonics**-_DECAY),
+        groups=bands,
+        least_sds=np.full(n_bands, _LEAST_SD),
+        widest_sds=_WIDEST_SD / harmonics**_WIDEST_DECAY,
+        typical_sds=np.array(_TYPICAL_SDS[:n_bands]),
+    )
+
+
+def _december(n_harmonics: int) -> np.ndarray:
+    """Return the coefficients of the waves that add up to 1 more in December than in any other."""
+    weights = np.zeros(n_harmonics)
+    weights[:_MONTHLY_HARMONICS] = 1
+    weights[_MONTHLY_HARMONICS - 1] = 1 / 2  # a Fourier series counts its highest frequency half
+    at_peak = waves(np.array([_MID_DECEMBER]), n_harmonics)[0]
+    return np.where(weights.repeat(2), at_peak / _MONTHLY_HARMONICS * weights.repeat(2), 0)
 
 
 @dataclass(frozen=True)
@@ -48,21 +87,21 @@ class Cycle:
     @property
     def prior(self) -> FamilyPrior:
         """Each band of harmonics has its own sd. A year is likeliest to peak or dip in December."""
-        own = _wave_prior(self.n_harmonics)
-        if self.source != "year" or self.n_harmonics < 6:
-            return own
-        december = waves(np.array([11.5 / 12]), self.n_harmonics)[0] / 6
-        december[10:12], december[12:] = december[10:12] / 2, 0  # so that other months are alike
-        loadings = np.column_stack([own.loadings, _DECEMBER * december])
-        return own._replace(loadings=loadings, groups=np.append(own.groups, 1))
+        prior = _wave_prior(self.n_harmonics)
+        if self.source != "year" or self.n_harmonics < _MONTHLY_HARMONICS:
+            return prior
+        loadings = np.column_stack([prior.loadings, _DECEMBER_SD * _december(self.n_harmonics)])
+        return prior._replace(loadings=loadings, groups=np.append(prior.groups, _DECEMBER_BAND))
 
     def columns(self, spans: Spans) -> np.ndarray:
         """Return the waves at the middle of each span."""
         start, end = ((times - _EPOCH) / DAY for times in spans)
-        middle = np.floor((start + end) / 2) + 0.5 if self.by_day else (start + end) / 2
-        if self.source == "year" and len(start) and end[0] - start[0] > 27:
+        middle = (start + end) / 2
+        if self.by_day:
+            middle = np.floor(middle) + 1 / 2  # noon
+        if self.source == "year" and len(start) and end[0] - start[0] > SHORTEST_MONTH:
             # Months count alike, so that a month has the same wave in every year.
-            middle = np.round(middle / YEAR_DAYS * 24) / 24 * YEAR_DAYS
+            middle = np.round(middle / YEAR_DAYS * _HALF_MONTHS) / _HALF_MONTHS * YEAR_DAYS
         phases = middle / CYCLE_DAYS[self.source]
         if self.source == "month":
             months = spans[0].astype("datetime64[M]")
@@ -117,12 +156,13 @@ class Modulation:
     @property
     def prior(self) -> FamilyPrior:
         """Each wave of the longer cycle multiplies a copy of the short one."""
-        own, copies = self.short.prior, len(self.long.names) if self.long else 1
+        short = self.short.prior
+        copies = len(self.long.names) if self.long else 1
         return FamilyPrior(
-            np.kron(np.eye(copies), own.loadings),
-            np.tile(own.groups, copies),
-            np.where(np.arange(len(own.least_sds)), own.least_sds, _MINOR_SD),
-            np.tile(own.widest_sds, copies),
+            loadings=np.kron(np.eye(copies), short.loadings),
+            groups=np.tile(short.groups, copies),
+            least_sds=np.append(_MINOR_SD, short.least_sds[1:]),
+            widest_sds=np.tile(short.widest_sds, copies),
         )
 
     def columns(self, spans: Spans) -> np.ndarray:
@@ -130,7 +170,8 @@ class Modulation:
         if self.long:
             factors = self.long.columns(spans)
         else:
-            factors = (weekdays_of(in_days(spans)[0]) >= 5)[:, None] - 2 / 7
+            is_weekend = weekdays_of(in_days(spans)[0]) >= _SATURDAY
+            factors = is_weekend[:, None] - _WEEKEND_SHARE
         products = factors[:, :, None] * self.short.columns(spans)[:, None, :]
         return products.reshape(len(factors), -1)
 
@@ -151,8 +192,8 @@ class DaysOfMonth:
     def prior(self) -> FamilyPrior:
         """The days at the ends share one sd, and the others another."""
         groups = (np.abs(self._days) > _MONTH_END).astype(int)
-        least = np.array([_MINOR_SD, _LEAST])
-        return FamilyPrior(np.eye(len(groups)), groups, least, np.full(len(groups), 30.0))
+        least = np.array([_MINOR_SD, _LEAST_SD])
+        return FamilyPrior(np.eye(len(groups)), groups, least, np.full(len(groups), _WIDEST_SD))
 
     def columns(self, spans: Spans) -> np.ndarray:
         """Return each day's share of each span, less its usual one."""
@@ -161,8 +202,9 @@ class DaysOfMonth:
         for offset in range((end - first).max(initial=0)):
             days = (first + offset).astype("datetime64[D]")
             months = days.astype("datetime64[M]")
-            since, until = (days - months) // DAY + 1, (days - (months + MONTH)) // DAY
-            numbers = np.where(since <= -until, since, until)
+            from_start = (days - months) // DAY + 1  # 1 on the first day
+            from_end = (days - (months + MONTH)) // DAY  # -1 on the last
+            numbers = np.where(from_start <= -from_end, from_start, from_end)
             table += (numbers[:, None] == self._days) & (first + offset < end)[:, None]
         return table / (end - first)[:, None] - 1 / CYCLE_DAYS["month"]
 
@@ -182,13 +224,12 @@ class DatesOfYear:
     @property
     def names(self) -> list[str]:
         """The name of each term, as month and day."""
-        return [f"{date // 100:02}-{date % 100:02}" for date in self.dates]
+        return [f"{date // _DATE_BASE:02}-{date % _DATE_BASE:02}" for date in self.dates]
 
     @property
     def prior(self) -> FamilyPrior:
         """They were chosen for being as large as shocks."""
-        n = len(self.dates)
-        return FamilyPrior(np.eye(n), np.zeros(n, int), np.array([3.0]), np.full(n, 100.0))
+        return FamilyPrior.of_one_group(np.eye(len(self.dates)), _DATE_LEAST_SD, _DATE_WIDEST_SD)
 
     def columns(self, spans: Spans) -> np.ndarray:
         """Mark the spans that start on each date."""
@@ -211,11 +252,16 @@ class EdgesOfYear(DatesOfYear):
 
 
 def _day_of_year(dates: np.ndarray) -> np.ndarray:
-    months = _EPOCH.astype("datetime64[M]") + (dates // 100 - 1) * MONTH  # 2000 is a leap year
-    return (months - _EPOCH) // DAY + dates % 100
+    months = (
+        _EPOCH.astype("datetime64[M]") + (dates // _DATE_BASE - 1) * MONTH
+    )  # 2000 is a leap year
+    return (months - _EPOCH) // DAY + dates % _DATE_BASE
 
 
 def dates_of(spans: Spans) -> np.ndarray:
     """Return the date of the year on which each span starts, as `DatesOfYear` numbers it."""
-    days, months = (spans[0].astype(f"datetime64[{unit}]") for unit in "DM")
-    return 100 * (months.astype(int) % 12 + 1) + (days - months) // DAY + 1
+    days = spans[0].astype("datetime64[D]")
+    months = spans[0].astype("datetime64[M]")
+    month_of_year = months.astype(int) % MONTHS_IN_YEAR + 1
+    day_of_month = (days - months) // DAY + 1
+    return _DATE_BASE * month_of_year + day_of_month

@@ -52,8 +52,13 @@ class Estimate:
         """Return the record of a fit under one transform that has no draws of its own."""
         posterior = self.regression.posterior
         means = posterior.mean[:, 0] if posterior else np.empty(0)
-        found = {"probabilities": self.probabilities, "shocks": self.shocks}
-        return Effects.of_one_model(self.problem.transforms[0], self.terms, means, **found)
+        return Effects.of_one_model(
+            self.problem.transforms[0],
+            self.terms,
+            means,
+            probabilities=self.probabilities,
+            shocks=self.shocks,
+        )
 
     def draw(self, ids: np.ndarray, rng: np.random.Generator) -> TermDraws:
         """Draw the terms, under the first transform, for the posterior draws with these ids."""
@@ -62,6 +67,7 @@ class Estimate:
         shocks = self.shocks if self.shocks and len(self.shocks.events.steps) else None
 
         def added(batch: slice) -> np.ndarray | None:
+            """Return the mean effect less that of each draw in the batch: (steps, draws)."""
             if not (posterior or shocks):
                 return None
             departure = -self._shock_mean.repeat(len(ids[batch]), axis=1)
@@ -75,7 +81,11 @@ class Estimate:
 
     @cached_property
     def _shock_mean(self) -> np.ndarray:
-        """Zero if the shocks are all that moves the series: only they can tell models apart."""
+        """The mean effect of the shocks: (steps, transforms).
+
+        It is zero if nothing else moves the series. Without its shocks, such a series would fit
+        every model equally well.
+        """
         problem = self.problem
         shocks = self.shocks
         n_values = problem.sample.observed.sum()

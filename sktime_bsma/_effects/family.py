@@ -9,26 +9,38 @@ from scipy.linalg import block_diag
 
 from sktime_bsma._inputs.calendar.spans import Spans
 
+DAYS_IN_WEEK = 7
+MONTHS_IN_YEAR = 12
+
 
 class FamilyPrior(NamedTuple):
-    """The coefficients are `loadings` times independent normal effects. Sizes are in error sds.
+    """The prior of a family's coefficients. All sizes are in error sds.
 
-    The effects fall into groups, and the series decides the sd of each group.
+        coefficients = loadings @ effects,    effects[i] ~ N(0, sds[groups[i]] ** 2)
+
+    The effects are independent. The series decides the sd of each group: see `shrinkage.py`.
     """
 
     loadings: np.ndarray  # (columns, effects)
-    groups: np.ndarray  # of each effect, numbered from 0
-    least_sds: np.ndarray  # by group
-    widest_sds: np.ndarray  # by column: what the term may explain before a shock is called for
-    typical_sds: np.ndarray | None = None  # by group, if the sds are expected above the least
+    groups: np.ndarray  # (effects,): the group of each, numbered from 0
+    least_sds: np.ndarray  # (groups,)
+    widest_sds: np.ndarray  # (columns,): what a term may explain before a shock is called for
+    typical_sds: np.ndarray | None = None  # (groups,), if the sds are expected above the least
+
+    @classmethod
+    def of_one_group(cls, loadings: np.ndarray, least_sd: float, widest_sd: float) -> "FamilyPrior":
+        """Let all the effects share one sd."""
+        n_columns, n_effects = loadings.shape
+        groups = np.zeros(n_effects, int)
+        return cls(loadings, groups, np.array([least_sd]), np.full(n_columns, widest_sd))
 
 
 class Lesson(NamedTuple):
     """A rival prior for some columns, from one kind of series in a panel."""
 
     weight: float
-    covers: np.ndarray  # marks those columns
-    probabilities: np.ndarray  # by column, that a series of the panel has its term
+    covers: np.ndarray  # (columns,): marks those that it is a prior for
+    probabilities: np.ndarray  # (columns,): that a series of the panel has the column's term
     mean: np.ndarray  # (columns, transforms)
     loadings: np.ndarray  # (columns, effects), in error sds
 
@@ -97,9 +109,10 @@ def in_days(spans: Spans) -> tuple[np.ndarray, np.ndarray]:
 
 
 def waves(phases: np.ndarray, n_harmonics: int) -> np.ndarray:
-    """Return a sine and a cosine column for each harmonic of a cycle of length 1."""
+    """Return sin(2 pi k phase) and cos(2 pi k phase) for k = 1, 2, ...: (phases, 2 harmonics)."""
+    # i exp(-i x) is sin x + i cos x, and its powers are quicker to compute than so many sines.
     turns = np.exp(-2j * np.pi * phases)[:, None].repeat(n_harmonics, axis=1)
-    return (1j * turns.cumprod(axis=1)).view(float)  # products are quicker than so many sines
+    return (1j * turns.cumprod(axis=1)).view(float)
 
 
 def wave_names(n_harmonics: int) -> list[str]:

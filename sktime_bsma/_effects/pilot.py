@@ -13,15 +13,27 @@ from sktime_bsma._arima.modes import Objective, maximize
 from sktime_bsma._arima.orders import Orders, to_coefficients
 from sktime_bsma._arima.polynomials import divide, integrate
 
-_SPARE_VALUES = 8  # that a seasonal difference must leave
-_TYPICAL = {"theta": -0.5, "Theta": -1.0}  # coordinates, after a difference at the same period
-_SLOW_LEVEL, _SPREAD = -1.3, 0.3  # the coordinate that cycles expect, and the doubt about it
-_DRIFT_PER_CYCLE, _WIDEST_DRIFT = 1.2, 0.1  # sds of the drift, in error sds; the second per step
-_GRID = np.reshape(
-    np.meshgrid([-0.2, 0.15, 0.55, 1.1], [-0.6, -0.2, 0.3, 0.9]), (2, -1)
-)  # about it
-_PLAIN = 3.0  # standard errors
+# A seasonal difference must leave so many values, and a quarter of a cycle.
+_SPARE_VALUES = 8
+_SPARE_SHARE = 0.25
+
+# Points in the coordinates of `_arima/orders.py`.
+_TYPICAL = {"theta": -0.5, "Theta": -1.0}  # after a difference at the same period
+_SLOW_LEVEL = -1.3  # the regular MA coordinate that cycles expect
+_SPREAD = 0.3  # the prior sd of each coordinate, about a guess that expects cycles
+_AR_OFFSETS = (-0.2, 0.15, 0.55, 1.1)
+_MA_OFFSETS = (-0.6, -0.2, 0.3, 0.9)
+_GRID = np.reshape(np.meshgrid(_AR_OFFSETS, _MA_OFFSETS), (2, -1))  # about that guess
+
+# Prior sds of the drift, in error sds.
+_DRIFT_PER_CYCLE = 1.2
+_WIDEST_DRIFT = 0.1  # per step
+_PLAIN_DRIFT = 3.0  # the standard errors beyond which a drift is surely no part of a cycle
+
 _ROUGH = 1.0  # the gain in log likelihood that is worth no further step
+_RANK_TOLERANCE = 1e-7  # a smaller singular value counts as zero
+_TINY = 1e-300  # stands for zero in a divisor
+_LEAST_LOG = -1e300  # stands for minus infinity, of which softmax makes NaN
 
 
 def general_orders(seasons: tuple[int, ...], n: int) -> Orders:
@@ -31,10 +43,11 @@ def general_orders(seasons: tuple[int, ...], n: int) -> Orders:
     """
     periods = (1,)
     for season in seasons:
-        if n >= sum(periods) + season + max(_SPARE_VALUES, season // 4):
+        if n >= sum(periods) + season + max(_SPARE_VALUES, int(_SPARE_SHARE * season)):
             periods += (season,)  # type: ignore[assignment]
     ones = (1,) * len(periods)
-    return Orders(periods, (1, *(0 for _ in periods[1:])), ones, ones)
+    regular_only = (1,) + (0,) * (len(periods) - 1)
+    return Orders(periods, ar=regular_only, differences=ones, ma=ones)
 
 
 def once_differenced(orders: Orders) -> Orders:
@@ -89,7 +102,7 @@ class Pilot(NamedTuple):
         """Return the regressors with flat priors: a mean or a drift, and the columns of X."""
         observed = sample.observed
         X = np.where(observed[:, None], sample.X - sample.X[observed.argmax()], 0)
-        X = X / np.maximum(np.abs(X).max(axis=0), 1e-300)
+        X = X / np.maximum(np.abs(X).max(axis=0), _TINY)
         if len(self.orders.difference_lags) > 1:
             return X
         return np.column_stack([intercept_column(self.orders, len(X)), X])
@@ -97,17 +110,20 @@ class Pilot(NamedTuple):
     def whitened(self, sample: Sample, *columns: np.ndarray) -> tuple[np.ndarray, int]:
         """Return the columns' standardized errors, less what the flat regressors explain.
 
-        The second result is their degrees of freedom.
+        The errors are (scored steps, columns). The second result is their degrees of freedom.
         """
         flat = self.flat_columns(sample)
         errors = innovations(
             self.orders, sample.observed, np.hstack([flat, *columns]), self.coefficients
         )
-        flat, errors = errors[:, : flat.shape[1]], errors[:, flat.shape[1] :]
+        flat, errors = np.split(errors, [flat.shape[1]], axis=1)
         drift = flat[:, :0]
-        if self.drift_sd < np.inf and flat.shape[1] > sample.X.shape[1]:
-            # Take out as much of the drift as its prior allows.
-            drift, flat = flat[:, :1] * self.drift_sd * self.orders.n_start, flat[:, 1:]
+        has_intercept = flat.shape[1] > sample.X.shape[1]
+        if self.drift_sd < np.inf and has_intercept:
+            # The drift has a proper prior, so the errors have the covariance I + v v'. Its inverse
+            # root is I - u u', where u is v scaled as below.
+            drift = flat[:, :1] * self.drift_sd * self.orders.n_start
+            flat = flat[:, 1:]
             size = (drift**2).sum()
             drift = drift / np.sqrt(1 + size + np.sqrt(1 + size))
         basis = _basis(flat - drift @ (drift.T @ flat))
@@ -120,7 +136,8 @@ class Pilot(NamedTuple):
         self, sample: Sample, z: np.ndarray, reference: int, floors: np.ndarray
     ) -> tuple["Pilot", np.ndarray]:
         """Return the mode for the column `reference` of z, and every column's deviance there."""
-        log_density, point = self._log_density(sample, z, floors, z[:, :0]), self.point
+        log_density = self._log_density(sample, z, floors, z[:, :0])
+        point = self.point
         if len(point):
             point = maximize(
                 lambda points, rows: log_density(points, rows + reference),
@@ -137,14 +154,15 @@ class Pilot(NamedTuple):
     ) -> "Pilot":
         """Fit to one column with young `cycles` integrated out; their effects are standard normal.
 
-        On what their mean leaves, any level would seem slow, and so confirm them. The point is the
-        posterior mean over a grid of the regular coefficients.
+        Merely to subtract their mean would make any level seem slow, which in turn would confirm
+        the cycles. The point is the posterior mean over a grid of the regular coefficients.
         """
         regular = [factor.rows.start for factor in self.orders.factors if factor.period == 1]
         points = np.repeat(self.point[:, None], _GRID.shape[1], axis=1)
         points[regular] += _GRID
-        logs = self._log_density(sample, z, floors, cycles)(points, np.zeros(len(_GRID.T), int))
-        pilot = self._replace(point=points @ softmax(np.maximum(logs, -1e300)))
+        log_density = self._log_density(sample, z, floors, cycles)
+        log_weights = log_density(points, np.zeros(points.shape[1], int))
+        pilot = self._replace(point=points @ softmax(np.maximum(log_weights, _LEAST_LOG)))
         return pilot._replace(
             drift_sd=self.drift_sd + pilot._plain_drift(cycles, sample, z, floors[0])
         )
@@ -159,7 +177,7 @@ class Pilot(NamedTuple):
         fit = regress(gram[:, :, None])
         sigma = np.sqrt((fit.sum_of_squares[0] + floor) / max(len(errors) - 1, 1))
         root_precision, score = fit.factor[-2:, -2, 0]
-        excess = np.fmax((abs(score) / sigma - _PLAIN) / root_precision, 0)
+        excess = np.fmax((abs(score) / sigma - _PLAIN_DRIFT) / root_precision, 0)
         return float(excess) / self.orders.n_start
 
     @property
@@ -172,15 +190,21 @@ class Pilot(NamedTuple):
     ) -> Objective:
         """Return the log posterior of points, each for a column of z, given the flat regressors.
 
+            -2 log posterior = dof log(squares + floor) + log determinants + the prior's squares
+
         The `shrunken` regressors have standard normal effects, in error sds.
         """
-        flat, observed = self.flat_columns(sample), sample.observed
+        flat = self.flat_columns(sample)
+        observed = sample.observed
         if flat.shape[1]:
             _, sizes, directions = np.linalg.svd(innovations(self.orders, observed, flat), False)
-            flat = flat @ directions[sizes > 1e-7].T
-        z, regressors = np.where(observed[:, None], z, 0), np.hstack([flat, shrunken])
-        series, (centre, spread) = Filter(self.orders, observed, z, regressors), self._prior
-        dof, units = series.scored.sum() - flat.shape[1], np.eye(z.shape[1])
+            flat = flat @ directions[sizes > _RANK_TOLERANCE].T
+        z = np.where(observed[:, None], z, 0)
+        regressors = np.hstack([flat, shrunken])
+        series = Filter(self.orders, observed, z, regressors)
+        centre, spread = self._prior
+        dof = series.scored.sum() - flat.shape[1]
+        units = np.eye(z.shape[1])
         effects = np.arange(flat.shape[1], regressors.shape[1])
 
         def log_density(points: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -195,7 +219,8 @@ class Pilot(NamedTuple):
 
 
 def _basis(columns: np.ndarray) -> np.ndarray:
+    """Return orthonormal columns with the same span."""
     if not columns.size:
         return columns[:, :0]
     vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
-    return vectors[:, sizes > 1e-7]
+    return vectors[:, sizes > _RANK_TOLERANCE]

@@ -8,15 +8,16 @@ import numpy as np
 from sktime_bsma._effects.posterior import TermPosterior
 from sktime_bsma._effects.term_set import Term, TermSet
 
-# The probabilities below which a term is dropped: a doubtful one, and any other.
-_UNSUPPORTED, _REFUTED = 0.25, 0.01
+# The probabilities below which a term is dropped.
+_UNSUPPORTED = 0.25  # if it was doubtful from the start
+_REFUTED = 0.01  # otherwise
 
 
 class Regression(NamedTuple):
     """The posterior of some of the terms; None if that leaves none."""
 
     posterior: TermPosterior | None
-    columns: np.ndarray  # those of its terms
+    columns: np.ndarray  # (steps, columns): those of its terms
 
     @property
     def terms(self) -> tuple[Term, ...]:
@@ -29,7 +30,7 @@ class Regression(NamedTuple):
         return self.columns @ self.posterior.mean if self.posterior else 0.0
 
     def effect_without(self, terms: Collection[Term]) -> np.ndarray | float:
-        """Return that of all its other terms."""
+        """Return the mean effect of all its terms but these."""
         if self.posterior is None:
             return 0.0
         others = ~TermSet(self.terms).columns_of(terms)
@@ -37,12 +38,10 @@ class Regression(NamedTuple):
 
     def prior_columns(self, terms: Collection[Term]) -> np.ndarray:
         """Return the columns that give the effect of some terms, from standard normal values."""
-        own = TermSet(self.terms).columns_of(terms)
-        return (
-            self.columns[:, own] @ self.posterior.prior_root(own)
-            if self.posterior
-            else self.columns
-        )
+        if self.posterior is None:
+            return self.columns
+        chosen = TermSet(self.terms).columns_of(terms)
+        return self.columns[:, chosen] @ self.posterior.prior_root(chosen)
 
     @property
     def prior_squares(self) -> np.ndarray | float:
@@ -53,13 +52,14 @@ class Regression(NamedTuple):
     def unsupported(self) -> set[Term]:
         """The terms that the series gives no reason to keep."""
         highest = self.posterior.probabilities.max(axis=1) if self.posterior else ()
-        pairs = zip(self.terms, highest, strict=True)
         return {
-            t for t, p in pairs if not t.stays and p < (_UNSUPPORTED if t.is_doubtful else _REFUTED)
+            term
+            for term, probability in zip(self.terms, highest, strict=True)
+            if not term.stays and probability < (_UNSUPPORTED if term.is_doubtful else _REFUTED)
         }
 
     def supported(self) -> "Regression":
-        """Leave those out."""
+        """Leave out the unsupported terms."""
         if self.posterior is None or not (unsupported := self.unsupported):
             return self
         kept = [term for term in self.terms if term not in unsupported]

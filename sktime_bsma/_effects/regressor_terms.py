@@ -23,14 +23,23 @@ from sktime_bsma._inputs.history import History
 from sktime_bsma._warnings import warn
 
 _EXPECTED_COLUMNS = 1  # that matter, if there are several
-_SHAPE_ODDS = 0.05  # of a bend, an echo or a difference by hour, against the column's own chance
+_HIGHEST_CHANCE = 0.5  # that a column matters
+_SHAPE_ODDS = 0.05  # of a bend, an echo or a difference by hour, against the column's chance
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # as quantiles
-_DECAYS = (0.0, 0.7)
+_DECAYS = (0.0, 0.7)  # per step, of an effect that lingers
 _MOST_SHAPED = 40  # columns, beyond which they get slopes alone
-_WILD = 20  # widths of the bulk of a column, which is all but this share at either end:
-_EXTREME_SHARE = 0.02
+_FEWEST_STEPS_PER_DAY = 4  # for an effect to vary through the day
+_OFTEN_ZERO = 0.1  # the share of zeros above which a column is measured from zero
+
+_EXTREME_SHARE = 0.02  # of a column's values at either end; the rest are its bulk
+_WILD = 20  # a value that lies so many widths of the bulk outside it may be wild
 _FEWEST_TO_JUDGE = 15  # distinct values
-_DOUBT_BEYOND = (0.5, 0.1)  # in error sds, and as a share of the column's effect, at one range out
+
+# Beyond the range seen, an effect of t standard errors goes on for log(1 + t^2) / this ranges.
+_REACH_DIVISOR = 3
+# The doubt at one range out has two parts.
+_DOUBT_IF_THERE = 0.5  # in error sds, times the probability that the column matters
+_DOUBT_PER_EFFECT = 0.1  # as a share of the column's effect
 
 
 def regressor_terms(
@@ -44,27 +53,32 @@ def regressor_terms(
     X = history.sample.X[observed]
     y = history.sample.y[observed]
     levels = dict(history.levels)
-    names, terms, unused = list(dict.fromkeys(history.sources)), [], []
-    chance = min(_EXPECTED_COLUMNS / len(names), 0.5)
+    names = list(dict.fromkeys(history.sources))
+    terms = []
+    unused = []
+    chance = min(_EXPECTED_COLUMNS / len(names), _HIGHEST_CHANCE)
     for name in names:
-        own = [j for j, source in enumerate(history.sources) if source == name]
-        x = X[:, own[0]]
+        indexes = [j for j, source in enumerate(history.sources) if source == name]
+        x = X[:, indexes[0]]
         if len(levels.get(name, ())) > 1:
-            labels = tuple(history.columns[j] for j in own)
-            first, counts = category_name(name, levels[name][0]), X[:, own].sum(axis=0)
+            labels = tuple(history.columns[j] for j in indexes)
+            first = category_name(name, levels[name][0])
+            counts = X[:, indexes].sum(axis=0)
             usual = int(np.argmax([len(X) - counts.sum(), *counts]))
-            family = Categories(tuple(own), name, labels, first, usual)
-            terms += [Term(family, chance, stays=True)] * with_slopes
+            family = Categories(tuple(indexes), name, labels, first, usual)
+            if with_slopes:
+                terms.append(Term(family, chance, stays=True))
         elif name in levels or not (np.ptp(x) or name in ranges):
-            unused += own
+            unused += indexes
         else:
             is_wild = _are_wild(x, y)
-            column = _numeric(own[0], name, x[~is_wild], ranges.get(name))
+            column = _numeric(indexes[0], name, x[~is_wild], ranges.get(name))
             if is_wild.any():
                 column = replace(column, wild=tuple(np.unique(x[is_wild]).tolist()))
                 _warn_of_wild(column, history.labels[: len(observed)][observed][is_wild])
                 x = x[~is_wild]
-            terms += [Term(Slope(column), chance, stays=True)] * with_slopes
+            if with_slopes:
+                terms.append(Term(Slope(column), chance, stays=True))
             if len(names) <= _MOST_SHAPED and np.ptp(x):
                 shapes = _shapes(column, (x - column.origin) / column.sd, steps_per_day)
                 terms += [Term(family, chance * _SHAPE_ODDS) for family in shapes]
@@ -100,33 +114,41 @@ def _warn_of_wild(column: Numeric, labels: pd.Index) -> None:
 
 def _numeric(index: int, name: Hashable, x: np.ndarray, known: Range | None) -> Numeric:
     """Measure from zero if the column is often there, as a promotion is; else from its median."""
-    low, high = float(x.min()), float(x.max())
-    origin = 0.0 if np.mean(x == 0) > 0.1 else float(np.median(x))
+    low = float(x.min())
+    high = float(x.max())
+    origin = 0.0 if np.mean(x == 0) > _OFTEN_ZERO else float(np.median(x))
+    # Scaling by the range keeps the squares of huge values finite.
     sd = float(np.std(x / (high - low)) * (high - low)) if high > low else 0.0
     if known:
-        low, high, sd = min(low, known[0]), max(high, known[1]), max(sd, known[2])
+        known_low, known_high, known_sd = known
+        low = min(low, known_low)
+        high = max(high, known_high)
+        sd = max(sd, known_sd)
     return Numeric(index, name, low, high, origin, sd)
 
 
 def _shapes(column: Numeric, x: np.ndarray, steps_per_day: float) -> Iterator[NumericFamily]:
+    """Yield the families that go beyond a slope. `x` is in sds from the column's origin."""
     knots = np.unique(np.quantile(x, _KNOTS, method="nearest"))
     knots = knots[(x.min() < knots) & (knots < x.max())]
     slopes = (x - x.mean()) @ np.abs(x[:, None] - knots) / (len(x) * x.var())
     bend = Bend(column, tuple(knots.tolist()), tuple(slopes.tolist()))
-    yield from [bend] * bool(len(knots))
-    if steps_per_day < 4:
+    if len(knots):
+        yield bend
+    if steps_per_day < _FEWEST_STEPS_PER_DAY:
         yield Lingering(column, _DECAYS)
         return
     over_a_day = 1 - 2 / steps_per_day
     yield Lingering(column, (*_DECAYS, over_a_day))
-    yield from [replace(bend, decay=over_a_day)] * bool(len(knots))
+    if len(knots):
+        yield replace(bend, decay=over_a_day)
     yield ByHour(column, bend.knots[1::2])
 
 
 def origins(terms: TermSet) -> np.ndarray:
     """Return, for each column, what was taken from X to make it: zero, unless it is a slope's."""
-    own = [each.column.origin if isinstance(each, Slope) else 0.0 for each in terms.families]
-    return np.repeat(own, [term.size for term in terms.terms])
+    by_term = [each.column.origin if isinstance(each, Slope) else 0.0 for each in terms.families]
+    return np.repeat(by_term, [term.size for term in terms.terms])
 
 
 def with_reach(
@@ -138,12 +160,13 @@ def with_reach(
 
     `strengths` has, by source, how many standard errors the effect is, and how many error sds.
     """
-    extended, doubts = [], {}
+    extended = []
+    doubts = {}
     for term in terms.terms:
         if isinstance(family := term.family, NumericFamily):
             t, size = strengths.get(family.source, (0.0, 0.0))
-            column = replace(family.column, reach=float(np.log1p(t**2) / 3))
-            doubt = probabilities[family.source] * _DOUBT_BEYOND[0] + _DOUBT_BEYOND[1] * size
+            column = replace(family.column, reach=float(np.log1p(t**2) / _REACH_DIVISOR))
+            doubt = probabilities[family.source] * _DOUBT_IF_THERE + _DOUBT_PER_EFFECT * size
             doubts[family.source] = Term(Beyond(column, doubt))
             term = replace(term, family=replace(family, column=column))
         extended.append(term)

@@ -36,8 +36,8 @@ def name_in_X(source: Hashable) -> tuple[Hashable, ...]:
 class Numeric:
     """A numeric column. Its effects are zero at `origin`.
 
-    They go on for `reach` times the range seen beyond either end of it, and then stay. A `wild`
-    value, such as a code for a missing one, has no effect.
+    Beyond either end of the range seen, from `low` to `high`, the effects go on for `reach` times
+    its width, and then stay constant. A `wild` value, such as a code for a missing one, has none.
     """
 
     index: int
@@ -55,6 +55,7 @@ class Numeric:
         x = np.clip(self._tame(inputs), self.low - margin, self.high + margin)
         x = (x - self.origin) / self.sd
         if decay is not None and not inputs.is_steady:
+            # mean[t] = decay mean[t - 1] + (1 - decay) x[t - 1], which starts at x[0]
             earlier = np.append(0, x[:-1] - x[0])
             x = x[0] + (1 - decay) * decayed(earlier, decay)
         return x[inputs.rows]
@@ -94,8 +95,7 @@ class NumericFamily:
     def prior(self) -> FamilyPrior:
         """Independent effects, which together are as large as one would be."""
         n = len(self.names)
-        least = np.array([_LEAST_SD / np.sqrt(n)])
-        return FamilyPrior(np.eye(n), np.zeros(n, int), least, np.full(n, _WIDEST_SD))
+        return FamilyPrior.of_one_group(np.eye(n), _LEAST_SD / np.sqrt(n), _WIDEST_SD)
 
 
 @dataclass(frozen=True)
@@ -110,8 +110,11 @@ class Slope(NumericFamily):
     @property
     def prior(self) -> FamilyPrior:
         """The same as for a column with an sd of 1."""
-        own, sd = super().prior, self.column.sd
-        return own._replace(loadings=own.loadings / sd, widest_sds=own.widest_sds / sd)
+        standard = super().prior
+        sd = self.column.sd
+        return standard._replace(
+            loadings=standard.loadings / sd, widest_sds=standard.widest_sds / sd
+        )
 
     def columns(self, inputs: Inputs) -> np.ndarray:
         """Return the column, less its origin."""
@@ -133,8 +136,9 @@ class Bend(NumericFamily):
         return [f"{kind} {k + 1}[{self.column.name}]" for k in range(len(self.knots))]
 
     def columns(self, inputs: Inputs) -> np.ndarray:
-        """Return the hinges."""
-        x, knots = self.column.values(inputs, self.decay)[:, None], np.array(self.knots)
+        """Return |x - knot| for each knot, less its value at the origin and its linear part."""
+        x = self.column.values(inputs, self.decay)[:, None]
+        knots = np.array(self.knots)
         return np.abs(x - knots) - np.abs(knots) - x * self.slopes
 
 
@@ -168,7 +172,8 @@ class ByHour(NumericFamily):
 
     def columns(self, inputs: Inputs) -> np.ndarray:
         """Return the products, which average zero over a day."""
-        x, knots = self.column.values(inputs)[:, None], np.array(self.knots)
+        x = self.column.values(inputs)[:, None]
+        knots = np.array(self.knots)
         if inputs.is_steady or inputs.spans is None:
             return np.zeros((len(x), len(self.names)))
         shapes = np.hstack([x, np.abs(x - knots) - np.abs(knots)])
@@ -217,8 +222,7 @@ class Categories:
         """Each coefficient is its category's effect less the first one's."""
         n = len(self.indexes)
         loadings = np.column_stack([-np.ones(n), np.eye(n)])
-        least = np.array([_LEAST_SD])
-        return FamilyPrior(loadings, np.zeros(n + 1, int), least, np.full(n, _WIDEST_SD))
+        return FamilyPrior.of_one_group(loadings, _LEAST_SD, _WIDEST_SD)
 
     def columns(self, inputs: Inputs) -> np.ndarray:
         """Return the indicators."""

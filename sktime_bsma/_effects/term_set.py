@@ -76,14 +76,14 @@ class TermSet:
 
     @property
     def given(self) -> set[Term]:
-        """The terms of what the user told of: X and the holidays."""
+        """The terms of what the user supplied: X and the holidays."""
         return self.regressors | {term for term in self.terms if term.family.source == "holidays"}
 
     def columns(self, inputs: Inputs) -> np.ndarray:
-        """Return a row per step."""
+        """Return the columns of all the terms: (steps, columns)."""
         read = inputs._asdict() | {"all": inputs}
-        own = [each.columns(read[each.reads]) for each in self.families]
-        return np.hstack([np.empty((len(inputs.steps), 0)), *own])
+        blocks = [each.columns(read[each.reads]) for each in self.families]
+        return np.hstack([np.empty((len(inputs.steps), 0)), *blocks])
 
     def columns_of(self, terms: Collection[Term]) -> np.ndarray:
         """Mark the columns that belong to these terms."""

@@ -9,13 +9,18 @@ from sktime_bsma._inputs.calendar.holiday_lists import NamedDays
 
 EVERY_EVENT = "every event"  # the curve that the user's events share
 
+MONTHLY_SPAN = 20  # days: a step at least so long is treated as a month or more
+
 _REACH = 32  # the first day that no curve reaches
-_KNOTS, _MONTHLY_KNOTS = (2, 6, 10, 15, 20, 25, 30), (5, 15, 30)  # days from the event
+_KNOTS = (2, 6, 10, 15, 20, 25, 30)  # days from the event
+_MONTHLY_KNOTS = (5, 15, 30)
 _MOST_CURVES = 8
 _NEAR = 14  # days: a name that is always so near another shares its curve
 _LEAST_MOVE = 9  # days: a lunar year slips by more, and a weekday's rule by less
+_OVER_A_WEEKEND = 3  # days from a Friday to a Monday, which belong to one run
 _LEAST_SD = 0.02
-_WIDEST_SD, _WIDEST_COARSE_SD = 10.0, 3.0  # a few weekly values could pass for any shock
+_WIDEST_SD = 10.0
+_WIDEST_COARSE_SD = 3.0  # a few weekly values could pass for any shock
 
 
 def reaching_names(named: NamedDays, is_public: bool, first: int, last: int) -> tuple[str, ...]:
@@ -36,23 +41,28 @@ def reaching_names(named: NamedDays, is_public: bool, first: int, last: int) -> 
         if len(chosen) == _MOST_CURVES:
             break
     is_shared = not is_public and len(starts) > 1 and any(map(len, seen.values()))
-    return (*chosen, *[EVERY_EVENT] * is_shared)
+    if is_shared:
+        chosen.append(EVERY_EVENT)
+    return tuple(chosen)
 
 
 def reach_names(names: tuple[str, ...], span_days: float) -> list[str]:
     """Name the columns of `reach_columns`."""
-    sides, knots = ("before", "after"), _knots(span_days)
+    sides = ("before", "after")
+    knots = _knots(span_days)
     return [f"{name}, {k} days {side}" for name in names for side in sides for k in knots]
 
 
 def reach_prior(n_names: int, span_days: float) -> FamilyPrior:
     """Make each side of each curve a random walk towards its event, with an sd of its own."""
-    size = len(_knots(span_days))
+    n_knots = len(_knots(span_days))
+    n_sides = 2 * n_names
+    random_walk = np.triu(np.ones((n_knots, n_knots)))  # a knot sums the effects further out
     return FamilyPrior(
-        block_diag(*[np.triu(np.ones((size, size)))] * 2 * n_names),
-        np.arange(2 * n_names).repeat(size),
-        np.full(2 * n_names, _LEAST_SD),
-        np.full(2 * n_names * size, _WIDEST_SD if span_days <= 1 else _WIDEST_COARSE_SD),
+        loadings=block_diag(*[random_walk] * n_sides),
+        groups=np.arange(n_sides).repeat(n_knots),
+        least_sds=np.full(n_sides, _LEAST_SD),
+        widest_sds=np.full(n_sides * n_knots, _WIDEST_SD if span_days <= 1 else _WIDEST_COARSE_SD),
     )
 
 
@@ -60,7 +70,9 @@ def reach_columns(
     names: tuple[str, ...], span_days: float, named: NamedDays, first: np.ndarray, end: np.ndarray
 ) -> np.ndarray:
     """Return the mean weight of each knot over the days from each `first` to its `end`."""
-    knots, lags = _knots(span_days), np.arange(1, _REACH)
+    knots = _knots(span_days)
+    lags = np.arange(1, _REACH)
+    # (lags, knots): linear interpolation between the knots, which falls to zero at the reach.
     weights = np.column_stack(
         [np.interp(lags, (*knots, _REACH), unit) for unit in np.eye(len(knots) + 1)[:-1]]
     )
@@ -68,22 +80,25 @@ def reach_columns(
     for name in names:
         for side, anchors in zip((-1, 1), _runs(named, name), strict=True):
             days = anchors[:, None] + side * lags
-            at = first.searchsorted(days, side="right") - 1
-            inside = (at >= 0) & (days < end[at])
-            blocks.append(np.zeros((len(first), len(knots))))
-            np.add.at(blocks[-1], at[inside], weights[inside.nonzero()[1]])
+            rows = first.searchsorted(days, side="right") - 1  # (runs, lags)
+            inside = (rows >= 0) & (days < end[rows])
+            block = np.zeros((len(first), len(knots)))
+            np.add.at(block, rows[inside], weights[inside.nonzero()[1]])
+            blocks.append(block)
     return np.hstack(blocks) / (end - first)[:, None]
 
 
 def _knots(span_days: float) -> tuple[int, ...]:
-    return _KNOTS if span_days < 20 else _MONTHLY_KNOTS
+    return _KNOTS if span_days < MONTHLY_SPAN else _MONTHLY_KNOTS
 
 
 def _runs(named: NamedDays, name: str) -> tuple[np.ndarray, np.ndarray]:
     """Return the first and the last day of each stretch of an event, which may skip a weekend."""
-    is_own = (named.names == name) | (name == EVERY_EVENT)
-    days = np.unique(named.days[is_own & ~named.observed])
-    return days[np.diff(days, prepend=-np.inf) > 3], days[np.diff(days, append=np.inf) > 3]
+    has_name = (named.names == name) | (name == EVERY_EVENT)
+    days = np.unique(named.days[has_name & ~named.observed])
+    is_first = np.diff(days, prepend=-np.inf) > _OVER_A_WEEKEND
+    is_last = np.diff(days, append=np.inf) > _OVER_A_WEEKEND
+    return days[is_first], days[is_last]
 
 
 def _moves(days: np.ndarray) -> bool:

@@ -7,12 +7,10 @@ import numpy as np
 from sktime_bsma._effects.family import FamilyPrior
 
 # The names that a public calendar implies. They are no days off.
-YEAR_END, EASTER, BRIDGE, WORKED = (
-    "last days of the year",
-    "Easter Sunday",
-    "bridge day",
-    "working day",
-)
+YEAR_END = "last days of the year"
+EASTER = "Easter Sunday"
+BRIDGE = "bridge day"
+WORKED = "working day"
 _CHRISTMAS_EVE = "24 December"
 EVES = {_CHRISTMAS_EVE: 8, "26 December": 6, "31 December": 1}  # by days before the new year
 IMPLIED = (YEAR_END, EASTER, BRIDGE, WORKED, *EVES)
@@ -30,8 +28,8 @@ class Role(NamedTuple):
     """A way for a day to be near an event."""
 
     suffix: str
-    lags: tuple[int, ...]
-    of_the_day: float  # the share of the day's own effect that it is expected to have
+    lags: tuple[int, ...]  # days after the event
+    of_the_day: float  # the share of the event's effect that such a day is expected to have
     least_sd: float
     widest_sd: float
 
@@ -56,50 +54,67 @@ COARSE_ROLES = (
 )
 
 
+class _Group(NamedTuple):
+    """Effects that share an sd."""
+
+    loadings: np.ndarray  # (terms, effects), or (terms,) for one effect
+    least_sd: float
+    typical_sd: float = np.nan
+
+
 def prior_of_days(
     terms: tuple[tuple[str, int], ...], roles: tuple[Role, ...], are_days_off: bool
 ) -> FamilyPrior:
-    """Give each role a group of own effects, and a group of one effect that is shared.
+    """Return the prior of `terms`, each of which is a name and the number of a role.
 
-    An event that adds to the weekday's effect is the same at a weekend. One that replaces it
-    differs there by the weekend's own effect, the shared one of that role, which a weekend day
-    that is worked has too. A day off may also do nothing at a weekend. Each has its own groups.
+    Every role has two groups: an effect for each name, and one effect that all names share.
+
+    An event may act in three ways at a weekend, and each way has groups of its own. It may add to
+    the weekday's effect, and so be the same on any day. It may replace the weekday's effect, and so
+    differ by the shared effect of the weekend role, which a weekend day that is worked has too.
+    Or, if it is a day off, it may do nothing at a weekend.
     """
-    names, numbers = (np.array(each) for each in zip(*terms, strict=True))
-    of_the_day, least, widest = np.array([role[2:] for role in roles]).T
-    any_day, at_weekend = of_the_day[numbers] > 0, np.array([roles[i] is WEEKEND for i in numbers])
-    working, is_worked = any_day & ~at_weekend, names == WORKED
-    is_listed, own = ~np.isin(names, IMPLIED), names[:, None] == names[numbers == 0]
+    names = np.array([name for name, _ in terms])
+    numbers = np.array([number for _, number in terms])
+    # Each of these has an entry per term.
+    of_the_day = np.array([roles[number].of_the_day for number in numbers])
+    at_weekend = np.array([roles[number] is WEEKEND for number in numbers])
+    any_day = of_the_day > 0  # the event itself, and no day near it
+    working = any_day & ~at_weekend
+    is_worked = names == WORKED
+    is_listed = ~np.isin(names, IMPLIED)
+    by_name = names[:, None] == names[numbers == 0]  # (terms, events)
+    day_sd = roles[0].least_sd
 
-    groups = [(own & any_day[:, None], least[0]), (is_listed & any_day, least[0])]
+    groups = [_Group(by_name & any_day[:, None], day_sd), _Group(is_listed & any_day, day_sd)]
     if are_days_off:
-        groups.append((own * (working * of_the_day[numbers])[:, None], least[0]))
-        groups.append((np.where(is_worked, -1, is_listed & working), least[0]))
-    typical_sds = {}  # by group
+        groups.append(_Group(by_name * (working * of_the_day)[:, None], day_sd))
+        groups.append(_Group(np.where(is_worked, -1, is_listed & working), day_sd))
     for number in np.unique(numbers[numbers > 0]):
-        has_role, scale = numbers == number, _DOUBTED if roles[number] is WEEKEND else 1
-        for effects in (
-            np.eye(len(terms))[:, has_role & ~is_worked],
-            has_role & (is_listed | is_worked),
-        ):
-            if not of_the_day[number]:
-                typical_sds[len(groups)] = _TYPICAL_NEAR * least[number]
-            groups.append((scale * effects, least[number] / scale))
+        role = roles[number]
+        has_role = numbers == number
+        scale = _DOUBTED if role is WEEKEND else 1
+        typical_sd = np.nan if role.of_the_day else _TYPICAL_NEAR * role.least_sd
+        separate = np.eye(len(terms))[:, has_role & ~is_worked]
+        shared = has_role & (is_listed | is_worked)
+        groups.append(_Group(scale * separate, role.least_sd / scale, typical_sd))
+        groups.append(_Group(scale * shared, role.least_sd / scale, typical_sd))
     if is_worked.any():
-        groups.append((is_worked, least[0]))
-    # An eve may have been seen at weekends only. In one group with what holidays add on a working
-    # day, an effect there is evidence that it is kept as they are.
+        groups.append(_Group(is_worked, day_sd))
+    # An eve may have been seen at weekends only. Its effect there shares a group with what holidays
+    # add on a working day, so it counts as evidence that the eve is kept as they are.
     for days, kept_alike in _year_end_sets(names, is_listed):
-        effects = np.column_stack([_DOUBTED * (days & any_day), kept_alike & working])
-        groups.append((effects, _LEAST_ALIKE_SD))
+        loadings = np.column_stack([_DOUBTED * (days & any_day), kept_alike & working])
+        groups.append(_Group(loadings, _LEAST_ALIKE_SD))
 
-    blocks = [(np.column_stack([effects]), sd) for effects, sd in groups if effects.size]
+    groups = [group for group in groups if group.loadings.size]
+    blocks = [np.column_stack([group.loadings]) for group in groups]
     return FamilyPrior(
-        np.hstack([effects for effects, _ in blocks]).astype(float),
-        np.arange(len(blocks)).repeat([effects.shape[1] for effects, _ in blocks]),
-        np.array([sd for _, sd in blocks]),
-        widest[numbers],
-        np.array([typical_sds.get(i, np.nan) for i, group in enumerate(groups) if group[0].size]),
+        loadings=np.hstack(blocks).astype(float),
+        groups=np.arange(len(blocks)).repeat([block.shape[1] for block in blocks]),
+        least_sds=np.array([group.least_sd for group in groups]),
+        widest_sds=np.array([roles[number].widest_sd for number in numbers]),
+        typical_sds=np.array([group.typical_sd for group in groups]),
     )
 
 

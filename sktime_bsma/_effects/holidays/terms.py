@@ -7,15 +7,30 @@ seen once, or never, is forecast much like the others.
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from sktime_bsma import _limits
-from sktime_bsma._effects.calendar_effects import easter_sundays
-from sktime_bsma._effects.family import FamilyPrior, in_days, joined_priors, wave_names, waves
+from sktime_bsma._effects.family import (
+    DAYS_IN_WEEK,
+    MONTHS_IN_YEAR,
+    FamilyPrior,
+    in_days,
+    joined_priors,
+    wave_names,
+    waves,
+)
+from sktime_bsma._effects.holidays.implied import (
+    EPOCH_YEAR,
+    RestDays,
+    christian_days,
+    is_of_easter,
+    joined_days,
+    with_bridges,
+)
 from sktime_bsma._effects.holidays.reach import (
     EVERY_EVENT,
+    MONTHLY_SPAN,
     reach_columns,
     reach_names,
     reach_prior,
@@ -44,15 +59,11 @@ _AT_A_WEEKEND = 0.25  # the share of its effect that a day near a holiday keeps 
 _DAY_HARMONICS = 3  # of the shape that all holidays give to the hours of a day
 
 
-class _Rest(NamedTuple):
-    """The days of rest: those of the `weekend`, but the other way round on the `exceptions`."""
-
-    weekend: tuple[int, ...]
-    exceptions: np.ndarray
-
-    def has(self, days: np.ndarray) -> np.ndarray:
-        is_weekend = np.array([day in self.weekend for day in range(7)])[weekdays_of(days)]
-        return is_weekend ^ np.isin(days, self.exceptions) if len(self.exceptions) else is_weekend
+_HIGHEST_FREQUENCY = 0.45  # of those harmonics, in cycles per step: safely below Nyquist's
+_LEAST_SD = 0.1  # of the effects of the hour and of the weekday, in error sds
+_WIDEST_SD = 10.0
+_MONTH_DAYS = 30.44
+_YEARS_AHEAD = 5  # for which a holiday must keep to its month, if it is to count as season
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,20 +86,22 @@ class Holidays:
     def of(cls, events: HolidayList, span_days: float, spans: Spans) -> "Holidays":
         """List the terms. One that falls in the same month every year is season, and left out."""
         first, end = in_days(spans)
-        every = cls(events, span_days, (), events.weekend_on(first[-1]))
-        named, rest = every._named(np.append(events.days, first))
+        blank = cls(events, span_days, (), events.weekend_on(first[-1]))
+        is_monthly = span_days >= MONTHLY_SPAN
+        named, rest = blank._named(np.append(events.days, first))
         terms = [
             (name, role)
-            for name, role, days, _ in every._touched(named, rest)
-            if span_days < 20 or not every._is_seasonal(days, first)
+            for name, role, days, _ in blank._days_by_term(named, rest)
+            if not (is_monthly and blank._is_seasonal(days, first))
         ]
-        terms += [(_OTHER, 0)] * (every._is_public and span_days < 20)
-        is_event = named.names != BRIDGE
-        if span_days >= 20 and every._is_public:  # Easter then has a calendar effect of its own
-            is_event &= ~np.fromiter(map(_is_of_easter, named.names), bool)
-        named = NamedDays(*(each[is_event] for each in named))
-        reaching = reaching_names(named, every._is_public, first[0], end[-1] - 1)
-        return replace(every, terms=tuple(terms), reaching=reaching)
+        if blank._is_public and not is_monthly:
+            terms.append((_OTHER, 0))
+        may_reach = named.names != BRIDGE
+        if blank._is_public and is_monthly:  # Easter then has a calendar effect of its own
+            may_reach &= ~np.fromiter(map(is_of_easter, named.names), bool)
+        named = NamedDays(*(field[may_reach] for field in named))
+        reaching = reaching_names(named, blank._is_public, first[0], end[-1] - 1)
+        return replace(blank, terms=tuple(terms), reaching=reaching)
 
     @property
     def names(self) -> list[str]:
@@ -103,57 +116,81 @@ class Holidays:
     @property
     def subjects(self) -> list[str]:
         """What each term tells of. An event's day is one subject, whichever weekday it is."""
-        names, shared = self.names, "an event on"
-        own = [n if self._roles[r].of_the_day else n + self._roles[r].suffix for n, r in self.terms]
-        return own + [shared if name.startswith(shared) else name for name in names[len(own) :]]
+        subjects = []
+        for name, number in self.terms:
+            role = self._roles[number]
+            subjects.append(name if role.of_the_day else name + role.suffix)
+        for name in self.names[len(self.terms) :]:
+            subjects.append("an event on" if name.startswith("an event on") else name)
+        return subjects
 
     def taught(self, names: Collection[str]) -> "Holidays":
         """Add the curves that a panel knows, by the `names` of its effects, seen here or not."""
-        events = sorted(self._known) + [EVERY_EVENT] * (not self._is_public)
-        known = (e for e in events if f"holidays[{reach_names((e,), self.span_days)[0]}]" in names)
-        return replace(self, reaching=tuple(dict.fromkeys((*self.reaching, *known))))
+        events = sorted(self._known)
+        if not self._is_public:
+            events.append(EVERY_EVENT)
+        reaching = list(self.reaching)
+        for event in events:
+            first_knot = reach_names((event,), self.span_days)[0]
+            if f"holidays[{first_knot}]" in names and event not in reaching:
+                reaching.append(event)
+        return replace(self, reaching=tuple(reaching))
 
     @cached_property
     def prior(self) -> FamilyPrior:
         """The priors of the named days, their hours, their weekdays and their curves, as one."""
         parts = [prior_of_days(self.terms, self._roles, self._is_public and self._is_daily)]
         if self._n_harmonics:
-            parts.append(_one_group(np.eye(2 * self._n_harmonics)))
+            hours = np.eye(2 * self._n_harmonics)
+            parts.append(FamilyPrior.of_one_group(hours, _LEAST_SD, _WIDEST_SD))
         if self._has_weekdays:  # as contrasts within the weekend, and within the other days
-            at_weekend = np.isin(np.arange(7), self.weekend or ())
+            at_weekend = np.isin(np.arange(DAYS_IN_WEEK), self.weekend or ())
             alike = at_weekend == at_weekend[:, None]
-            parts.append(_one_group(np.eye(7) - alike / alike.sum(axis=0)))
+            contrasts = np.eye(DAYS_IN_WEEK) - alike / alike.sum(axis=0)
+            parts.append(FamilyPrior.of_one_group(contrasts, _LEAST_SD, _WIDEST_SD))
         if self.reaching:
             parts.append(reach_prior(len(self.reaching), self.span_days))
         return joined_priors(parts)
 
     def columns(self, spans: Spans) -> np.ndarray:
-        """Return how much of each term's days lies in each span."""
+        """Return how much of each term's days lies in each span: (spans, names)."""
         first, end = in_days(spans)
         _limits.CELLS.check(len(first) * len(self.names))
-        starts, once, rows = np.unique(first, return_index=True, return_inverse=True)
-        table, places = np.zeros((len(starts), len(self.terms))), self._places
+        # Spans within one day are alike, so each distinct start is worked out once.
+        starts, distinct, rows = np.unique(first, return_index=True, return_inverse=True)
+        ends = end[distinct]
         named, rest = self._named(np.append(first, end))
-        for name, role, days, weights in self._touched(named, rest):
-            column = places.get((name, role) if name in self._known else (_OTHER, role))
-            if column is not None:
-                at = starts.searchsorted(days, side="right") - 1
-                inside = (at >= 0) & (days < end[once][at])
-                table[:, column] += np.bincount(at[inside], weights[inside], len(starts))
-        parts = [table[rows]]
+        of_days = self._day_columns(named, rest, starts, ends)[rows]
+        parts = [of_days]
         if self._n_harmonics:
-            shares = [-1 if n == WORKED else self._roles[r].of_the_day for n, r in self.terms]
-            hours = waves((spans[0] - spans[0].astype("datetime64[D]")) / DAY, self._n_harmonics)
-            parts.append(np.minimum(parts[0] @ shares, 1)[:, None] * hours)
+            shares = [
+                -1 if name == WORKED else self._roles[role].of_the_day for name, role in self.terms
+            ]
+            time_of_day = (spans[0] - spans[0].astype("datetime64[D]")) / DAY
+            hours = waves(time_of_day, self._n_harmonics)
+            parts.append(np.minimum(of_days @ shares, 1)[:, None] * hours)
         if self._has_weekdays:
             is_event = np.isin(first, named.days[~np.isin(named.names, (BRIDGE, EASTER))])
             is_event |= np.isin(first, self.events.worked_days)
-            parts.append(is_event[:, None] & (weekdays_of(first)[:, None] == np.arange(7)))
-        if self.reaching:
             parts.append(
-                reach_columns(self.reaching, self.span_days, named, starts, end[once])[rows]
+                is_event[:, None] & (weekdays_of(first)[:, None] == np.arange(DAYS_IN_WEEK))
             )
+        if self.reaching:
+            parts.append(reach_columns(self.reaching, self.span_days, named, starts, ends)[rows])
         return np.hstack(parts)
+
+    def _day_columns(
+        self, named: NamedDays, rest: RestDays, starts: np.ndarray, ends: np.ndarray
+    ) -> np.ndarray:
+        """Sum the weights of each term's days from each start to its end: (starts, terms)."""
+        table = np.zeros((len(starts), len(self.terms)))
+        for name, role, days, weights in self._days_by_term(named, rest):
+            column = self._places.get((name if name in self._known else _OTHER, role))
+            if column is not None:
+                rows = starts.searchsorted(days, side="right") - 1
+                inside = (rows >= 0) & (days < ends[rows])
+                table[:, column] += np.bincount(rows[inside], weights[inside], len(starts))
+        return table
 
     @property
     def _is_public(self) -> bool:
@@ -174,7 +211,7 @@ class Holidays:
 
     @property
     def _n_harmonics(self) -> int:
-        return min(_DAY_HARMONICS, int(0.45 / self.span_days))
+        return min(_DAY_HARMONICS, int(_HIGHEST_FREQUENCY / self.span_days))
 
     @cached_property
     def _places(self) -> dict[tuple[str, int], int]:
@@ -184,60 +221,45 @@ class Holidays:
     def _known(self) -> set[str]:
         return {*self.events.names.tolist(), *IMPLIED}
 
-    def _named(self, around: np.ndarray) -> tuple[NamedDays, _Rest]:
+    def _named(self, around: np.ndarray) -> tuple[NamedDays, RestDays]:
         """Return the events near these days, with those that they imply, and the days of rest."""
-        first, last = (1970 + int(day // YEAR_DAYS) for day in (around.min(), around.max()))
-        named, years = self.events.between(first - 1, last + 1), np.arange(first - 1, last + 2)
-        implied, rest = {}, self._rest(first - 1, last + 1)
+        first_year = EPOCH_YEAR + int(around.min() // YEAR_DAYS) - 1
+        last_year = EPOCH_YEAR + int(around.max() // YEAR_DAYS) + 1
+        years = np.arange(first_year, last_year + 1)
+        named = self.events.between(first_year, last_year)
+        rest = RestDays.of(self.events, self.weekend, years)
+        implied = {}
         if self._is_public and "Christmas Day" in self._known:
-            if not any(map(_is_of_easter, self.events.names)):
-                implied[EASTER] = easter_sundays(years)
-            ends = _new_years(years + 1)
-            if self._is_daily:
-                implied[YEAR_END] = (ends[:, None] - np.arange(2, 6)).ravel()
-            if self._has_weekdays:
-                implied |= {name: ends - lag for name, lag in EVES.items()}
+            implied = christian_days(self.events, years, self._is_daily, self._has_weekdays)
         if self._is_public and self._is_daily:
-            off = named.days[~rest.has(named.days)]
-            days = np.concatenate([(off + side)[rest.has(off + 2 * side)] for side in (-1, 1)])
-            eves = [implied[name] for name in EVES if name in implied]
-            implied[BRIDGE] = days[~rest.has(days) & ~np.isin(days, eves)]
-        parts = [named]
-        for name, days in implied.items():
-            days = np.setdiff1d(days, named.days)
-            parts.append(NamedDays(days, np.full(len(days), name), np.zeros(len(days), bool)))
-        return NamedDays(*map(np.concatenate, zip(*parts, strict=True))), rest
+            implied = with_bridges(implied, named, rest)
+        return joined_days(named, implied), rest
 
-    def _rest(self, first_year: int, last_year: int) -> _Rest:
-        if self.weekend is None:
-            return _Rest(self.events.weekend if self._is_public else (), np.empty(0, int))
-        if not self._is_public:
-            return _Rest(self.weekend, np.empty(0, int))
-        days = np.arange(*_new_years(np.array([first_year, last_year + 1])))
-        is_rest = np.isin(days, self.events.days_of_rest(first_year, last_year))
-        return _Rest(self.weekend, days[is_rest != np.isin(weekdays_of(days), self.weekend)])
-
-    def _touched(
-        self, named: NamedDays, rest: _Rest
+    def _days_by_term(
+        self, named: NamedDays, rest: RestDays
     ) -> Iterator[tuple[str, int, np.ndarray, np.ndarray]]:
-        """Yield the days of each name and role, with weights. No holiday is another's neighbour."""
+        """Yield each name and role, with its days and their weights.
+
+        A day that is a holiday itself never counts as the neighbour of another.
+        """
         is_daily = self._is_daily
         at_weekend = rest.has(named.days) & is_daily
-        is_quiet = np.isin(named.names, (YEAR_END, BRIDGE))
-        has_neighbours = ~is_quiet & ~np.isin(named.names, list(EVES))
-        taken = set(named.days[~is_quiet].tolist()) if is_daily else set()
+        is_minor = np.isin(named.names, (YEAR_END, BRIDGE))
+        has_neighbours = ~is_minor & ~np.isin(named.names, list(EVES))
+        taken = set(named.days[~is_minor].tolist()) if is_daily else set()
         shares = np.ones(len(named.days))
         if self._is_public and self._has_weekdays:  # two holidays on one date make one day off
             _, dates, counts = np.unique(named.days, return_inverse=True, return_counts=True)
-            shares = np.where(is_quiet, 1, 1 / counts[dates])
+            shares = np.where(is_minor, 1, 1 / counts[dates])
         for name in dict.fromkeys(named.names.tolist()):
-            own = named.names == name
-            actual = own & ~named.observed
-            on_the_day = {WEEKEND: actual & at_weekend, OBSERVED: own & ~actual}
+            has_name = named.names == name
+            actual = has_name & ~named.observed
+            on_the_day = {WEEKEND: actual & at_weekend, OBSERVED: has_name & ~actual}
             for number, role in enumerate(self._roles):
                 if role.lags == (0,):
                     rows = on_the_day.get(role, actual & ~at_weekend)
-                    days, weights = named.days[rows], shares[rows]
+                    days = named.days[rows]
+                    weights = shares[rows]
                 else:
                     near = (named.days[actual & has_neighbours, None] + role.lags).ravel().tolist()
                     days = np.array(sorted(set(near) - taken), dtype=np.int64)
@@ -253,26 +275,16 @@ class Holidays:
             yield WORKED, 0, np.append(rest.exceptions, off), np.append(signs, -np.ones(len(off)))
 
     def _is_seasonal(self, days: np.ndarray, first_days: np.ndarray) -> bool:
-        """Tell whether these days fill the months alike each year, up to five years ahead."""
-        months, seen = (
-            each.astype("datetime64[D]").astype("datetime64[M]").astype(int)
-            for each in (days, first_days)
-        )
-        per_span = round(self.span_days / 30.44)
-        places, cycle = (months - seen[0]) // per_span, max(12 // per_span, 1)
-        n = len(seen) + 5 * cycle * self._is_public
-        counts = np.bincount(places[places >= 0], minlength=n)[:n]
-        return self._is_public and bool((counts[cycle:] == counts[:-cycle]).all())
+        """Tell whether a public holiday's days fill the months alike in every year."""
+        if not self._is_public:
+            return False
+        months_per_span = round(self.span_days / _MONTH_DAYS)
+        spans_per_year = max(MONTHS_IN_YEAR // months_per_span, 1)
+        places = (_months_of(days) - _months_of(first_days[0])) // months_per_span
+        n_spans = len(first_days) + _YEARS_AHEAD * spans_per_year
+        counts = np.bincount(places[places >= 0], minlength=n_spans)[:n_spans]
+        return bool((counts[spans_per_year:] == counts[:-spans_per_year]).all())
 
 
-def _new_years(years: np.ndarray) -> np.ndarray:
-    return (years - 1970).astype("datetime64[Y]").astype("datetime64[D]").astype(np.int64)
-
-
-def _one_group(loadings: np.ndarray) -> FamilyPrior:
-    size = len(loadings)
-    return FamilyPrior(loadings, np.zeros(size, int), np.array([0.1]), np.full(size, 10.0))
-
-
-def _is_of_easter(name: str) -> bool:
-    return "Easter" in name or "Good Friday" in name
+def _months_of(days: np.ndarray) -> np.ndarray:
+    return days.astype("datetime64[D]").astype("datetime64[M]").astype(int)

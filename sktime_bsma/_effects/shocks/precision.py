@@ -14,9 +14,10 @@ from sktime_bsma._arima.polynomials import decayed, difference
 
 
 class Precision:
-    """Of `n` values at unit error variance; singular in what differencing removes.
+    """The precision of `n` values at unit error variance, which is P'P - M'M.
 
-    Series are rows.
+    P and M are lower triangular Toeplitz matrices. A vector's two "halves" are P and M times it.
+    The precision is singular in what differencing removes. Series are rows.
     """
 
     def __init__(self, orders: Orders, coefficients: np.ndarray, n: int) -> None:
@@ -25,8 +26,10 @@ class Precision:
         margin = np.zeros(orders.n_start)
         spaced = np.concatenate([margin, predictor / np.sqrt(predictor[0]), margin])
         forward = difference(spaced, orders.difference_lags)
-        self._generators = np.array([forward, np.append(0, forward[:0:-1])])
-        self._n, self._size = n, fft.next_fast_len(2 * n, real=True)
+        backward = np.append(0, forward[:0:-1])
+        self._generators = np.array([forward, backward])  # the first columns of P and M
+        self._n = n
+        self._size = fft.next_fast_len(2 * n, real=True)
         self._spectra = fft.rfft(self._generators, self._size)[:, None]
 
     def times(self, rows: np.ndarray) -> np.ndarray:
@@ -35,12 +38,12 @@ class Precision:
         return self.from_halves(halves[..., : self._n])
 
     def from_halves(self, halves: np.ndarray) -> np.ndarray:
-        """Finish the product, given that of each triangular matrix with the rows."""
+        """Finish the product with the precision, given the halves: (2, rows, n)."""
         plus, minus = self._spectra.conj() * fft.rfft(halves, self._size)
         return fft.irfft(plus - minus, self._size)[:, : self._n]
 
     def halves(self, decay: float) -> np.ndarray:
-        """Return both triangular matrices times a unit step that decays from the first value.
+        """Return the halves, (2, n), of a unit step that decays from the first value.
 
         For a step that starts later they are shifted, and cut off at the end. The product of two
         steps with the precision is that of their first halves less that of their second.

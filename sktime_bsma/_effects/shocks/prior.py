@@ -6,13 +6,20 @@ from sktime_bsma._effects.shocks.record import MONTHLY_DECAYS, SPIKE, TRANSIENT
 
 _RATES = np.array([0.004, 0.003, 0.001])  # the odds per step of a spike, a shift and a transient
 _PRIOR_STEPS = 300  # the weight of those against the series' own rates
-_SAME_EPISODE = 12
-_SIZE = 5.0
-_RUN_GOES_ON, _RUN_PERSISTS, _RUN_SIZE = 0.25, 0.8, 4.0
+_SAME_EPISODE = 12  # steps: shocks of one kind that follow so closely count once
+_MONTHLY_SEASON = 12  # the season for which the rates and decays are stated
+
+_SIZE = 5.0  # the least prior sd of a shock
 HUGE = 8.0  # beyond this size a shock is ever more likely to be a bad value than to last
+_LASTING_PENALTY = 0.25  # the odds of a lasting shock fall with this power of 1 + (sd / HUGE)^2
+
+# A run is a row of consecutive spikes.
+_RUN_GOES_ON = 0.25  # the chance that a second spike follows the first
+_RUN_PERSISTS = 0.8  # the chance of each further one
+_RUN_SIZE = 4.0  # the sd of a run's changes from one value to the next
 _OPEN_RUN = (0.2, 0.5, 0.3)  # the chances that an unfinished run ends now, stays, or fades
 _AFTERSHOCK = 20.0  # a shock multiplies the odds of another at the next value by this
-_NEVER = -50.0
+_NEVER = -50.0  # the log odds of two shocks at one step
 
 
 def pace(longest_season: int) -> float:
@@ -21,7 +28,7 @@ def pace(longest_season: int) -> float:
     An hour seldom starts a lasting change, and a holiday takes many to pass. The square root stops
     short of a transient so slow that no series could tell it from a shift.
     """
-    return max(longest_season / 12, 1) ** 0.5
+    return max(longest_season / _MONTHLY_SEASON, 1) ** 0.5
 
 
 def decays(pace: float) -> tuple[float, ...]:
@@ -50,18 +57,18 @@ def rates(kinds: np.ndarray, steps: np.ndarray, n: int, pace: float) -> np.ndarr
     believe in one. Shocks of a kind that follow closely on each other count once, and none counts
     towards its own odds.
     """
-    keys = np.sort(kinds * 2**40 + steps)
-    gaps = np.diff(keys)
-    episodes = np.bincount(
-        keys[1:][(gaps > _SAME_EPISODE) & (gaps < 2**39)] >> 40, minlength=len(_RATES)
-    )
-    expected = _PRIOR_STEPS * _RATES / (1, pace, 1)
+    order = np.lexsort((steps, kinds))
+    sorted_kinds = kinds[order]
+    # Only an episode that follows another of its kind is counted, which leaves out one of each.
+    is_new_episode = (np.diff(sorted_kinds) == 0) & (np.diff(steps[order]) > _SAME_EPISODE)
+    episodes = np.bincount(sorted_kinds[1:][is_new_episode], minlength=len(_RATES))
+    expected = _PRIOR_STEPS * _RATES / (1, pace, 1)  # only shifts are rarer at short steps
     return (expected + episodes) / (_PRIOR_STEPS + max(n - _PRIOR_STEPS / 2, 0))
 
 
 def log_odds(rates: np.ndarray, kinds: np.ndarray, precision: np.ndarray) -> np.ndarray:
     """Return the log odds of lone shocks, with the normalizing constant of their sizes."""
-    too_large = np.log1p(1 / (precision * HUGE**2)) / 4 * (kinds != SPIKE)
+    too_large = np.log1p(1 / (precision * HUGE**2)) * _LASTING_PENALTY * (kinds != SPIKE)
     return np.log(rates[kinds]) + np.log(precision) / 2 - too_large
 
 
@@ -79,6 +86,7 @@ def bonus(
     for each further value only what a wander of `_RUN_SIZE` would cost. One that reaches the
     `last` value may well go on, so there a shock of any kind continues it.
     """
+    # Rows are the later shock of a pair, and columns the earlier.
     lag = ranks[:, None] - ranks
     goes_on = np.log(_RUN_GOES_ON / _RUN_SIZE) - lone
     endings = _OPEN_RUN * rates / _RATES
@@ -87,4 +95,5 @@ def bonus(
     in_run &= may_run & may_run[:, None]
     after = (lag == 1) * np.where(in_run, goes_on[:, None], np.log(_AFTERSHOCK))
     after += (lag == 2) * in_run * np.log(_RUN_PERSISTS / _RUN_GOES_ON)
-    return after + after.T + _NEVER * ((lag == 0) & ~np.eye(len(kinds), dtype=bool))
+    at_one_step = (lag == 0) & ~np.eye(len(kinds), dtype=bool)
+    return after + after.T + _NEVER * at_one_step

@@ -12,8 +12,9 @@ from sktime_bsma._arima.transform import Transform
 from sktime_bsma._kernels.decaying import Impulses, add_decaying
 
 KINDS = ("spike", "shift", "transient")
-SPIKE, SHIFT, TRANSIENT = range(3)
+SPIKE, SHIFT, TRANSIENT = range(len(KINDS))
 MONTHLY_DECAYS = (0.0, 1.0, 0.7)  # the share of each kind that is left a step later, as in X-13
+_MOST_STEPS = 2**32  # more than any series has, so that an owner and a step make one sort key
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +28,13 @@ class Events:
     decays: tuple[float, ...] = MONTHLY_DECAYS
 
     def __getitem__(self, which: np.ndarray) -> "Events":
-        own = self.owners[which], self.steps[which], self.kinds[which], self.sizes[:, which]
-        return Events(*own, self.decays)
+        return Events(
+            self.owners[which],
+            self.steps[which],
+            self.kinds[which],
+            self.sizes[:, which],
+            self.decays,
+        )
 
     @classmethod
     def joined(cls, parts: list["Events"]) -> "Events":
@@ -53,35 +59,38 @@ class Events:
 
     @cached_property
     def _impulses(self) -> Impulses:
-        """End with an owner that has no shock, who stands for all later ones."""
-        own = self.in_order()
-        firsts = own.owners.searchsorted(np.arange(own.owners.max(initial=0) + 3))
-        sizes = np.ascontiguousarray(own.sizes)
-        return Impulses(firsts, own.steps.astype(np.int64), np.array(own.decays)[own.kinds], sizes)
+        """The kernel's form of them. An extra owner without shocks stands for the rest."""
+        events = self.in_order()
+        empty_owner = events.owners.max(initial=0) + 1
+        firsts = events.owners.searchsorted(np.arange(empty_owner + 2))  # and the last one's end
+        decays = np.array(events.decays)[events.kinds]
+        sizes = np.ascontiguousarray(events.sizes)
+        return Impulses(firsts, events.steps.astype(np.int64), decays, sizes)
 
     def in_order(self) -> "Events":
         """Sort by owner, and then by step."""
-        keys = self.owners.astype(np.int64) * 2**32 + self.steps
+        keys = self.owners.astype(np.int64) * _MOST_STEPS + self.steps
         return self if (keys[1:] >= keys[:-1]).all() else self[np.argsort(keys, kind="stable")]
 
     @property
     def adjoining(self) -> np.ndarray:
-        """Marks the events, in order, that follow one a step earlier; then has one more False."""
+        """Marks the sorted events that come a step after another, and ends with an extra False."""
         marks = np.zeros(len(self.steps) + 1, dtype=bool)
         marks[1:-1] = (np.diff(self.steps) == 1) & (np.diff(self.owners) == 0)
         return marks
 
     def isolated_spikes(self) -> "Events":
         """Keep the spikes that have no other shock beside them, as typos have."""
-        own = self.in_order()
-        adjoining = own.adjoining
-        return own[(own.kinds == SPIKE) & ~adjoining[:-1] & ~adjoining[1:]]
+        events = self.in_order()
+        adjoining = events.adjoining
+        return events[(events.kinds == SPIKE) & ~adjoining[:-1] & ~adjoining[1:]]
 
     def total(self, length: int) -> np.ndarray:
         """Return the effect summed over the owners, a column per transform."""
-        cells, size = self.steps.astype(np.int64) * len(KINDS) + self.kinds, length * len(KINDS)
+        cells = self.steps.astype(np.int64) * len(KINDS) + self.kinds
+        size = length * len(KINDS)
         sums = np.array([np.bincount(cells, row, size)[:size] for row in self.sizes], dtype=float)
-        impulses = sums.reshape(len(sums), length, len(KINDS)).T
+        impulses = sums.reshape(len(sums), length, len(KINDS)).T  # (kinds, steps, transforms)
         return np.sum([decayed(*each) for each in zip(impulses, self.decays, strict=True)], axis=0)
 
 

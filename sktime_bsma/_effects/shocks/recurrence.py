@@ -9,10 +9,12 @@ from sktime_bsma._effects.cycles import DatesOfYear, EdgesOfYear, dates_of
 from sktime_bsma._effects.shocks.record import KINDS, SPIKE
 from sktime_bsma._effects.term_set import Term, TermSet
 
-_LEAST_DEMANDS, _GROSS = 5, 6.0
+_LEAST_DEMANDS = 5  # with fewer, no demand can be called gross
+_GROSS = 6.0  # a demand is gross at so many times a large one
+_LARGE_DEMAND = 0.7  # as a quantile of the demands
 _ALIKE = 2.0  # the ratio of sizes within which a shock repeats another
 _NEW_SHAPE = 4  # cycles in a row with the same shock
-_SHARP = 2.0  # error sds
+_SHARP = 2.0  # the error sds by which a date must stand out
 _SURROUNDINGS = 45  # days, whose median is the level that an event stands out from
 
 
@@ -46,10 +48,11 @@ def has_too_few_demands(y: np.ndarray) -> bool:
 
 def ordinary_demand(y: np.ndarray) -> np.ndarray:
     """Mark the shocks that a series of mostly zeros cannot have: all but its gross values."""
-    marks, demands = np.zeros((len(KINDS), len(y)), dtype=bool), y[y > 0]
+    marks = np.zeros((len(KINDS), len(y)), dtype=bool)
+    demands = y[y > 0]
     if len(demands) >= _LEAST_DEMANDS and np.sum(y == 0) > len(demands) and not (y < 0).any():
         marks[:] = True
-        marks[SPIKE] = ~(y > _GROSS * np.quantile(demands, 0.7))
+        marks[SPIKE] = ~(y > _GROSS * np.quantile(demands, _LARGE_DEMAND))
     return marks.ravel()
 
 
@@ -65,5 +68,7 @@ def recurring_dates(effects: np.ndarray, days: np.ndarray, observed: np.ndarray)
     dates = dates_of((distinct, distinct))
     votes = np.abs(np.bincount(dates, np.sign(sharp) * (np.abs(sharp) > _SHARP)))
     found = np.flatnonzero((votes >= 2) & (votes > np.bincount(dates) / 2))
-    kinds = (DatesOfYear, EdgesOfYear) if len(found) else ()
-    return TermSet(tuple(Term(kind(tuple(found.tolist()))) for kind in kinds))
+    if not len(found):
+        return TermSet()
+    recurring = tuple(found.tolist())
+    return TermSet((Term(DatesOfYear(recurring)), Term(EdgesOfYear(recurring))))

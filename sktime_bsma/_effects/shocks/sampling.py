@@ -23,9 +23,13 @@ from sktime_bsma._effects.shrinkage import cholesky
 N_SCENARIOS = 200
 _NEGLIGIBLE = 0.05  # error sds: a column that can move no value by more explains no shock
 _LEAST_DOF = 8  # with fewer values no shock can be told from the noise
-# A long series is taken in stretches, so that the work is linear in its length. Each sees some
-# values on either side. The sizes are at least these numbers of steps, and of longest periods.
-_STRETCH, _CONTEXT = (1500, 10), (200, 3)
+# A long series is taken in stretches, so that the work is linear in its length. Each also sees a
+# context of values before it. Both have a least length in steps, and one in longest periods.
+_STRETCH_STEPS = 1500
+_STRETCH_CYCLES = 10
+_CONTEXT_STEPS = 200
+_CONTEXT_CYCLES = 3
+_LOOKAHEAD_DIVISOR = 3  # the context after a stretch is so many times shorter
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +51,8 @@ class ShockSampler:
 
     def draw(self, earlier: Shocks | None = None) -> Shocks:
         """Draw the scenarios, keeping those of `earlier` on the steps that are settled."""
-        n, rng = len(self.z), np.random.default_rng(0)
+        n = len(self.z)
+        rng = np.random.default_rng(0)
         n_scenarios = N_SCENARIOS if earlier is None else earlier.n_scenarios
 
         def scenarios(stretch: Stretch, floors: np.ndarray) -> Events | None:
@@ -77,11 +82,20 @@ class ShockSampler:
             listed = shortlist(stretch, floors[0], only_obvious=True)
             return listed and with_sizes(stretch, listed, listed.start[None], floors)
 
-        events, ones = self._by_stretch(scenario, 1), np.ones(len(self.transforms))
+        events = self._by_stretch(scenario, 1)
+        ones = np.ones(len(self.transforms))
         if not len(events.steps):
             return None
-        orders, point, _ = self.pilot
-        return Shocks(events, 1, self.transforms, ones, ones[:, None], orders, point, 0)
+        return Shocks(
+            events=events,
+            n_scenarios=1,
+            transforms=self.transforms,
+            sigmas=ones,
+            volatility=ones[:, None],
+            orders=self.pilot.orders,
+            point=self.pilot.point,
+            settled=0,
+        )
 
     def _by_stretch(
         self,
@@ -90,21 +104,27 @@ class ShockSampler:
         earlier: Shocks | None = None,
     ) -> Events:
         """Search each stretch, given the mean effect of the shocks before it."""
-        cleaned, no_rows = self.z, np.empty(0, np.int32)
-        n, settled = len(cleaned), 0 if earlier is None else earlier.settled
+        cleaned = self.z
+        no_rows = np.empty(0, np.int32)
+        n = len(cleaned)
+        settled = 0 if earlier is None else earlier.settled
         no_sizes = np.empty((len(self.transforms), 0))
         parts = [Events(no_rows, no_rows, no_rows, no_sizes, prior.decays(self.pace))]
         if earlier is not None:
             parts.append(earlier.events[earlier.events.steps < settled])
-        longest, n_removed = max(self.pilot.orders.periods), 1
-        length, context = (max(steps, cycles * longest) for steps, cycles in (_STRETCH, _CONTEXT))
+        n_removed = 1  # the parts whose effect `cleaned` is free of
+        longest = max(self.pilot.orders.periods)
+        length = max(_STRETCH_STEPS, _STRETCH_CYCLES * longest)
+        context = max(_CONTEXT_STEPS, _CONTEXT_CYCLES * longest)
+        lookahead = context // _LOOKAHEAD_DIVISOR
         edges = np.linspace(settled, n, max(round((n - settled) / length), 1) + 1).astype(int)
         # One size for all, so that they share their `Precision`.
-        size = min(max(int(np.diff(edges).max()) + context, length) + context // 3, n)
+        size = min(max(int(np.diff(edges).max()) + context, length) + lookahead, n)
         for start, end in pairwise(edges.tolist()):
             if len(parts) > n_removed:
-                cleaned, n_removed = cleaned - parts[-1].total(n) / n_scenarios, len(parts)
-            first = min(max(end + context // 3 - size, 0), n - size)
+                cleaned = cleaned - parts[-1].total(n) / n_scenarios
+                n_removed = len(parts)
+            first = min(max(end + lookahead - size, 0), n - size)
             rows = slice(first, first + size)
             stretch = self._stretch(cleaned, rows, start)
             if stretch and (found := find(stretch, self.floors + stretch.rounding)):
@@ -113,10 +133,12 @@ class ShockSampler:
         return Events.joined(parts).in_order()
 
     def _stretch(self, z: np.ndarray, rows: slice, start: int) -> Stretch | None:
-        sample, orders = self.sample.at(rows), self.pilot.orders
+        sample = self.sample.at(rows)
+        orders = self.pilot.orders
         if sample.observed.sum() < orders.n_start + _LEAST_DOF:
             return None
-        flat, columns = self.pilot.flat_columns(sample), self.columns[rows] * self.column_sds
+        flat = self.pilot.flat_columns(sample)
+        columns = self.columns[rows] * self.column_sds
         seen = np.abs(columns).max(axis=0) > _NEGLIGIBLE
         stretch = Stretch(
             orders,
@@ -137,9 +159,12 @@ class ShockSampler:
         columns, errors, dof, scored, cross = self.whitened(cleaned)
         sds = self.column_sds[:, None]
         if columns.size:
+            # A ridge regression on the columns. Their effects have the covariance root' root.
             root = lapack.dtrtri(cholesky(cross * sds * sds.T), lower=True)[0]
-            errors = errors - columns @ (sds * (root.T @ (root @ (sds * (columns.T @ errors)))))
-            dof -= len(root) - (root**2).sum()
+            scores = sds * (columns.T @ errors)
+            coefficients = sds * (root.T @ (root @ scores))
+            errors = errors - columns @ coefficients
+            dof -= len(root) - (root**2).sum()  # the effects that the data determine
         squares = errors**2 + self.floors / max(len(errors), 1)
         squares *= len(errors) / max(dof, 1)
         sigmas = np.sqrt(np.maximum(squares.sum(axis=0), self.floors) / max(len(squares), 1))

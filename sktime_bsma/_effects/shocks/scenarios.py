@@ -8,8 +8,11 @@ from sktime_bsma._effects.shocks.stretch import Stretch
 from sktime_bsma._kernels.inclusion import Chain, Problem, sample_inclusion
 
 _WARMUP = 30  # sweeps
-_BLOCK = 70  # shocks, about; an accepted move costs the square of that
-_RIVAL_CORRELATION, _RIVALS_EACH = 0.45, 5
+_LARGEST_BLOCK = 105  # shocks; an accepted move costs the square of that
+_CUT_PARTS = 3  # a larger block is cut within the middle one of so many equal parts
+# Rivals are two shocks that explain much the same, so the sampler also tries to swap them.
+_RIVAL_CORRELATION = 0.45
+_RIVALS_EACH = 5  # the most pairs of rivals, per shock
 
 
 def draw_inclusion(
@@ -20,21 +23,25 @@ def draw_inclusion(
     A long list is cut at quiet times into blocks. Each is sampled given one state of the others.
     """
     k = len(listed.shocks)
-    gram = np.empty((k + 1, k + 1))
-    gram[:k, :k], gram[k, k] = listed.gram, stretch.squares[0]
+    gram = np.empty((k + 1, k + 1))  # of the shocks and, last, the series
+    gram[:k, :k] = listed.gram
+    gram[k, k] = stretch.squares[0]
     gram[k, :k] = gram[:k, k] = stretch.scores[0, listed.shocks]
-    included, state = np.empty((n_draws, k), dtype=bool), listed.start.copy()
+    included = np.empty((n_draws, k), dtype=bool)
+    state = listed.start.copy()
     for block in _blocks(listed.shocks % stretch.n):
-        start, state[block] = state[block], False
-        own, given = np.append(block, k), np.flatnonzero(state)
-        across = gram[given][:, own]
-        left = gram[own][:, own] - across.T @ np.linalg.solve(gram[given][:, given], across)
-        sds = np.sqrt(np.abs(np.diag(left)[:-1]))
-        rivals = np.argwhere(
-            np.triu(np.abs(left[:-1, :-1]) > _RIVAL_CORRELATION * np.outer(sds, sds), 1)
-        )
+        start = state[block]
+        state[block] = False
+        rows = np.append(block, k)
+        given = np.flatnonzero(state)
+        across = gram[given][:, rows]
+        # The block's cross-products, with the other blocks' shocks regressed out.
+        partial = gram[rows][:, rows] - across.T @ np.linalg.solve(gram[given][:, given], across)
+        sds = np.sqrt(np.abs(np.diag(partial)[:-1]))
+        are_rivals = np.abs(partial[:-1, :-1]) > _RIVAL_CORRELATION * np.outer(sds, sds)
+        rivals = np.argwhere(np.triu(are_rivals, 1))
         problem = Problem(
-            np.ascontiguousarray(left),
+            np.ascontiguousarray(partial),
             float(stretch.dof),
             float(floor),
             listed.log_odds[block] + listed.bonus[block] @ state,
@@ -42,22 +49,24 @@ def draw_inclusion(
             rivals[rng.permutation(len(rivals))[: _RIVALS_EACH * len(block)]],
         )
         thresholds = rng.standard_exponential((_WARMUP + n_draws, len(block) + len(problem.rivals)))
-        chain = Chain(start, thresholds, np.zeros((n_draws, len(block)), bool), np.empty(len(own)))
+        chain = Chain(start, thresholds, np.zeros((n_draws, len(block)), bool), np.empty(len(rows)))
         sample_inclusion(problem, chain)
-        included[:, block], state[block] = chain.included, chain.included[-1]
+        included[:, block] = chain.included
+        state[block] = chain.included[-1]
     return included
 
 
 def _blocks(steps: np.ndarray) -> list[np.ndarray]:
     """Split the shocks by time, at the widest gap in the middle third, until each part is small."""
-    done, waiting = [], [np.argsort(steps, kind="stable")]
+    done = []
+    waiting = [np.argsort(steps, kind="stable")]
     while waiting:
         block = waiting.pop()
-        if len(block) <= 1.5 * _BLOCK:
+        if len(block) <= _LARGEST_BLOCK:
             done.append(block)
         else:
-            third = len(block) // 3
-            cut = third + 1 + np.diff(steps[block[third:-third]]).argmax()
+            margin = len(block) // _CUT_PARTS
+            cut = margin + 1 + np.diff(steps[block[margin:-margin]]).argmax()
             waiting += [block[cut:], block[:cut]]
     return done
 
@@ -71,24 +80,30 @@ def with_sizes(
 ) -> Events:
     """Draw each scenario's sizes under every transform, from the same normal noise, if any.
 
-    Most shocks are in every scenario. Those are solved for once, and the others given them.
+    `included` is (scenarios, listed shocks). Most shocks are in every scenario, so their block of
+    the regression is factored once, and each scenario solves only for its other shocks.
     """
-    sure, gram, scores = included.all(axis=0), listed.gram, stretch.scores.T[listed.shocks]
-    # Each pair of scenarios has opposite noise, so that little of it is left in the mean.
+    sure = included.all(axis=0)
+    gram = listed.gram
+    scores = stretch.scores.T[listed.shocks]
+    # Each pair of scenarios has opposite noise, so that little of it is partial_scores in the mean.
     noise = np.zeros(included.shape) if rng is None else rng.normal(size=included.shape)
     noise[1::2] = -noise[:-1:2]
     root = np.linalg.inv(np.linalg.cholesky(gram[sure][:, sure]))
-    across, explained = root @ gram[sure][:, ~sure], root @ scores[sure]
-    left = scores[~sure] - across.T @ explained
+    across = root @ gram[sure][:, ~sure]
+    explained = root @ scores[sure]
+    partial_scores = scores[~sure] - across.T @ explained
 
     # The last axis has the mean under each transform, and then the departure at unit variance.
     solved = np.empty((*included.shape, scores.shape[1] + 1))
-    solved[:, ~sure] = others = _solve_subsets(
-        gram[~sure][:, ~sure] - across.T @ across, left, included[:, ~sure], noise[:, ~sure]
-    )
-    own = np.dstack([np.broadcast_to(explained, (len(noise), *explained.shape)), noise[:, sure]])
-    solved[:, sure] = root.T @ (own - across @ others)
-    means, spreads = solved[..., :-1], solved[..., -1:]
+    partial_gram = gram[~sure][:, ~sure] - across.T @ across
+    others = _solve_subsets(partial_gram, partial_scores, included[:, ~sure], noise[:, ~sure])
+    solved[:, ~sure] = others
+    by_scenario = np.broadcast_to(explained, (len(noise), *explained.shape))
+    whitened = np.dstack([by_scenario, noise[:, sure]])
+    solved[:, sure] = root.T @ (whitened - across @ others)
+    means = solved[..., :-1]
+    spreads = solved[..., -1:]
     squares = np.maximum(stretch.squares - (means * scores).sum(axis=1), 0) + floors
     sizes = means + spreads * np.sqrt(squares / stretch.dof)[:, None, :]
     owners, places = np.nonzero(included)
@@ -100,10 +115,12 @@ def _solve_subsets(
     gram: np.ndarray, scores: np.ndarray, included: np.ndarray, noise: np.ndarray
 ) -> np.ndarray:
     """Regress on each row's included columns, and add a normal departure; the rest get zeros."""
-    counts, k = included.sum(axis=1), len(gram)
+    counts = included.sum(axis=1)
+    k = len(gram)
     width = counts.max()
     picks = np.argsort(~included, axis=1, kind="stable")[:, :width]
-    real, rows = np.arange(width) < counts[:, None], np.arange(len(picks))[:, None]
+    real = np.arange(width) < counts[:, None]
+    rows = np.arange(len(picks))[:, None]
     padded = np.eye(k + width)  # rows with fewer columns are filled up with dummies
     padded[:k, :k] = gram
     places = np.where(real, picks, k + np.arange(width))

@@ -6,20 +6,24 @@ import numpy as np
 
 from sktime_bsma._effects.screen.odds import OpenEpisode
 from sktime_bsma._effects.shocks import prior
+from sktime_bsma._effects.shocks.greedy import Greedy, greedy_search
 from sktime_bsma._effects.shocks.record import KINDS, SPIKE
 from sktime_bsma._effects.shocks.recurrence import seasonal
 from sktime_bsma._effects.shocks.stretch import Stretch
 
-_DOUBTFUL, _LIKELY, _OBVIOUS = -4.5, 0.0, 5.0  # log odds
-# Shocks are rare. Beyond the largest so many, large errors are the shape of the noise.
-_MOST_FOUND, _MOST_FOUND_PER_STEP = 25, 0.01
-_MOST_SHARE = 0.2  # of the values of a short series
-_MOST_DOUBTFUL = 30
-_MOST_RETRIES = 3
-_EPISODE_GAP, _LONGEST_RUN = 6, 40
+# The least log odds of a shock that is called so.
+_DOUBTFUL = -4.5
+_LIKELY = 0.0
+_OBVIOUS = 5.0
+_MOST_DOUBTFUL = 30  # shocks on the list
+_MOST_RETRIES = 3  # of the search, after some of its shocks proved to be season
+
+_EPISODE_GAP = 6  # steps: shocks that follow so closely are one episode
+_LONGEST_RUN = 40  # steps
+_VALUES_PER_RUN_STEP = 3  # so a run covers a third of the values at most
+_RUN_SLACK = 2  # the steps after a run that are listed too, in case it is longer
 _NEAREST = 12  # the other shocks that a run is weighed together with
-# The median is blind to shocks but noisy, so it is believed only well below the mean.
-_VARIANCE_PER_MEDIAN = 1.3 * 1.4826**2
+_JITTER = 1e-9  # relative, on the diagonal of a matrix that is to be factored
 
 
 class Shortlist(NamedTuple):
@@ -32,37 +36,24 @@ class Shortlist(NamedTuple):
     start: np.ndarray
 
 
-class _Greedy(NamedTuple):
-    found: np.ndarray
-    sizes: np.ndarray  # in error sds
-    squares: float  # that they leave
-    variance: float  # of a typical error
-    rates: np.ndarray
-    log_odds: np.ndarray  # of every other shock, given those
-
-
 def shortlist(stretch: Stretch, floor: float, only_obvious: bool = False) -> Shortlist | None:
     """Return the clear shocks, their rivals and neighbours, and the doubtful ones; or None."""
-    n, least = stretch.n, _OBVIOUS if only_obvious else _LIKELY
-    greedy = _greedy(stretch, floor, least)
+    n = stretch.n
+    least = _OBVIOUS if only_obvious else _LIKELY
+    greedy = greedy_search(stretch, floor, least)
     for _ in range(_MOST_RETRIES if len(greedy.found) > 1 else 0):
         ruled_out = seasonal(greedy.found, greedy.sizes, n, stretch.seasons)
         if not ruled_out.any():
             break
         stretch.allowed &= ~ruled_out
-        greedy = _greedy(stretch, floor, least)
+        greedy = greedy_search(stretch, floor, least)
     if not len(greedy.found) and (only_obvious or greedy.log_odds.max() <= _DOUBTFUL):
         return None
-    # The size of the shock at or beside each step, for rivals to match; negative beside a spike.
-    heights = np.zeros(n)
-    for i in np.argsort(np.abs(greedy.sizes)):
-        kind, step = divmod(greedy.found[i], n)
-        near = slice(*stretch.ranks.searchsorted(np.add(stretch.ranks[step], (-1, 2))))
-        heights[near] = abs(greedy.sizes[i]) * (-1 if kind == SPIKE else 1)
-    heights[greedy.found % n] = np.abs(heights[greedy.found % n])
+    heights = _heights(stretch, greedy)
     wanted = np.tile(heights != 0, len(KINDS))
     spikes = greedy.found[greedy.found < n]
-    heights[stretch.partners[spikes]], wanted[stretch.partners[spikes]] = heights[spikes], True
+    heights[stretch.partners[spikes]] = heights[spikes]
+    wanted[stretch.partners[spikes]] = True
     doubtful = np.flatnonzero(greedy.log_odds > _DOUBTFUL)
     wanted[doubtful[np.argsort(-greedy.log_odds[doubtful])[:_MOST_DOUBTFUL]]] = True
 
@@ -73,9 +64,11 @@ def shortlist(stretch: Stretch, floor: float, only_obvious: bool = False) -> Sho
         if len(episode) == 1 and heights[step] < prior.HUGE and step < n - _LONGEST_RUN:
             continue  # a run would have left more of a trace
         if len(run := _as_run(stretch, floor, greedy, episode, heights)):
-            start[episode], start[run] = False, True
-            covered = slice(run[0], min(run[-1] + 3, n))
-            heights[covered], wanted[covered] = heights[episode % n].max(), True
+            start[episode] = False
+            start[run] = True
+            covered = slice(run[0], min(run[-1] + 1 + _RUN_SLACK, n))
+            heights[covered] = heights[episode % n].max()
+            wanted[covered] = True
     shocks = np.flatnonzero(start if only_obvious else wanted & stretch.allowed)
     if not len(shocks):
         return None
@@ -97,46 +90,20 @@ def listed(
     return Shortlist(shocks, gram, lone, bonus, np.zeros(len(shocks), dtype=bool))
 
 
-def _greedy(stretch: Stretch, floor: float, least_log_odds: float) -> _Greedy:
-    """Add the likeliest shock while it is likely enough, on a scale that shocks leave alone."""
-    n, free = stretch.n, stretch.allowed.copy()
-    scores, information = stretch.scores[0].copy(), np.where(free, stretch.information, np.inf)
-    most = min(_MOST_SHARE * stretch.dof, _MOST_FOUND + _MOST_FOUND_PER_STEP * stretch.dof)
-    rows = np.empty((int(most), len(free)))
-    found, squares, fitted = np.empty(0, dtype=int), stretch.squares[0], []
+def _heights(stretch: Stretch, greedy: Greedy) -> np.ndarray:
+    """Return the size of the clear shock at or beside each step, which its rivals are to match.
 
-    def log_odds(shocks: np.ndarray) -> np.ndarray:
-        own = information[shocks]
-        precision = prior.precisions(np.sqrt(ratios[shocks] / own / variance))
-        evidence = scores[shocks] ** 2 / (own + precision) / variance - np.log(own + precision)
-        return prior.log_odds(rates, shocks // n, precision) + stretch.tilts[shocks] + evidence / 2
-
-    while True:
-        k, ratios = len(found), scores**2 / information
-        spikes = np.append(ratios[:n][free[:n]], np.inf)
-        robust = _VARIANCE_PER_MEDIAN * np.partition(spikes, len(spikes) // 2)[len(spikes) // 2]
-        variance = min(robust, max(squares, 0) / (stretch.dof - k)) + floor / stretch.dof
-        rates = prior.rates(*np.divmod(found, n), stretch.dof, stretch.pace)
-        leaders = ratios.reshape(-1, n).argmax(axis=1)
-        leaders += n * np.arange(len(KINDS))
-        leaders = np.append(leaders, stretch.partners[leaders[SPIKE]])
-        odds = log_odds(leaders)
-        if odds.max() < least_log_odds or k == len(rows):
-            break
-        best = int(leaders[odds.argmax()])
-        rows[k] = stretch.cross_products(best) - rows[:k, best] @ rows[:k]
-        rows[k] /= np.sqrt(information[best])
-        found = np.append(found, best)
-        fitted.append(scores[best] / np.sqrt(information[best]))
-        scores -= fitted[-1] * rows[k]
-        squares -= fitted[-1] ** 2
-        information -= rows[k] ** 2
-        free &= information > 1e-3
-        free[best % n :: n] = False
-        information[~free] = np.inf
-    sizes = np.linalg.solve(np.triu(rows[:k, found]), fitted) if k else np.empty(0)
-    odds = log_odds(np.arange(len(free)))
-    return _Greedy(found, sizes / np.sqrt(variance), squares, variance, rates, odds)
+    It is negative beside a spike, and zero where there is no shock.
+    """
+    heights = np.zeros(stretch.n)
+    for i in np.argsort(np.abs(greedy.sizes)):  # the largest last, so that it prevails
+        kind, step = divmod(greedy.found[i], stretch.n)
+        rank = stretch.ranks[step]
+        near = slice(*stretch.ranks.searchsorted([rank - 1, rank + 2]))
+        heights[near] = abs(greedy.sizes[i]) * (-1 if kind == SPIKE else 1)
+    steps = greedy.found % stretch.n
+    heights[steps] = np.abs(heights[steps])
+    return heights
 
 
 def _episodes(found: np.ndarray, n: int) -> list[np.ndarray]:
@@ -147,18 +114,19 @@ def _episodes(found: np.ndarray, n: int) -> list[np.ndarray]:
 
 
 def _as_run(
-    stretch: Stretch, floor: float, greedy: _Greedy, episode: np.ndarray, heights: np.ndarray
+    stretch: Stretch, floor: float, greedy: Greedy, episode: np.ndarray, heights: np.ndarray
 ) -> np.ndarray:
     """Return a run of spikes that explains an episode better, if there is one.
 
     The values of a run mask each other, so no search that adds one at a time would find it
     (Justel, Peña and Tsay, 2001).
     """
-    n, first = stretch.n, episode[0] % stretch.n
+    n = stretch.n
+    first = episode[0] % stretch.n
     others = np.setdiff1d(greedy.found, episode)
     longest = min(_LONGEST_RUN, 2 * max(stretch.seasons, default=_LONGEST_RUN) + _EPISODE_GAP)
     end = min([n, first + longest, *(step for step in others % n if step > first)])
-    run = first + np.flatnonzero(stretch.allowed[first:end])[: stretch.dof // 3]
+    run = first + np.flatnonzero(stretch.allowed[first:end])[: stretch.dof // _VALUES_PER_RUN_STEP]
     if not len(run):
         return run
     others = others[np.argsort(np.abs(others % n - first))[:_NEAREST]]
@@ -167,16 +135,18 @@ def _as_run(
 
     def nested(shocks: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Score the first shock, the first two, and so on, and give the squares they explain."""
-        own = listed(stretch, np.concatenate([others, shocks]), heights, greedy.rates)
-        factor = np.linalg.cholesky(own.gram + 1e-9 * np.diag(np.diag(own.gram)))
-        explained = np.linalg.solve(factor, stretch.scores[0, own.shocks]) ** 2
-        terms = own.log_odds + np.tril(own.bonus).sum(axis=1) - np.log(np.diag(factor))
+        joint = listed(stretch, np.concatenate([others, shocks]), heights, greedy.rates)
+        factor = np.linalg.cholesky(joint.gram + _JITTER * np.diag(np.diag(joint.gram)))
+        explained = np.linalg.solve(factor, stretch.scores[0, joint.shocks]) ** 2
+        terms = joint.log_odds + np.tril(joint.bonus).sum(axis=1) - np.log(np.diag(factor))
         return terms.cumsum()[len(others) :], explained.cumsum()[len(others) :]
 
-    (found_terms, found_explain), (terms, explain) = nested(episode, heights), nested(run, raised)
-    left = max(greedy.squares, 0) + floor
-    ratios = np.maximum(left + found_explain[-1] - explain, floor) / left
-    gains = terms - found_terms[-1] - stretch.dof / 2 * np.log(ratios)
+    episode_odds, episode_explains = nested(episode, heights)
+    run_odds, run_explains = nested(run, raised)
+    residual_squares = max(greedy.squares, 0) + floor
+    with_run = np.maximum(residual_squares + episode_explains[-1] - run_explains, floor)
+    # The log odds of a run of each length against the episode.
+    gains = run_odds - episode_odds[-1] - stretch.dof / 2 * np.log(with_run / residual_squares)
     if run[-1] == n - 1:  # the run has not ended, so it is a fault no more often than was counted
         height = raised[run[0]] / prior.HUGE
         gains[-1] -= max(OpenEpisode.of(np.arange(1, len(run) + 1), len(run), height).log_odds, 0)
