@@ -12,6 +12,8 @@ from sktime_bsma._kernels.lanes import WIDTH
 from sktime_bsma._kernels.streamed_bank import Pairs
 
 _N_LEADERS = 2 * WIDTH  # the draws that stand for all in the sds, which differ little
+_LEAST_SD_SHARE = 0.05  # of a typical error, since at a bound a transform's sd vanishes
+_ROUNDING = 1e-14  # relative: a smaller variance between models is the error of its subtraction
 
 
 class Series(NamedTuple):
@@ -23,9 +25,19 @@ class Series(NamedTuple):
     first_step: int  # from the origin of the phases
 
 
+class _InUnitsOfY(NamedTuple):
+    """The forecast of one response, or the mean over them all. Each field is (pairs,)."""
+
+    centre: np.ndarray
+    up: np.ndarray  # how far one sd reaches above the centre
+    down: np.ndarray  # and below it
+    model_variance: np.ndarray  # between the models of one response
+    doubt: np.ndarray  # the sd of the effects
+
+
 @dataclass(frozen=True, eq=False)
 class BankAverage:
-    """Draws from the weights. Each is a response's number times the models, plus a model's."""
+    """Draws from the weights, each numbered as response * `n_models` + model."""
 
     solver: Solver
     draws: np.ndarray  # in order, each once
@@ -48,45 +60,62 @@ class BankAverage:
         return self.draws % self.n_models
 
     def outlook(self, series: Series, pairs: Pairs, doubt: np.ndarray | float = 0.0) -> Outlook:
-        """Forecast the pairs. `doubt` has the sd of the effects, a row per response."""
+        """Forecast the pairs. `doubt` has the sd of the effects: (responses, pairs).
+
+        Each response has a mean forecast and an sd, which is its one-step sd times the `growth`
+        with the lead. Its transform takes the mean, and one sd either side, to the units of y.
+        The outlook is the weighted mean of those, with
+
+            sd^2 = ((up + down) / 2)^2 + doubt^2
+        """
         z, terms, shocks, transforms = series.responses
-        targets, rows = pairs.origins + pairs.leads - 1, self.responses
+        targets = pairs.origins + pairs.leads - 1
+        rows = self.responses
         weights = np.bincount(self.draws, self.shares, len(z) * self.n_models).reshape(len(z), -1)
-        sums, squares = self.solver.moments(z, weights, pairs)
-        totals, sigmas = (
-            np.bincount(rows, w, len(z)) for w in (self.shares, self.shares * self.sigmas)
-        )
+        sums, squares = self.solver.moments(z, weights, pairs)  # each (responses, pairs)
+        totals = np.bincount(rows, self.shares, len(z))  # the weight of each response
+        sigma_sums = np.bincount(rows, self.shares * self.sigmas, len(z))
 
         leaders = resampled(self.shares, _N_LEADERS)
-        relative = self.sigmas[leaders] * totals[rows[leaders]] / sigmas[rows[leaders]]
-        sds = self.solver.sds(~np.isnan(z[0]), self.models[leaders], pairs)
-        log_sds = np.log(sds * relative, order="C")  # so that no other step changes the rounding
-        growth = np.exp(log_sds.mean(axis=1))  # so that a few that explode set no width
+        relative_sigmas = self.sigmas[leaders] * totals[rows[leaders]] / sigma_sums[rows[leaders]]
+        sds = self.solver.sds(~np.isnan(z[0]), self.models[leaders], pairs)  # (pairs, leaders)
+        # In C order, a pair's mean is rounded alike whichever other pairs are asked for.
+        log_sds = np.log(sds * relative_sigmas, order="C")
+        growth = np.exp(log_sds.mean(axis=1))  # geometric, so that a few that explode set no width
 
-        doubts, moments = np.broadcast_to(doubt, sums.shape), np.zeros((5, len(targets)))
+        doubts = np.broadcast_to(doubt, sums.shape)
+        weighted = np.zeros((len(_InUnitsOfY._fields), len(targets)))
         centres = []
         for row in np.flatnonzero(totals):
-            mean, sd = sums[row] / totals[row], growth * sigmas[row] / totals[row]
-            between = np.sqrt(np.maximum(squares[row] / totals[row] - mean**2 * (1 + 1e-14), 0))
+            mean = sums[row] / totals[row]
+            sd = growth * sigma_sums[row] / totals[row]
+            model_variance = squares[row] / totals[row] - mean**2 * (1 + _ROUNDING)
+            model_sd = np.sqrt(np.maximum(model_variance, 0))
             mean = mean + terms[row, targets] + shocks[row, targets]
             low, centre, high = transforms[row].inverse(mean + np.outer([-1, 0, 1], sd))
-            slope = (high - low) / (2 * sd)
-            own = centre, high - centre, centre - low, (between * slope) ** 2, doubts[row] * slope
-            moments += totals[row] * np.array(own)
+            slope = (high - low) / (2 * sd)  # of the inverse transform
+            forecast = _InUnitsOfY(
+                centre=centre,
+                up=high - centre,
+                down=centre - low,
+                model_variance=(model_sd * slope) ** 2,
+                doubt=doubts[row] * slope,
+            )
+            weighted += totals[row] * np.array(forecast)
             centres.append(centre)
-        centre, up, down, within, doubt = moments
-        between = within + (totals[totals > 0, None] * (centres - centre) ** 2).sum(axis=0)
-        # At a bound a transform's sd vanishes, but the errors do not.
-        least = 0.05 * sigmas @ [each.typical_stretch for each in transforms]
-        up, down = np.maximum([up, down], least)
+        pooled = _InUnitsOfY(*weighted)
+        response_variance = (totals[totals > 0, None] * (centres - pooled.centre) ** 2).sum(axis=0)
+        least = _LEAST_SD_SHARE * sigma_sums @ [each.typical_stretch for each in transforms]
+        up = np.maximum(pooled.up, least)
+        down = np.maximum(pooled.down, least)
         return Outlook(
             steps=targets + series.first_step,
             leads=pairs.leads,
-            centre=centre,
-            sd=np.hypot((up + down) / 2, doubt),
+            centre=pooled.centre,
+            sd=np.hypot((up + down) / 2, pooled.doubt),
             skew=np.log(up / down),
-            between=np.sqrt(between),
-            doubt=doubt,
+            between=np.sqrt(pooled.model_variance + response_variance),
+            doubt=pooled.doubt,
             growth=growth,
             discord=log_sds.std(axis=1),
         )
@@ -96,16 +125,17 @@ class BankAverage:
     ) -> tuple[Outlook, np.ndarray]:
         """Forecast the pairs, and tell how large the one-step errors before each have been."""
         recent = np.arange(max(pairs.origins.min() - RECENT_STEPS, 1), len(series.y))
-        origins, leads = np.append(recent, pairs.origins), np.append(0 * recent + 1, pairs.leads)
+        # The recent one-step forecasts are made in the same pass as the pairs.
+        origins = np.append(recent, pairs.origins)
+        leads = np.append(np.ones_like(recent), pairs.leads)
         order = np.argsort(origins, kind="stable")
         doubt = np.hstack([np.zeros((len(doubt), len(recent))), doubt])[:, order]
         outlook = self.outlook(series, Pairs(origins[order], leads[order]), doubt)
         outlook = outlook.at(np.argsort(order))
         errors = np.full(len(series.y), np.nan)
         errors[recent] = outlook.at(slice(len(recent))).standardized(series.y[recent])
-        return outlook.at(slice(len(recent), None)), np.column_stack(
-            [spread.volatility(errors), series.unrest]
-        )[pairs.origins]
+        volatility = np.column_stack([spread.volatility(errors), series.unrest])
+        return outlook.at(slice(len(recent), None)), volatility[pairs.origins]
 
     def psi(self, count: int) -> np.ndarray:
         """Return the mean psi weights."""

@@ -1,5 +1,6 @@
 """The fit of a series with one or two values, which has only a panel's prior to go by."""
 
+import math
 from collections.abc import Hashable
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from sktime_bsma._arima.draws import Draws
 from sktime_bsma._effects.pilot import Pilot
 from sktime_bsma._effects.posterior import PANEL
+from sktime_bsma._effects.regressors import name_in_X
 from sktime_bsma._fit.borrowing import SIGMA_DOF, lessons_of
 from sktime_bsma._fit.chains import Chains
 from sktime_bsma._fit.model_table import table_of_one
@@ -18,7 +20,8 @@ from sktime_bsma._inputs.bounds import Bounds
 from sktime_bsma._inputs.history import History
 from sktime_bsma._panel_prior import PanelPrior
 
-_CHAINS = 4
+_CHAINS = 4  # the draws are independent, but the diagnostics expect chains
+_LEAST_DRAWS_PER_CHAIN = 4
 
 
 def fit_newborn(
@@ -26,7 +29,7 @@ def fit_newborn(
 ) -> Fit:
     """Draw the terms and the variance from the prior; the values set the level alone."""
     rng, seed = generator_and_seed(options)
-    n = _CHAINS * max(-(-draw_count(options.n_draws) // _CHAINS), 4)
+    n = _CHAINS * max(math.ceil(draw_count(options.n_draws) / _CHAINS), _LEAST_DRAWS_PER_CHAIN)
     bounds = Bounds.of(options.bounds, history.y, may_count=False)
     bounds.check(history)
     series = ModelSeries(history, bounds=bounds, x_as_terms=True)
@@ -36,17 +39,20 @@ def fit_newborn(
     coefficients = np.zeros((len(terms.names), n))
     lessons = lessons_of(prior, series.sample.y, (transform,), terms)
     chances = zip(terms.column_sources, lessons[0].probabilities if lessons else (), strict=False)
-    sources: dict[Hashable, float] = {s: p for s, p in chances if isinstance(s, tuple)}
+    sources: dict[Hashable, float] = {
+        source: chance for source, chance in chances if name_in_X(source)
+    }
     sources[PANEL] = 1.0
     kinds = rng.choice(len(prior.weights), n, p=prior.weights)
     for kind, lesson in enumerate(lessons):
-        noise = rng.normal(size=(lesson.loadings.shape[1], np.sum(kinds == kind)))
-        coefficients[:, kinds == kind] = (
-            lesson.mean + lesson.loadings @ noise * prior.sigma / transform.unit
-        )
+        of_kind = kinds == kind
+        noise = rng.normal(size=(lesson.loadings.shape[1], of_kind.sum()))
+        departures = lesson.loadings @ noise * prior.sigma / transform.unit
+        coefficients[:, of_kind] = lesson.mean + departures
     sigma2 = (prior.sigma / transform.unit) ** 2 * SIGMA_DOF / rng.chisquare(SIGMA_DOF, n)
     pilot = Pilot.for_cycles((), 0)
-    orders, arma = pilot.orders, pilot.coefficients[:, None].repeat(n, axis=1)
+    orders = pilot.orders
+    arma = pilot.coefficients[:, None].repeat(n, axis=1)
     draws = Draws(orders, transform, np.empty(0), arma, np.zeros((1, n)), sigma2)
     draws = draws.with_terms(np.arange(n), coefficients)
 

@@ -10,6 +10,7 @@ from sktime_bsma._kernels.lanes import WIDTH
 from sktime_bsma._kernels.streamed_bank import Pairs
 
 RECENCIES = ("all", "recent", "latest")  # the past errors that a loss counts
+GOLDEN_FRACTION = 0.6180339887  # its multiples, modulo 1, spread evenly and keep to no season
 
 
 class Responses(NamedTuple):

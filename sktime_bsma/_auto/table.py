@@ -7,7 +7,7 @@ from sktime_bsma._auto.average import BankAverage
 from sktime_bsma._auto.support import Support
 from sktime_bsma._fit.model_table import order_columns
 
-_AR, _DIFFERENCES, _MA = range(3)
+_AR, _DIFFERENCES, _MA = range(3)  # the places of p, d and q, or of P, D and Q
 
 
 def model_table(average: BankAverage, support: Support) -> pd.DataFrame:
@@ -28,13 +28,18 @@ def model_table(average: BankAverage, support: Support) -> pd.DataFrame:
 
 
 def _orders_of(average: BankAverage, support: Support) -> tuple[np.ndarray, np.ndarray]:
-    """Return the orders (draws, 3, periods), the first period being 1, and who has an intercept."""
+    """Return each draw's orders, (draws, 3, periods), and whether it has an intercept.
+
+    The first period is 1, for the regular orders.
+    """
     periods = (1, *support.periods)
     solver = average.solver
-    regular = solver.arimas.orders[average.models % len(solver.arimas)]
-    orders = np.zeros((len(regular), 3, len(periods)), dtype=int)
-    orders[:, :, 0] = regular[:, :3]
-    for period, Phi, Theta in zip(*solver.seasonal_factors[:3], strict=True):
+    p, d, q, has_drift = solver.arimas.orders[average.models % len(solver.arimas)].T
+    regular = np.column_stack([p, d, q])
+    orders = np.zeros((*regular.shape, len(periods)), dtype=int)
+    orders[:, :, 0] = regular
+    factors = solver.seasonal_factors
+    for period, Phi, Theta in zip(factors.periods, factors.Phi, factors.Theta, strict=True):
         of_factor = np.column_stack([(Phi != 0) & (Phi != 1), Phi == 1, Theta != 0])
         orders[:, :, periods.index(period)] += of_factor[average.models]
     for i, season in enumerate(support.limits.seasons, start=1):
@@ -44,5 +49,4 @@ def _orders_of(average: BankAverage, support: Support) -> tuple[np.ndarray, np.n
             orders[:, _AR, i] = np.minimum(n_factors, season.max_P)
             orders[:, _DIFFERENCES, i] = 0
     n_differences = orders[:, _DIFFERENCES].sum(axis=1)
-    has_drift = regular[:, 3] > 0
-    return orders, (n_differences == 0) | ((n_differences == 1) & has_drift)
+    return orders, (n_differences == 0) | ((n_differences == 1) & (has_drift > 0))

@@ -1,4 +1,4 @@
-"""Which of our own terms a series gets, their columns, and their estimation."""
+"""Which regression terms a series gets, their columns, and their estimation."""
 
 from dataclasses import replace
 from functools import partial
@@ -28,7 +28,8 @@ def choose_terms(
     series: ModelSeries, options: Options, seasons: tuple[int, ...], averaged: bool = False
 ) -> TermSet:
     """Return the terms that the options ask for, beside seasonal factors at these periods."""
-    calendar_effects, holidays = options.calendar_effects, options.holidays
+    calendar_effects = options.calendar_effects
+    holidays = options.holidays
     has_regressors = bool(series.history.columns) and shrinks_regressors(options)
     if calendar_effects is None and holidays is None and not has_regressors:
         return TermSet()
@@ -37,23 +38,24 @@ def choose_terms(
     names = set(prior.names if prior else ())
     taught = {name.partition("[")[0] for name in names}
     terms = calendar_terms(calendar_effects, holidays, extent, seasons, averaged, taught)
-    own = [
+    with_curves = [
         replace(term, family=term.family.taught(names))
         if isinstance(term.family, Holidays)
         else term
         for term in terms.terms
     ]
-    terms = replace(terms, terms=tuple(own))
+    terms = replace(terms, terms=tuple(with_curves))
     if has_regressors:
         steps_per_day = 1 / extent.step_days if extent.spans else 0.0
         ranges = dict(prior.ranges) if prior and series.x_as_terms else {}
-        own, constant = regressor_terms(series.screened, steps_per_day, series.x_as_terms, ranges)
-        warn_of_redundant(series.history.columns, constant * series.x_as_terms)
-        terms = terms.joined(own)
+        of_X, constant = regressor_terms(series.screened, steps_per_day, series.x_as_terms, ranges)
+        warn_of_redundant(series.history.columns, constant if series.x_as_terms else [])
+        terms = terms.joined(of_X)
     doubtful = {term for term in terms.terms if term.is_doubtful}
-    for spared in (doubtful & terms.regressors, doubtful):  # so that a long series still fits
+    # A series too long for all its terms does without the doubtful ones, first those of X.
+    for dispensable in (doubtful & terms.regressors, doubtful):
         if _cells(series, terms) > _limits.TERM_CELLS.most:
-            terms = terms.without(spared)
+            terms = terms.without(dispensable)
     return terms
 
 
@@ -115,7 +117,8 @@ def columns_at(
     """
     if not terms.terms:
         return np.empty((len(positions), 0))
-    calendar, X = series.history.calendar, series.history.X if X is None else X
+    calendar = series.history.calendar
+    X = series.history.X if X is None else X
     if terms.regressors:  # a value that is not known is taken as the one before it
         X = pd.DataFrame(X).ffill().bfill().to_numpy()
     steps = series.timeline.steps_since_origin(calendar, positions)
@@ -135,6 +138,7 @@ def all_past_columns(series: ModelSeries, terms: TermSet) -> np.ndarray:
 
 
 def _recurring_dates(series: ModelSeries, effects: np.ndarray) -> tuple[TermSet, np.ndarray] | None:
+    """Make terms, with their columns, of the dates that stand out in most years of daily data."""
     if not effects.any():
         return None
     spans = series.spans
