@@ -17,8 +17,8 @@ from sktime.transformations.base import BaseTransformer
 import sktime_bsma
 
 PACKAGE = Path(sktime_bsma.__file__).parent
-ADAPTER = PACKAGE / "_estimators/sktime_adapter.py"
-ADAPTERS = {ADAPTER, *map(ADAPTER.with_name, ("other_adapters.py", "migrations.py"))}
+ESTIMATOR_FILES = PACKAGE / "_estimators"
+ADAPTERS = {*ESTIMATOR_FILES.glob("*_adapter*.py"), ESTIMATOR_FILES / "migrations.py"}
 ESTIMATORS = [
     kind
     for kind in map(vars(sktime_bsma).get, sktime_bsma.__all__)
@@ -42,7 +42,7 @@ PRIVATE_OVERRIDES = {
 PRIVATE_USES = {
     BaseForecaster: {
         *("_converter_store_y", "_cutoff", "_get_varnames", "_is_vectorized", "_y_metadata"),
-        *("_pretrained_attrs", "_state"),
+        *("_fh", "_pretrained_attrs", "_state"),
     },
     BaseParamFitter: set(),
     BaseTransformer: {"_is_vectorized"},
@@ -129,7 +129,7 @@ def test_only_the_adapter_touches_private_members_of_sktime():
     found = {
         str(path.relative_to(PACKAGE)): names
         for path in set(PACKAGE.rglob("*.py")) - ADAPTERS
-        if (names := private_names_in(path) - (HOOKS if path.parent == ADAPTER.parent else set()))
+        if (names := private_names_in(path) - (HOOKS if path.parent == ESTIMATOR_FILES else set()))
     }
     assert found == {}
 

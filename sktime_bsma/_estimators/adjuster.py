@@ -11,6 +11,7 @@ from sktime_bsma._estimators.auto import AutoBayesianSARMAForecaster
 from sktime_bsma._estimators.base import BaseBayesianForecaster
 from sktime_bsma._estimators.fixed import BayesianSMAForecaster
 from sktime_bsma._estimators.other_adapters import TransformerAdapter
+from sktime_bsma._fit.record import BaseFit
 from sktime_bsma._inputs.intake import as_floats
 from sktime_bsma._panel.layout import Table, is_panel, like
 from sktime_bsma._reports.components import adjustment_at
@@ -137,7 +138,7 @@ class BayesianSeasonalAdjuster(TransformerAdapter):
         elif is_panel(frame) or frame.shape[1] > 1:
             raise ValueError("X holds several series, but the adjuster was fitted to one.")
         else:
-            values = job(model, frame)
+            values = job(model._record(), frame)
         if isinstance(X, pd.Series):
             return pd.Series(values.ravel(), X.index, name=X.name)
         result = pd.DataFrame(values, frame.index, frame.columns)
@@ -153,9 +154,9 @@ class BayesianSeasonalAdjuster(TransformerAdapter):
         ]
 
 
-def _adjusted(model: BaseBayesianForecaster, y: pd.DataFrame, is_inverse: bool) -> np.ndarray:
+def _adjusted(fit: BaseFit, y: pd.DataFrame, is_inverse: bool) -> np.ndarray:
     """Take the season out of one column, or put it back."""
-    fit, values = model._record(), y.iloc[:, 0].to_numpy(dtype=float)
+    values = y.iloc[:, 0].to_numpy(dtype=float)
     total, adjusted, slope = adjustment_at(fit, y.index)
     if not is_inverse:
         return adjusted + slope * (values - total)
@@ -164,10 +165,10 @@ def _adjusted(model: BaseBayesianForecaster, y: pd.DataFrame, is_inverse: bool) 
     return total + is_open * (values - adjusted) / slope
 
 
-def _adjusted_array(model: BaseBayesianForecaster, y: pd.DataFrame, is_inverse: bool) -> np.ndarray:
+def _adjusted_array(fit: BaseFit, y: pd.DataFrame, is_inverse: bool) -> np.ndarray:
     """Label an array from the start of the series, if its values bear that out."""
-    history = model._record().history
-    result = _adjusted(model, y.set_axis(history.following(len(y), first=0)), is_inverse)
+    history = fit.history
+    result = _adjusted(fit, y.set_axis(history.following(len(y), first=0)), is_inverse)
     unadjusted = result if is_inverse else y.iloc[:, 0].to_numpy(dtype=float)
     overlap = min(len(y), len(history.y))
     misses = np.abs(unadjusted[:overlap] - history.y[:overlap])

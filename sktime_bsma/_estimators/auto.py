@@ -168,7 +168,7 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
             raise ValueError("pool=True learns a panel_prior, so give one or the other.")
         pool = Pool(layout, self._dispatcher(layout), Options.of(self), y, X)
         self.panel_prior_ = pool.prior()
-        priors = pool.priors_without_own(self.panel_prior_)
+        priors = pool.held_out_priors(self.panel_prior_)
         distinct = {id(prior): prior for prior in priors}
         made = {key: self._under(prior) for key, prior in distinct.items()}
         return [made[id(prior)] for prior in priors]

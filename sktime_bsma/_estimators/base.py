@@ -8,8 +8,8 @@ import pandas as pd
 
 from sktime_bsma import _checks
 from sktime_bsma._arima.seasons import as_argument
+from sktime_bsma._estimators.persistence import KeepsHolidays
 from sktime_bsma._estimators.reading import ReadableForecaster
-from sktime_bsma._estimators.sktime_adapter import KeepsHolidays
 from sktime_bsma._fit.forecast import Forecast
 from sktime_bsma._fit.horizon import Horizon
 from sktime_bsma._fit.options import Options
@@ -41,24 +41,31 @@ class BaseBayesianForecaster(KeepsHolidays, ReadableForecaster):
 
     def _fit(self, y: pd.Series, X: pd.DataFrame | None, fh: Any) -> Self:
         self._name = y.name
-        return self._refit(History.of(y, X))
+        return super()._fit(y, X, fh)
+
+    def _holding(self, fit: BaseFit, columns: pd.Index) -> Self:
+        forecaster = super()._holding(fit, columns)
+        forecaster._name = None  # sktime gives none to the column of a frame
+        return forecaster
+
+    def _new_fit(self, y: pd.Series, X: pd.DataFrame | None) -> BaseFit:
+        return self._fit_history(History.of(y, X))
 
     @one_blas_thread
-    def _take_in(self, y: pd.Series, X: pd.DataFrame | None, refit: bool) -> Self:
-        old = self._fitted.history
-        history = old.merged(y, X, refit)
-        self._warn_if_moved_back([old], [history])
-        if refit:
-            return self._refit(history)
-        return self._keep(carried_on(self._fitted, history, self._options()))
+    def _updated_fit(
+        self, fit: BaseFit, y: pd.Series, X: pd.DataFrame | None, refit: bool
+    ) -> BaseFit:
+        history = fit.history.merged(y, X, refit)
+        self._warn_if_moved_back([fit.history], [history])
+        return self._fit_history(history) if refit else carried_on(fit, history, self._options())
+
+    def _renewed_fit(self, fit: Any) -> BaseFit:
+        return self._fit_history(fit.history)
 
     @one_blas_thread
-    def _refit(self, history: History) -> Self:
+    def _fit_history(self, history: History) -> BaseFit:
         with Progress(_checks.flag("progress", self.progress)) as progress:
-            return self._keep(self._fit_series(history, self._options(), progress))
-
-    def _fit_again(self) -> None:
-        self._refit(self._fitted.history)
+            return self._fit_series(history, self._options(), progress)
 
     def _options(self) -> Options:
         return Options.of(self)
@@ -73,7 +80,9 @@ class BaseBayesianForecaster(KeepsHolidays, ReadableForecaster):
         return Forecast.of(self._record(), horizon, X)
 
     def _point(self, forecast: Forecast) -> pd.Series:
-        return forecast.point().rename(self._name)
+        point = forecast.point()
+        point.name = self._name
+        return point
 
     def _values(self) -> pd.DataFrame:
         return self._record().history.whole().values.to_frame(self._columns_of_y()[0])

@@ -10,6 +10,7 @@ import numpy as np
 
 from sktime_bsma._arima.draws import Draws
 from sktime_bsma._arima.orders import Orders
+from sktime_bsma._panel.member import Member
 
 Attributes = dict[str, Any]
 
@@ -195,12 +196,15 @@ def _vector_in_version_5(attributes: Attributes) -> Attributes:
 
 
 def _panel_in_version_5(attributes: Attributes) -> Attributes:
-    """Take the keys out of sktime's record of the layout, which no series can join."""
+    """Take the keys out of sktime's record of the layout, and the fits out of its clones."""
     new: Attributes = {"_failures": {}, "_backlogs": {}, "_prediction_failures": {}} | attributes
     schemas = [new.pop(name, None) for name in ("_y_schema", "_yvec")]  # from sktime 1.3; before
     schema = next(each for each in schemas if each is not None)
     new["_panel_layout"] = tuple(schema.get_iter_indices())
-    new["_panel_order"] = list(range(new["forecasters_"].size))
+    clones = new.pop("forecasters_").to_numpy().ravel()
+    new["_panel_members"] = tuple(map(Member.of, clones))
+    new["_panel_order"] = list(range(len(clones)))
+    new["_made_on_use"] = {}
     return new
 
 

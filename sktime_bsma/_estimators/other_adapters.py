@@ -1,4 +1,4 @@
-"""What `sktime_adapter` does for the forecasters, for the selector and the adjuster."""
+"""What the other adapters do for the forecasters, for the selector and the adjuster."""
 
 from typing import Any, Self
 
@@ -6,11 +6,12 @@ import pandas as pd
 from sktime.param_est.base import BaseParamFitter
 from sktime.transformations.base import BaseTransformer
 
-from sktime_bsma._estimators.persistence import VersionedState
-from sktime_bsma._estimators.sktime_adapter import KeepsHolidays, fitted_attributes
+from sktime_bsma._estimators.persistence import KeepsHolidays, VersionedState
+from sktime_bsma._estimators.series_adapter import fitted_attributes
 from sktime_bsma._inputs.history import History
 from sktime_bsma._inputs.intake import numeric_stand_in, prepared
 from sktime_bsma._panel.layout import FRAMES, Panel
+from sktime_bsma._panel.member import Member
 from sktime_bsma._panel.members import Members
 
 
@@ -83,15 +84,17 @@ class TransformerAdapter(VersionedState, BaseTransformer):
 def _gathered(adjusters: pd.DataFrame) -> Any:
     """Make one forecaster of a panel from those of the adjusters of its series."""
     layout = Panel(*(None if list(each) == ["transformers"] else each for each in adjusters.axes))
-    members = [each.forecaster_ for each in adjusters.to_numpy().ravel()]
-    series = [each._fitted.history.values.to_frame(each._name or 0) for each in members]
-    y, whole = layout.like_y(series, own_level=True).sort_index(), members[0].clone()
+    forecasters = [each.forecaster_ for each in adjusters.to_numpy().ravel()]
+    series = [each._fitted.history.values.to_frame(each._name or 0) for each in forecasters]
+    y = layout.like_y(series, own_level=True).sort_index()
+    whole = forecasters[0].clone()
     whole._check_X_y(y=y)  # which notes its type
     whole._set_cutoff_from_y(y)
+    members = tuple(map(Member.of, forecasters))
     order = list(range(len(members)))
     whole._keep_members(Members(layout, whole._dispatcher(layout), members, order))
     whole._is_vectorized, whole._state = True, "fitted"
-    whole._is_outdated = members[0]._is_outdated
+    whole._is_outdated = forecasters[0]._is_outdated
     return whole
 
 

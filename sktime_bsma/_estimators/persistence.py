@@ -5,6 +5,7 @@ a saved field or attribute: raise FORMAT_VERSION, add a migration from the versi
 fixtures beside the existing ones in tests/fixtures.
 """
 
+import copyreg
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -55,10 +56,10 @@ from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._inputs.bounds import Bounds
 from sktime_bsma._inputs.calendar.bins import EvenBins, FiscalBins, MonthBins
 from sktime_bsma._inputs.calendar.calendar import Calendar
-from sktime_bsma._inputs.calendar.holiday_lists import HolidayList
+from sktime_bsma._inputs.calendar.holiday_lists import HolidayList, clone_proof
 from sktime_bsma._inputs.calendar.timeline import Timeline
 from sktime_bsma._inputs.history import History
-from sktime_bsma._panel.clones import snapshot
+from sktime_bsma._panel.member import Member
 from sktime_bsma._panel_prior import PanelPrior
 from sktime_bsma._vector.draw import Draw
 from sktime_bsma._vector.fit import VectorFit
@@ -101,6 +102,7 @@ _RECORDS: dict[str, type] = {
     "holiday list": HolidayList,
     "holidays": Holidays,
     "inverse gamma prior": InverseGammaPrior,
+    "member": Member,
     "model series": ModelSeries,
     "month bins": MonthBins,
     "normal prior": NormalPrior,
@@ -140,6 +142,9 @@ def _decode(value: Any) -> Any:
     return tuple(map(_decode, value)) if type(value) is tuple else value
 
 
+# A member goes to a worker and back in its saved form, which leaves out what its fit has cached.
+copyreg.pickle(Member, lambda member: (_decode, (_encode(member),)))
+
 # Public classes that pickles of earlier releases name where they then were.
 for _old, _new in {
     "_model": "_arima",
@@ -170,16 +175,32 @@ class VersionedState:
         vars(self).update({name: _decode(value) for name, value in attributes.items()})
 
 
+class KeepsHolidays(VersionedState):
+    """Lets a calendar object of the `holidays` package pass through `clone` and `save` whole."""
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the arguments, as any sktime estimator does."""
+        params = super().get_params(deep=deep)  # type: ignore[misc]
+        return params | {"holidays": clone_proof(params["holidays"])}
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        state["attributes"]["holidays"] = clone_proof(vars(self)["holidays"])
+        return state
+
+
+def snapshot(estimator: Any) -> dict[str, Any]:
+    """Copy the attributes cheaply. Dicts alone need copies: sktime clears some in place."""
+    return {k: dict(v) if type(v) is dict else v for k, v in vars(estimator).items()}
+
+
 @contextmanager
 def restored_on_failure(estimator: Any) -> Iterator[None]:
-    """Undo a failed or interrupted change, in the estimator and in its clones for a panel."""
-    table = vars(estimator).get("forecasters_")
-    clones = () if table is None else table.to_numpy().ravel()
-    before = [(each, snapshot(each)) for each in (estimator, *clones)]
+    """Undo a failed or interrupted change."""
+    before = snapshot(estimator)
     try:
         yield
     except BaseException:
-        for each, attributes in before:
-            vars(each).clear()
-            vars(each).update(attributes)
+        vars(estimator).clear()
+        vars(estimator).update(before)
         raise

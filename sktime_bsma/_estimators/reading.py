@@ -189,7 +189,7 @@ class ReadableForecaster(ForecasterShell):
             if name in ("models_", "sp_") and self._is_outdated:
                 self._renew()
             # Not a property: sktime's reset would take a single fit's models_ for the class's.
-            is_panel = name == "models_" and "forecasters_" in vars(self) and self._has_many_series
-            if is_panel and hasattr(self._members().representative, name):
+            is_panel = name == "models_" and "_panel_members" in vars(self)
+            if is_panel and hasattr(self._members().representative.forecaster(), name):
                 return self._members().stacked(name)
             return object.__getattribute__(self, name)

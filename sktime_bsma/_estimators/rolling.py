@@ -1,4 +1,8 @@
-"""`update_predict` on dates that sktime cannot step back from, and on panels."""
+"""`update_predict`, in place of sktime's.
+
+That needs a freq, cuts each series of a panel by its own rows, and converts every earlier forecast
+again at each window.
+"""
 
 from datetime import date, timedelta
 from typing import Any
@@ -7,22 +11,30 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
+from sktime_bsma._inputs.calendar.calendar import Calendar
 from sktime_bsma._inputs.calendar.labels import with_freq
 from sktime_bsma._panel.layout import is_panel
 
 
-def sktime_can_roll(y: pd.Series | pd.DataFrame) -> bool:
-    """Tell whether sktime can: it needs a freq, and cuts each series of a panel by its own rows."""
-    has_step = not isinstance(y.index, pd.DatetimeIndex) or with_freq(y.index).freq is not None
-    return has_step and not is_panel(y)
+def windows_of(y: pd.Series | pd.DataFrame, cv: Any) -> list[np.ndarray]:
+    """Return the splitter's training windows, as positions among the distinct times of `y`."""
+    times = with_freq(_times_of(y)[1])
+    has_step = not isinstance(times, pd.DatetimeIndex) or times.freq is not None
+    is_by_label = counts_time(cv) or (has_step and not is_panel(y))
+    splits = cv.split(times if is_by_label else pd.RangeIndex(len(times)))
+    windows = [window for window, _ in splits]
+    if not windows:
+        raise ValueError(f"cv finds no window in the {len(times)} steps of y. Shorten its fh.")
+    return windows
 
 
-def rolled(forecaster: Any, y: Any, cv: Any, X: Any, update_params: bool) -> Any:
-    """Update and predict at each window of labels, and lay the forecasts out as sktime does."""
-    places, times = y.index.get_level_values(-1).factorize(sort=True)
-    fh = cv.get_fh()
+def rolled(
+    forecaster: Any, y: Any, X: Any, windows: list[np.ndarray], fh: Any, update_params: bool
+) -> Any:
+    """Update and predict at each window, and lay the forecasts out as sktime does."""
+    places, times = _times_of(y)
     forecasts = {}
-    for window, _ in cv.split(with_freq(times) if counts_time(cv) else pd.RangeIndex(len(times))):
+    for window in windows:
         if len(window):
             forecaster.update(y[np.isin(places, window)], X, update_params)
         cutoff = times[window].max() if len(window) else forecaster.cutoff[0]
@@ -30,6 +42,22 @@ def rolled(forecaster: Any, y: Any, cv: Any, X: Any, update_params: bool) -> Any
     is_one_row = all(len(each) == 1 for each in forecasts.values())
     joined = pd.concat(forecasts.values()) if is_one_row else pd.concat(forecasts, axis=1)
     return joined.sort_index()
+
+
+def _times_of(y: pd.Series | pd.DataFrame) -> tuple[np.ndarray, pd.Index]:
+    """Return the place of each row among the distinct times, and those times in order."""
+    return y.index.get_level_values(-1).factorize(sort=True)
+
+
+def label_before(labels: pd.Index, calendar: Calendar) -> pd.Index:
+    """Return the calendar's last label that comes before these."""
+    n_earlier = min(calendar.offsets(labels[:1], "y")[0], len(calendar))
+    if n_earlier < 1:
+        raise ValueError(
+            f"cv starts with an empty window, but no fitted value comes before {labels[0]}. Give "
+            "it start_with_window=True, or start y later."
+        )
+    return calendar.take(np.array([n_earlier - 1]))
 
 
 def counts_time(cv: Any) -> bool:

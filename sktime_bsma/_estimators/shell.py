@@ -9,8 +9,8 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from sktime_bsma import _checks
 from sktime_bsma._estimators.messages import counted_rows_explained, explaining_X
+from sktime_bsma._estimators.panel_adapter import PanelAdapter
 from sktime_bsma._estimators.persistence import restored_on_failure
-from sktime_bsma._estimators.sktime_adapter import ForecasterAdapter
 from sktime_bsma._inputs.history import History
 from sktime_bsma._inputs.intake import prepared, split_unlabelled
 from sktime_bsma._panel.layout import Panel, Table, is_panel, with_columns
@@ -18,7 +18,7 @@ from sktime_bsma._panel.paths import joint_paths
 from sktime_bsma._warnings import warn
 
 
-class ForecasterShell(ForecasterAdapter):
+class ForecasterShell(PanelAdapter):
     """The public methods that all five forecasters share, whatever their model."""
 
     def _paths(self, fh: Any, known: Any, n_paths: int, random_state: Any) -> pd.DataFrame:
@@ -50,6 +50,7 @@ class ForecasterShell(ForecasterAdapter):
         """
         try:
             self._tolerates_failures()
+            self.__dict__.pop("_is_outdated", None)  # a reset keeps names that the class has too
             if self._pretraining is not None:  # sktime would reset a fitted forecaster wholly
                 self._forget_fit()
             with counted_rows_explained(X):
@@ -154,9 +155,9 @@ class ForecasterShell(ForecasterAdapter):
         """
         self.check_is_fitted()
         with counted_rows_explained(X):
-            if self._has_many_series or not self._fills_start():
+            if self._has_many_series:
                 return super().predict(fh=fh, X=X)
-            return self._like_y(self._predict_filled(fh, X, fill=True))
+            return self._predict_like_y(fh, X)
 
     predict_interval = explaining_X(BaseForecaster.predict_interval)
     predict_quantiles = explaining_X(BaseForecaster.predict_quantiles)

@@ -130,18 +130,17 @@ class BayesianVectorSARMAForecaster(ForecasterShell):
         with restored_on_failure(self):
             return super().fit(y, X=X, fh=fh)
 
-    def _fit(self, y: pd.DataFrame, X: Any, fh: Any) -> Self:
+    def _new_fit(self, y: pd.DataFrame, X: Any) -> VectorFit:
         options = checked_options(self.get_params(), y.shape[1])
         histories = _by_column(y.columns, lambda j: History.of(y.iloc[:, j], None))
         shared_start(table_of(y.columns, histories))
         shared = {name: options[name] for name in ("sp", "d", "D", "boxcox")}
         seed = int(_checks.generator(options["random_state"]).integers(2**31))
         template = AutoBayesianSARMAForecaster(**shared, random_state=seed)
-        return self._refit(y.columns, histories, lambda j: template.clone().fit(y.iloc[:, j]))
+        return self._fit_columns(y.columns, histories, lambda j: template.clone().fit(y.iloc[:, j]))
 
     @one_blas_thread
-    def _take_in(self, y: pd.DataFrame, X: Any, refit: bool) -> Self:
-        fit = self._fitted
+    def _updated_fit(self, fit: VectorFit, y: pd.DataFrame, X: Any, refit: bool) -> VectorFit:
         order = fit.order
         old = [fit.histories[place] for place in order]
         histories = _by_column(fit.columns, lambda j: old[j].merged(y.iloc[:, j], None))
@@ -151,29 +150,32 @@ class BayesianVectorSARMAForecaster(ForecasterShell):
             return deepcopy(fit.automatic[order[j]]).update(y.iloc[:, j], update_params=refit)
 
         if refit:
-            return self._refit(fit.columns, histories, updated)
+            return self._fit_columns(fit.columns, histories, updated)
         automatic = _by_column(fit.columns, updated)
         in_model_order = (
             tuple(each[j] for j in order.argsort()) for each in (histories, automatic)
         )
-        return self._keep(with_new_rows(fit, *in_model_order))
+        return with_new_rows(fit, *in_model_order)
 
     @one_blas_thread
-    def _refit(self, names: pd.Index, histories: tuple, fit_alone: Callable[[int], Any]) -> Self:
+    def _fit_columns(
+        self, names: pd.Index, histories: tuple, fit_alone: Callable[[int], Any]
+    ) -> VectorFit:
         options = checked_options(self.get_params(), len(names))
         with Progress(options["progress"]) as progress:
             progress.start("Fitting each column", len(names))
             automatic = _by_column(names, fit_alone, progress)
-            return self._keep(fit_vector(names, histories, automatic, options, progress))
+            return fit_vector(names, histories, automatic, options, progress)
+
+    def _renewed_fit(self, fit: VectorFit) -> VectorFit:
+        for automatic in fit.automatic:
+            automatic._renew()
+        return fit
 
     # Predicting
 
     def _forecast_at(self, horizon: Horizon, X: Any) -> VectorForecast:
         return VectorForecast.at(self._record(), horizon)
-
-    def _fit_again(self) -> None:
-        for automatic in self._fitted.automatic:
-            automatic._renew()
 
     def _columns_of_y(self) -> pd.Index:
         return super()._columns_of_y() if self._has_many_series else self._fitted.columns

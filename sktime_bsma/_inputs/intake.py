@@ -19,7 +19,7 @@ def as_floats(data: Any, name: str) -> Any:
     Other containers are sktime's to convert.
     """
     refusals.check_container(data, name)
-    if isinstance(data, pd.Series | pd.DataFrame) and not _is_nested(data):
+    if isinstance(data, pd.Series | pd.DataFrame) and not is_nested(data):
         check_columns(data, name, is_target=True)
         data = with_time_index(data, name)
         if isinstance(data, pd.Series):
@@ -30,7 +30,7 @@ def as_floats(data: Any, name: str) -> Any:
     return data
 
 
-def _is_nested(data: pd.Series | pd.DataFrame) -> bool:
+def is_nested(data: pd.Series | pd.DataFrame) -> bool:
     """Recognise sktime's panels with a series in each cell."""
     is_frame = isinstance(data, pd.DataFrame) and data.size > 0
     return is_frame and isinstance(data.iat[0, 0], pd.Series)
@@ -63,7 +63,7 @@ def _regressors(X: Any) -> Any:
     refusals.check_container(X, "X", is_target=False)
     if refusals.is_polars(X):  # so that its text and categories take the same way as pandas'
         X = convert_to(X, ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"])
-    if not isinstance(X, pd.Series | pd.DataFrame) or _is_nested(X):
+    if not isinstance(X, pd.Series | pd.DataFrame) or is_nested(X):
         return X
     check_columns(X, "X", is_target=False)
     X = with_time_index(X, "X")

@@ -233,6 +233,14 @@ class Panel(NamedTuple):
             blocks = [block.droplevel(1, axis=1) for block in blocks] if own_level else blocks
         return blocks[0] if self.keys is None else _under(self.keys, blocks)
 
+    def grid(self, cells: Sequence[Any]) -> pd.DataFrame:
+        """Lay out an object for each series as sktime does its ``forecasters_``."""
+        rows, columns = (
+            ["forecasters"] if each is None else each.set_names([None] * each.nlevels)
+            for each in self
+        )
+        return pd.DataFrame(np.fromiter(cells, dtype=object).reshape(self.shape), rows, columns)
+
     def one_table(self, tables: Mapping[int, pd.DataFrame]) -> pd.DataFrame:
         """Stack the tables of some series under their full keys."""
         # An empty table has no say in the dtypes.

@@ -28,7 +28,7 @@ class Pool:
     ) -> None:
         values, regressors = zip(*layout.split(y, X).values(), strict=True)
         data = zip(on_one_calendar(list(values)), regressors, strict=True)
-        jobs = {i: partial(_summary, *own, options) for i, own in enumerate(data)}
+        jobs = {i: partial(_summary, *pair, options) for i, pair in enumerate(data)}
         with held_back():  # a fit to each series would say it all again
             summaries, self.failures = replace(dispatcher, tolerant=True).run(jobs)
         steps = Counter(each.step for each in summaries.values())
@@ -48,7 +48,7 @@ class Pool:
             )
         return prior
 
-    def priors_without_own(self, whole: PanelPrior) -> list[PanelPrior]:
+    def held_out_priors(self, whole: PanelPrior) -> list[PanelPrior]:
         """Return for each series a prior that its own values had no part in."""
         folds = {i: rank % _FOLDS for rank, i in enumerate(self._summaries)}
         priors = {

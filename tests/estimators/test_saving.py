@@ -116,6 +116,26 @@ def test_an_old_automatic_fit_becomes_a_new_fit_to_its_data(version, first_use):
     np.testing.assert_array_equal(forecast, new.predict(old.fh, X))
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("version", [2, 3, 4])
+def test_an_old_panel_keeps_the_data_and_settings_of_each_series(version, monkeypatch):
+    saved = pickle.loads((ROOT / f"tests/fixtures/format_{version}/panel.pkl").read_bytes())
+    panel, states = load_with_states(monkeypatch, saved["estimator"])
+    series = [attributes for each, attributes in states if each is not panel]
+    for each, attributes in zip(panel.forecasters_.to_numpy().ravel(), series, strict=True):
+        assert each.is_fitted == (attributes["_state"] == "fitted")
+        if each.is_fitted:
+            assert_same_data_and_settings(each, attributes)
+
+
+def test_an_old_forecaster_that_is_given_a_new_fit_is_not_fitted_again():
+    path = ROOT / "tests/fixtures/format_4/AutoBayesianSARMAForecaster.pkl"
+    old = pickle.loads(pickle.loads(path.read_bytes())["estimator"])
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        old.fit(quarterly()).predict([1])
+    assert not any("fitted again" in str(each.message) for each in caught)
+
+
 def test_the_fixtures_have_every_estimator_and_record():
     for version in range(1, persistence.FORMAT_VERSION + 1):
         assert {kind.__name__ for kind in ALL} <= {path.stem for path in fixtures(version)}

@@ -150,10 +150,10 @@ def test_a_failed_prediction_is_forgotten_by_the_next():
 
 def test_a_warning_of_another_library_is_named_too():
     class Noisy(BayesianSMAForecaster):
-        def _fit(self, y, X, fh):
+        def _new_fit(self, y, X):
             if len(y) < len(Y):
                 warnings.warn("overflow", RuntimeWarning, stacklevel=1)
-            return super()._fit(y, X, fh)
+            return super()._new_fit(y, X)
 
     with pytest.warns(RuntimeWarning, match=r"^Series 'b': overflow$"):
         shown = warnings.showwarning

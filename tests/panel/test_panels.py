@@ -167,7 +167,14 @@ def test_a_panel_from_before_sktime_1_3_predicts_and_updates():
     attributes = deepcopy(model).__getstate__()["attributes"]
     attributes["_yvec"] = object.__new__(VectorizedDF)
     attributes["_yvec"].iter_indices = attributes.pop("_panel_layout")
-    for name in ("_failures", "_backlogs", "_prediction_failures", "_panel_order"):
+    attributes["forecasters_"] = model.forecasters_
+    for name in (
+        "_failures",
+        "_backlogs",
+        "_prediction_failures",
+        "_panel_order",
+        "_panel_members",
+    ):
         del attributes[name]
     old.__setstate__({"format_version": 4, "attributes": attributes})
     pd.testing.assert_frame_equal(old.predict_interval([1]), model.predict_interval([1]))
