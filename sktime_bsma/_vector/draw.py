@@ -43,12 +43,21 @@ class Draw:
         """Find the errors of a batch of tables w, and go on with the errors of the `future`."""
         w, errors = np.concatenate([w, future]), np.concatenate([np.zeros(w.shape), future])
         n, k, batch = w.shape
-        lags, is_factor = layout.ma_lags * (self.theta != 0), layout.is_factor
+        is_factor = layout.is_factor
+        lags = layout.ma_lags * ((self.theta != 0) | is_factor)
         size = 1 + (lags * ~is_factor).max(initial=0) + (lags * is_factor).sum(axis=1).max()
         room = np.zeros((k, n - start + 1, size)), np.empty(size), np.empty((k, batch))
         run = Recursion(layout.ma_lags, is_factor, self.theta, mean, w, errors, *room)
         recurse(self._links, run, start, n - len(future))
         return run
+
+    def ar_responses(self, layout: Layout, n_steps: int) -> np.ndarray:
+        """Return w's response to an impulse in each column, by the AR part: (steps, k, k)."""
+        k = len(self.root)
+        impulses = np.zeros((n_steps, k, k))
+        impulses[:1] = np.eye(k)
+        without_ma = replace(self, theta=np.zeros_like(self.theta))
+        return without_ma.run(layout, np.zeros((n_steps, k)), impulses[:0], 0, impulses).w
 
 
 class Table:
@@ -104,10 +113,18 @@ class Table:
 
         `noise` has a column per path; a row per cell, and then one per future step and column.
         """
+        return self.paths_and_band(draw, cells, n_seen, noise)[0]
+
+    def paths_and_band(
+        self, draw: Draw, cells: np.ndarray, n_seen: int, noise: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return `paths`, and the MA weight of each future error: (k, future steps, lags)."""
         (n, k), m, batch = self.z.shape, len(cells), noise.shape[1]
         first = max(min([n - n_seen, *cells[:1, 0]]) - self._reach, 0)
         z = np.repeat(self.z[first:, :, None], batch, axis=2)
         if m:
             z[cells[:, 0] - first, cells[:, 1]] = self.missing_values(draw, cells, noise[:m])
-        run, _ = self._run(draw, first, z, draw.root @ noise[m:].reshape(-1, k, batch))
-        return np.concatenate([z[len(z) - n_seen :], run.w[len(z) :]])
+        future = draw.root @ noise[m:].reshape(-1, k, batch)
+        run, _ = self._run(draw, first, z, future)
+        paths = np.concatenate([z[len(z) - n_seen :], run.w[len(z) :]])
+        return paths, run.band[:, -1 - len(future) : -1]

@@ -11,7 +11,7 @@ from sktime_bsma._limits import Limit
 from sktime_bsma._threads import one_blas_thread
 from sktime_bsma._vector.fit import VectorFit
 from sktime_bsma._vector.predictive import SCORES, VectorPredictive
-from sktime_bsma._vector.simulation import Conditions, simulated
+from sktime_bsma._vector.simulation import Sampling, simulated
 
 STEPS = Limit("The horizon times the number of columns", 10_000, "Ask for fewer steps in fh.")
 _PATHS = 4_000  # in antithetic pairs; a decile is then within about 0.03 sd
@@ -22,6 +22,16 @@ _KEENNESS = 10.0  # one-step errors that are 10% smaller earn three quarters of 
 def weights(log_ratios: np.ndarray) -> np.ndarray:
     """Return the vector model's share in the average."""
     return expit(_KEENNESS * log_ratios)
+
+
+def check_horizon(fit: VectorFit, horizon: Horizon) -> None:
+    """Refuse a horizon that is too far to simulate."""
+    STEPS.check((horizon.positions.max() + 1 - fit.history.length) * len(fit.names))
+
+
+def for_quantiles(fit: VectorFit) -> Sampling:
+    """Return the paths that quantiles are read from. All have the same errors, so they compare."""
+    return Sampling(_PATHS, fit.seed, is_paired=True)
 
 
 class VectorForecast(NamedTuple):
@@ -37,14 +47,14 @@ class VectorForecast(NamedTuple):
     @classmethod
     @one_blas_thread
     def at(
-        cls, fit: VectorFit, horizon: Horizon, conditions: Conditions | None = None
+        cls, fit: VectorFit, horizon: Horizon, under_scenario: np.ndarray | None = None
     ) -> "VectorForecast":
         """Predict from all that is known, or where a column has later values, one step ahead.
 
-        The `conditions` of a scenario change only the weights of the average.
+        The paths `for_quantiles` that are `under_scenario` change only the weights of the average.
         """
         k = len(fit.names)
-        STEPS.check((horizon.positions.max() + 1 - fit.history.length) * k)
+        check_horizon(fit, horizon)
         rows = horizon.positions - fit.first
         ends = fit.ends
         z = np.full((len(rows), k, len(SCORES)), np.nan)
@@ -55,12 +65,12 @@ class VectorForecast(NamedTuple):
             z[is_past] = mean + np.sqrt(doubt + noise) * SCORES
         is_ahead = rows[:, None] >= ends
         if (is_late := is_ahead.any(axis=1)).any():
-            paths = simulated(fit, rows[is_late], len(fit.z), _PATHS, fit.seed, is_paired=True)
+            (paths,) = simulated(fit, rows[is_late], len(fit.z), for_quantiles(fit))
             covariances[is_late] = _covariances(paths, is_ahead[is_late], of_errors)
             z[is_ahead] = _quantiles(paths)[is_ahead[is_late]]
         knots = fit.values_of(z)
         if fit.log_ratios is not None:
-            share = weights(fit.log_ratios + _gains(fit, rows, z, conditions))[..., None]
+            share = weights(fit.log_ratios + _gains(fit, rows, z, under_scenario))[..., None]
             alone = np.stack([_quantiles_alone(each, horizon) for each in fit.automatic], axis=1)
             knots = np.where(np.isnan(knots), alone, share * knots + (1 - share) * alone)
         return cls(fit, horizon.labels, rows, z, knots, covariances)
@@ -92,7 +102,7 @@ def _quantiles_alone(automatic: Any, horizon: Horizon) -> np.ndarray:
 
 
 def _gains(
-    fit: VectorFit, rows: np.ndarray, z: np.ndarray, conditions: Conditions | None
+    fit: VectorFit, rows: np.ndarray, z: np.ndarray, under_scenario: np.ndarray | None
 ) -> np.ndarray:
     """Return the log of the factor by which later values, seen or given, narrow each forecast.
 
@@ -101,13 +111,12 @@ def _gains(
     ends = fit.ends
     gains = np.zeros(z.shape[:2])
     for end in np.unique(ends[(ends < ends.max()) & (ends <= rows.max())]):
-        paths = simulated(fit, rows[rows >= end], end, _PATHS, fit.seed, is_paired=True)
+        (paths,) = simulated(fit, rows[rows >= end], end, for_quantiles(fit))
         blind = _width(_quantiles(paths))
         cells = np.ix_(rows >= end, ends == end)
         gains[cells] = np.log(blind[:, ends == end] / _width(z)[cells])
-    if conditions is not None:
-        paths = simulated(fit, rows, len(fit.z), _PATHS, fit.seed, True, conditions)
-        narrowed = np.maximum(_width(_quantiles(paths)) / _width(z), np.finfo(float).eps)
+    if under_scenario is not None:
+        narrowed = np.maximum(_width(_quantiles(under_scenario)) / _width(z), np.finfo(float).eps)
         gains -= np.log(narrowed)
     return gains
 

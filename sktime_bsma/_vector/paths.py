@@ -11,8 +11,8 @@ from sktime_bsma._inputs.categories import listed
 from sktime_bsma._limits import Limit
 from sktime_bsma._threads import one_blas_thread
 from sktime_bsma._vector.fit import VectorFit
-from sktime_bsma._vector.forecast import VectorForecast
-from sktime_bsma._vector.simulation import Conditions, simulated
+from sktime_bsma._vector.forecast import VectorForecast, check_horizon, for_quantiles
+from sktime_bsma._vector.simulation import Conditions, Sampling, simulated
 
 PATH_VALUES = Limit(
     "n_paths times the horizon and the columns", 40_000_000, "Ask for fewer paths at a time."
@@ -48,10 +48,13 @@ def sample_paths(
     conditions = scenario.conditions if scenario else None
     last_row = max(rows.max(), conditions.rows.max() if conditions else 0)
     PATH_VALUES.check(n_paths * (last_row + 1 - ends.min()) * len(ends))
+    check_horizon(fit, horizon)
 
-    forecast = VectorForecast.at(fit, horizon, conditions)
-    seed = int(rng.integers(2**63))
-    z = simulated(fit, rows, len(fit.z), n_paths, seed, conditions=conditions)
+    samplings = [Sampling(n_paths, int(rng.integers(2**63)))]
+    if scenario and fit.log_ratios is not None:
+        samplings.append(for_quantiles(fit))
+    z, *under_scenario = simulated(fit, rows, len(fit.z), *samplings, conditions=conditions)
+    forecast = VectorForecast.at(fit, horizon, *under_scenario)
     z = z[..., rng.permutation(z.shape[2])[:n_paths]]
     paths = fit.values_of(z)
     # The average moves each of the vector model's quantiles, and so the paths that lie at it.

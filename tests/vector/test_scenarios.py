@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from sktime_bsma._arima.transform import Transform
+from sktime_bsma._vector import simulation
 from sktime_bsma._vector.draw import Draw
 from tests.reference import Z
 from tests.vector.tables import led, quick
@@ -84,6 +85,27 @@ def test_paths_have_the_conditional_distribution_of_a_known_model(d, is_ragged):
     assert (np.abs(paths.mean(axis=1) - mean) < Z * np.sqrt(variances / N_PATHS) + 1e-9).all()
     errors = np.sqrt((np.outer(variances, variances) + covariance**2) / N_PATHS)
     assert (np.abs(np.cov(paths) - covariance) < Z * errors + 1e-9).all()
+
+
+def test_a_scenario_under_seasonal_ma_terms_and_gaps_is_the_regression_on_free_paths():
+    y = simulated(60).cumsum()
+    y.iloc[-2:, 1] = y.iloc[-4, 0] = np.nan
+    fit = quick(sp=4, d=1, D=1, max_ma=4, average=False).fit(y)._fitted
+    fit = replace(fit, draws=fit.draws[-1:])
+    assert fit.draws[0].theta.any()
+    n = len(fit.z)
+    rows = np.arange(n - 1, n + 9)
+    cells = np.array([0, 2, 7, 9]), np.array([fit.ends.argmin(), 0, 2, 1])
+    sampling = simulation.Sampling(60, seed=0)  # more paths than errors, so the regression is exact
+    (free,) = simulation.simulated(fit, rows, n, sampling)
+    conditions = simulation.Conditions(rows[cells[0]], cells[1], free[cells][:, 0])
+    (held,) = simulation.simulated(fit, rows, n, sampling, conditions=conditions)
+
+    noise = sampling.noise(len(simulation._open_gaps(fit, n)) + 9 * 3, 0, 1)
+    regressors = np.vstack([np.ones(60), noise]).T
+    loadings = np.linalg.lstsq(regressors, free.reshape(30, -1).T)[0][1:].T.reshape(10, 3, -1)
+    gain = loadings @ np.linalg.pinv(loadings[cells])
+    np.testing.assert_allclose(held, free + gain @ (conditions.z[:, None] - free[cells]), atol=1e-8)
 
 
 @pytest.mark.parametrize("average", [False, True])
