@@ -1,5 +1,6 @@
 """The map between the user's values and the well-scaled ones that the engine works on."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,6 +15,16 @@ def outside_domain(y: np.ndarray, power: float | None) -> np.ndarray:
     if power is None:
         return np.zeros(len(y), dtype=bool)
     return y < 0 if power > 0 else y <= 0
+
+
+def _inverse_box_cox(z: np.ndarray, power: float) -> np.ndarray:
+    if power in (0.5, 0.25):  # the usual roots, which squaring undoes several times faster
+        square = np.minimum(np.maximum(1 + power * z, 0), math.exp(power * _LOG_CEILING)) ** 2
+        return square if power == 0.5 else square**2
+    if power:
+        with np.errstate(divide="ignore"):
+            z = np.log1p(np.maximum(power * z, -1)) / power
+    return np.exp(np.minimum(z, _LOG_CEILING))
 
 
 @dataclass(frozen=True)
@@ -97,10 +108,7 @@ class Transform:
         z = z * self.unit
         if self.power is None:
             return z + self.centre
-        if power := self._exponent:
-            with np.errstate(divide="ignore"):
-                z = np.log1p(np.maximum(power * z, -1)) / power
-        ratio = self.centre * np.exp(np.minimum(z, _LOG_CEILING))
+        ratio = self.centre * _inverse_box_cox(z, self._exponent)
         if self.ceiling is None:
             return ratio + (self.origin or 0.0)
         if self.origin is None:

@@ -1,6 +1,7 @@
 """Distributions given by their quantile functions, which are piecewise linear in normal scores."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
@@ -43,11 +44,15 @@ class Curves:
 
     def mean(self) -> np.ndarray:
         """Return the means."""
-        return np.clip(_expected(self.at(NODES[:, None])), *self.limits)
+        return np.clip(_expected(self._at_nodes), *self.limits)
 
     def variance(self) -> np.ndarray:
         """Return the variances."""
-        return _expected((self.at(NODES[:, None]) - self.mean()) ** 2)
+        return _expected((self._at_nodes - self.mean()) ** 2)
+
+    @cached_property
+    def _at_nodes(self) -> np.ndarray:
+        return self.at(NODES[:, None])
 
     def cdf(self, y: np.ndarray) -> np.ndarray:
         """Return the probabilities of not exceeding `y`."""

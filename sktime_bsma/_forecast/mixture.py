@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -31,11 +32,16 @@ class Mixture:
 
     def mean(self) -> np.ndarray:
         """Return the means."""
-        return np.clip(self.normals.expansion(0, self.limits)[0].mean(axis=1), *self.limits)
+        return np.clip(self._moments[0].mean(axis=1), *self.limits)
 
     def variance(self) -> np.ndarray:
         """Return the variances."""
-        return self.normals.second_moment(self.mean(), self.limits).mean(axis=1)
+        means, variances = self._moments
+        return variances.mean(axis=1) + means.var(axis=1)
+
+    @cached_property
+    def _moments(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.normals.moments(self.limits)
 
     def cdf(self, y: np.ndarray) -> np.ndarray:
         """Return the probabilities of not exceeding `y`."""
@@ -106,7 +112,8 @@ def _normal_quantiles(means: np.ndarray, sds: np.ndarray, scores: np.ndarray) ->
     score = scores.ravel()
     steps = np.resize(np.arange(len(means)), len(score))
     # The bracket holds every component's quantile, and the search starts at a normal's.
-    reaches = np.sort(score * np.array([sds.min(axis=1), sds.max(axis=1)])[:, steps], axis=0)
+    least_sds = sds.min(axis=1)[steps]
+    reaches = np.sort(score * np.array([least_sds, sds.max(axis=1)[steps]]), axis=0)
     low = means.min(axis=1)[steps] + reaches[0]
     high = means.max(axis=1)[steps] + reaches[1]
     spread = np.sqrt(means.var(axis=1) + np.einsum("td,td->t", sds, sds) / sds.shape[1])[steps]
@@ -129,8 +136,8 @@ def _normal_quantiles(means: np.ndarray, sds: np.ndarray, scores: np.ndarray) ->
         is_safe = (low[rows] <= halley) & (halley <= high[rows])
         is_safe &= iteration < _BOLD_ITERATIONS or iteration % 2 == 0
         # Bisect on a scale that can cross a bracket of many orders of magnitude.
-        ends = np.arcsinh(np.array([low[rows], high[rows]]) / spread[rows])
-        middle = spread[rows] * np.sinh(ends.mean(axis=0))
+        ends = np.arcsinh(np.array([low[rows], high[rows]]) / least_sds[rows])
+        middle = least_sds[rows] * np.sinh(ends.mean(axis=0))
         z[rows] = np.where(is_safe, halley, np.clip(middle, low[rows], high[rows]))
         is_done = is_safe & (np.abs(miss) < _LAST_MISS) & (np.abs(correction) < _LAST_CORRECTION)
         rows = rows[~is_done & (ends[1] - ends[0] > _NARROWEST)]

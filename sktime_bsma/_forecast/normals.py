@@ -1,6 +1,6 @@
 """Back-transformed normals, which may stop at bounds, and their moments."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from math import factorial
 from typing import NamedTuple
 
@@ -16,6 +16,8 @@ _NODES, _WEIGHTS = hermite_e.hermegauss(40)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _PANEL_NODES, _PANEL_WEIGHTS = legendre.leggauss(40)
 _REACH = 6.5  # in sds; a bound that is further off holds no mass to speak of
+_CELLS_IN_CACHE = 2**14  # steps times draws that a quadrature works on at once
+_WIDEST_LOGNORMAL = 3.0  # the sd beyond which a lognormal's moments come from too far in its tail
 
 
 class Normals(NamedTuple):
@@ -51,21 +53,35 @@ class Normals(NamedTuple):
             for score, weight, y in self._clipped_nodes(near, limits):
                 total = total + hermite_e.hermevander(score, degree).T * (weight * y)
             terms[:, near] = total / np.sqrt(norms)[:, None]
-        return terms if limits == UNBOUNDED or degree else np.clip(terms, *limits)
+        return terms
 
-    def second_moment(self, about: np.ndarray, limits: Limits = UNBOUNDED) -> np.ndarray:
-        """Return each component's mean squared distance from its row's value."""
-        if self.transform.power is None:
-            squares = (self.at(0.0) - about[:, None]) ** 2 + (self.sds * self.transform.unit) ** 2
-        else:
-            squares = np.zeros(self.means.shape)
-            for node, weight in zip(_NODES, _WEIGHTS, strict=True):
-                squares += weight * (self.at(node) - about[:, None]) ** 2
-        if (near := self._reaching(limits)).any():
-            about = about[np.nonzero(near)[0]]
-            nodes = self._clipped_nodes(near, limits)
-            squares[near] = sum(weight * (y - about) ** 2 for _, weight, y in nodes)
-        return squares
+    def moments(self, limits: Limits = UNBOUNDED) -> tuple[np.ndarray, np.ndarray]:
+        """Return each component's mean and variance."""
+        means = np.empty(self.means.shape)
+        variances = np.empty(self.means.shape)
+        size = max(_CELLS_IN_CACHE // self.means.shape[1], 1)
+        for first in range(0, len(means), size):
+            rows = slice(first, first + size)
+            block = Normals(self.transform, self.means[rows], self.sds[rows])
+            means[rows], variances[rows] = block._unbounded_moments()
+            if (near := block._reaching(limits)).any():
+                medians = np.clip(block.at(0.0)[near], *limits)
+                nodes = (node[1:] for node in block._clipped_nodes(near, limits))
+                means[rows][near], variances[rows][near] = _moments_about(medians, nodes)
+        return np.clip(means, *limits), variances
+
+    def _unbounded_moments(self) -> tuple[np.ndarray, np.ndarray]:
+        transform = self.transform
+        medians = self.at(0.0)
+        spreads = self.sds * transform.unit
+        if transform.power is None:
+            return medians, spreads**2
+        is_log = transform.power == 0 and transform.ceiling is None and transform.knee is None
+        if is_log and np.all(spreads < _WIDEST_LOGNORMAL):
+            origin = transform.origin or 0.0
+            above = (medians - origin) * np.exp(spreads**2 / 2)
+            return origin + above, above**2 * np.expm1(spreads**2)
+        return _moments_about(medians, zip(_WEIGHTS, map(self.at, _NODES), strict=True))
 
     def _scores_of(self, limits: Limits) -> list[np.ndarray]:
         ends = [self.transform.forward(np.array(y)) if np.isfinite(y) else y for y in limits]
@@ -89,3 +105,17 @@ class Normals(NamedTuple):
                 score = left + half * (1 + node)
                 density = np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)
                 yield score, weight * half * density, np.clip(own.at(score), *limits)
+
+
+def _moments_about(
+    centres: np.ndarray, nodes: Iterable[tuple[np.ndarray, np.ndarray]]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return means and variances from (weights, values). Near `centres` spare them cancellation."""
+    shifts = np.zeros(centres.shape)
+    squares = np.zeros(centres.shape)
+    for weight, values in nodes:
+        deviations = values - centres
+        weighted = weight * deviations
+        shifts += weighted
+        squares += weighted * deviations
+    return centres + shifts, np.maximum(squares - shifts**2, 0)
