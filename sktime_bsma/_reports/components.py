@@ -20,7 +20,8 @@ from sktime_bsma._warnings import warn
 NAMES = ("trend", "season", "calendar", "regressors", "outliers", "irregular", "adjusted")
 
 _CALENDAR = ("trading_day", "easter", "holidays")
-_DRAWS, _CELLS = (100, 1000), 2_000_000  # behind an interval: the fewest and most; times the steps
+_DRAWS = (100, 1000)  # the fewest and the most behind an interval
+_CELLS = 750_000  # those draws times the steps
 _NUDGE = 0.1  # over which a slope is taken, on a scale whose spread is 1
 
 Columns = dict[str, np.ndarray]  # each of NAMES, and "total"
@@ -61,7 +62,7 @@ class Components:
                 f"Components need at least {needed} values up to the cutoff, but there are "
                 f"{sample.observed.sum()}. Move the cutoff on with update."
             )
-        self._strata = strata_of(fit.arima_draws, len(sample.y))
+        self._strata = strata_of(fit.arima_draws, sample.observed)
 
         rows = np.minimum(positions, history.length)  # the last stands for the future
         ordinary = without_mishaps(history.y, fit.effects.episodes)
@@ -231,7 +232,8 @@ class Components:
 
         def reaches(draws: np.ndarray, estimate: np.ndarray) -> np.ndarray:
             # Weibull's positions give the stated coverage with any number of draws.
-            quantiles = np.quantile(draws, levels, axis=1, method="weibull")
+            # NumPy sorts several times faster than it partitions values that are out of order.
+            quantiles = np.quantile(np.sort(draws), levels, axis=1, method="weibull")
             return np.maximum(sides * (quantiles - estimate), 0)
 
         totals = np.hstack([batch["total"][future] for batch in batches])

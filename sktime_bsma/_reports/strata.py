@@ -22,7 +22,12 @@ TERMS = ("season", "calendar", "regressors")
 _FEWEST_STRATA = 8
 _MOST_STRATA = 32
 _WORK = 2e7  # strata times length times lag degree
-_CELLS_PER_BATCH = 2**18  # steps times draws
+# A factorization takes the length times the square of the degree, so a very long season gets fewer
+# still. All of them together may take so many multiplications, and so many more for each step.
+_FACTORING = 2e9
+_FACTORING_PER_STEP = 4e5
+_COST_OF_GAPS = 4  # of an LU factorization, over Cholesky's
+_CELLS_PER_BATCH = 2**19  # steps times draws
 
 
 class Stratum(NamedTuple):
@@ -46,10 +51,11 @@ class Parts(NamedTuple):
     trend: np.ndarray
 
 
-def strata_of(models: tuple[ArimaDraws, ...], n_steps: int) -> list[Stratum]:
+def strata_of(models: tuple[ArimaDraws, ...], observed: np.ndarray) -> list[Stratum]:
     """Cut the draws, in order of model and coefficients, into strata of equal weight."""
-    degree = max(each.draws.orders.lag_degree for each in models)
-    n_strata = int(np.clip(_WORK / (n_steps * (degree + 1)), _FEWEST_STRATA, _MOST_STRATA))
+    n_strata = _n_strata(max(each.draws.orders.lag_degree for each in models), observed)
+    if n_strata < _FEWEST_STRATA:  # too few to stand for the unlikely models
+        models = tuple(sorted(models, key=lambda each: -len(each.draws))[:n_strata])
     edges = np.cumsum([0, *(len(each.draws) for each in models)])
     counts = np.diff(np.round(n_strata * edges / edges[-1])).astype(int).tolist()
     strata = []
@@ -65,6 +71,13 @@ def strata_of(models: tuple[ArimaDraws, ...], n_steps: int) -> list[Stratum]:
             members = draws[np.concatenate(merged)]
             strata.append(Stratum(members, choice, np.array(coefficients), weight))
     return strata
+
+
+def _n_strata(degree: int, observed: np.ndarray) -> int:
+    n_steps = len(observed)
+    wanted = np.clip(_WORK / (n_steps * (degree + 1)), _FEWEST_STRATA, _MOST_STRATA)
+    cost = n_steps * (degree + 1) ** 2 * (1 if observed.all() else _COST_OF_GAPS)
+    return int(np.clip((_FACTORING + _FACTORING_PER_STEP * n_steps) / cost, 1, wanted))
 
 
 class StratumSplit:

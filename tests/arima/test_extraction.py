@@ -116,6 +116,17 @@ def test_means_equal_the_dense_reference(name, gaps):
         np.testing.assert_allclose(fast[:, 0], mean, atol=1e-6)
 
 
+@pytest.mark.parametrize("n", [230, 450])
+@pytest.mark.parametrize("ar", [(0, 0), (1, 1)])
+def test_a_long_season_splits_columns_together_as_it_does_each_alone(ar, n):
+    model = split((1, 110), ar, (1, 1 - ar[1]), (1, 1), [*[0.3, 0.9][: sum(ar)], -0.4, -0.6])
+    columns = np.random.default_rng(0).normal(size=(n, 2)).cumsum(axis=0)
+    extractor = Extractor(model, np.ones(n, bool), n + 20)
+    together = extractor.means(columns)
+    for both, alone in zip(together, extractor.means(columns[:, 1:]), strict=True):
+        np.testing.assert_allclose(both[..., 1:], alone, atol=1e-7)
+
+
 def test_a_series_shorter_than_the_ar_polynomial():
     model, y = split(*MODELS["seasonal AR and difference"]), series(8, [])
     (trend, _), _ = dense(model, y, 8)

@@ -110,6 +110,19 @@ def test_the_interval_of_a_regressor_agrees_with_its_probability(lift):
     assert row["lower"] <= 0 or row["probability"] > 0.96
 
 
+@pytest.mark.parametrize("has_dates", [True, False])
+def test_a_season_too_long_to_sample_is_still_in_the_reports(has_dates):
+    rng, t = np.random.default_rng(0), np.arange(2400)
+    season = 8 * np.exp(np.sin(2 * np.pi * t / 288))
+    index = pd.date_range("2024-01-01", periods=len(t), freq="5min") if has_dates else None
+    model = auto(sp=288, boxcox=None).fit(pd.Series(100 + season + rng.normal(size=len(t)), index))
+    means = model.summary()["mean"]
+    assert "Theta[1]" not in means
+    assert means.filter(like="sin 1").iloc[0] > 5
+    assert means["sigma2"] == pytest.approx(1, abs=4 * np.sqrt(2 / len(t)))
+    assert (model.components()["season"] - season).std() < 0.5  # a mean of 8 cycles has 0.35
+
+
 def test_a_storm_is_told_as_one_episode():
     rng, t = np.random.default_rng(0), np.arange(1500)
     values = 100 + 10 * np.sin(2 * np.pi * t / 24) + rng.normal(0, 2, len(t))

@@ -1,13 +1,18 @@
 """The inverse covariance of a differenced ARIMA series with gaps, by one banded factorization."""
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
-from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded, lapack
+from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded, lapack, solve_triangular
 
 from sktime_bsma._arima.decomposition.spectra import ONE, Process
 from sktime_bsma._limits import BAND
+
+# From this degree on, it pays to take columns together, which LAPACK and lfilter do not.
+_LONG_POLYNOMIAL = 100
 
 
 class BandedSystem:
@@ -41,7 +46,7 @@ class BandedSystem:
         for lag in np.flatnonzero(self._ar)[1:]:
             filtered[p:] += self._ar[lag] * differences[p - lag : self._size - lag]
         if self._cholesky is not None:
-            weights = cho_solve_banded((self._cholesky, True), filtered, check_finite=False)
+            weights = _cholesky_solve(self._cholesky, filtered)
             fills = weights[:0]
         else:
             right = np.zeros((self._size + len(self._gaps), filtered.shape[1]), order="F")
@@ -85,6 +90,27 @@ class BandedSystem:
         return sparse.vstack([effects[:p], rest]).tocoo()
 
 
+def _cholesky_solve(band: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solve L L' x = `right`, where `band` has the lower diagonals of L as rows."""
+    degree, n = len(band) - 1, band.shape[1]
+    if degree < _LONG_POLYNOMIAL or right.shape[1] == 1:
+        return cho_solve_banded((band, True), right, check_finite=False)
+    # Within the band this view is L. In square blocks, L has a diagonal and one more below it.
+    dense = sliding_window_view(band.ravel(order="F"), n)[::degree].T
+    blocks = [slice(first, min(first + degree, n)) for first in range(0, n, degree)]
+    solve = partial(solve_triangular, lower=True, check_finite=False)
+    x = right.copy()
+    for i, block in enumerate(blocks):
+        if i:
+            x[block] -= np.triu(dense[block, blocks[i - 1]]) @ x[blocks[i - 1]]
+        x[block] = solve(dense[block, block], x[block])
+    for i, block in reversed(list(enumerate(blocks))):
+        x[block] = solve(dense[block, block], x[block], trans="T")
+        if i:
+            x[blocks[i - 1]] -= np.triu(dense[block, blocks[i - 1]]).T @ x[block]
+    return x
+
+
 def _covariance_band(process: Process, size: int) -> np.ndarray:
     """Return the covariance of the filtered differences, a row per lower diagonal."""
     ar, p, q = process.ar, len(process.ar) - 1, len(process.covariances) // 2
@@ -107,6 +133,9 @@ def _covariance_band(process: Process, size: int) -> np.ndarray:
 
 def divided(values: np.ndarray, polynomial: np.ndarray) -> np.ndarray:
     """Divide the rows by a polynomial in B, starting from zeros."""
-    from scipy.signal import lfilter  # slow to import
+    from scipy.signal import fftconvolve, lfilter  # slow to import
 
-    return lfilter(ONE, polynomial, values, axis=0)
+    if len(polynomial) <= _LONG_POLYNOMIAL or values.size <= len(values):
+        return lfilter(ONE, polynomial, values, axis=0)
+    response = lfilter(ONE, polynomial, np.eye(len(values), 1), axis=0)
+    return fftconvolve(response, values, axes=0)[: len(values)]

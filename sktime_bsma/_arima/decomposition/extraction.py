@@ -109,6 +109,6 @@ class Extractor:
     def _continued(self, known: np.ndarray, average: np.ndarray) -> np.ndarray:
         """Carry the series on by its AR recursion."""
         n, degree = len(known), len(self._ar) - 1
-        restart = np.tril(toeplitz(self._ar))[:degree, :degree] @ known[n - degree :]
+        restart = toeplitz(self._ar[:degree], np.zeros(degree)) @ known[n - degree :]
         ahead = divided(np.vstack([restart, average[n : self._end]]), self._ar)[degree:]
         return np.vstack([known, ahead])
