@@ -35,9 +35,15 @@ from competitions import LEVELS, Case, load_set, parser
 from field import load_field_set
 from peers import statsforecast
 from sktime.datasets import load_airline
+from sktime.forecasting.base import BaseForecaster
 from wild import load_wild_set
 
-from sktime_bsma import AutoBayesianSARMAForecaster, BayesianSMAForecaster, simulate_sarma
+from sktime_bsma import (
+    AutoBayesianSARMAForecaster,
+    BayesianOrderSelector,
+    BayesianSMAForecaster,
+    simulate_sarma,
+)
 
 YEAR = range(1, 13)
 AIRLINE = np.log(load_airline())
@@ -111,28 +117,39 @@ def airline() -> None:
     report("Airline", times[0], "sktime SARIMAX", times[2])
 
 
-def automatic() -> None:
-    """Race the automatic forecaster, with point forecasts and intervals, on 200 M3 series."""
+def against_auto_arima(work: str, model: BaseForecaster, n_series: int) -> None:
+    """Race a forecaster, with point forecasts and intervals, on M3's monthly series."""
     from statsforecast.models import AutoARIMA
 
-    def auto(y: pd.Series) -> None:
-        model = AutoBayesianSARMAForecaster(random_state=0).fit(y, fh=range(1, 19))
+    def forecast(y: pd.Series) -> None:
+        model.fit(y, fh=range(1, 19))
         model.predict()
         model.predict_interval(coverage=0.95)
 
     def peer(y: pd.Series) -> None:
         AutoARIMA(season_length=12).forecast(y.to_numpy(), 18, level=[95])
 
-    series = [case.train for case in load_set("m3-monthly", 200)]
-    auto(series[0])
-    times = [race([partial(auto, y), partial(peer, y)], 1, warm_up=False) for y in series]
+    series = [case.train for case in load_set("m3-monthly", n_series)]
+    forecast(series[0])
+    times = [race([partial(forecast, y), partial(peer, y)], 1, warm_up=False) for y in series]
     for name, average in (("median", np.median), ("mean", np.mean)):
         us, them = average(times, axis=0)
-        report(f"Automatic on M3 monthly, {name}", us, "AutoARIMA", them)
+        report(f"{work} on {n_series} of M3 monthly, {name}", us, "AutoARIMA", them)
+
+
+def automatic(n_series: int = 50) -> None:
+    """Race the automatic forecaster."""
+    against_auto_arima("Automatic", AutoBayesianSARMAForecaster(random_state=0), n_series)
+
+
+def selector(n_series: int = 50) -> None:
+    """Race the selector in front of a forecaster."""
+    pipeline = BayesianOrderSelector() * BayesianSMAForecaster(random_state=0)
+    against_auto_arima("Selector and forecaster", pipeline, n_series)
 
 
 def panel() -> None:
-    """Race it on those series as one panel, beside statsforecast's own way to fit many."""
+    """Race the automatic forecaster on 200 M3 series as one panel, beside statsforecast's way."""
     from statsforecast import StatsForecast
     from statsforecast.models import AutoETS
 
@@ -443,7 +460,7 @@ def memory() -> None:
         print(f"{len(fitted.forecasters_)} series: {kept:.0f} kB each, {peak:.0f} kB at peak")
 
 
-_ROWS = (airline, automatic, update, weekly, yearly, scaling, shocks, papers, start_up)
+_ROWS = (airline, automatic, selector, update, weekly, yearly, scaling, shocks, papers, start_up)
 HOURS_ROWS = (gaps, regressors, long_hours, threads)
 ROWS = {
     row.__name__: row for row in (*_ROWS, panel, automatic_update, *HOURS_ROWS, workers, memory)
@@ -458,7 +475,10 @@ if __name__ == "__main__":
     arguments.add_argument("--wild", type=Path, help="the folder for the row five_minutes")
     arguments.add_argument("--subset", type=int, help="windows of each task in five_minutes")
     arguments.add_argument("--hours", type=int, help="the length of simulated hourly series")
+    arguments.add_argument("--series", type=int, help="how many, in automatic and selector")
     args = arguments.parse_args()
+    if args.series:
+        ROWS |= {row.__name__: partial(row, args.series) for row in (automatic, selector)}
     if args.hours:
         ROWS |= {row.__name__: partial(row, args.hours) for row in HOURS_ROWS}
     if args.wild:

@@ -31,6 +31,11 @@ class Candidate(NamedTuple):
         return sum(self.ar) + sum(self.ma)
 
     @property
+    def may_cancel(self) -> bool:
+        """Whether it has AR and MA terms at one period, whose roots can cancel in several ways."""
+        return any(p and q for p, q in zip(self.ar, self.ma, strict=True))
+
+    @property
     def with_intercept(self) -> bool:
         """Whether the differenced series has a mean."""
         return self.drift or not any(self.differences)
@@ -101,8 +106,12 @@ class Space:
         ar, ma = ([*side[:2], *(orders[:1] for orders in side[2:])] for side in (self.ar, self.ma))
         least = min(differences[2:] for differences in self.differencings)
         differencings = [each for each in self.differencings if each[2:] == least]
-        axes = product(product(*ar), differencings, product(*ma), (False, True))
-        return tuple(Candidate(*each) for each in axes if Candidate(*each) in self)
+        return tuple(
+            Candidate(*orders, drift)
+            for orders in product(product(*ar), differencings, product(*ma))
+            if _at_most(sum(orders[0] + orders[2]), self.max_coefficients)
+            for drift in self.drifts(orders[1])
+        )
 
     def neighbours(self, candidate: Candidate) -> Iterator[Candidate]:
         """Yield the candidates one step away: at one period, or in the drift."""

@@ -16,7 +16,7 @@ from sktime_bsma._arima.conjugate import Regression, prior_cross_products, regre
 from sktime_bsma._arima.design import VARIANCE_FLOOR, Design
 from sktime_bsma._arima.filtering import Filter
 from sktime_bsma._arima.model_prior import ModelPrior, flat_factors
-from sktime_bsma._arima.modes import maximize
+from sktime_bsma._arima.modes import Modes, maximize
 from sktime_bsma._arima.orders import Orders, partial_autocorrelations, to_coefficients
 from sktime_bsma._arima.polynomials import log_jacobian
 from sktime_bsma._arima.priors import Prior
@@ -186,21 +186,28 @@ class Comparison:
             deviance[own] += self.group(index).deviance(*arguments)
         return np.where(np.isfinite(deviance), -deviance / 2, -np.inf)
 
-    def laplace(self, batch: Batch, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return each candidate's log evidence, by a normal approximation, and its mode."""
+    def laplace(
+        self, batch: Batch, starts: np.ndarray, tolerance: float = 0.05, leap: bool = False
+    ) -> tuple[np.ndarray, Modes]:
+        """Return each candidate's log evidence, by a normal approximation, and its mode.
+
+        `tolerance` and `leap` end the climb, as in `maximize`.
+        """
         modes = maximize(
             lambda points, rows: self.log_density(points, batch.take(rows)),
             starts * batch.free,
             batch.free,
+            tolerance,
+            leap=leap,
         )
         log_volumes = (
             batch.free.sum(axis=1) * np.log(2 * np.pi) - np.linalg.slogdet(modes.curvatures)[1]
         )
         heights = self.log_density(modes.points.T, batch, given_anchors=True)
-        return heights + log_volumes / 2, modes.points
+        return heights + log_volumes / 2, modes
 
     def importance_sample(self, candidate: Candidate, rng: np.random.Generator) -> float:
-        """Estimate one candidate's log evidence with a proposal tuned as for the sampler."""
+        """Estimate one candidate's log evidence by the sampler's proposal, which seeks modes."""
         batch = Batch.of(self.space, [candidate])
 
         def log_density(own_points: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Which candidates to score: all of a small space, and the promising part of a large one."""
 
 from collections.abc import Callable, Iterable
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,18 +10,23 @@ from sktime_bsma import _limits
 from sktime_bsma._arima.space import Candidate
 from sktime_bsma._progress import Progress
 from sktime_bsma._selector.evidence import Batch, Comparison
+from sktime_bsma._selector.importance import Proposals, sampled_log_evidence
 
 _BEAM = 3  # the stepwise search ends when this many of the best have had their neighbours scored
 _CONTENDERS, _CONTENDER_WINDOW = 12, 7.0  # the best few, within this log probability of the first
 _CANDIDATES_PER_BATCH = 500
+# The gain in log density below which a climb ends with one more step, unchecked. Laplace's
+# approximation errs by as much, and the contenders are weighed again.
+_LAST_GAIN = 0.3
 
 
 class Scored(NamedTuple):
-    """A candidate, the log of its prior times its evidence, and its posterior's mode."""
+    """A candidate, the log of its prior times its evidence, and its posterior's normal shape."""
 
     candidate: Candidate
     log_weight: float
     mode: np.ndarray
+    curvature: np.ndarray
 
 
 def search(
@@ -37,12 +43,14 @@ def search(
         # Each starts from the mode of the best model so far with the same differencing.
         starts = {each.candidate.differences: each.mode for each in reversed(scored)}
         for first in range(0, len(new), _CANDIDATES_PER_BATCH):
-            own = new[first : first + _CANDIDATES_PER_BATCH]
-            batch = Batch.of(space, own)
-            points = [starts.get(each.differences, np.zeros(batch.free.shape[1])) for each in own]
-            evidence, modes = comparison.laplace(batch, np.array(points))
-            scored.extend(map(Scored, own, evidence + list(map(log_prior, own)), modes))
-            progress.advance(len(own))
+            some = new[first : first + _CANDIDATES_PER_BATCH]
+            batch = Batch.of(space, some)
+            origin = np.zeros(batch.free.shape[1])
+            points = np.array([starts.get(each.differences, origin) for each in some])
+            evidence, modes = comparison.laplace(batch, points, _LAST_GAIN, leap=True)
+            log_weights = (evidence + list(map(log_prior, some))).tolist()
+            scored.extend(map(Scored, some, log_weights, modes.points, modes.curvatures))
+            progress.advance(len(some))
         scored.sort(key=_rank)
 
     progress.start("comparing models")
@@ -59,13 +67,35 @@ def search(
     # Where it can matter, importance sampling replaces Laplace's approximation.
     least = scored[0].log_weight - _CONTENDER_WINDOW
     if (count := sum(each.log_weight > least for each in scored[:_CONTENDERS])) > 1:
-        rng = np.random.default_rng(0)  # so that the answer depends on the data alone
         progress.start("refining evidence", count)
-        for i, (candidate, _, mode) in enumerate(scored[:count]):
-            log_evidence = comparison.importance_sample(candidate, rng)
-            scored[i] = Scored(candidate, log_evidence + log_prior(candidate), mode)
-            progress.advance(1)
+        scored[:count] = _refined(comparison, scored[:count], log_prior, progress)
     return sorted(scored, key=_rank)
+
+
+def _refined(
+    comparison: Comparison,
+    contenders: list[Scored],
+    log_prior: Callable[[Candidate], float],
+    progress: Progress,
+) -> list[Scored]:
+    """Weigh those with one mode together, and the others in turn with a search for their modes."""
+    log_priors = np.array([log_prior(each.candidate) for each in contenders])
+    has_one_mode = np.array([not each.candidate.may_cancel for each in contenders])
+    log_evidence = np.empty(len(contenders))
+    if has_one_mode.any():
+        candidates, _, modes, curvatures = zip(*compress(contenders, has_one_mode), strict=True)
+        batch = Batch.of(comparison.space, candidates)
+        start = Proposals(np.array(modes), np.linalg.inv(np.array(curvatures)))
+        log_evidence[has_one_mode] = sampled_log_evidence(
+            comparison, batch, start, log_priors[has_one_mode]
+        )
+        progress.advance(len(candidates))
+    rng = np.random.default_rng(0)  # so that the answer depends on the data alone
+    for i in np.flatnonzero(~has_one_mode):
+        log_evidence[i] = comparison.importance_sample(contenders[i].candidate, rng)
+        progress.advance(1)
+    pairs = zip(contenders, (log_evidence + log_priors).tolist(), strict=True)
+    return [each._replace(log_weight=log_weight) for each, log_weight in pairs]
 
 
 def _rank(scored: Scored) -> float:

@@ -1,6 +1,7 @@
 """The order selector's five methods, behind one function."""
 
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,12 +52,13 @@ def select(
         orders = Orders(space.periods, each.ar, each.differences, each.ma)
         return orders.min_length(1 + n_columns) <= n
 
+    @cache
     def log_prior(each: Candidate) -> float:
         return on_orders(each) if can_be_fitted(each) else -np.inf
 
     if method == "exact" or len(asked.differencings) > 1:
         comparison = Comparison(estimate, space)
-        ranked, log_weights, _ = zip(*search(comparison, log_prior, progress), strict=True)
+        ranked, log_weights, *_ = zip(*search(comparison, log_prior, progress), strict=True)
         family = ranked[0].family
         if method == "exact":
             design = comparison.group(space.differencings.index(family.differences)).design

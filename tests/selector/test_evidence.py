@@ -42,8 +42,16 @@ def test_probabilities_of_orders_match_quadrature():
         log_evidence(y, np.ones((30, 1)), (), (0, q, Q), 1) + (q + Q) * np.log(0.5)
         for q, Q in zip(table["q"], table["Q"], strict=True)
     ]
-    # Importance sampling with 2,000 or more points has a relative error near 1%.
+    # Importance sampling has a relative error near 1%.
     np.testing.assert_allclose(table["probability"], special.softmax(logs), rtol=0.04)
+
+
+def test_probabilities_near_a_unit_root_match_quadrature():
+    y = simulate_sarma(40, theta=-0.3, Theta=-0.95, sp=4, random_state=0).to_numpy()
+    selector = BayesianOrderSelector(max_q=1, min_Q=1, max_Q=1, sp=4, d=0, D=0).fit(y)
+    table = selector.probabilities_
+    logs = [log_evidence(y, np.ones((40, 1)), (), (0, q, 1), 1) - q * np.log(2) for q in table["q"]]
+    np.testing.assert_allclose(table["probability"], special.softmax(logs), atol=0.008)
 
 
 @pytest.mark.parametrize("pooled", [False, True])
