@@ -1,8 +1,8 @@
 """Time every public call of every estimator, as a multiple of the time to fit and forecast.
 
-    python examples/benchmarks/calls.py                         # a small and a large input
+    python examples/benchmarks/calls.py auto sma                # a small and a large input for each
     python examples/benchmarks/calls.py auto --inputs all       # every step, from years to minutes
-    python examples/benchmarks/calls.py auto --inputs minutes --length 1000000 --calls summary
+    python examples/benchmarks/calls.py auto --inputs minutes --length 200000 --calls summary
 
 Times are CPU seconds on one core, after a first run on a short series has loaded the compiled code.
 Each call gets a fresh copy of the fit, so it gains nothing from earlier calls. The process is held
@@ -25,6 +25,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from competitions import parser
+from scipy.signal import lfilter
 from sktime.split import ExpandingWindowSplitter
 
 import sktime_bsma as bsma
@@ -74,7 +75,7 @@ def simulated(kind: Input, n_columns: int) -> Data:
     cycles = sum(8 * np.exp(np.sin(2 * np.pi * np.arange(n) / each)) for each in kind.periods)
     level = 200 + rng.normal(size=n).cumsum() * 5 / np.sqrt(n)
     columns = {
-        name: level + cycles + bsma.simulate_sarma(n, phi=0.6, random_state=rng).to_numpy()
+        name: level + cycles + lfilter([1], [1, -0.6], rng.normal(size=n))
         for name in "abc"[:n_columns]
     }
     y = pd.DataFrame(columns, pd.period_range("1980-01-07", periods=n, freq=kind.freq))

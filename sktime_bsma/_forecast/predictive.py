@@ -19,6 +19,9 @@ from sktime_bsma._forecast.normals import UNBOUNDED, Limits, Normals
 from sktime_bsma._threads import one_blas_thread
 
 _CELLS_PER_CHUNK = 2**20  # steps times draws held at once
+# Each chunk filters the series from its start, so chunks grow before they get more than so many.
+_MANY_CHUNKS = 16
+_MOST_CELLS_PER_CHUNK = 2**23
 _HERMITE_DEGREE = 16
 _RESIDUAL_DRAWS = 16
 
@@ -70,7 +73,10 @@ class Predictive:
 
         Steps are the last axis of the arguments and the results.
         """
-        size, results = max(_CELLS_PER_CHUNK // len(self.draws), 1), []
+        cells = len(self) * len(self.draws) // _MANY_CHUNKS
+        cells = min(max(cells, _CELLS_PER_CHUNK), _MOST_CELLS_PER_CHUNK)
+        size = max(cells // len(self.draws), 1)
+        results = []
         for start in range(0, len(self), size):
             rows = slice(start, start + size)
             chunk = self if len(self) <= size else self[rows]
