@@ -1,7 +1,8 @@
 """A fit's distribution at the steps that a user asks for, by label."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -19,11 +20,11 @@ _PATHS_AT_ONCE = 100_000  # each has its own copy of a draw
 _FAR = 2.0  # ranges outside the range of a column of X
 
 
-class Forecast(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Forecast:
     """`positions` are those of the labels on the calendar of the fit."""
 
     fit: BaseFit
-    predictive: Distribution
     labels: pd.Index
     positions: np.ndarray
     X: tuple[np.ndarray, np.ndarray | None]  # at the positions, and at every step ahead if known
@@ -38,7 +39,7 @@ class Forecast(NamedTuple):
         X_ahead: np.ndarray | None = None,
     ) -> "Forecast":
         """Predict at positions, which have these labels and regressors."""
-        return cls(fit, fit.predictive(positions, X, X_ahead), labels, positions, (X, X_ahead))
+        return cls(fit, labels, positions, (X, X_ahead))
 
     @classmethod
     def in_sample(cls, fit: BaseFit) -> "Forecast":
@@ -58,6 +59,11 @@ class Forecast(NamedTuple):
         _warn_of_far_values(history, rows[is_future], labels[is_future])
         _warn_of_unknown_holidays(fit, positions[positions >= history.length])
         return cls.at(fit, labels, positions, rows, ahead)
+
+    @cached_property
+    def predictive(self) -> Distribution:
+        """Made on first use, so that a report can refuse a long series before the work."""
+        return self.fit.predictive(self.positions, *self.X)
 
     def point(self) -> pd.Series:
         """Return the point forecasts."""

@@ -51,7 +51,6 @@ class Components:
         positions = forecast.positions
         self._record = fit
         self._labels = forecast.labels
-        self._predictive = forecast.predictive
         self._at = fit.placed(positions, *forecast.X)
         sample = self._at.sample
         if not sample.observed.any():
@@ -63,6 +62,7 @@ class Components:
                 f"{sample.observed.sum()}. Move the cutoff on with update."
             )
         self._strata = strata_of(fit.arima_draws, sample.observed)
+        self._predictive = forecast.predictive
 
         rows = np.minimum(positions, history.length)  # the last stands for the future
         ordinary = without_mishaps(history.y, fit.effects.episodes)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sktime_bsma import _limits
 from sktime_bsma._arima.decomposition.canonical import decompose
 from sktime_bsma._arima.decomposition.extraction import Extractor
 from sktime_bsma._arima.draws import Draws
@@ -61,6 +62,9 @@ def strata_of(models: tuple[ArimaDraws, ...], observed: np.ndarray) -> list[Stra
     strata = []
     for (draws, choice), count in zip(models, counts, strict=True):
         order = np.lexsort([draws.sigma2, *draws.coefficients])
+        if count:  # the least that its band will need
+            n_differences = observed.sum() - draws.orders.n_start
+            _limits.BAND.check(n_differences * (draws.orders.degree(draws.orders.ma) + 1))
         groups = np.array_split(order, min(count, len(draws))) if count else []
         alike: dict[tuple[float, ...], list[np.ndarray]] = {}
         for group in groups:
