@@ -110,7 +110,7 @@ def test_examples(command, printed, monkeypatch, capsys):
     assert printed in capsys.readouterr().out
     if script == "pictures.py":
         drawn, kept = (folder.glob("*.png") for folder in (Path(), ROOT / "docs/pictures"))
-        by_benchmarks = {"history.png", "frontier.png"}
+        by_benchmarks = {"history.png"}
         assert {each.name for each in drawn} == {each.name for each in kept} - by_benchmarks
 
 

@@ -1,8 +1,12 @@
 """Score the automatic forecaster beside its peers on competition or field series.
 
     python examples/benchmarks/accuracy.py --subset 100
+    python examples/benchmarks/accuracy.py --held-back
     python examples/benchmarks/accuracy.py --hourly-csv m4_hourly_sample.csv --sets m4-hourly
     python examples/benchmarks/accuracy.py --field DIR --sets shock daily
+
+The default sets, M3 and Tourism quarterly, are in the training corpus. `--held-back` runs M1, and
+Tourism monthly and yearly, which are not. Run those only to report a finished release.
 
 The peers' forecasts are slow and never change, so they are cached outside the repository.
 Their times come from the run that filled the cache; speed.py compares times in one run.
@@ -18,7 +22,17 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from competitions import HOURLY_SET, LEVELS, SETS, Case, load_set, parser, score, spread
+from competitions import (
+    HELD_BACK_SETS,
+    HOURLY_SET,
+    LEVELS,
+    SETS,
+    Case,
+    load_set,
+    parser,
+    score,
+    spread,
+)
 from field import field_sets, load_field_set
 from peers import peers_for
 from threadpoolctl import threadpool_limits
@@ -62,13 +76,16 @@ def main() -> None:
     cache_home = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache"))
     arguments = parser(__doc__)
     arguments.add_argument("--sets", nargs="+", help=f"of {SETS} and {HOURLY_SET}, or of --field")
-    arguments.add_argument("--field", type=Path, help="a folder of field sets; see field.py")
+    origin = arguments.add_mutually_exclusive_group()
+    origin.add_argument("--field", type=Path, help="a folder of field sets; see field.py")
+    origin.add_argument("--held-back", action="store_true", help=f"run {HELD_BACK_SETS}")
     arguments.add_argument("--subset", type=int, help="use this many series of each set")
     arguments.add_argument("--hourly-csv", type=Path, help="columns: series, part, value")
     arguments.add_argument("--cache", type=Path, default=cache_home / "sktime-bsma")
     arguments.add_argument("--only", choices=["ours", "peers"])
     args = arguments.parse_args()
-    known = field_sets(args.field) if args.field else [*SETS, HOURLY_SET]
+    competitions = [*HELD_BACK_SETS] if args.held_back else [*SETS, HOURLY_SET]
+    known = field_sets(args.field) if args.field else competitions
     sets = args.sets or [name for name in known if name != HOURLY_SET]
     if unknown := set(sets) - set(known):
         arguments.error(f"unknown sets {sorted(unknown)}; choose from {known}")

@@ -1,6 +1,6 @@
 """Score the automatic forecaster on simulated series of plain kinds, beside their true models.
 
-    python examples/benchmarks/simulated.py --series 1360 --plot worst.png
+    python examples/benchmarks/simulated.py --series 1400 --plot worst.png
 
 A series' loss is the expected pinball loss at the deciles, over that of its true model, which knows
 its own parameters and state. The seed is not the one that the training corpus has.
@@ -18,8 +18,8 @@ from tqdm import tqdm
 
 from sktime_bsma import AutoBayesianSARMAForecaster
 
-sys.path.append(str(Path(__file__).parents[1] / "training"))
-from simulator import Simulated, simulate
+sys.path.append(str(Path(__file__).parents[2]))
+from training.simulator import Simulated, simulate
 
 DECILES = LEVELS[:9]
 
@@ -65,7 +65,7 @@ def plot_worst(cases: list[Simulated], results: pd.DataFrame, path: Path) -> Non
 def main() -> None:
     """Print a row per kind."""
     arguments = parser(__doc__)
-    arguments.add_argument("--series", type=int, default=1360)
+    arguments.add_argument("--series", type=int, default=1400)
     arguments.add_argument("--seed", type=int, default=1)
     arguments.add_argument("--plot", type=Path, help="save the worst twenty here")
     args = arguments.parse_args()

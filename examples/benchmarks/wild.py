@@ -128,7 +128,8 @@ def select(windows: list[Window], tasks: str = "", subset: int | None = None) ->
 
 
 @cache
-def _prior(siblings: Siblings) -> PanelPrior:
+def prior_of(siblings: Siblings) -> PanelPrior:
+    """Learn a prior from the older series."""
     table = _source(siblings.path)
     panel = table.query("series not in @siblings.young and date <= @siblings.origin")
     return AutoBayesianSARMAForecaster(random_state=0).pretrain(panel).panel_prior_
@@ -136,7 +137,7 @@ def _prior(siblings: Siblings) -> PanelPrior:
 
 def ours(window: Window) -> np.ndarray:
     """Return the automatic forecaster's deciles, a row each."""
-    prior = _prior(window.siblings) if window.siblings else None
+    prior = prior_of(window.siblings) if window.siblings else None
     model, n = AutoBayesianSARMAForecaster(random_state=0, panel_prior=prior), len(window.train)
     past, future = (None, None) if window.X is None else (window.X.iloc[:n], window.X.iloc[n:])
     model.fit(window.train, past)

@@ -5,13 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sktime_bsma._auto.outlook import Outlook
+from sktime_bsma._auto.past_errors import RECENT_STEPS
 from sktime_bsma._auto.score import resampled
 from sktime_bsma._auto.solver import Responses, Solver, psi_weights
-from sktime_bsma._auto.spread import RECENT_STEPS, Outlook, Spread
+from sktime_bsma._auto.spread import Spread
 from sktime_bsma._kernels.lanes import WIDTH
 from sktime_bsma._kernels.streamed_bank import Pairs
 
-_N_LEADERS = 2 * WIDTH  # the draws that stand for all in the sds, which differ little
+# The sds and the psi weights come from a resample of so many draws, the leaders, to save time.
+_N_LEADERS = 2 * WIDTH
 _LEAST_SD_SHARE = 0.05  # of a typical error, since at a bound a transform's sd vanishes
 _ROUNDING = 1e-14  # relative: a smaller variance between models is the error of its subtraction
 
@@ -20,7 +23,7 @@ class Series(NamedTuple):
     """A series as an average takes it. Steps count from the first value."""
 
     y: np.ndarray  # with each shock undone where it starts
-    unrest: np.ndarray  # before each step, and after the last
+    unrest: np.ndarray  # (steps + 1,): the spread's "shock volatility" before each step
     responses: Responses
     first_step: int  # from the origin of the phases
 
@@ -41,7 +44,7 @@ class BankAverage:
 
     solver: Solver
     draws: np.ndarray  # in order, each once
-    shares: np.ndarray
+    shares: np.ndarray  # the weight of each draw; they add up to 1
     sigmas: np.ndarray  # the sd of each draw's one-step errors
 
     @property
@@ -60,7 +63,7 @@ class BankAverage:
         return self.draws % self.n_models
 
     def outlook(self, series: Series, pairs: Pairs, doubt: np.ndarray | float = 0.0) -> Outlook:
-        """Forecast the pairs. `doubt` has the sd of the effects: (responses, pairs).
+        """Forecast the pairs of origin and lead. `doubt` is the effects' sd: (responses, pairs).
 
         Each response has a mean forecast and an sd, which is its one-step sd times the `growth`
         with the lead. Its transform takes the mean, and one sd either side, to the units of y.
@@ -123,8 +126,12 @@ class BankAverage:
     def with_volatility(
         self, series: Series, spread: Spread, pairs: Pairs, doubt: np.ndarray
     ) -> tuple[Outlook, np.ndarray]:
-        """Forecast the pairs, and tell how large the one-step errors before each have been."""
-        recent = np.arange(max(pairs.origins.min() - RECENT_STEPS, 1), len(series.y))
+        """Forecast the pairs, and tell how large the one-step errors before each have been.
+
+        The second result is (pairs, 2), as `Spread.features` takes it.
+        """
+        y = series.y[: max(pairs.origins.max(), 1)]
+        recent = np.arange(max(pairs.origins.min() - RECENT_STEPS, 1), len(y))
         # The recent one-step forecasts are made in the same pass as the pairs.
         origins = np.append(recent, pairs.origins)
         leads = np.append(np.ones_like(recent), pairs.leads)
@@ -132,10 +139,9 @@ class BankAverage:
         doubt = np.hstack([np.zeros((len(doubt), len(recent))), doubt])[:, order]
         outlook = self.outlook(series, Pairs(origins[order], leads[order]), doubt)
         outlook = outlook.at(np.argsort(order))
-        errors = np.full(len(series.y), np.nan)
-        errors[recent] = outlook.at(slice(len(recent))).standardized(series.y[recent])
-        volatility = np.column_stack([spread.volatility(errors), series.unrest])
-        return outlook.at(slice(len(recent), None)), volatility[pairs.origins]
+        of_errors = spread.errors.volatility(outlook.at(slice(len(recent))), y)
+        volatility = np.column_stack([of_errors, series.unrest[: len(y) + 1]])[pairs.origins]
+        return outlook.at(slice(len(recent), None)), volatility
 
     def psi(self, count: int) -> np.ndarray:
         """Return the mean psi weights."""

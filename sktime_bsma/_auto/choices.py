@@ -4,18 +4,24 @@ They are all the terms, all but the cycles, all but X and the holidays, and all 
 and holidays that did not hold out.
 """
 
-from collections.abc import Hashable, Iterator
-from functools import cache
+from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 
 from sktime_bsma._auto.support import Support
 from sktime_bsma._effects.estimate import Estimate
 from sktime_bsma._effects.held_out import BlockedRegression
+from sktime_bsma._effects.pilot import Pilot
+from sktime_bsma._effects.posterior import TermPosterior
 from sktime_bsma._effects.record import Choice
 from sktime_bsma._effects.term_set import Term, TermSet
 
 _VOUCHED = 0.5  # the weight of a panel's priors from which a few values cannot overrule them
+_PLAIN_DEVIANCE = 25
+
+Terms = frozenset[Term]
+_NONE: Terms = frozenset()
 
 
 def choices_of(estimate: Estimate, support: Support) -> tuple[Choice, ...]:
@@ -24,50 +30,89 @@ def choices_of(estimate: Estimate, support: Support) -> tuple[Choice, ...]:
     if posterior is None:
         return (Choice.of_all(np.empty((0, len(support.transforms)))),)
     assert estimate.pilot is not None
-    terms = TermSet(posterior.terms)
-    regression = BlockedRegression(posterior, estimate.pilot)
+    trial = _Trial(posterior, estimate.pilot)
+    if not support.plan.mature and posterior.borrowed.max() > _VOUCHED:
+        return (trial.choice_without(_NONE),)
 
-    def columns_without(left_out: frozenset[Term]) -> np.ndarray:
-        # No value can speak against a column that has never changed, so every choice takes it.
-        return posterior.is_unseen | ~terms.columns_of(left_out)
+    terms = trial.terms
+    holidays = frozenset(terms.given - terms.regressors)
+    # The bank's losses hardly notice a few days a year, so they cannot overrule plain evidence.
+    are_plain = trial.evidence_for(holidays) > _PLAIN_DEVIANCE
+    doubted = frozenset(terms.regressors if are_plain else terms.given)
+    by_source: dict[Hashable, Terms] = {}
+    for term in doubted:
+        by_source[term.family.source] = by_source.get(term.family.source, _NONE) | {term}
+    unproven = _NONE.union(*(each for each in by_source.values() if not trial.holds_out(each)))
+    if not trial.uses(unproven):
+        unproven = _NONE
+    cycles = frozenset(term for term in terms.cycles if term.chance < 1)
+    options = dict.fromkeys([_NONE, cycles, doubted, unproven])
 
-    @cache
-    def errors_without(left_out: frozenset[Term]) -> np.ndarray:
-        return regression.held_out_errors(columns_without(left_out))
+    # What does not hold out may owe its fit to one coincidence, and the more likely so the more
+    # columns were tried. So its evidence counts only as far as its prior chance.
+    chance = max((term.chance for term in unproven - holidays), default=1.0)
+    discount = (1 - chance) * trial.evidence_for(unproven - holidays)
+    choices = []
+    for left_out in options:
+        choice = trial.choice_without(left_out)
+        if not unproven <= left_out:
+            choice = replace(choice, owed_log_det=choice.owed_log_det + discount)
+        choices.append(choice)
+    return tuple(choices)
 
-    def choice_without(left_out: frozenset[Term]) -> Choice:
-        columns = columns_without(left_out)
-        refit = regression.refit(columns)
+
+class _Trial:
+    """A series' terms, to be tried without some of them."""
+
+    def __init__(self, posterior: TermPosterior, pilot: Pilot) -> None:
+        self.terms = TermSet(posterior.terms)
+        self._posterior = posterior
+        self._regression = BlockedRegression(posterior, pilot)
+        self._all = self._columns_without(_NONE)
+        self._errors_with_all = self._regression.held_out_errors(self._all)
+
+    def choice_without(self, left_out: Terms) -> Choice:
+        """Estimate the other terms again."""
+        columns = self._columns_without(left_out)
+        refit = self._regression.refit(columns)
         return Choice(
             columns=columns,
-            means=refit.means if left_out else posterior.mean,
+            means=refit.means if left_out else self._posterior.mean,
             owed_squares=refit.owed_squares,
             owed_log_det=refit.owed_log_det,
-            held_out_errors=errors_without(left_out),
+            held_out_errors=self._errors_without(left_out),
         )
 
-    nothing: frozenset[Term] = frozenset()
-    if not support.plan.mature and posterior.borrowed.max() > _VOUCHED:
-        return (choice_without(nothing),)
-    cycles = frozenset(term for term in terms.cycles if term.chance < 1)
-    unproven = nothing
-    has_failed = False
-    for of_source in _by_source(terms.given):
-        is_used = bool(regression.is_used[terms.columns_of(of_source)].any())
-        if not (is_used and _holds_out(errors_without(nothing), errors_without(of_source))):
-            unproven |= of_source
-            has_failed |= is_used
-    options = [nothing, cycles, frozenset(terms.given), unproven if has_failed else nothing]
-    return tuple(choice_without(each) for each in dict.fromkeys(options))
+    def uses(self, terms: Terms) -> bool:
+        """Tell whether the likeliest set of terms has any of these."""
+        return bool(self._regression.is_used[self.terms.columns_of(terms)].any())
 
+    def holds_out(self, terms: Terms) -> bool:
+        """Tell whether they help at one step even without their best block, and far ahead too."""
+        if not self.uses(terms):
+            return False
+        near_gains, far_gains = self._errors_without(terms) - self._errors_with_all
+        return near_gains.sum() > near_gains.max() and far_gains.sum() > 0
 
-def _by_source(terms: set[Term]) -> Iterator[frozenset[Term]]:
-    sources: set[Hashable] = {term.family.source for term in terms}
-    for source in sources:
-        yield frozenset(term for term in terms if term.family.source == source)
+    def evidence_for(self, terms: Terms) -> float:
+        """Return the deviance that they save on the values that they were estimated on."""
+        if not self.uses(terms):
+            return 0.0
+        without = self._regression.refit(self._columns_without(terms))
+        return max(without.deviance - self._regression.refit(self._all).deviance, 0.0)
 
+    def _errors_without(self, terms: Terms) -> np.ndarray:
+        """Estimate without them, or else just ignore them, whichever does better.
 
-def _holds_out(errors_with: np.ndarray, errors_without: np.ndarray) -> bool:
-    """Tell whether some terms help at one step even without their best block, and far ahead too."""
-    near_gains, far_gains = errors_without - errors_with
-    return near_gains.sum() > near_gains.max() and far_gains.sum() > 0
+        A column that soaks up odd values lets the others fit better, but forecasts nothing itself.
+        """
+        if not self.uses(terms):
+            return self._errors_with_all
+        columns = self._columns_without(terms)
+        refitted = self._regression.held_out_errors(columns)
+        ignored = self._regression.held_out_errors(self._all, used=columns)
+        return refitted if refitted[0].sum() < ignored[0].sum() else ignored
+
+    def _columns_without(self, terms: Terms) -> np.ndarray:
+        # No value can speak against a column that has never changed, so every choice takes it.
+        return self._posterior.is_unseen | ~self.terms.columns_of(terms)

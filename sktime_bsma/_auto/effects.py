@@ -102,7 +102,7 @@ def _look(support: Support, options: Options) -> tuple[Shifts | None, np.ndarray
     if shifts is not None:
         z = z - shifts.path(len(z)).total
     seeks_shocks = options.outliers and may_have_shocks(support)
-    return shifts, z, seeks_shocks and has_large_errors(z, support.periods)
+    return shifts, z, seeks_shocks and has_large_errors(z, support.periods, shifts is not None)
 
 
 def _problem(

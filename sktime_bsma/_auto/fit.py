@@ -13,16 +13,17 @@ from sktime_bsma._auto.exact import exact_solver
 from sktime_bsma._auto.features import context_of, response_attributes
 from sktime_bsma._auto.learnt import Numbers, learnt
 from sktime_bsma._auto.newborn import fit_newborn
+from sktime_bsma._auto.outlook import Outlook
+from sktime_bsma._auto.past_errors import PastErrors
 from sktime_bsma._auto.record import AutoFit
 from sktime_bsma._auto.responses import series_for_bank
 from sktime_bsma._auto.score import Features, features_of, pruned, resampled, weights_of
 from sktime_bsma._auto.single import fit_one_model
 from sktime_bsma._auto.solver import Evidence, Solver
-from sktime_bsma._auto.spread import Outlook, Spread
+from sktime_bsma._auto.spread import Spread
 from sktime_bsma._auto.streamed import streamed_solver
 from sktime_bsma._auto.support import Support, support_of
 from sktime_bsma._auto.table import model_table
-from sktime_bsma._effects.posterior import PANEL
 from sktime_bsma._effects.record import Effects
 from sktime_bsma._fit.borrowing import checked_prior
 from sktime_bsma._fit.options import (
@@ -126,7 +127,7 @@ def run_bank(solver: Solver, prepared: Prepared) -> tuple[Features, Evidence]:
     log_dets = np.repeat([each.owed_log_det for each in effects.choices], len(floors))
     evidence = solver.evidence(series.responses, series.y, squares, log_dets)
     attributes = response_attributes(effects, support, series.responses, evidence.least)
-    return features_of(context | evidence.facts, solver, attributes, evidence.losses), evidence
+    return features_of(context, solver, attributes, evidence.losses), evidence
 
 
 def drawn(
@@ -156,14 +157,9 @@ def spread_of(average: BankAverage, prepared: Prepared, numbers: Numbers) -> tup
     if effects.shocks is not None:  # the screen has taken the typos, and lesser spikes come again
         is_spike = effects.shocks.only_spikes.probabilities(len(y)) > 0.5
         y = np.where(is_spike, support.series.sample.trimmed().y, y)
-    owed = np.array([each.owed_log_det for each in effects.choices])
-    choices = average.responses // len(effects.transforms)
-    context = context | {
-        "owed": 3 * min(average.shares @ owed[choices] / len(series.y), 1),
-        "borrowed": 2 * effects.probabilities.get(PANEL, 0.0),
-    }
     periods = support.plan.noise_periods(support.extent)
-    return Spread.of(past, y[pairs.origins + pairs.leads - 1], periods, context, numbers), past
+    errors = PastErrors.of(past, y[pairs.origins + pairs.leads - 1], periods)
+    return Spread.of(errors, context, numbers), past
 
 
 def _against_naive(past: Outlook, prepared: Prepared) -> float | None:

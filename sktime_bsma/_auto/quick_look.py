@@ -16,6 +16,7 @@ from sktime_bsma._fit.terms import past_columns
 # A shock is sought if some error is this many times one that a tenth of them exceed. That is 4.6
 # sds of normal errors, and more where large ones are too common to be shocks.
 _LARGE = 2.8
+_LARGE_SHARE = 0.1
 _ECHOES = 5  # the large errors that one typo makes, which in a short series are over a tenth
 _TELLING = 0.01  # the p-value at which a doubtful term is worth estimating
 _LONG_CYCLE = 400  # steps. Terms for a longer cycle are slow, so it must be likely,
@@ -34,17 +35,20 @@ def may_have_shocks(support: Support) -> bool:
     return support.plan.is_short(len(y)) and not (is_too_sparse or moves_in_steps)
 
 
-def has_large_errors(z: np.ndarray, periods: tuple[int, ...]) -> bool:
+def has_large_errors(z: np.ndarray, periods: tuple[int, ...], has_shifts: bool) -> bool:
     """Tell whether a typical model misses some value of z (steps, transforms) by far.
 
-    The first and the last transform stand for those in between.
+    The first and the last transform stand for those in between. After a shift both must agree,
+    since under the wrong one the season seems to break.
     """
-    for column in {0, z.shape[1] - 1}:
-        errors = np.sort(np.abs(_rough_errors(z[:, [column]], periods)[:, 0]))
-        n_large = min(max(len(errors) // 10 + 1, _ECHOES), len(errors) // 2)
-        if len(errors) and errors[-1] > _LARGE * errors[-1 - n_large] + _ROUNDING:
-            return True
-    return False
+    verdicts = (_has_large_error(z[:, [column]], periods) for column in {0, z.shape[1] - 1})
+    return all(verdicts) if has_shifts else any(verdicts)
+
+
+def _has_large_error(z: np.ndarray, periods: tuple[int, ...]) -> bool:
+    errors = np.sort(np.abs(_rough_errors(z, periods)[:, 0]))
+    n_large = min(max(int(_LARGE_SHARE * len(errors)) + 1, _ECHOES), len(errors) // 2)
+    return bool(len(errors) and errors[-1] > _LARGE * errors[-1 - n_large] + _ROUNDING)
 
 
 def worth_estimating(

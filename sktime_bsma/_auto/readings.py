@@ -17,6 +17,9 @@ from sktime_bsma._forecast.curves import LEVELS, Curves
 
 _NEGLIGIBLE = 0.2  # error sds, between the sampler's scenarios
 _EVERY_SCENARIO = 4  # so many apart are enough
+_JUST_ENDED = 4  # steps before the cutoff
+_FEWEST_FADING = 3  # values,
+_FADED = 0.6  # of which the last is at most this share of the first
 _EDGES = np.linspace(-3.6, 3.6, 73)  # of the cells of normal scores that a distribution is cut into
 _CELLS = (_EDGES[1:] + _EDGES[:-1]) / 2
 _MASSES = np.diff(ndtr(np.r_[-np.inf, _EDGES[1:-1], np.inf]))
@@ -61,24 +64,36 @@ def of_scenarios(shocks: Shocks, n: int, targets: np.ndarray) -> Readings:
     return Readings(shocks.transforms[0], rows, moves[rows], evenly)
 
 
-def of_open_episode(
-    effects: Effects, series: ModelSeries, transform: Transform, is_ahead: np.ndarray
+def of_latest_episode(
+    effects: Effects, series: ModelSeries, transform: Transform, positions: np.ndarray
 ) -> Readings | None:
-    """Return both readings of an episode that reaches the cutoff, if there is one."""
+    """Return the readings of an episode that has not ended, or only just, at some positions."""
+    length = series.history.length
     episode = effects.episodes[-1] if effects.episodes else None
-    if (
-        episode is None
-        or episode.probability == 1
-        or episode.positions[-1] >= series.history.length
-    ):
+    if episode is None or episode.positions[-1] >= length:
         return None
-    seen, expected = transform.forward(
-        np.array([series.history.y[episode.positions[-1]], episode.expected[-1]])
-    )
-    # A gap's other reading is that the series stays where it went. A shift's is that it returns.
-    move = seen - expected if episode.is_gap else expected - seen
-    rows = np.flatnonzero(is_ahead)
-    moves = np.tile([0.0, np.nan_to_num(move, posinf=0, neginf=-np.inf)], (len(rows), 1))
-    return Readings(
-        transform, rows, moves, np.array([episode.probability, 1 - episode.probability])
-    )
+    seen = transform.forward(series.history.y[episode.positions])
+    with np.errstate(invalid="ignore"):  # both may be zeros that have no logarithm
+        departures = np.nan_to_num(seen - transform.forward(episode.expected), posinf=0)
+    rows = np.flatnonzero(positions >= length)
+    is_recent = length - episode.positions[-1] <= _JUST_ENDED
+    if is_recent and (rate := _rate_of_fading(departures)):
+        # The bank has seen a gap, but what is left of the episode may take some steps to go.
+        move = departures[-1] * rate ** (positions[rows] - episode.positions[-1])
+        probability = 0.5
+    elif episode.probability < 1:
+        # A gap may be a new level instead, and a shift may be a fault.
+        move = np.full(len(rows), departures[-1] if episode.is_gap else -departures[-1])
+        probability = 1 - episode.probability
+    else:
+        return None
+    moves = np.column_stack([np.zeros(len(rows)), move])
+    return Readings(transform, rows, moves, np.array([1 - probability, probability]))
+
+
+def _rate_of_fading(departures: np.ndarray) -> float:
+    """Return the share that is left after each step; 0 if the departures do not fade."""
+    sizes = departures * np.sign(departures[0])
+    if len(sizes) < _FEWEST_FADING or sizes.min() <= 0 or sizes[-1] > _FADED * sizes[0]:
+        return 0.0
+    return float(np.exp(min(np.polyfit(np.arange(len(sizes)), np.log(sizes), 1)[0], 0)))

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from sktime_bsma._arima.design import Sample
 from sktime_bsma._arima.transform import Transform
-from sktime_bsma._auto import readings
+from sktime_bsma._auto import aftermath, readings
 from sktime_bsma._auto.as_arima import as_arima
 from sktime_bsma._auto.average import BankAverage
 from sktime_bsma._auto.occurrence import OccurrenceModel, rare_sizes
@@ -29,6 +29,8 @@ from sktime_bsma._forecast.curves import LEVELS
 from sktime_bsma._threads import one_blas_thread
 
 _MOST_REMEMBERED = 100  # steps of a forecast
+_STEPS_AT_ONCE = 200_000  # each takes some 5 kB while its quantiles are made
+_SOME_WEIGHT = 0.1
 _DECILE_RANGE = 2 * ndtri(0.9)  # of a standard normal
 _LARGEST_ERROR = 4  # sds, so that no one step decides how two series move together
 
@@ -90,11 +92,12 @@ class AutoFit(BaseFit):
             rows = rows[np.argsort(targets[rows], kind="stable")]
             if self.occurrence and not self.series.intermittent:
                 knots[rows] = rare_sizes(at.sample.y)
-            elif len(rows):
-                is_ahead = positions[rows] >= self.history.length
-                knots[rows], shared[rows] = self._quantiles(
-                    at.sample.at(seen), targets[rows], at.X[rows], is_ahead
-                )
+            else:
+                for first in range(0, len(rows), _STEPS_AT_ONCE):
+                    some = rows[first : first + _STEPS_AT_ONCE]
+                    knots[some], shared[some] = self._quantiles(
+                        at.sample.at(seen), targets[some], at.X[some], positions[some]
+                    )
         idle = np.zeros(len(X))
         stopped = at.stopped
         if self.occurrence is not None:
@@ -124,12 +127,14 @@ class AutoFit(BaseFit):
         return np.where(at.is_live, stopped, 1.0)
 
     def _quantiles(
-        self, sample: Sample, targets: np.ndarray, X: np.ndarray, is_ahead: np.ndarray
+        self, sample: Sample, targets: np.ndarray, X: np.ndarray, positions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the quantiles, and the share of the variance that all steps have in common."""
         series, pairs, doubt = requested(self.effects, self.series, sample, targets, X)
         outlook, volatility = self.average.with_volatility(series, self.spread, pairs, doubt)
         knots = self.spread.quantiles(outlook, volatility)
+        if self.plan.is_short(len(sample.y)):
+            knots = aftermath.widened(knots, positions, self.effects.episodes, self.history.y)
 
         # Errors to come differ from step to step. Doubt about the model and the effects does not.
         growth_by_errors = np.cumsum(self.average.psi(outlook.leads.max()) ** 2)[outlook.leads - 1]
@@ -137,21 +142,23 @@ class AutoFit(BaseFit):
         of_errors *= outlook.sd**2 - outlook.doubt**2
         shared = 1 - of_errors / (outlook.sd**2 + outlook.between**2)
 
-        for other in self._other_readings(len(sample.y), targets, is_ahead):
+        for other in self._other_readings(len(sample.y), targets, positions):
             if len(rows := other.rows):
                 knots[rows], between_readings = other.mixed(knots[rows])
                 shared[rows] += (1 - shared[rows]) * between_readings
         return knots, shared.clip(0, 1)
 
     def _other_readings(
-        self, n: int, targets: np.ndarray, is_ahead: np.ndarray
+        self, n: int, targets: np.ndarray, positions: np.ndarray
     ) -> Iterator[readings.Readings]:
         effects = self.effects
         if effects.shocks is not None and len(effects.shocks.events.steps):
             yield readings.of_scenarios(effects.shocks, n, targets)
-        likeliest = effects.transforms[self.effect_weights.sum(axis=0).argmax()]
-        if both := readings.of_open_episode(effects, self.series, likeliest, is_ahead):
-            yield both
+        # Most changes of level are in proportion, so take the strongest transform that has weight.
+        weights = self.effect_weights.sum(axis=0)
+        transform = effects.transforms[np.flatnonzero(weights >= _SOME_WEIGHT)[-1]]
+        if latest := readings.of_latest_episode(effects, self.series, transform, positions):
+            yield latest
 
     def standardized_errors(self) -> pd.Series:
         """See `BaseFit`."""

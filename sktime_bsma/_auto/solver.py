@@ -1,5 +1,6 @@
 """What the rest of the fit asks of a solver: losses, forecasts and psi weights for its models."""
 
+import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -30,8 +31,7 @@ class Evidence(NamedTuple):
 
     losses: np.ndarray  # with a first axis for the kind of loss; infinite if it was not run
     sigmas: np.ndarray  # the sd of the one-step errors
-    least: np.ndarray  # (2, responses): the best model's loss per value, at near and at far leads
-    facts: dict[str, float]  # about the series, that only the losses show
+    least: np.ndarray  # (responses,): the best model's loss per value, at near leads
 
 
 class Solver(Protocol):
@@ -60,7 +60,11 @@ class Solver(Protocol):
     def evidence(
         self, responses: Responses, y: np.ndarray, squares: np.ndarray, log_dets: np.ndarray
     ) -> Evidence:
-        """Score every model. `y` is free of shocks, and the rest is what each response owes."""
+        """Score every model.
+
+        `y` is free of shocks. `squares` and `log_dets`, each (responses,), are what a response's
+        effects add to a sum of squares and to the log determinant.
+        """
 
     def backtest(self, observed: np.ndarray) -> Pairs:
         """Return the past forecasts whose errors the spread should see."""
@@ -90,12 +94,13 @@ class SeasonalFactors(NamedTuple):
 
 
 def psi_weights(solver: Solver, leaders: np.ndarray, count: int) -> np.ndarray:
-    """Return those of some models, a column each."""
+    """Return the psi weights of some models, with their seasons: (count, leaders)."""
     psi = solver.arimas.psi(count)[:, leaders % len(solver.arimas)]
-    periods, *settings = solver.seasonal_factors
-    for period, Phi, Theta, multiplies in zip(
-        periods, *(a[:, leaders] for a in settings), strict=True
-    ):
+    factors = solver.seasonal_factors
+    for i, period in enumerate(factors.periods):
+        Phi = factors.Phi[i, leaders]
+        Theta = factors.Theta[i, leaders]
+        multiplies = factors.multiplies[i, leaders]
         cycles = np.arange(len(psi[period::period]))[:, None]
         psi[period::period] += ~multiplies * (Phi + Theta) * Phi**cycles
         if multiplies.any():
@@ -105,21 +110,25 @@ def psi_weights(solver: Solver, leaders: np.ndarray, count: int) -> np.ndarray:
 
 def echoed(rows: np.ndarray, period: int, gain: np.ndarray | float) -> np.ndarray:
     """Add to each row `gain` times the sum of those that lie whole cycles before it."""
-    cycles = padded(rows, -(-len(rows) // period) * period).reshape(-1, period, rows.shape[1])
-    return rows + gain * (cycles.cumsum(axis=0) - cycles).reshape(-1, rows.shape[1])[: len(rows)]
+    n_rows, n_columns = rows.shape
+    n_cycles = math.ceil(n_rows / period)
+    cycles = padded(rows, n_cycles * period).reshape(n_cycles, period, n_columns)
+    earlier = cycles.cumsum(axis=0) - cycles
+    return rows + gain * earlier.reshape(-1, n_columns)[:n_rows]
 
 
 def slots_for(weights: np.ndarray, by_model: bool) -> np.ndarray:
     """Tell the kernels where each block of models adds its forecasts; -1 if it has no weight."""
     is_used = weights.reshape(len(weights), -1, WIDTH).any(axis=2)
-    own = np.arange(is_used.size).reshape(is_used.shape)
-    return np.where(is_used, own if by_model else own // is_used.shape[1], -1)
+    blocks = np.arange(is_used.size).reshape(is_used.shape)  # (responses, blocks)
+    return np.where(is_used, blocks if by_model else blocks // is_used.shape[1], -1)
 
 
 def summed(moments: np.ndarray, n_responses: int, by_model: bool) -> np.ndarray:
     """Turn the kernels' (slots, pairs, 2 WIDTH) into what `Solver.moments` returns."""
+    # The axes are responses, blocks, pairs, the two moments, and the models of a block.
     n_pairs = moments.shape[1]
     if by_model:
         blocks = moments.reshape(n_responses, -1, n_pairs, 2, WIDTH)
-        return blocks.transpose(3, 0, 2, 1, 4).reshape(2, n_responses, n_pairs, -1)
+        return np.einsum("rbpmw->mrpbw", blocks).reshape(2, n_responses, n_pairs, -1)
     return np.einsum("rpmw->mrp", moments.reshape(n_responses, n_pairs, 2, WIDTH))

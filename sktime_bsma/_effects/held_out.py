@@ -28,11 +28,14 @@ class Refit(NamedTuple):
         The coefficients, which are zero for the other columns.
     owed_squares, owed_log_det : (transforms,) array, float
         The two parts of its Occam factor.
+    deviance : float
+        Minus twice its log evidence, under the reference transform.
     """
 
     means: np.ndarray
     owed_squares: np.ndarray
     owed_log_det: float
+    deviance: float
 
 
 class BlockedRegression:
@@ -64,10 +67,18 @@ class BlockedRegression:
         effects = correlation @ duals
         means = self._centre * taken[:, None]
         means[np.flatnonzero(self.is_used)[inside]] += effects * self._sds[inside, None]
-        return Refit(means, (duals * effects).sum(axis=0), np.linalg.slogdet(system)[1])
+        owed_squares = (duals * effects).sum(axis=0)
+        log_det = np.linalg.slogdet(system)[1]
+        squares = ((z - self._columns[:, inside] @ effects) ** 2).sum(axis=0) + owed_squares
+        deviance = len(z) * np.log(squares[self._reference] + np.finfo(float).tiny) + log_det
+        return Refit(means, owed_squares, log_det, deviance)
 
-    def held_out_errors(self, taken: np.ndarray) -> np.ndarray:
-        """Return the absolute error in each block, one step ahead and far ahead: (2, blocks)."""
+    def held_out_errors(self, taken: np.ndarray, used: np.ndarray | None = None) -> np.ndarray:
+        """Return the absolute error in each block, one step ahead and far ahead: (2, blocks).
+
+        The columns that are `taken` are estimated. Any of them that are not `used` are then left
+        out of the forecast.
+        """
         inside, correlation, z = self._restricted(taken)
         columns = self._columns[:, inside]
         z = z[:, self._reference]
@@ -75,8 +86,10 @@ class BlockedRegression:
         products = np.add.reduceat(columns * z[:, None], self._edges[:-1])
         systems = (crosses.sum(axis=0) - crosses) @ correlation + np.eye(len(inside))
         duals = np.linalg.solve(systems, (products.sum(axis=0) - products)[:, :, None])
-        effects = (duals[:, :, 0] @ correlation).repeat(np.diff(self._edges), axis=0)
-        near = z - np.einsum("tk,tk->t", columns, effects)
+        effects = duals[:, :, 0] @ correlation  # (blocks, columns)
+        if used is not None:
+            effects *= used[self.is_used][inside]
+        near = z - np.einsum("tk,tk->t", columns, effects.repeat(np.diff(self._edges), axis=0))
         far = oaconvolve(near, self._psi)[: len(near)]
         return np.add.reduceat(np.abs([near, far]), self._edges[:-1], axis=1)
 

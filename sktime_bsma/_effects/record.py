@@ -51,8 +51,9 @@ class Choice:
 
     @property
     def held_out_error(self) -> float:
-        """The sum of its one-step errors on values that it has not seen."""
-        return 0.0 if self.held_out_errors is None else float(self.held_out_errors[0].sum())
+        """Its error on values that it has not seen: that at one step times that far ahead."""
+        errors = self.held_out_errors
+        return 0.0 if errors is None else float(errors.sum(axis=1).prod())
 
 
 @dataclass(frozen=True, eq=False)

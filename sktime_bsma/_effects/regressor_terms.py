@@ -1,10 +1,9 @@
 """Which terms the user's columns get, and how far each goes beyond the values seen."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from sktime_bsma._effects.regressors import (
     Bend,
@@ -103,7 +102,7 @@ def _ranges_beyond(values: np.ndarray) -> np.ndarray:
     return distances / (high - low) if high > low else np.where(distances > 0, np.inf, 0)
 
 
-def _warn_of_wild(column: Numeric, labels: pd.Index) -> None:
+def _warn_of_wild(column: Numeric, labels: Sequence) -> None:
     warn(
         f"The column {column.name!r} of X is {column.wild[-1]:g} at {labels[-1]}"
         + f", and as far out in {len(labels) - 1} more rows" * (len(labels) > 1)

@@ -102,7 +102,7 @@ class BayesianSeasonalAdjuster(TransformerAdapter):
         X, y : as in ``fit``
             The new values, and with `regress_on_y` their regressors.
         update_params : bool, default=True
-            Whether to fit again on all values so far, or to keep the draws.
+            Whether to fit again on all values so far.
 
         Returns
         -------

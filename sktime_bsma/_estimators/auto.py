@@ -64,8 +64,8 @@ class AutoBayesianSARMAForecaster(BaseBayesianForecaster):
     progress : bool, default=False
         Show a progress bar while fitting.
     outliers : bool, default=True
-        Screen the series for bad values, outages, stuck spells and shifts of the level, and model
-        the lesser shocks.
+        Screen the series for bad values, outages, stuck spells and shifts of the level. On a
+        series of up to some hundreds of values, model the lesser shocks too.
     calendar_effects : "auto", list of str or None, default="auto"
         Any of the cycles "hour", "day", "week", "month" and "year", and "trading_day" and "easter".
         A list forces those in; "auto" weighs by evidence all that the step of the index allows.

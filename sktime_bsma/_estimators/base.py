@@ -108,7 +108,7 @@ class BaseBayesianForecaster(KeepsHolidays, ReadableForecaster):
         X : pandas.DataFrame, optional
             The regressors at those steps.
         n_paths : int, default=1000
-            Each path has its own parameter draw and its own errors.
+            The number of futures. They include the doubt about the parameters.
         random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
             By default a seed fixed at `fit`, so that repeated calls agree.
         correlated : bool, default=True

@@ -13,7 +13,7 @@ from sktime_bsma._forecast.predictive import Distribution
 
 
 class PredictiveDistribution(BaseDistribution):
-    """The marginal posterior predictive distribution of each step, as `predict_proba` returns it.
+    """The marginal predictive distribution of each step, as `predict_proba` returns it.
 
     skpro's own mixtures are too slow or score the CRPS wrongly, and cannot undo a transform.
     Counts, bounds and closed days put mass on single values. `pmf` gives it, and at such a value

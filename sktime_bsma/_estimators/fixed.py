@@ -55,7 +55,8 @@ _SHARED_DOC = """\
     progress : bool, default=False
         Show a progress bar while fitting.
     outliers : bool, default=False
-        Model spikes, level shifts and transients, and let intervals follow recent volatility.
+        Treat gross values that have ended as gaps, model spikes, level shifts and transients, and
+        let intervals follow recent volatility.
     calendar_effects : "auto" or list of str, optional
         Any of the cycles "hour", "day", "week", "month" and "year", and "trading_day" and "easter".
         A list forces those in; "auto" weighs by evidence all that the step of the index allows.

@@ -21,6 +21,7 @@ from sktime_bsma._auto.average import BankAverage
 from sktime_bsma._auto.bank import Arimas
 from sktime_bsma._auto.exact import ExactSolver
 from sktime_bsma._auto.occurrence import OccurrenceModel
+from sktime_bsma._auto.past_errors import PastErrors
 from sktime_bsma._auto.record import AutoFit
 from sktime_bsma._auto.seasons import Season, SeasonPlan
 from sktime_bsma._auto.spread import Spread
@@ -81,6 +82,7 @@ _RECORDS: dict[str, type] = {
     "exact solver": ExactSolver,
     "occurrence model": OccurrenceModel,
     "spread": Spread,
+    "past errors": PastErrors,
     "streamed solver": StreamedSolver,
     "bend": Bend,
     "beyond": Beyond,

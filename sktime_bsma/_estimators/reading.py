@@ -42,10 +42,10 @@ class ReadableForecaster(ForecasterShell):
         Returns
         -------
         pandas.DataFrame
-            A row per label; a column per source in the model (each column of `X`, year,
-            trading_day, easter, holidays, outliers), and baseline. A row adds up to the observed
-            value in sample, and to `predict` after it. Several series add their keys, and then
-            their variables, to the rows; a source that one of them lacks is 0 there.
+            A row per label; a column per source in the model (each column of `X`, each cycle such
+            as week or year, trading_day, easter, holidays, outliers), and baseline. A row adds up
+            to the observed value in sample, and to `predict` after it. Several series add their
+            keys, and then their variables, to the rows; a source that one of them lacks is 0 there.
         """
         self.check_is_fitted()
         if self._has_many_series:
@@ -141,7 +141,9 @@ class ReadableForecaster(ForecasterShell):
 
         The columns are the probability that it matters, and its effect with the lower and upper
         ends of a 95% interval: the change in a typical value of `y` as the column goes from its
-        lower to its upper decile. Several series add their keys to the rows.
+        lower to its upper decile. If those agree, or it has two values, it goes from its least to
+        its greatest. A categorical column goes from its weakest to its strongest category. Several
+        series add their keys to the rows.
         """
         self.check_is_fitted()
         if self._has_many_series:

@@ -75,7 +75,9 @@ class ForecasterShell(PanelAdapter):
         X : pandas.DataFrame, optional
             The regressors of the new values. Rows at earlier labels revise those.
         update_params : bool, default=True
-            Whether to fit again on all values up to the cutoff, or to keep the draws.
+            Whether to fit again on all values up to the cutoff. If false, a forecaster of fixed
+            orders or the vector one keeps its draws. The automatic one keeps its seasons and the
+            coefficients of its effects, but screens the series and weighs its models again.
 
         Returns
         -------

@@ -42,7 +42,8 @@ class BayesianVectorSARMAForecaster(ForecasterShell):
     Parameters
     ----------
     sp : int or tuple of int, optional
-        The seasonal period, or several. By default as in `AutoBayesianSARMAForecaster`.
+        The seasonal period, or several. By default they are those that most columns' automatic
+        fits take from the index. A cycle that they find in the values is left to the lags.
     max_lag, max_ma : int, optional
         The longest AR and MA lags that may be chosen. By default they are the first 12 and those
         within one of a season, up to half the rows.
@@ -54,7 +55,8 @@ class BayesianVectorSARMAForecaster(ForecasterShell):
         If true, each column's quantiles are averaged with those of its automatic fit, by how well
         each predicts one step ahead. If false, they are the vector model's own.
     n_draws : int, default=1000
-        The sweeps after the warm-up. Forecasts use up to 250 of them, evenly spaced.
+        The sweeps after the warm-up. Forecasts use up to 250 of them, evenly spaced. A large
+        scenario uses fewer, down to 25.
     random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
         As in scikit-learn.
     progress : bool, default=False

@@ -20,7 +20,7 @@ from sktime_bsma._threads import one_blas_thread
 
 _CELLS_PER_CHUNK = 2**20  # steps times draws held at once
 # Each chunk filters the series from its start, so chunks grow before they get more than so many.
-_MANY_CHUNKS = 16
+_MANY_CHUNKS = 32
 _MOST_CELLS_PER_CHUNK = 2**23
 _HERMITE_DEGREE = 16
 _RESIDUAL_DRAWS = 16

@@ -45,9 +45,13 @@ def _observe(models: Any, block: int, t: int, vector: Any, first: int) -> Any:
 @helper
 def _advance(models: Any, block: int, t: int, vector: Any, first: int, stride: int) -> None:
     """Move the state whose entries lie `stride` apart, from `first` on, past step t."""
-    ar, ma, seasons = as_lanes(models.ar), as_lanes(models.ma), as_lanes(models.seasons)
-    error, place = vector[at(first + ERROR * stride)], first + ARIMA * stride
-    x, mean = vector[at(place)] + error, vector[at(first)] + vector[at(first + DRIFT * stride)]
+    ar = as_lanes(models.ar)
+    ma = as_lanes(models.ma)
+    seasons = as_lanes(models.seasons)
+    error = vector[at(first + ERROR * stride)]
+    place = first + ARIMA * stride
+    x = vector[at(place)] + error
+    mean = vector[at(first)] + vector[at(first + DRIFT * stride)]
     for lag in range(len(ar)):
         later = vector[at(place + stride)] if lag + 1 < len(ar) else lanes(0.0)
         vector[at(place)] = later + ar[lag, block] * x + ma[lag, block] * error
@@ -58,7 +62,8 @@ def _advance(models: Any, block: int, t: int, vector: Any, first: int, stride: i
         vector[cell] = seasons[FADE, table, block] * season + seasons[ECHO, table, block] * x
         mean -= seasons[CENTRING, table, block] * x
         x += season
-    vector[at(first)], vector[at(first + ERROR * stride)] = mean, lanes(0.0)
+    vector[at(first)] = mean
+    vector[at(first + ERROR * stride)] = lanes(0.0)
 
 
 @kernel
@@ -70,20 +75,24 @@ def kalman_gains(
     `covariance` (blocks, state times state) starts as the prior. The mean has a flat one, which
     the first value, always observed, uses up. Steps past those of `gains` are forecasts.
     """
-    variances, size = as_lanes(out), as_lanes(gains).shape[2]
+    variances = as_lanes(out)
+    size = as_lanes(gains).shape[2]
     for block in range(len(covariance)):
-        cov, own = as_lanes(covariance)[block], as_lanes(gains)[block]
+        cov = as_lanes(covariance)[block]
+        block_gains = as_lanes(gains)[block]
         for t in range(len(observed)):
             cov[ERROR * size + ERROR] = lanes(1.0)
-            gain = own[min(t, len(own) - 1)]  # the last row is spare room
+            gain = block_gains[min(t, len(block_gains) - 1)]  # the last row is spare room
             for i in range(size):
                 gain[i] = _observe(models, block, t, cov, i * size)
-            variances[t, block] = variance = _observe(models, block, t, gain, 0)
-            if t == 0:
+            variance = _observe(models, block, t, gain, 0)
+            variances[t, block] = variance
+            if t == 0:  # the limit of the update, as the mean's prior variance grows without bound
                 for i in range(size):
                     cov[i] = cov[i * size] = 0.0 - gain[i]
                     gain[i] = lanes(0.0)
-                cov[MEAN], gain[MEAN] = variance, lanes(1.0)
+                cov[MEAN] = variance
+                gain[MEAN] = lanes(1.0)
             elif observed[t]:
                 inverse = 1.0 / variance
                 for i in range(size - 1, -1, -1):  # a row needs only the entries not yet scaled
@@ -93,7 +102,8 @@ def kalman_gains(
                         cov[at(i * size + j)] = cov[at(j * size + i)] = entry
                     gain[i] = scaled
             for i in range(2 * size):  # the rows, and then the columns
-                first, stride = (i * size, 1) if i < size else (i - size, size)
+                first = i * size if i < size else i - size
+                stride = 1 if i < size else size
                 _advance(models, block, t, cov, first, stride)
             for i in range(ARIMA * size, (ARIMA + len(models.ar)) * size):
                 cov[i] = unless_below(cov[i], _VANISHED, 0.0)
@@ -119,12 +129,15 @@ def kalman_filter(
     sums: Sums,
 ) -> None:
     """Predict each row of `series`, which is NaN at gaps and ahead, under every model."""
-    state, errors, moments = as_lanes(room), as_lanes(sums.errors), as_lanes(sums.moments)
+    state = as_lanes(room)
+    errors = as_lanes(sums.errors)
+    moments = as_lanes(sums.moments)
     first_kept = series.shape[1] - moments.shape[1]
     for block in range(len(gains)):
         gain = as_lanes(gains)[block]
         for row in range(len(series)):
-            slot, weight = sums.slots[row, block], as_lanes(sums.weights)[row, block]
+            slot = sums.slots[row, block]
+            weight = as_lanes(sums.weights)[row, block]
             if slot < 0:
                 continue
             for i in range(len(state)):

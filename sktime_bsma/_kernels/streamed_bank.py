@@ -26,15 +26,27 @@ LEVEL, SLOPE, HAS_DRIFT, PERSISTENCE, CLIP, FOLLOWS = range(6)  # rows of `Filte
 PERIOD, MEMORY, REACH, SHRINKAGE, TABLE_CLIP, MULTIPLIES = range(6)  # the settings of a table
 NO_CLIP = 1e9  # a block of models that all have this bound skips the work of clipping
 _VANISHED = 1e-100  # left to decay, a value turns denormal and slow
-_SIZE_GAIN, _SIZE_CAP = 0.05, 8.0  # of the running size that errors are clipped against
-_SETTLING, _STRIDE = 128, 8  # after so many values, the gains change only every few steps
+_TINY = 1e-300  # keeps a divisor clear of zero
+
+# Errors are clipped against a running mean of their size.
+_SIZE_GAIN = 0.05
+_SIZE_CAP = 8.0  # an error counts as so many times that mean at most
+_SIZE_LEAK = 1e-3  # and this share of itself, so that the mean can rise from zero
+_SIZE_CYCLES = 3  # the memory of that mean in a table
+_YOUNG_SLACK = 4  # a table's bound is wider by this over the cycles that it has seen
+
+_SQUARINGS = 6  # exp(x) is exp(x / 64), squared so many times
+_EXP_POWER = 2**_SQUARINGS
+_SETTLING = 128  # values, after which the gains change only now and then
+_STRIDE = 8  # the steps between those changes; a power of 2
 _DRIFT_DELAY = 6.0  # imagined values without a drift, so that the first few do not set one
 
 
 @kernel
 def impulse_responses(ar: np.ndarray, out: np.ndarray) -> None:
     """Divide the rows of `out` by each model's AR polynomial."""
-    coefficients, rows = as_lanes(ar), as_lanes(out)
+    coefficients = as_lanes(ar)
+    rows = as_lanes(out)
     for t in range(len(rows)):
         for block in range(rows.shape[1]):
             value = rows[t, block]
@@ -56,7 +68,8 @@ def _mean(values: Any) -> tuple[float, float]:
     total = count = 0.0
     for value in values:
         if not np.isnan(value):
-            total, count = total + value, count + 1
+            total += value
+            count += 1
     return total / max(count, 1.0), count
 
 
@@ -70,27 +83,34 @@ def _deviations(z: Any, period: int, share: float, out: Any, latest: Any) -> flo
     following, more = _mean(z[period : 2 * period])
     slope = (following - mean) / period * (count * more / period**2) ** 2  # if both are whole
     for t in range(min(period, len(z))):
-        out[t], latest[t] = z[t] - mean - slope * (t + 1 - period), mean if np.isnan(z[t]) else z[t]
+        out[t] = z[t] - mean - slope * (t + 1 - period)
+        latest[t] = mean if np.isnan(z[t]) else z[t]
     phase = 0
     for t in range(period, len(z)):
         if not np.isnan(z[t]):
             mean += (z[t] - latest[phase]) * share
             latest[phase] = z[t]
-        out[t], phase = z[t] - mean, phase + 1 if phase + 1 < period else 0
+        out[t] = z[t] - mean
+        phase = phase + 1 if phase + 1 < period else 0
     return mean
 
 
 @helper
 def _smooth(values: Any, reach: int, sums: Any, counts: Any) -> None:
     """Replace each value by the mean of those within `reach` of it. A gap stays one."""
-    n, total, count = len(values), 0.0, 0.0
+    n = len(values)
+    total = 0.0
+    count = 0.0
     sums[0] = counts[0] = 0.0
     for t in range(n):
         if not np.isnan(values[t]):
-            total, count = total + values[t], count + 1
-        sums[t + 1], counts[t + 1] = total, count
+            total += values[t]
+            count += 1
+        sums[t + 1] = total
+        counts[t + 1] = count
     for t in range(n):
-        low, high = at(max(t - reach, 0)), at(min(t + reach + 1, n))
+        low = at(max(t - reach, 0))
+        high = at(min(t + reach + 1, n))
         values[t] = (sums[high] - sums[low]) / (counts[high] - counts[low]) + 0 * values[t]
 
 
@@ -98,10 +118,20 @@ def _smooth(values: Any, reach: int, sums: Any, counts: Any) -> None:
 def remove_season(
     z: np.ndarray, settings: np.ndarray, pairs: Pairs, seasonal: np.ndarray, room: np.ndarray
 ) -> None:
-    """Take one table's one-step forecasts out of `z`, and add its forecasts to `seasonal`."""
-    n, period, reach = len(z), int(settings[PERIOD]), int(settings[REACH])
-    memory, shrinkage, clip = settings[MEMORY], settings[SHRINKAGE], settings[TABLE_CLIP]
-    entries, means, seen = room[0, :n], room[1], room[2]
+    """Take one table's one-step forecasts out of `z`, and add its forecasts to `seasonal`.
+
+    At each step, the mean at that phase takes up the clipped error, divided by the cycles seen or
+    by the memory, whichever is less. `seasonal` is (pairs,), and `room` is (3, steps + 1).
+    """
+    n = len(z)
+    period = int(settings[PERIOD])
+    reach = int(settings[REACH])
+    memory = settings[MEMORY]
+    shrinkage = settings[SHRINKAGE]
+    clip = settings[TABLE_CLIP]
+    entries = room[0, :n]
+    means = room[1]
+    seen = room[2]
     if settings[MULTIPLIES]:
         mean = _deviations(z, period, 0.0, entries, means)
         z -= mean
@@ -110,24 +140,28 @@ def remove_season(
         _deviations(z, period, 1 / period, entries, means)
     for _ in range(2 if reach else 0):  # twice, for a triangular window
         _smooth(entries, (reach + 1) // 2, means, seen)
-    size, phase = 0.0, 0
+    size = 0.0
+    phase = 0
     for t in range(n):
         if t < period:
             means[t] = seen[t] = 0.0
         if not np.isnan(entries[t]):
             # The first values fade in. Else a smooth series would jump where each cycle began.
-            error, count = entries[t] - means[phase], seen[phase] + min((2 * t + 1) / period, 1.0)
-            size += (abs(error) - size) * max(1 / (t + 1), 1 / (3 * period))
+            error = entries[t] - means[phase]
+            count = seen[phase] + min((2 * t + 1) / period, 1.0)
+            size += (abs(error) - size) * max(1 / (t + 1), 1 / (_SIZE_CYCLES * period))
             inverse = 1 / count
             if seen[phase]:
-                bound = clip * size * (1 + 4 * inverse)
+                bound = clip * size * (1 + _YOUNG_SLACK * inverse)
                 error = min(max(error, -bound), bound) * max(inverse, 1 / memory)
-            means[phase], seen[phase] = means[phase] + error, min(count, 2 * memory)
-        entries[t] = means[phase] * seen[phase] / (seen[phase] + shrinkage + 1e-300)
+            means[phase] += error
+            seen[phase] = min(count, 2 * memory)
+        entries[t] = means[phase] * seen[phase] / (seen[phase] + shrinkage + _TINY)
         z[t] -= entries[at(t if t < period else t - period)]
         phase = phase + 1 if phase + 1 < period else 0
     for i in range(len(seasonal)):
-        origin, lead = pairs.origins[i], pairs.leads[i]
+        origin = pairs.origins[i]
+        lead = pairs.leads[i]
         # A smoothed entry has seen the steps after it, unless the series ends there.
         clear = lead + (reach + 1 if reach and origin < n else 0)
         step = origin + lead - 1 - (period if clear <= period else -(-clear // period) * period)
@@ -160,13 +194,16 @@ class Scoring(NamedTuple):
 @helper
 def _back_transformed(z: Any, inverse: Any) -> Any:
     """Undo no transform, or a logarithm."""
-    unit, power, knee = inverse[0], inverse[1], inverse[2]
+    unit = inverse[0]
+    power = inverse[1]
+    knee = inverse[2]
     if power == 1:
         return z * unit
-    bent, beyond = minimum(z, knee) * unit, maximum(z - knee, 0.0) * unit
-    bent = maximum(bent * (1 / 64), -1.0)
+    bent = minimum(z, knee) * unit
+    beyond = maximum(z - knee, 0.0) * unit
+    bent = maximum(bent * (1 / _EXP_POWER), -1.0)
     ratio = 1.0 + bent * (1.0 + 0.5 * bent)  # its 64th power is the exponential, within 0.1%
-    for _ in range(6):
+    for _ in range(_SQUARINGS):
         ratio *= ratio
     return ratio * (1.0 + beyond)
 
@@ -185,11 +222,23 @@ def stream(
 ) -> None:
     """Forecast each pair, and either score the forecasts or add them to `moments`.
 
+    The forecast of a step is level + drift + departure. Its error then moves all three:
+
+        level     <- level + drift + gain error
+        drift     <- drift + drift_gain error
+        departure <- the AR recursion of the departures + gains error
+
     A block of models adds its weighted forecasts and their squares to its slot, if that is not -1.
     """
-    settings, ar, gains = as_lanes(filters.settings), as_lanes(filters.ar), as_lanes(filters.gains)
-    impulses, losses = as_lanes(filters.impulses), as_lanes(scoring.losses)
-    sums, later, lags, trends = as_lanes(moments), as_lanes(room), len(ar), filters.trends
+    settings = as_lanes(filters.settings)
+    ar = as_lanes(filters.ar)
+    gains = as_lanes(filters.gains)
+    impulses = as_lanes(filters.impulses)
+    losses = as_lanes(scoring.losses)
+    sums = as_lanes(moments)
+    later = as_lanes(room)
+    lags = len(ar)
+    trends = filters.trends
     for block in range(len(slots)):
         if slots[block] < 0:
             continue
@@ -198,7 +247,9 @@ def stream(
         clips = any_above(NO_CLIP - settings[CLIP, block], 0.0)
         for lag in range(lags + 1):
             later[lag] = lanes(0.0)
-        has_drift, i, count = settings[HAS_DRIFT, block], 0, 0.0
+        has_drift = settings[HAS_DRIFT, block]
+        i = 0
+        count = 0.0
         start = settings[PERSISTENCE, block] * (1.0 + has_drift)
         delay = _DRIFT_DELAY * maximum(settings[LEVEL, block], 1.0)  # else the drift overshoots
         for t in range(len(z) + 1):
@@ -227,7 +278,8 @@ def stream(
                 # Until the level's own gain is the larger, it is a running mean.
                 early = start / (start + count) if count else lanes(1.0)
                 extra = maximum(early - absolute(settings[LEVEL, block]), 0.0)
-                gain, passed_on = settings[LEVEL, block] + extra if count else early, 1.0 - extra
+                gain = settings[LEVEL, block] + extra if count else early
+                passed_on = 1.0 - extra
                 learning = has_drift * maximum(gain, 0.0) / (count + 1.0 + delay)
                 drift_gain = maximum(settings[SLOPE, block], learning)
             error = usual = lanes(0.0)
@@ -240,8 +292,11 @@ def stream(
                     usual = minimum(
                         maximum(error, minimum(lowest, clipped)), maximum(highest, clipped)
                     )
-                    lowest, highest = minimum(lowest, error), maximum(highest, error)
-                    capped = minimum(absolute(error), _SIZE_CAP * size + 1e-3 * absolute(error))
+                    lowest = minimum(lowest, error)
+                    highest = maximum(highest, error)
+                    capped = minimum(
+                        absolute(error), _SIZE_CAP * size + _SIZE_LEAK * absolute(error)
+                    )
                     size = unless_below(size + _SIZE_GAIN * (capped - size), _VANISHED, 0.0)
                     error = clipped + settings[FOLLOWS, block] * (error - clipped)
                 elif clips and count:

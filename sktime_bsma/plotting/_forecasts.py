@@ -137,7 +137,9 @@ def plot_predictive_densities(forecaster: Any, fh: Any, X: Any = None, axes: Any
     -------
     matplotlib.figure.Figure
     """
-    _, predictive, labels, *_ = checked(forecaster)._forecast(fh, X)
+    forecast = checked(forecaster)._forecast(fh, X)
+    predictive = forecast.predictive
+    labels = forecast.labels
     n_columns = min(len(labels), 4)
     n_rows = -(-len(labels) // n_columns)
     figure, axes = canvas(axes, n_rows, n_columns, (2.6 * n_columns, 2.1 * n_rows), len(labels))

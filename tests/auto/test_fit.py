@@ -11,10 +11,9 @@ def fit(y, X=None, **arguments):
     return AutoBayesianSARMAForecaster(random_state=0, **arguments).fit(y, X)
 
 
-def test_airline_needs_a_transform(airline, request):
+def test_airline_needs_a_transform(airline):
     models = fit(airline).models_
     assert models["boxcox"].notna()[0]
-    request.applymarker(known_miss("2% of the weight stay on untransformed models"))
     assert models.loc[models["boxcox"].notna(), "probability"].sum() > 0.99
 
 
@@ -32,7 +31,7 @@ def test_tempering_and_pruning(airline):
 
     assert weights(tempering=1)[0] > weights(tempering=0.2)[0]
     assert len(weights(pruning=0.5)) < len(weights()) / 2
-    assert len(weights(pruning=0)) > len(weights()) > len(weights(average=False)) == 1
+    assert len(weights(pruning=0)) > len(weights(pruning=0.1)) > len(weights(average=False)) == 1
 
 
 def test_the_draws_act_on_the_weights(airline):
@@ -119,8 +118,11 @@ def test_stationary_series_get_intervals_that_cover(stationary):
     assert_share(stationary[0], 0.95)
 
 
-@known_miss("unit roots keep some weight")
-@pytest.mark.parametrize("stationary", ["white noise", "ARMA"], indirect=True)
+@pytest.mark.parametrize(
+    "stationary",
+    ["white noise", pytest.param("ARMA", marks=known_miss("far bands are 1.5 times too wide"))],
+    indirect=True,
+)
 def test_stationary_series_get_bounded_intervals(stationary):
     assert stationary[1] < 1.3
 

@@ -7,6 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 from sktime_bsma._arima.transform import Transform
+from sktime_bsma._auto.backtest import scored_pairs
 from sktime_bsma._auto.bank import Limits, SeasonLimits
 from sktime_bsma._auto.exact import exact_solver
 from sktime_bsma._auto.solver import Responses
@@ -193,7 +194,7 @@ def test_the_streamed_losses_are_errors_in_the_units_of_y(power):
     )
     z = np.array([each.forward(y) for each in transforms])
     losses = solver.evidence(Responses(z, 0 * z, 0 * z, transforms), y, *np.zeros((2, 2))).losses
-    pairs, groups, recency = solver._scored_pairs(y == y)
+    pairs, groups, recency = scored_pairs(y == y, solver.periods)
     forecasts = transforms[0].inverse(every_forecast(solver, z[0], pairs))
     errors = np.abs(y[pairs.origins + pairs.leads - 1, None] - forecasts)
     expected = np.array([recency[groups == g].T @ errors[groups == g] for g in range(4)])

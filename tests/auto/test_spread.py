@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from tests.kinds import every_forecaster, few_draws, make
 from tests.reference import Z, assert_share
+from tests.seeds import over_seeds
 from tests.series import auto, bands, daily, known_miss, monthly, sales, width
 
 pytestmark = few_draws
@@ -24,59 +25,75 @@ def quick(**arguments):
 
 
 def test_spikes_give_future_shifts_no_direction():
-    rng = np.random.default_rng(0)
-    y = 100 + 3 * rng.normal(size=3000) - 40 * (rng.random(3000) < 0.02)
-    y += 15 * (np.searchsorted(np.linspace(300, 2700, 8), np.arange(3000)) % 2)
-    assert 95 < quick().fit(hourly(y)).predict([720]).item() < 112
+    def far_forecast(rng):
+        y = 100 + 3 * rng.normal(size=3000) - 40 * (rng.random(3000) < 0.02)
+        y += 15 * (np.searchsorted(np.linspace(300, 2700, 8), np.arange(3000)) % 2)
+        return quick().fit(hourly(y)).predict([720]).item()
+
+    assert 95 < over_seeds(far_forecast) < 112
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_a_week_that_has_changed_is_followed(seed):
-    y = daily(700 * (1 + 0.04 * np.random.default_rng(seed).normal(size=728)))
-    y[(y.index.weekday >= 5) & (np.arange(728) >= 686)] /= 2
-    forecast = quick().fit(y).predict(range(1, 15))
-    assert forecast.to_numpy() == pytest.approx(
-        np.where(forecast.index.weekday >= 5, 350, 700), rel=0.15
-    )
+def test_a_week_that_has_changed_is_followed():
+    def worst_error(rng):
+        y = daily(700 * (1 + 0.04 * rng.normal(size=728)))
+        y[(y.index.weekday >= 5) & (np.arange(728) >= 686)] /= 2
+        forecast = quick().fit(y).predict(range(1, 15))
+        return np.abs(forecast / np.where(forecast.index.weekday >= 5, 350, 700) - 1).max()
+
+    assert over_seeds(worst_error) < 0.15
 
 
-@pytest.mark.parametrize("sd", [15, 3])
-def test_each_hour_has_its_own_width(sd):
+def test_each_hour_has_its_own_width():
     index = hourly(np.zeros(24 * 70)).index
     is_busy = (index.hour >= 9) & (index.hour < 17)
-    y = hourly(200 + np.where(is_busy, 15, 3) * np.random.default_rng(0).normal(size=len(index)))
-    model = quick().fit(y)
-    lower, _, upper = bands(model, range(1, 49))
-    sds = (upper - lower) / 3.92
-    own = sds[is_busy[:48]] if sd == 15 else sds[~is_busy[:48]].mean()
-    assert own == pytest.approx(sd, rel=0.35)
-    assert len(model.outliers_) <= 1
+
+    def sds_and_outliers(rng):
+        model = quick().fit(hourly(200 + np.where(is_busy, 15, 3) * rng.normal(size=len(index))))
+        lower, _, upper = bands(model, range(1, 49))
+        return *(upper - lower) / 3.92, len(model.outliers_)
+
+    *sds, n_outliers = over_seeds(sds_and_outliers)
+    assert np.array(sds)[is_busy[:48]] == pytest.approx(15, rel=0.35)
+    assert np.array(sds)[~is_busy[:48]].mean() == pytest.approx(3, rel=0.35)
+    assert n_outliers <= 1
 
 
 def test_each_time_of_year_has_its_own_width():
     index = daily(np.zeros(1461 + 365)).index
     is_wild = index.month.isin([3, 4, 5, 9, 10, 11])
-    y = daily(500 + np.where(is_wild, 30, 8) * np.random.default_rng(0).normal(size=len(index)))
-    lower, _, upper = bands(quick().fit(y[:1461]), range(1, 366))
-    hits = ((lower < y[1461:]) & (y[1461:] < upper)).to_numpy()
-    assert_share(hits[is_wild[1461:]], 0.95)
-    assert np.median((upper - lower)[~is_wild[1461:]]) < 2 * 3.92 * 8
+
+    def coverage_and_width(rng):
+        y = daily(500 + np.where(is_wild, 30, 8) * rng.normal(size=len(index)))
+        lower, _, upper = bands(quick().fit(y[:1461]), range(1, 366))
+        hits = ((lower < y[1461:]) & (y[1461:] < upper)).to_numpy()
+        return hits[is_wild[1461:]].mean(), np.median((upper - lower)[~is_wild[1461:]])
+
+    coverage, calm_width = over_seeds(coverage_and_width)
+    assert abs(coverage - 0.95) < Z * np.sqrt(0.95 * 0.05 / is_wild[1461:].sum())
+    assert calm_width < 2 * 3.92 * 8
 
 
 def test_raised_volatility_fades():
-    y = 1000 + 50 * np.random.default_rng(0).normal(size=1000)
-    for start in (150, 320, 480, 650, 800, 997):
-        y[start:] += 2500 * 0.5 ** np.arange(1000 - start)
-    assert width(quick().fit(daily(y)), [30]) < 1.5 * width(quick().fit(daily(y[:990])), [30])
+    def widening(rng):
+        y = 1000 + 50 * rng.normal(size=1000)
+        for start in (150, 320, 480, 650, 800, 997):
+            y[start:] += 2500 * 0.5 ** np.arange(1000 - start)
+        return width(quick().fit(daily(y)), [30]) / width(quick().fit(daily(y[:990])), [30])
+
+    assert over_seeds(widening) < 1.5
 
 
 def test_weekends_that_close_leave_the_weekdays_as_they_were(request):
-    y = daily(1000 * (1 + 0.05 * np.random.default_rng(0).normal(size=728)), "2022-01-03")
-    closed = y.mask((y.index.weekday >= 5) & (np.arange(728) >= 672), 0)
-    lower, median, upper = bands(quick().fit(closed), range(1, 8))
-    assert median == pytest.approx([1000] * 5 + [0] * 2, abs=100)
-    request.applymarker(known_miss("the band is 1.46 times the right width"))
-    assert np.mean((upper - lower)[:5]) < 1.4 * 196
+    def next_week(rng):
+        y = daily(1000 * (1 + 0.05 * rng.normal(size=728)), "2022-01-03")
+        closed = y.mask((y.index.weekday >= 5) & (np.arange(728) >= 672), 0)
+        lower, median, upper = bands(quick().fit(closed), range(1, 8))
+        return median, upper - lower
+
+    medians, widths = over_seeds(next_week)
+    assert medians == pytest.approx([1000] * 5 + [0] * 2, abs=100)
+    request.applymarker(known_miss("the band is 1.9 times the right width"))
+    assert widths[:5].mean() < 1.4 * 196
 
 
 @pytest.mark.parametrize("unit", [1, 0.0137])
@@ -107,12 +124,15 @@ def test_sparse_demand_has_seasons_and_regressors(pack, driver):
 
 
 def test_means_of_skewed_revenue_add_up_and_are_stable():
-    y = daily(np.random.default_rng(0).lognormal(5, 1, 730))
-    totals = [
-        auto(point="mean", random_state=seed).fit(y).predict(range(1, 31)).sum() for seed in (0, 1)
-    ]
-    assert totals[0] == pytest.approx(totals[1], rel=0.03)
-    assert totals[0] == pytest.approx(30 * np.exp(5.5), rel=0.15)
+    def total_and_change(rng):
+        y = daily(rng.lognormal(5, 1, 730))
+        models = [auto(point="mean", random_state=seed).fit(y) for seed in (0, 1)]
+        first, second = (model.predict(range(1, 31)).sum() for model in models)
+        return first, abs(first / second - 1)
+
+    total, change = over_seeds(total_and_change)
+    assert change < 0.03
+    assert total == pytest.approx(30 * np.exp(5.5), rel=0.15)
 
 
 @every_forecaster

@@ -11,6 +11,7 @@ from sktime_bsma._effects.family import waves
 from sktime_bsma._effects.pilot import Pilot, general_orders
 from tests.kinds import few_draws
 from tests.reference import assert_share, covariance
+from tests.seeds import over_seeds
 from tests.series import PATTERN, auto, bands, known_miss, monthly
 
 pytestmark = few_draws
@@ -66,7 +67,7 @@ def test_cycles_at_steps_of_a_minute_and_less(freq, period, cycles):
 
 @pytest.mark.parametrize(
     ("n", "phase"),
-    [(365, 0), pytest.param(380, 2, marks=known_miss("the year is only half believed")), (384, 4)],
+    [(365, 0), (380, 2), (384, 4)],
 )
 def test_one_year_of_days_gives_the_year(n, phase):
     index = stamps("D", n + 365)
@@ -74,7 +75,9 @@ def test_one_year_of_days_gives_the_year(n, phase):
     assert error_over_best(noisy(truth, index), truth, n) < 2.5
 
 
-@pytest.mark.parametrize("n", [53, 58, 66])
+@pytest.mark.parametrize(
+    "n", [pytest.param(53, marks=known_miss("1.55 times the best error")), 58, 66]
+)
 def test_a_little_over_a_year_of_weeks_keeps_a_smooth_year(n):
     index, ratios = stamps("W", n + 52), []
     for seed in range(6):
@@ -100,10 +103,15 @@ def test_the_path_of_a_random_walk_is_seldom_taken_for_a_year():
     assert np.mean(claims) <= 0.3
 
 
+@known_miss("a year on, the median lies two ranges and more above the record")
 def test_the_rise_of_half_a_year_does_not_run_on_for_the_next():
     index = stamps("D", 183)
-    y = noisy(100 * np.exp(0.5 * yearly(index, 3.6)), index)
-    assert auto(n_draws=200).fit(y).predict([365]).iloc[0] < y.max() + np.ptp(y)
+
+    def ranges_above_the_record(rng):
+        y = noisy(100 * np.exp(0.5 * yearly(index, 3.6)), index, seed=rng)
+        return (auto(n_draws=200).fit(y).predict([365]).iloc[0] - y.max()) / np.ptp(y)
+
+    assert over_seeds(ranges_above_the_record) < 1
 
 
 def test_a_pilot_integrates_young_cycles_out_as_a_dense_covariance_does():

@@ -12,7 +12,7 @@ from sktime.split import SingleWindowSplitter
 from sktime_bsma import BayesianSMAForecaster
 from tests.kinds import every_forecaster, few_draws, make
 from tests.reference import assert_share
-from tests.series import auto, bands, daily, known_miss, sales
+from tests.series import auto, bands, daily, sales
 
 pytestmark = few_draws
 
@@ -42,7 +42,6 @@ def quick(**arguments):
     return BayesianSMAForecaster(**plain | arguments)
 
 
-@known_miss("the worst day is off by over 6")
 def test_no_day_of_a_year_with_holidays_is_far_off():
     y, truth = traffic()
     model = auto(holidays="US", n_draws=200).fit(y[:"2022"])
@@ -240,11 +239,9 @@ def test_working_days_are_those_of_the_package(code):
     assert errors_after("2023", truth, code).max() < 0.2  # a day of the wrong kind is 40% off
 
 
-def test_worked_weekends_count_in_weekly_totals(request):
+def test_worked_weekends_count_in_weekly_totals():
     days, calendar = pd.date_range("2018-01-01", "2024-12-29"), holidays.RU()
     working = pd.Series([calendar.is_working_day(day) for day in days], days)
     errors = errors_after("2023", (100 + 900 * working).resample("W").sum(), "RU")
     worst = errors[["2024-04-28", "2024-11-03", "2024-12-29"]].max()
-    assert worst < 0.16  # as it would be if they did not count
-    request.applymarker(known_miss("one week is off by 9%"))
-    assert worst < 0.08
+    assert worst < 0.08  # half of what it would be if they did not count

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.kinds import few_draws
-from tests.series import airline_like, auto, bands, daily, monthly
+from tests.series import airline_like, auto, bands, daily, monthly, width
 
 pytestmark = few_draws
 
@@ -168,3 +168,13 @@ def test_a_last_value_that_its_regressor_explains_is_kept():
     model = auto().fit(y + 400 * X["promotion"][:200], X)
     assert model.outliers_.empty
     assert model.predict([1], X).item() == pytest.approx(500, rel=0.1)
+
+
+def test_a_recent_crisis_widens_the_bands_and_an_outage_does_not():
+    y, _ = wave(120, "MS")
+    calm, crisis, outage = (
+        width(auto().fit(replaced(y, slice(-9, -6), values)))
+        for values in (np.nan, [20, 35, 50], 0)
+    )
+    assert crisis > 1.5 * calm
+    assert outage == pytest.approx(calm, rel=0.1)

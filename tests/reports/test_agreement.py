@@ -38,7 +38,7 @@ cases = given(
 @cases
 def test_what_effects_credits_to_a_cause_is_what_the_forecast_used(freq, n, seed, has_shift):
     y, X = shop(freq, n, seed)
-    y.iloc[n // 2] += 500
+    y.iloc[n // 2] += 1500  # more than an offer nearby could explain
     y.iloc[-40:] += 100 * has_shift
     model = auto(boxcox=None).fit(y, X)
     future = X[n:].assign(offer=0.0)
@@ -53,7 +53,7 @@ def test_what_effects_credits_to_a_cause_is_what_the_forecast_used(freq, n, seed
     gappy = auto(boxcox=None).fit(y.mask(y.index == y.index[n // 2]), X)
     np.testing.assert_allclose(bands(model, AHEAD, future), bands(gappy, AHEAD, future), atol=1)
     outliers = model.effects()["outliers"]
-    assert outliers.iloc[n // 2] == pytest.approx(500, abs=20)
+    assert outliers.iloc[n // 2] == pytest.approx(1500, abs=20)
     assert outliers.iloc[-1] == pytest.approx(100 * has_shift, abs=10)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from sktime_bsma._effects.screen.views import View, quantile
 
 _ABSURD = 20  # times the level or the range of the series; no holiday or season goes so far
-_BEYOND_OTHERS = 8  # times the range
+_BEYOND_OTHERS = 8  # times the range, or the furthest that y went where the same regressor was odd
 _FAR = 0.98  # the quantile of the distances from the median that stands for the range
 _STANDS_OUT = 3  # times the upper quartile of a regressor's departures, or of its changes
 _ALIKE = 3  # the ratio of sizes within which one peak repeats another
@@ -43,7 +43,8 @@ class Causes:
     def explain(self, start: int, stop: int, recurs: bool, reach: int = 1) -> bool:
         """Tell whether the steps from `start` up to `stop` have a cause, or may have one.
 
-        A regressor counts if it is odd within `reach` of the start.
+        `recurs` says that the same happened a cycle away. A regressor counts if it is odd within
+        `reach` of the start.
         """
         marks = self._odd_regressors
         first = max(start - reach, 0)
@@ -51,6 +52,9 @@ class Causes:
         elsewhere = marks[:first].any(axis=0) | marks[stop + reach + 1 :].any(axis=0)
         if (at_start & ~elsewhere).any():  # a column that the user made for this very event
             return True
+        # A seasonal jump can seem to last to the end. Judge the size of the jump alone.
+        if recurs and stop == len(self.y):
+            stop = min(start + reach, stop)
         if recurs or self._is_unseen_phase(start) or self._is_unseen_phase(start - 1):
             return not self.is_absurd(start, stop)
         # A promotion may do more than the others did, but not many times more.
@@ -68,7 +72,7 @@ class Causes:
         )
 
     def recurs(self, view: View, start: int, size: float, length: int) -> bool:
-        """Tell whether a like change lies a cycle before or after. It takes `length` steps."""
+        """Tell whether a change that takes `length` steps has its like a cycle before or after."""
         values = np.sign(size) * view.adjusted
         n_before = max(length, _NEIGHBOURS)
 

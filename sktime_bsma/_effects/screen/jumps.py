@@ -8,13 +8,17 @@ import numpy as np
 from sktime_bsma._effects.screen.odds import OpenEpisode
 from sktime_bsma._effects.screen.views import View, Yardstick, quantile, yardstick
 
-_BLOCK = 8  # neighbouring jumps that count as one episode,
-_FEWEST_FULL_BLOCKS = 12  # unless the series is too short for so many such blocks
+_BLOCK = 8  # neighbouring jumps that count as one episode
+_FEWEST_FULL_BLOCKS = 12  # a series that is too short for so many gets smaller blocks
 _BASE = 3  # the values before a jump, whose median is where the series was
 _FEWEST_AT_A_LEVEL = 4  # values at the start of a series; fewer are bad values
 _LONGEST_FADE = 24  # steps, or two of the first season: a slower return is no part of the episode
-_HUGE = 4  # bounds. After such a jump the return may take any time.
+# After a jump of so many bounds, the return may take any time. And a later jump that is so many
+# times an episode's first one means that the episode is no longer open.
+_HUGE = 4
 _FADED = 0.2  # the share of its first size at which an episode may be over
+_FEWEST_FADING = 3  # values
+_HALF_LIVES = 4  # that a fading episode lasts at most
 _RETREAT = 0.75  # a value agrees with the latest unless that has fallen below this share of it
 
 
@@ -32,7 +36,12 @@ class Departure(NamedTuple):
 def departures(
     view: View, shifts: Collection[int], y: np.ndarray, first_period: int
 ) -> Iterator[Departure]:
-    """Yield the episodes in order of time, but for the `shifts` that are known already."""
+    """Yield the episodes in order of time, but for the `shifts` that are known already.
+
+    Each jump beyond the bound is followed until the series is back. If it comes back, the episode
+    is flattened, so that the way back starts no other. If not, the series is at a new level.
+    `first` and `since` count observed values, and a `Departure` counts steps.
+    """
     steps = view.steps
     values, jumps = _without_drift(view)
     ruler = yardstick(jumps, int(np.clip(len(jumps) // _FEWEST_FULL_BLOCKS, 1, _BLOCK)))
@@ -50,7 +59,7 @@ def departures(
             if abs(away[0]) < ruler.bound / 2:  # it is the way back from a lesser departure
                 continue
             length, ending = _return(away, ruler, longest_fade)
-            if ending == "none" and first < _FEWEST_AT_A_LEVEL:
+            if ending == "none" and first < _FEWEST_AT_A_LEVEL:  # the values before it were bad
                 yield Departure(steps[0], steps[first - 1] + 1, "abrupt", -away[0])
                 since = first
                 continue
@@ -80,11 +89,16 @@ def _without_drift(view: View) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _return(away: np.ndarray, ruler: Yardstick, longest_fade: int) -> tuple[int, str]:
-    """Return the number of values before the series is back, and how it comes back."""
+    """Return the number of values before the series is back, and how it comes back.
+
+    `away` has each value from the jump on, less the level before it. The series is back once one
+    large fall takes it about as near as a random walk would have stayed, or once little is left.
+    """
     distances = np.abs(away)
     falls = -np.diff(distances, prepend=0)
     wandered = ruler.usual * np.sqrt(1 + np.arange(len(away)))
     is_abrupt = (falls > ruler.bound / 2) & (distances < np.minimum(wandered, falls / 2))
+    is_abrupt[1:] &= away[:-1] * away[0] > 0  # the end of a spike to the other side is no return
     has_faded = distances < np.clip(_FADED * distances[0], ruler.usual, ruler.bound)
     if distances[0] < _HUGE * ruler.bound:
         has_faded[longest_fade + 1 :] = False
@@ -94,10 +108,15 @@ def _return(away: np.ndarray, ruler: Yardstick, longest_fade: int) -> tuple[int,
     length = int(is_back.argmax())
     if not is_back.any():
         return len(away), "none"
-    return length, "abrupt" if length < 3 or falls[length] > distances[0] / 2 else "fading"
+    if length < _FEWEST_FADING or falls[length] > distances[0] / 2:
+        return length, "abrupt"
+    # What is left after some half-lives is the series' own wandering.
+    half_life = int((distances <= max(distances[0] / 2, distances[length])).argmax())
+    return min(length, _HALF_LIVES * max(half_life, 1)), "fading"
 
 
 def _described(away: np.ndarray, y: np.ndarray, ruler: Yardstick) -> OpenEpisode:
+    """Describe an open episode. A value agrees unless the series has since come part way back."""
     latest = away[-1]
     agrees = np.sign(latest) * away * _RETREAT < abs(latest) + ruler.usual
     agrees &= np.sign(away) == np.sign(latest)

@@ -5,11 +5,12 @@ import numpy as np
 Span = tuple[int, int]  # the first step, and the one after the last
 
 _RANK = 4  # a spell is measured against the fourth longest, as a change is
-_TIMES_LONGER = 3
+_TIMES_LONGER = 3  # than that one, at least
 _MOST_TIES = 0.5  # the share of values that repeat the one before, where a spell still stands out
 _BY_CHANCE = 1e-3  # the expected number of spells so long, at the series' rate of ties
-_CODE_DISTANCE = 3  # ranges of all other values
-_CODE_SHARE = 0.03  # of the values, beyond the first few
+_CODE_DISTANCE = 3  # a code lies so many times the range of the other values away from them
+# A code occurs at most `_CODE_COUNT` + `_CODE_SHARE` * the length of the series times.
+_CODE_SHARE = 0.03
 _CODE_COUNT = 6
 
 

@@ -1,8 +1,8 @@
-"""The screen: one pass over a series, before its periods, transforms or terms are sought.
+"""The screen's search, which comes before a series' periods, transforms or terms are sought.
 
-It looks for runs of equal values, then for jumps, and then for steps of the level. What has ended
-becomes a gap before the next look. An episode that is still open has two readings, and is recorded
-in the likelier one.
+It looks for runs of equal values, then for jumps, and then for steps of the level. Bad values
+become a gap before the next look. An episode is open if it reaches the last value. It may then be a
+fault or a new level, and is recorded in the likelier of these two readings.
 """
 
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import binary_dilation, median_filter
 
 from sktime_bsma._effects.screen.causes import Causes
 from sktime_bsma._effects.screen.jumps import Departure, departures
@@ -48,18 +48,23 @@ def find_episodes(causes: Causes) -> tuple[Episode, ...]:
         y = np.where(is_holiday, np.nan, causes.y)
         for each in absurd:
             y[each.start : each.stop] = np.nan
-        findings = sorted(absurd + findings_in(replace(causes, y=y)), key=lambda each: each.start)
+        others = findings_in(replace(causes, y=y))
+        # If changes keep beginning at holidays, they are those holidays' longer reach.
+        is_touched = binary_dilation(is_holiday)
+        if sum(is_touched[each.start] for each in others) > 1:
+            others = [each for each in others if not is_touched[each.start]]
+        findings = sorted(absurd + others, key=lambda each: each.start)
     return measured(findings, causes) if findings else ()
 
 
 def findings_in(causes: Causes) -> list[Finding]:
-    """Search the series."""
+    """Search the series, without regard to holidays, and return the findings in order."""
     y = causes.y.copy()
     findings: list[Finding] = []
 
     def keep(finding: Finding) -> None:
         if finding.kind != "shift":
-            # Whatever was found inside it was judged against a level that was none.
+            # Whatever was found inside it was judged against bad values, so it is dropped.
             findings[:] = [each for each in findings if not _is_inside(each, finding)]
             y[finding.start : finding.stop] = np.nan
         findings.append(finding)
@@ -79,8 +84,9 @@ def findings_in(causes: Causes) -> list[Finding]:
             if len(seen.steps) < _FEWEST_VALUES:
                 continue
             for departure in list(search(seen, shifts())):
-                is_plain = view is views[0] or shows_in(views[0], departure)
-                if is_plain and (finding := _read(departure, seen, causes)):
+                # What only the second view finds must show in the first, which suits y better.
+                is_confirmed = view is views[0] or shows_in(views[0], departure)
+                if is_confirmed and (finding := _read(departure, seen, causes)):
                     keep(finding)
     return sorted(findings, key=lambda each: each.start)
 
@@ -90,8 +96,10 @@ def _is_inside(inner: Finding, outer: Finding) -> bool:
 
 
 def _repeats(causes: Causes) -> Iterator[Finding]:
+    """Yield the stuck spells and the coded values that have no cause."""
     y = causes.y
     end = np.flatnonzero(~np.isnan(y))[-1] + 1
+    # For the odds of a new level, a stuck spell has the least size and a code the greatest.
     sizes = dict.fromkeys(stuck_spells(y), 1.0) | dict.fromkeys(coded_values(y), np.inf)
     for (start, stop), size in sorted(sizes.items()):
         if causes.explain(start, stop, causes.recurs_exactly(start, stop)):
@@ -138,6 +146,8 @@ def measured(findings: list[Finding], causes: Causes) -> tuple[Episode, ...]:
         else:
             steps = start + np.flatnonzero(~np.isnan(causes.y[start:stop]))
             centre = np.interp(steps, view.steps, level)
+            if kind == "transient":  # the values after it still have its last traces
+                centre[:] = centre[0]
             doubt = np.array([noise])
         expected = view.in_units(centre, steps)
         margin = view.in_units(centre + doubt, steps)

@@ -10,7 +10,7 @@ from sktime_bsma._effects.screen.jumps import Departure
 from sktime_bsma._effects.screen.views import FEWEST_BLOCKS, View, quantile, yardstick
 
 _WIDTHS = (5, 15, 45)  # of the windows on either side of a step, in values
-_CONFIRMED = 1.3  # times the usual change
+_CONFIRMED = 1.3  # times the usual change: so far a departure must show in the other view
 _LASTING = 5  # windows on either side, over which half of a step must still show
 _FEWEST_WINDOWS = 4  # that a series must hold, for their changes to be measured
 _ROUNDING = 1e-9
@@ -18,7 +18,11 @@ _HALF_WIDTH_PER_QUARTILE = 1.7  # for normal errors, 1.96 over the upper quartil
 
 
 def level_steps(view: View, known: Collection[int]) -> Iterator[Departure]:
-    """Yield the shifts besides the `known` ones."""
+    """Yield the shifts besides those at the `known` steps.
+
+    At each width, the largest change between the medians of adjacent windows is taken and its
+    surroundings are masked, until none is beyond the bound. A change that does not last is dropped.
+    """
     values = view.adjusted
     places = list(view.steps.searchsorted(list(known)))
     for width in _WIDTHS:

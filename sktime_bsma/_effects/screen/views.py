@@ -13,14 +13,17 @@ _OVERFIT = 1.5  # over the number of cycles: the share of the noise that such me
 _MOST_NEGATIVE = 0.05  # the share of the values, in a series that still has a view in logarithms
 _OFFSET = 0.02  # of the median: it gives a zero a logarithm
 
-# A change is unlike any other if it is some times the fourth largest of its direction. So whatever
+# The usual change is the larger of the fourth largest rise and the fourth largest fall. So whatever
 # has happened a few times, such as rain or a price spike, is the series' own behaviour.
 _RANK = 4
-_GAP = 5  # the ratio of two sizes that sets the larger changes apart,
-_RARE = 0.015  # if they are at most this share of all,
-_MOST_APART = 10  # and so many
-_TIMES = (2.0, 4.0)  # under light tails, and under heavy ones
-_TIMES_QUARTILE = 5.5  # of the upper quartile, which rules in a short series: six normal sds
+# But a few changes that are `_GAP` times all the rest are passed over, so that they do not hide one
+# another. They may be at most the share `_RARE` of all changes, and at most `_MOST_APART`.
+_GAP = 5
+_RARE = 0.015
+_MOST_APART = 10
+# A change is unlike any other if it passes both of these multiples.
+_TIMES = (2.0, 4.0)  # of the usual change: under light tails, and under heavy ones
+_TIMES_QUARTILE = 5.5  # of the upper quartile of the sizes: about six normal sds
 FEWEST_BLOCKS = 2 * _RANK
 
 
@@ -85,6 +88,7 @@ def views_of(y: np.ndarray, periods: tuple[int, ...]) -> list[View]:
 
 
 def _unrest(view: View) -> float:
+    """Return the mean size of a change, with the largest tenth capped."""
     changes = _changes(view.adjusted, 1)
     return float(np.minimum(changes, quantile(changes, 0.9)).mean())
 
@@ -101,7 +105,10 @@ def _log_offset(y: np.ndarray) -> float | None:
 
 
 def yardstick(changes: np.ndarray, block: int) -> Yardstick:
-    """Measure some changes. A `block` of neighbours counts once, since it may be one episode."""
+    """Return the usual size of some signed changes, and the bound on an ordinary one.
+
+    A `block` of neighbours counts once, since it may be one episode.
+    """
     firsts = np.arange(0, len(changes), block)
     if len(firsts) < FEWEST_BLOCKS:
         return Yardstick(0.0, np.inf)

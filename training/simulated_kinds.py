@@ -1,95 +1,12 @@
-"""Plain textbook series, of which real collections have few, at random sizes, steps and lengths.
+"""Plain textbook series, of which real collections have few. Each is a function of a `World`."""
 
-Each comes with many futures of its true model. Seed 0 serves the training corpus, and other seeds
-serve the tests and `benchmarks/simulated.py`.
-"""
-
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 from scipy.signal import lfilter
 
-# A step, its season, and the fewest and most values.
-_STEPS = (
-    ("D", 7, 20, 400),
-    ("D", 7, 100, 800),
-    ("D", 7, 300, 1200),
-    ("h", 24, 100, 2500),
-    ("W", 52, 20, 400),
-    ("MS", 12, 14, 300),
-    ("MS", 12, 30, 150),
-    ("QS", 4, 12, 100),
-    (None, 1, 10, 600),
-)
-
-
-@dataclass(frozen=True)
-class Simulated:
-    """A past, and futures in columns. The first is the one that came true."""
-
-    kind: str
-    train: pd.Series
-    futures: np.ndarray
-    X: pd.DataFrame | None  # over the past and the future
-
-
-class World:
-    """The random choices of one series. Its arrays have a column per future, and one past."""
-
-    def __init__(self, rng: np.random.Generator, least_cycles: float, n_futures: int) -> None:
-        self.rng, self.n_futures = rng, n_futures
-        steps = [each for each in _STEPS if each[1] > 1 or not least_cycles]
-        self.freq, self.period, fewest, most = steps[rng.integers(len(steps))]
-        fewest = max(fewest, least_cycles * self.period)
-        n, self.X = int(self.between(fewest, max(most, 1.5 * fewest))), None
-        longest = {"h": 240, "D": 90, "QS": 12}.get(self.freq, 30)
-        self.resize(n, np.clip(n * self.between(0.08, 1), 6, longest))
-
-    def between(self, low: float, high: float) -> float:
-        """Draw evenly on the scale of logarithms."""
-        return float(np.exp(self.rng.uniform(np.log(low), np.log(high))))
-
-    def chance(self, probability: float) -> bool:
-        """Toss a coin."""
-        return bool(self.rng.random() < probability)
-
-    def draws(self, name: str, *arguments: object) -> np.ndarray:
-        """Draw from one of NumPy's distributions."""
-        values = getattr(self.rng, name)(*arguments, size=(len(self.t), self.n_futures))
-        values[: self.n] = values[: self.n, :1]
-        return values
-
-    def noise(self, low: float, high: float) -> np.ndarray:
-        """Draw normal noise, with an sd in this range."""
-        return self.draws("normal", 0, self.between(low, high))
-
-    def shape(self, period: float | None = None) -> np.ndarray:
-        """Draw a pattern with an sd of 1: a wave, a few waves, or a stretch that stands out."""
-        period = period or self.period
-        phases, kind = (self.t / period + self.rng.random()) % 1, self.rng.integers(3)
-        if kind == 0 and period > 2:
-            pattern = 1.0 * (phases < max(self.rng.uniform(0, 0.4), 1 / period))
-        else:
-            k = np.arange(1, 2 if kind == 1 else 6)
-            pattern = np.cos(2 * np.pi * (k * phases + self.rng.random(len(k)))) @ (1 / k)
-        return ((pattern - pattern.mean()) / (pattern.std() + 1e-9)).reshape(-1, 1)
-
-    def resize(self, n: float, horizon: float) -> None:
-        """Set the lengths of the past and the future."""
-        self.n, self.horizon = int(n), int(horizon)
-        self.t = np.arange(self.n + self.horizon)[:, None]
-        self.age = self.t / self.n
-
-    def look_far(self) -> None:
-        """Ask for up to a few times the history, where models that agree nearby part ways."""
-        self.resize(self.n, np.clip(self.n * self.between(0.2, 2.5), self.horizon, 300))
-
-    def any_season(self) -> np.ndarray:
-        """Draw a relative season, or for half of the series none."""
-        is_there = self.period > 1 and self.n > 2 * self.period and self.chance(0.5)
-        return np.exp(is_there * self.between(0.03, 0.4) * self.shape())
+from training.idle_columns import idle_columns
+from training.world import World
 
 
 def _line(w: World) -> np.ndarray:
@@ -115,6 +32,15 @@ def _staircase(w: World) -> np.ndarray:
     w.look_far()
     steps = w.draws("random") < max(w.between(0.04, 0.3), 8 / w.n)
     return 1 + (steps * w.draws("uniform", 0.5, 1.5)).cumsum(axis=0) / 20
+
+
+def _tariff(w: World) -> np.ndarray:
+    """Stand still, but for a rise of varying size at fixed points of the year."""
+    w.freq, w.period = ("MS", 12) if w.chance(0.8) else ("QS", 4)
+    w.resize(w.period * w.between(4, 20), w.period * w.between(1, 2))
+    apart = w.period // w.rng.choice([1, 1, 2])
+    is_due = (w.t + w.rng.integers(apart)) % apart == 0
+    return 1 + (is_due * w.draws("gamma", w.between(2, 8), 0.008)).cumsum(axis=0)
 
 
 def _new_slope(w: World) -> np.ndarray:
@@ -167,6 +93,26 @@ def _young_shop(w: World) -> np.ndarray:
     peak = np.array([-0.5, -0.5, 0, 0, 0, 0, 0, 0, 0, 0, 0.3, 1]) + w.rng.normal(0, 0.2, 12)
     trend = w.rng.normal(0.03, 0.04) * w.t / 12
     return np.exp(w.between(0.08, 0.7) * peak[w.t % 12] + trend + w.noise(0.01, 0.05))
+
+
+def _sharp_year(w: World) -> np.ndarray:
+    """Be many times as busy for some weeks or months of every year."""
+    w.freq, w.period = ("D", 365) if w.chance(0.6) else ("W", 52)
+    w.resize(w.period * w.between(2.2, 5), w.period * w.between(0.3, 1))
+    progress = (w.t / w.period + w.rng.random()) % 1 / w.rng.uniform(0.1, 0.4)
+    height = w.between(1, 60) * (1 + w.rng.uniform(-0.5, 1.5) * progress)
+    return (1 + (progress < 1) * height) * np.exp(w.noise(0.04, 0.15))
+
+
+def _store_with_idle_columns(w: World) -> np.ndarray:
+    """Peak once a year, never quite alike, beside columns that have no bearing on it."""
+    w.freq, w.period = ("W", 52) if w.chance(0.8) else ("MS", 12)
+    w.resize(w.period * w.rng.uniform(1.5, 3.2), w.period * w.between(0.3, 0.8))
+    w.X = idle_columns(w.n, len(w.t), w.rng)
+    from_peak = (w.t - w.n + w.period * w.rng.uniform(0, 0.3) + w.period / 2) % w.period
+    is_peak = np.exp(-np.abs(from_peak - w.period / 2) / (w.period * w.between(0.01, 0.05)))
+    peak = is_peak * w.between(0.3, 3) * np.exp(w.noise(0.1, 0.5))
+    return (1 + peak) * np.exp(w.noise(0.03, 0.12) + w.noise(0.002, 0.02).cumsum(axis=0))
 
 
 def _long_noise_by_phase(w: World) -> np.ndarray:
@@ -241,6 +187,23 @@ def _arima(w: World) -> np.ndarray:
     ar, ma = w.rng.uniform(-0.3, 0.95) * w.chance(0.6), w.rng.uniform(-0.8, 0.5) * w.chance(0.5)
     x = lfilter([1, ma], [1, -ar], w.noise(0.005, 0.05), axis=0)
     return 3 + w.any_season() + (x.cumsum(axis=0) if ar < 0.6 and w.chance(0.5) else x)
+
+
+def _stationary(w: World) -> np.ndarray:
+    """Keep to one level, for far longer than any error lasts."""
+    w.resize(max(w.n, 60), w.between(100, 300))
+    ar = w.rng.uniform(-0.3, 0.85) * w.chance(0.7)
+    ma = w.rng.uniform(-0.3, 0.6) * w.chance(0.5)
+    x = lfilter([1, ma], [1, -ar], w.noise(0.01, 0.3), axis=0)
+    echo = w.rng.uniform(-0.2, 0.5) * w.chance(0.4) * (w.period > 1)
+    return 3 + lfilter([1, *np.zeros(w.period - 1), echo], [1], x, axis=0)
+
+
+def _stationary_months(w: World) -> np.ndarray:
+    """Do so at the steps at which most real series wander."""
+    w.freq, w.period = ("MS", 12) if w.chance(0.5) else ("QS", 4)
+    w.resize(w.between(60, 250), w.horizon)
+    return _stationary(w)
 
 
 def _walk(w: World) -> np.ndarray:
@@ -332,6 +295,7 @@ KINDS: dict[str, tuple[Callable[[World], np.ndarray], float]] = {
     "filling": (_filling, 0),
     "filling, cleaned once": (_cleaned, 0),
     "staircase": (_staircase, 0),
+    "tariff": (_tariff, 0),
     "new slope": (_new_slope, 0),
     "odd cycle": (_odd_cycle, 0),
     "AR(2) cycle": (_quasi_cycle, 0),
@@ -361,41 +325,8 @@ KINDS: dict[str, tuple[Callable[[World], np.ndarray], float]] = {
     "working days": (_working_days, 0),
     "known events": (_events, 4),
     "one episode": (_episode, 0),
+    "stationary, far ahead": (_stationary, 0),
+    "stationary months": (_stationary_months, 0),
+    "sharp year": (_sharp_year, 0),
+    "idle columns": (_store_with_idle_columns, 0),
 }
-
-
-def simulate(count: int, seed: int, n_futures: int = 1) -> Iterator[Simulated]:
-    """Yield series of each kind in turn."""
-    for number in range(count):
-        kind = list(KINDS)[number % len(KINDS)]
-        model, least_cycles = KINDS[kind]
-        world = World(np.random.default_rng([seed, number]), least_cycles, n_futures)
-        values, n = (100 * model(world)).round(9), world.n
-        start = pd.Timestamp("1900" if world.freq in ("MS", "QS") else "2000-01-03")
-        index = pd.date_range(start, periods=len(values), freq=world.freq) if world.freq else None
-        X = None if world.X is None else pd.DataFrame(world.X, index, ["event"])
-        yield Simulated(kind, pd.Series(values[:, 0], index)[:n], values[n:], X)
-
-
-def simulate_chain(seed: int, n_old: int, n_new: int) -> tuple[pd.DataFrame, list[Simulated]]:
-    """Return a panel of old shops that share a season, and new shops that mostly have it too."""
-    rng = np.random.default_rng([seed, 0, 0])
-    world = World(rng, 1, n_futures=96)
-    world.freq, world.period = [("MS", 12), ("MS", 12), ("D", 7), ("QS", 4)][rng.integers(4)]
-    world.t = np.arange(9 * world.period)[:, None]
-    index = pd.date_range("2000-01-01", periods=len(world.t), freq=world.freq)
-    size, noise = world.between(0.08, 0.35), world.between(0.015, 0.08)
-    season = np.exp(size * world.shape())
-
-    def shop(season: np.ndarray) -> np.ndarray:
-        return world.between(50, 500) * season * np.exp(world.draws("normal", 0, noise))
-
-    world.n, new = len(index), []
-    old = {i: pd.Series(shop(season)[:, 0], index)[: 6 * world.period] for i in range(n_old)}
-    for _ in range(n_new):
-        first = 5 * world.period + rng.integers(world.period)
-        world.n = n = first + max(int(world.period * world.between(0.25, 1.6)), 3)
-        values = shop(season if world.chance(0.9) else np.exp(size * world.shape()))
-        past = pd.Series(values[first:n, 0], index[first:n])
-        new.append(Simulated("new shop", past, values[n : n + world.period], None))
-    return pd.concat(old).to_frame("y"), new
