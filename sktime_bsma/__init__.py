@@ -22,7 +22,7 @@ from sktime_bsma._posterior import Posterior
 from sktime_bsma._reports.explanation import Explanation
 from sktime_bsma._simulation import simulate_sarma
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "AugmentedSMAForecaster",
