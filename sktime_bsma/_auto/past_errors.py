@@ -23,7 +23,7 @@ from sktime_bsma._forecast.curves import LEVELS
 _MEAN_SIZE = np.sqrt(2 / np.pi)  # of a standard normal error
 _NORMAL_KURTOSIS = np.pi / 2  # the mean square of normal errors, over their squared mean size
 _TINY = 1e-9  # stands for a size of zero
-_ROUNDING = 1e-9  # relative
+_ROUNDING = 1e-7  # in sds
 _N_PHASES = 24  # at most; a longer season shares them
 _N_LEVELS = 8  # classes by the height of the forecast, with equally many errors
 
@@ -179,7 +179,7 @@ def _classes(
     )
     lead = between_leads.searchsorted(outlook.leads)
     # The edges are past forecasts, so without a margin the CPU's rounding would decide their class.
-    level = levels.searchsorted(outlook.centre - _ROUNDING * np.abs(outlook.centre))
+    level = levels.searchsorted(outlook.centre - _ROUNDING * outlook.sd)
     return Classes(lead, phase, longer_phase, level)
 
 
