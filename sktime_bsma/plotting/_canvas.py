@@ -74,7 +74,7 @@ def checked(forecaster: Any, may_be_vector: bool = False) -> Any:
 
 def legend_above(ax: Any) -> None:
     """Put the legend where it hides no data."""
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=8, frameon=False, fontsize="small")
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, frameon=False, fontsize="small")
 
 
 def stacked_canvas(axes: Any, n_below: int) -> tuple[Any, Any, list[Any]]:
