@@ -11,7 +11,7 @@ import numpy as np
 
 from sktime_bsma._arima.design import resolution_floors
 from sktime_bsma._auto.effects import effects_after_update
-from sktime_bsma._auto.fit import fit_automatic, weighed
+from sktime_bsma._auto.fit import fit_automatic, prepare, weighed
 from sktime_bsma._auto.record import AutoFit
 from sktime_bsma._auto.support import TooShortError, floors_of, support_of, with_knee
 from sktime_bsma._effects.estimation import shocks_again
@@ -23,7 +23,7 @@ from sktime_bsma._fit.borrowing import checked_prior
 from sktime_bsma._fit.options import Options, space_and_seasons
 from sktime_bsma._fit.record import BaseFit, Fit
 from sktime_bsma._fit.series import ModelSeries
-from sktime_bsma._fit.terms import term_problem
+from sktime_bsma._fit.terms import all_past_columns, term_problem
 from sktime_bsma._inputs.history import History, check_domain
 from sktime_bsma._progress import SILENT
 
@@ -60,7 +60,8 @@ def _weighed_again(fit: AutoFit, history: History, options: Options) -> BaseFit:
     floors = floors_of(series, transforms, fit.plan, options)
     support = support._replace(transforms=transforms, floors=floors)
     effects = effects_after_update(fit.effects, kept, support, options)
-    return weighed(support, effects, options, fit.seed)
+    prepared = prepare(support, effects, all_past_columns(series, effects.terms))
+    return weighed(prepared, options, fit.seed)
 
 
 def _with_same_draws(fit: Fit, history: History) -> Fit:

@@ -52,7 +52,7 @@ def case_of(window: Window) -> Case | None:
         return None
     if _is_misread(support, window.futures[:, 0]):
         return None
-    prepared = fit.prepare(support, effects_of(support, options))
+    prepared = fit.prepare(support, *effects_of(support, options))
 
     positions = n + np.arange(len(window.futures))
     future_X = None if window.X is None else window.X[n:]
@@ -69,9 +69,8 @@ def case_of(window: Window) -> Case | None:
     places = (np.arange(_N_STEPS) + rng.random(_N_STEPS)) / _N_STEPS
     places **= _CROWDING if len(usable) > _LONG_HORIZON else 1
     steps = usable[(places * len(usable)).astype(int)]
-    seen = at.sample.extent
-    targets = at.steps[steps] - seen.start
-    request = requested(prepared.effects, series, at.sample.at(seen), targets, at.X[steps])
+    targets = at.steps[steps] - series.sample.extent.start
+    request = requested(prepared.effects, prepared.series, targets, at.X[steps])
     outcomes = [_outcomes(each, series.intermittent, rng) for each in window.futures[steps]]
     return Case(window.source, window.task, options, prepared, request, np.array(outcomes), scale)
 

@@ -43,8 +43,8 @@ _YOUNG_CYCLES = (0.45, 3.3)
 _REGRESSOR_SHARE = 0.4  # of the cuts that could have regressors
 _LEAST_OBSERVED = 0.7  # of a window's past, and of its future
 _SHORTEST_CUT = 30
-_N_SCREENED = 7000
-_MISHAP_SHARE = 0.6  # of those
+_SCREENINGS = 2  # of each real window
+_MISHAP_SHARE = 0.7  # of those
 
 
 class Practice(NamedTuple):
@@ -79,8 +79,10 @@ def screened_windows(groups: list[Group], rng: np.random.Generator) -> list[Wind
         for window in group.windows
         if window.source != SIMULATED and window.task != MISHAPS
     ]
-    drawn = [real[i] for i in rng.permutation(len(real))[:_N_SCREENED]]
-    return [with_mishap(each, rng) if rng.random() < _MISHAP_SHARE else each for each in drawn]
+    return [
+        with_mishap(each, rng) if rng.random() < _MISHAP_SHARE else each
+        for each in _SCREENINGS * real
+    ]
 
 
 def corpus(rng: np.random.Generator) -> list[Group]:

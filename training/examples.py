@@ -63,8 +63,7 @@ def spread_example(case: Case, scores: dict[str, Numbers]) -> Example:
     weights = weights_of(features, scores[solver.name], case.options.tempering)
     average = fit.drawn(solver, weights, evidence, case.options, 0.5)
     spread, _ = fit.spread_of(average, case.prepared, Numbers({}, {}))
-    series, pairs, doubt = case.request
-    outlook, volatility = average.with_volatility(series, spread, pairs, doubt)
+    outlook, volatility = average.with_volatility(case.prepared.series, spread, case.request)
     names = {axis: tuple(each) for axis, each in spread.features(outlook, volatility).items()}
     lower_bound = case.prepared.support.series.bounds.lower
     arrays = spread.given(outlook, volatility, names)._asdict() | {
@@ -78,12 +77,11 @@ def spread_example(case: Case, scores: dict[str, Numbers]) -> Example:
 
 def _bands(case: Case, solver: Solver, sigmas: np.ndarray, draws: np.ndarray) -> np.ndarray:
     """Return each draw's forecast, between those an sd below and above it: (3, draws, steps)."""
-    z, terms, shocks, transforms = case.request.series.responses
-    pairs = case.request.pairs
+    z, _, _, transforms = case.prepared.series.responses
+    pairs, effects, _ = case.request
     responses, models = np.divmod(draws, sigmas.shape[1])
     is_drawn = np.zeros(sigmas.shape)
     is_drawn[responses, models] = 1
-    effects = (terms + shocks)[:, pairs.origins + pairs.leads - 1]
     means = solver.moments(z, is_drawn, pairs, by_model=True)[0, responses, :, models]
     distinct, places = np.unique(models, return_inverse=True)
     in_whole_blocks = np.resize(distinct, -(-len(distinct) // WIDTH) * WIDTH)

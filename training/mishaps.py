@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from training.crises import crisis_factors
 from training.window import Window
 
 MISHAPS = "mishaps"  # the task of all such windows
@@ -86,6 +87,10 @@ def _burst(scene: Scene) -> None:
     scene.y[scene.start :] += scene.between(4, 40) * scene.spread * fading[:, None]
 
 
+def _crisis(scene: Scene) -> None:
+    scene.y[scene.start :] *= crisis_factors(len(scene.y) - scene.start, 0, 1, scene.rng)
+
+
 def _wrong_unit_for_a_while(scene: Scene) -> None:
     scene.y[scene.spell(1.5)] *= scene.either_way(scene.rng.choice(_UNITS))
 
@@ -121,6 +126,7 @@ _KINDS: dict[Callable[[Scene], None], float] = {
     _backlog: 1,
     _stuck_meter: 2,
     _burst: 3,
+    _crisis: 3,
     _wrong_unit_for_a_while: 1,
     _new_unit: 0.5,
     _shift_in_proportion: 4,

@@ -19,11 +19,9 @@ Odds = dict[str, dict[str, float]]
 
 _SIGNS = tuple(OpenEpisode(1, 1, 1).signs)
 # While they are counted, every open episode is read as a fault, whatever the odds that shipped.
-ALL_ARE_FAULTS: Odds = {
-    "new level": dict.fromkeys(_SIGNS, 0.0) | {"constant": -1.0},
-    "lone values": {"share that last": 1.0},
-}
+ALL_ARE_FAULTS: Odds = {"new level": dict.fromkeys(_SIGNS, 0.0) | {"constant": -1.0}}
 _LATEST = 3  # values, whose median is the level that an episode has reached
+_PLAINLY_NEARER = 4  # times
 _PRIOR_VARIANCE = 10  # of each coefficient
 _DECIMALS = 3
 
@@ -51,18 +49,23 @@ def outcome_of(window: Window) -> Outcome | None:
     findings = findings_in(causes)
     if not findings or findings[-1].still_open is None:
         return None
-    episode = measured(findings, causes)[-1]
-    return Outcome(has_lasted(episode, causes.y, future), findings[-1].still_open)
+    lasted = has_lasted(measured(findings, causes)[-1], causes.y, future)
+    return None if lasted is None else Outcome(lasted, findings[-1].still_open)
 
 
-def has_lasted(episode: Episode, y: np.ndarray, future: np.ndarray) -> bool:
-    """Tell whether the future keeps nearer to an open episode than to the level before it."""
+def has_lasted(episode: Episode, y: np.ndarray, future: np.ndarray) -> bool | None:
+    """Tell whether the future keeps near to an open episode, or to the level before it.
+
+    None is neither: the series has wandered too far to tell.
+    """
     seen = y[episode.positions[0] :]
     seen = seen[~np.isnan(seen)]
-    distance = np.nanmedian(np.abs(future - np.median(seen[-_LATEST:])))
+    from_new = np.nanmedian(np.abs(future - np.median(seen[-_LATEST:])))
     if len(seen) > 1 and not np.ptp(seen):  # a meter may be stuck at a usual value
-        return bool(distance == 0)
-    return bool(distance < np.nanmedian(np.abs(future - episode.expected[-1])))
+        return bool(from_new == 0)
+    from_old = np.nanmedian(np.abs(future - episode.expected[-1]))
+    is_plain = max(from_new, from_old) > _PLAINLY_NEARER * min(from_new, from_old)
+    return bool(from_new < from_old) if is_plain else None
 
 
 def odds_from(outcomes: list[Outcome]) -> Odds:
@@ -71,7 +74,6 @@ def odds_from(outcomes: list[Outcome]) -> Odds:
     lasted = [each.lasted for each in outcomes if each.episode]
     regression = LogisticRegression(C=_PRIOR_VARIANCE, fit_intercept=False, tol=1e-8)
     coefficients = regression.fit(signs, lasted).coef_[0]
-    lone = [each.lasted for each in outcomes if each.episode and each.episode.agreeing == 1]
     stops = [each for each in outcomes if each.episode is None]
     n_ended = sum(not each.lasted for each in stops)
     by_chance = sum(each.due_to_end * (1 - each.stop_probability) for each in stops)
@@ -79,6 +81,5 @@ def odds_from(outcomes: list[Outcome]) -> Odds:
     share = float(np.clip((n_ended - by_chance) / if_all_ended, 0, 1))
     return {
         "new level": dict(zip(_SIGNS, coefficients.round(_DECIMALS).tolist(), strict=True)),
-        "lone values": {"share that last": round(float(np.mean(lone)), _DECIMALS)},
         "stops": {"share that end": round(share, _DECIMALS)},
     }

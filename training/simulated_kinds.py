@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.signal import lfilter
 
+from training.crises import crisis_factors
 from training.idle_columns import idle_columns
 from training.world import World
 
@@ -236,6 +237,13 @@ def _shocked(w: World) -> np.ndarray:
     return w.any_season() * np.exp(w.noise(0.02, 0.06) + shock)
 
 
+def _crisis(w: World) -> np.ndarray:
+    age = int(w.between(3, min(30, 0.4 * w.n)))
+    factors = np.ones((len(w.t), w.n_futures))
+    factors[w.n - age :] = crisis_factors(age + w.horizon, age, w.n_futures, w.rng)
+    return factors * w.any_season() * np.exp(w.noise(0.01, 0.04) + w.noise(0.002, 0.01).cumsum(0))
+
+
 def _episode(w: World) -> np.ndarray:
     """Leave the usual level, for some weeks or for good, a year before the steps to forecast.
 
@@ -320,6 +328,7 @@ KINDS: dict[str, tuple[Callable[[World], np.ndarray], float]] = {
     "short, without a season": (_short_and_plain, 0),
     "airline": (_airline, 0),
     "one shock": (_shocked, 0),
+    "crisis": (_crisis, 4),
     "a typo": (_mistyped, 0),
     "hours with a shock": (_hours_with_a_shock, 0),
     "working days": (_working_days, 0),

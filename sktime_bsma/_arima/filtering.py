@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from ctypes import addressof, c_double
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -12,6 +11,7 @@ from sktime_bsma import _limits
 from sktime_bsma._arima.orders import Orders
 from sktime_bsma._arima.polynomials import difference
 from sktime_bsma._kernels import kalman
+from sktime_bsma._kernels.alignment import aligned_empty, aligned_zeros
 from sktime_bsma._kernels.kalman import Filtered, Plan, Polynomial
 from sktime_bsma._kernels.lanes import WIDTH
 
@@ -137,9 +137,9 @@ class Filter:
         n_models, n_recorded = coefficients.shape[1], 0 if record is None else len(record)
         width, columns = n_models + -n_models % WIDTH, self.regressors.shape[1] + 1
         out = Filtered(
-            gram=np.zeros((columns, columns, width)),
+            gram=aligned_zeros(columns, columns, width),
             log_det=np.zeros(width),
-            moments=np.zeros((2, n_recorded, width)),
+            moments=aligned_zeros(2, n_recorded, width),
             paths=_padded(noise, width),
             future=np.zeros((3 + self.max_rank if horizon else 0, horizon, width)),
         )
@@ -169,7 +169,7 @@ class Filter:
         return Filtered(*[array[..., :n_models] for array in out])
 
     def _room(self, plan: kalman.Plan) -> kalman.Room:
-        """Make room in one piece, in which no vector of lanes straddles two cache lines."""
+        """Make the room that the kernel works in."""
         ar_degree, ma_degree = int(plan.full_ar.lags[-1]), int(plan.ma.lags[-1])
         size, columns = max(ar_degree, ma_degree) + 1, self.regressors.shape[1] + 1
         shapes = (
@@ -178,11 +178,7 @@ class Filter:
             (6, max(size + ma_degree + 2, columns)),
             (1, plan.full_ar.first + ar_degree + 1),
         )
-        room = np.empty(sum([count * length for count, length in shapes]) * WIDTH + 8)
-        first, parts = -(addressof(c_double.from_buffer(room.data)) // 8) % 8, []
-        for count, length in shapes:
-            parts.append(room[first : (first := first + count * length * WIDTH)].reshape(count, -1))
-        return kalman.Room(*parts)
+        return kalman.Room(*(aligned_empty(count, length * WIDTH) for count, length in shapes))
 
     @cached_property
     def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
@@ -207,14 +203,12 @@ def innovations(
             return difference(columns, orders.difference_lags)
     bare = Filter.of(orders, observed, columns[:, :0])
     rows = np.flatnonzero(bare.scored)
-    errors = columns[rows].astype(float, copy=False)
+    errors = np.empty((len(rows), columns.shape[1]))
     for batch in bare.batches(columns.shape[1], 2 * len(rows), own_rows=True):
-        own = columns[:, batch]
-        each = np.repeat(coefficients[:, None], own.shape[1], axis=1)
-        mean, variance = bare.run(each, each[:0], record=rows, own=own).moments
-        errors[:, batch] -= mean
-    if errors.size:
-        errors /= np.sqrt(variance[:, :1])
+        some = columns[:, batch]
+        each = np.repeat(coefficients[:, None], some.shape[1], axis=1)
+        mean, variance = bare.run(each, each[:0], record=rows, own=some).moments
+        errors[:, batch] = (some[rows] - mean) / np.sqrt(variance[:, :1])
     return errors
 
 
@@ -222,8 +216,9 @@ def _padded(array: np.ndarray | None, width: int) -> np.ndarray:
     """Copy an array, adding columns of zeros up to `width`; None has no rows."""
     if array is None:
         return np.empty((0, width))
-    wide = np.empty((len(array), width))
-    wide[:, : array.shape[1]], wide[:, array.shape[1] :] = array, 0
+    wide = aligned_empty(len(array), width)
+    wide[:, : array.shape[1]] = array
+    wide[:, array.shape[1] :] = 0
     return wide
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from sktime_bsma._auto.outlook import Outlook
 from sktime_bsma._auto.past_errors import RECENT_STEPS
+from sktime_bsma._auto.responses import BankSeries, Request
 from sktime_bsma._auto.score import resampled
-from sktime_bsma._auto.solver import Responses, Solver, psi_weights
+from sktime_bsma._auto.solver import Solver, psi_weights
 from sktime_bsma._auto.spread import Spread
 from sktime_bsma._kernels.lanes import WIDTH
 from sktime_bsma._kernels.streamed_bank import Pairs
@@ -17,15 +18,6 @@ from sktime_bsma._kernels.streamed_bank import Pairs
 _N_LEADERS = 2 * WIDTH
 _LEAST_SD_SHARE = 0.05  # of a typical error, since at a bound a transform's sd vanishes
 _ROUNDING = 1e-14  # relative: a smaller variance between models is the error of its subtraction
-
-
-class Series(NamedTuple):
-    """A series as an average takes it. Steps count from the first value."""
-
-    y: np.ndarray  # with each shock undone where it starts
-    unrest: np.ndarray  # (steps + 1,): the spread's "shock volatility" before each step
-    responses: Responses
-    first_step: int  # from the origin of the phases
 
 
 class _InUnitsOfY(NamedTuple):
@@ -62,8 +54,8 @@ class BankAverage:
         """The model of each draw."""
         return self.draws % self.n_models
 
-    def outlook(self, series: Series, pairs: Pairs, doubt: np.ndarray | float = 0.0) -> Outlook:
-        """Forecast the pairs of origin and lead. `doubt` is the effects' sd: (responses, pairs).
+    def outlook(self, series: BankSeries, request: Request) -> Outlook:
+        """Forecast the requested pairs of origin and lead.
 
         Each response has a mean forecast and an sd, which is its one-step sd times the `growth`
         with the lead. Its transform takes the mean, and one sd either side, to the units of y.
@@ -71,8 +63,9 @@ class BankAverage:
 
             sd^2 = ((up + down) / 2)^2 + doubt^2
         """
-        z, terms, shocks, transforms = series.responses
-        targets = pairs.origins + pairs.leads - 1
+        z, _, _, transforms = series.responses
+        pairs, effects, doubts = request
+        targets = pairs.targets
         rows = self.responses
         weights = np.bincount(self.draws, self.shares, len(z) * self.n_models).reshape(len(z), -1)
         sums, squares = self.solver.moments(z, weights, pairs)  # each (responses, pairs)
@@ -86,7 +79,6 @@ class BankAverage:
         log_sds = np.log(sds * relative_sigmas, order="C")
         growth = np.exp(log_sds.mean(axis=1))  # geometric, so that a few that explode set no width
 
-        doubts = np.broadcast_to(doubt, sums.shape)
         weighted = np.zeros((len(_InUnitsOfY._fields), len(targets)))
         centres = []
         for row in np.flatnonzero(totals):
@@ -94,7 +86,7 @@ class BankAverage:
             sd = growth * sigma_sums[row] / totals[row]
             model_variance = squares[row] / totals[row] - mean**2 * (1 + _ROUNDING)
             model_sd = np.sqrt(np.maximum(model_variance, 0))
-            mean = mean + terms[row, targets] + shocks[row, targets]
+            mean = mean + effects[row]
             low, centre, high = transforms[row].inverse(mean + np.outer([-1, 0, 1], sd))
             slope = (high - low) / (2 * sd)  # of the inverse transform
             forecast = _InUnitsOfY(
@@ -124,21 +116,22 @@ class BankAverage:
         )
 
     def with_volatility(
-        self, series: Series, spread: Spread, pairs: Pairs, doubt: np.ndarray
+        self, series: BankSeries, spread: Spread, request: Request
     ) -> tuple[Outlook, np.ndarray]:
         """Forecast the pairs, and tell how large the one-step errors before each have been.
 
         The second result is (pairs, 2), as `Spread.features` takes it.
         """
-        y = series.y[: max(pairs.origins.max(), 1)]
+        pairs = request.pairs
+        y = series.outcomes[: max(pairs.origins.max(), 1)]
         recent = np.arange(max(pairs.origins.min() - RECENT_STEPS, 1), len(y))
         # The recent one-step forecasts are made in the same pass as the pairs.
-        origins = np.append(recent, pairs.origins)
-        leads = np.append(np.ones_like(recent), pairs.leads)
+        past = Request.of_the_past(series, Pairs(recent, np.ones_like(recent)))
+        origins, leads = np.concatenate([past.pairs, pairs], axis=1)
+        effects, doubt = np.concatenate([past[1:], request[1:]], axis=2)
         order = np.argsort(origins, kind="stable")
-        doubt = np.hstack([np.zeros((len(doubt), len(recent))), doubt])[:, order]
-        outlook = self.outlook(series, Pairs(origins[order], leads[order]), doubt)
-        outlook = outlook.at(np.argsort(order))
+        both = Request(Pairs(origins[order], leads[order]), effects[:, order], doubt[:, order])
+        outlook = self.outlook(series, both).at(np.argsort(order))
         of_errors = spread.errors.volatility(outlook.at(slice(len(recent))), y)
         volatility = np.column_stack([of_errors, series.unrest[: len(y) + 1]])[pairs.origins]
         return outlook.at(slice(len(recent), None)), volatility

@@ -98,7 +98,8 @@ class Ranges(NamedTuple):
         return np.log10(self.lasting[0] / self.lasting[-1])
 
 
-class SeasonLimits(NamedTuple):
+@dataclass(frozen=True)
+class SeasonLimits:
     """The seasonal orders allowed at one period."""
 
     period: int
@@ -116,7 +117,8 @@ class SeasonLimits(NamedTuple):
         return min(P, self.max_P), D, min(Q, self.max_Q)
 
 
-class Limits(NamedTuple):
+@dataclass(frozen=True)
+class Limits:
     """The orders allowed. A difference of None is left to the bank."""
 
     max_p: int = 2
@@ -139,9 +141,14 @@ class Limits(NamedTuple):
         """
         further = [
             # The first factor needs no AR order, unless it may not be a difference.
-            SeasonLimits(period, int(max_P >= order + (D == 0)), 0, int(max_Q > order))
-            for period, max_P, D, max_Q in self.seasons
-            for order in range(1, max(max_P, max_Q))
+            SeasonLimits(
+                period=each.period,
+                max_P=int(each.max_P >= order + (each.D == 0)),
+                D=0,
+                max_Q=int(each.max_Q > order),
+            )
+            for each in self.seasons
+            for order in range(1, max(each.max_P, each.max_Q))
         ]
         return [*self.seasons, *further]
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from sktime_bsma._auto.support import Support
 from sktime_bsma._effects.estimate import Estimate
-from sktime_bsma._effects.held_out import BlockedRegression
+from sktime_bsma._effects.held_out import BlockedRegression, Refit
 from sktime_bsma._effects.pilot import Pilot
 from sktime_bsma._effects.posterior import TermPosterior
 from sktime_bsma._effects.record import Choice
@@ -68,15 +68,15 @@ class _Trial:
         self.terms = TermSet(posterior.terms)
         self._posterior = posterior
         self._regression = BlockedRegression(posterior, pilot)
-        self._all = self._columns_without(_NONE)
-        self._errors_with_all = self._regression.held_out_errors(self._all)
+        self._refits: dict[bytes, Refit] = {}
+        self._with_all = self._refit_without(_NONE)
+        self._errors_with_all = self._regression.errors(self._with_all.held_out_means)
 
     def choice_without(self, left_out: Terms) -> Choice:
         """Estimate the other terms again."""
-        columns = self._columns_without(left_out)
-        refit = self._regression.refit(columns)
+        refit = self._refit_without(left_out)
         return Choice(
-            columns=columns,
+            columns=self._columns_without(left_out),
             means=refit.means if left_out else self._posterior.mean,
             owed_squares=refit.owed_squares,
             owed_log_det=refit.owed_log_det,
@@ -92,14 +92,16 @@ class _Trial:
         if not self.uses(terms):
             return False
         near_gains, far_gains = self._errors_without(terms) - self._errors_with_all
-        return near_gains.sum() > near_gains.max() and far_gains.sum() > 0
+        typical_error = self._errors_with_all[0].sum() / len(self._posterior.data.z)
+        # In typical errors, a gain is the log of the ratio of two Laplace likelihoods.
+        log_factor = (near_gains.sum() - near_gains.max()) / typical_error
+        return log_factor > -np.log(max(term.chance for term in terms)) and far_gains.sum() > 0
 
     def evidence_for(self, terms: Terms) -> float:
         """Return the deviance that they save on the values that they were estimated on."""
         if not self.uses(terms):
             return 0.0
-        without = self._regression.refit(self._columns_without(terms))
-        return max(without.deviance - self._regression.refit(self._all).deviance, 0.0)
+        return max(self._refit_without(terms).deviance - self._with_all.deviance, 0.0)
 
     def _errors_without(self, terms: Terms) -> np.ndarray:
         """Estimate without them, or else just ignore them, whichever does better.
@@ -108,10 +110,17 @@ class _Trial:
         """
         if not self.uses(terms):
             return self._errors_with_all
-        columns = self._columns_without(terms)
-        refitted = self._regression.held_out_errors(columns)
-        ignored = self._regression.held_out_errors(self._all, used=columns)
+        refitted = self._regression.errors(self._refit_without(terms).held_out_means)
+        ignored = self._regression.errors(
+            self._with_all.held_out_means * self._columns_without(terms)
+        )
         return refitted if refitted[0].sum() < ignored[0].sum() else ignored
+
+    def _refit_without(self, terms: Terms) -> Refit:
+        columns = self._columns_without(terms)
+        if columns.tobytes() not in self._refits:
+            self._refits[columns.tobytes()] = self._regression.refit(columns)
+        return self._refits[columns.tobytes()]
 
     def _columns_without(self, terms: Terms) -> np.ndarray:
         # No value can speak against a column that has never changed, so every choice takes it.

@@ -42,8 +42,8 @@ class _Coefficients(NamedTuple):
     sigmas: np.ndarray  # (transforms,)
 
 
-def effects_of(support: Support, options: Options) -> Effects:
-    """Estimate whichever effects the series has."""
+def effects_of(support: Support, options: Options) -> tuple[Effects, np.ndarray]:
+    """Estimate whichever effects the series has, and return their columns too: (steps, columns)."""
     listed = _listed_terms(support, options)
     shifts, z, seeks_shocks = _look(support, options)
     # A panel's prior is judged largely by its cycles, so then the pilot must not filter them out.
@@ -59,7 +59,12 @@ def effects_of(support: Support, options: Options) -> Effects:
         estimate = estimate_effects(problem, _pilots(problem, support.periods, filtered))
     estimate = replace(estimate, regression=estimate.regression.supported())
     recorded = _recorded(estimate, support, listed)
-    return recorded.with_mishaps(support.episodes, shifts, estimate.shocks)
+    plain = np.nan_to_num(problem.sample.X)
+    estimated = estimate.regression.columns if estimate.regression.terms else plain[:, :0]
+    # The columns that go beyond the range of X are zero at every step that was seen.
+    beyond = np.zeros((len(plain), len(recorded.terms.column_sources) - estimated.shape[1]))
+    columns = np.hstack([plain, estimated, beyond])
+    return recorded.with_mishaps(support.episodes, shifts, estimate.shocks), columns
 
 
 def effects_after_update(

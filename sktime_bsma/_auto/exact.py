@@ -32,6 +32,7 @@ from sktime_bsma._auto.solver import (
     summed,
 )
 from sktime_bsma._kernels import exact_bank as kernels
+from sktime_bsma._kernels.alignment import aligned, aligned_empty, aligned_zeros
 from sktime_bsma._kernels.lanes import WIDTH
 from sktime_bsma._kernels.streamed_bank import Pairs
 
@@ -138,7 +139,7 @@ class ExactSolver:
         recency = is_scored[:, None] * 0.5 ** (ages / half_lives)  # (steps, recencies)
 
         shape = (len(z), len(self.arimas))  # responses and models
-        errors = np.zeros((2, len(RECENCIES), *shape))
+        errors = aligned_zeros(2, len(RECENCIES), *shape)
         weights = np.ones(shape)
         no_moments = np.zeros((len(z), 0, 2 * WIDTH))
         sums = kernels.Sums(recency, errors, weights, slots_for(weights, False), no_moments)
@@ -170,17 +171,18 @@ class ExactSolver:
         self, z: np.ndarray, weights: np.ndarray, pairs: Pairs, by_model: bool = False
     ) -> np.ndarray:
         """See `Solver`. Only from the end of the series may a lead be above 1."""
-        targets = pairs.origins + pairs.leads - 1
+        targets = pairs.targets
         length = max(targets.max() + 1, z.shape[1])
         slots = slots_for(weights, by_model)
-        moments = np.zeros((slots.size if by_model else len(z), length - targets.min(), 2 * WIDTH))
+        n_slots = slots.size if by_model else len(z)
+        moments = aligned_zeros(n_slots, length - targets.min(), 2 * WIDTH)
         no_errors = np.zeros((2, 0, *weights.shape))
         self._filter(z, kernels.Sums(np.zeros((0, 0)), no_errors, weights, slots, moments), length)
         return summed(moments, len(z), by_model)[:, :, targets - targets.min()]
 
     def sds(self, observed: np.ndarray, leaders: np.ndarray, pairs: Pairs) -> np.ndarray:
         """See `Solver`."""
-        targets = pairs.origins + pairs.leads - 1
+        targets = pairs.targets
         if targets.max() < len(observed):
             return np.exp(self._gains(observed).log_sds[targets][:, leaders])
         few = ExactSolver(
@@ -201,9 +203,10 @@ class ExactSolver:
         prior = self._prior if prior is None else prior
         size = len(prior)
         n_blocks = len(self.arimas) // WIDTH
-        blocks = prior.reshape(size**2, n_blocks, WIDTH).swapaxes(0, 1).reshape(n_blocks, -1).copy()
-        gains = np.empty((n_blocks, n_kept + 1, size * WIDTH))
-        variances = np.empty((len(observed), len(self.arimas)))
+        blocks = aligned(prior.reshape(size**2, n_blocks, WIDTH).swapaxes(0, 1))
+        blocks = blocks.reshape(n_blocks, -1)
+        gains = aligned_empty(n_blocks, n_kept + 1, size * WIDTH)
+        variances = aligned_empty(len(observed), len(self.arimas))
         kernels.kalman_gains(self._models(len(observed), size), observed, blocks, gains, variances)
         return gains, np.maximum(variances, 1)
 
@@ -220,16 +223,17 @@ class ExactSolver:
         series = np.full((len(z), max(length, n)), np.nan)
         series[:, :n] = z
         models = self._models(series.shape[1], len(self._prior))
-        kernels.kalman_filter(models, gains, inverse_sds, series, np.empty(gains.shape[2]), sums)
+        room = aligned_empty(gains.shape[2])
+        kernels.kalman_filter(models, gains, inverse_sds, series, room, sums)
         return log_sds[:n]
 
     def _models(self, n: int, size: int) -> kernels.Models:
         periods = np.array(self.periods, dtype=np.int64)
         firsts = size - periods[::-1].cumsum()[::-1]  # the tables come last in the state
         lags = size - periods.sum() - kernels.ARIMA
-        ar = padded(-self.arimas.full_ar[1:], lags)
-        ma = padded(self.arimas.ma[1:], lags)
-        seasons = np.ascontiguousarray(self.seasons)
+        ar = aligned(padded(-self.arimas.full_ar[1:], lags))
+        ma = aligned(padded(self.arimas.ma[1:], lags))
+        seasons = aligned(self.seasons)
         return kernels.Models(ar, ma, seasons, firsts + np.arange(n)[:, None] % periods)
 
     @cached_property
@@ -254,7 +258,7 @@ class ExactSolver:
 
 def _computed_gains(solver: ExactSolver, observed: bytes) -> _Gains:
     gains, variances = solver.run_gains(np.frombuffer(observed, bool).copy(), len(observed))
-    return _Gains(gains, variances**-0.5, np.log(variances) / 2)
+    return _Gains(gains, aligned(variances**-0.5), np.log(variances) / 2)
 
 
 # Gains take tens of megabytes. Those of a series with gaps serve only its own fit and forecasts.

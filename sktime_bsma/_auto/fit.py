@@ -7,7 +7,7 @@ import numpy as np
 
 from sktime_bsma import _checks
 from sktime_bsma._arima.design import VARIANCE_FLOOR
-from sktime_bsma._auto.average import BankAverage, Series
+from sktime_bsma._auto.average import BankAverage
 from sktime_bsma._auto.effects import effects_of
 from sktime_bsma._auto.exact import exact_solver
 from sktime_bsma._auto.features import context_of, response_attributes
@@ -16,15 +16,15 @@ from sktime_bsma._auto.newborn import fit_newborn
 from sktime_bsma._auto.outlook import Outlook
 from sktime_bsma._auto.past_errors import PastErrors
 from sktime_bsma._auto.record import AutoFit
-from sktime_bsma._auto.responses import series_for_bank
+from sktime_bsma._auto.responses import BankSeries, Request, series_for_bank
 from sktime_bsma._auto.score import Features, features_of, pruned, resampled, weights_of
 from sktime_bsma._auto.single import fit_one_model
 from sktime_bsma._auto.solver import Evidence, Solver
 from sktime_bsma._auto.spread import Spread
 from sktime_bsma._auto.streamed import streamed_solver
 from sktime_bsma._auto.support import Support, support_of
-from sktime_bsma._auto.table import model_table
 from sktime_bsma._effects.record import Effects
+from sktime_bsma._effects.screen.odds import counted
 from sktime_bsma._fit.borrowing import checked_prior
 from sktime_bsma._fit.options import (
     Options,
@@ -36,7 +36,6 @@ from sktime_bsma._fit.options import (
     space_and_seasons,
 )
 from sktime_bsma._fit.record import BaseFit
-from sktime_bsma._fit.terms import all_past_columns
 from sktime_bsma._inputs.calendar.frequency import natural_seasons
 from sktime_bsma._inputs.history import History
 from sktime_bsma._progress import Progress
@@ -53,7 +52,7 @@ class Prepared(NamedTuple):
 
     support: Support
     effects: Effects
-    series: Series
+    series: BankSeries
     context: dict[str, float]
 
 
@@ -69,42 +68,42 @@ def fit_automatic(history: History, options: Options, progress: Progress) -> Bas
     if (limits.d or 0) > 2 or any((each.D or 0) > 1 for each in limits.seasons):
         return fit_one_model(support, options)
     progress.start("estimating effects")
-    effects = effects_of(support, options)  # 2
+    prepared = prepare(support, *effects_of(support, options))  # 2
     progress.start("running the bank")
-    fit = weighed(support, effects, options, generator_and_seed(options)[1])
+    fit = weighed(prepared, options, generator_and_seed(options)[1])
     _warn_of_unknown_season(support, options)
     _warn_if_worse_than_naive(fit)
     return fit
 
 
-def weighed(support: Support, effects: Effects, options: Options, seed: int) -> AutoFit:
+def weighed(prepared: Prepared, options: Options, seed: int) -> AutoFit:
     """Take the last three steps, which an update takes again."""
-    prepared = prepare(support, effects)
+    support = prepared.support
     solver = solver_for(support, options.outliers)
     features, evidence = run_bank(solver, prepared)  # 3
     weights = weights_of(features, learnt(solver.name, "score"), options.tempering)  # 4
     average = drawn(solver, weights, evidence, options, np.random.default_rng(seed).random())
     spread, past = spread_of(average, prepared, learnt(solver.name, "spread"))  # 5
-    return AutoFit(
+    fit = AutoFit(
         series=support.series,
         plan=support.plan,
-        effects=effects,
+        effects=prepared.effects,
         average=average,
         spread=spread,
         occurrence=support.occurrence,
-        table=model_table(average, support),
-        n_start=max(support.limits.n_start, 1),
+        share_of_stops_that_end=counted()["stops"]["share that end"],
+        limits=support.limits,
         against_naive=_against_naive(past, prepared),
         n_draws=options.n_draws,
         seed=seed,
         point=options.point,
     )
+    return fit.knowing(prepared.series)
 
 
-def prepare(support: Support, effects: Effects) -> Prepared:
-    """Take the effects out of the series."""
-    columns = all_past_columns(support.series, effects.terms)
-    series = series_for_bank(effects, support.series, support.series.sample.trimmed(), columns)
+def prepare(support: Support, effects: Effects, columns: np.ndarray) -> Prepared:
+    """Take the effects, which have these columns, out of the series."""
+    series = series_for_bank(effects, support.series, columns)
     return Prepared(support, effects, series, context_of(support, series.responses))
 
 
@@ -150,15 +149,11 @@ def _in_few_sets(weights: np.ndarray) -> np.ndarray:
 
 def spread_of(average: BankAverage, prepared: Prepared, numbers: Numbers) -> tuple[Spread, Outlook]:
     """Step 5: replay the average, and sum up its errors."""
-    support, effects, series, context = prepared
+    support, _, series, context = prepared
     pairs = average.solver.backtest(~np.isnan(series.y))
-    past = average.outlook(series, pairs)
-    y = series.y
-    if effects.shocks is not None:  # the screen has taken the typos, and lesser spikes come again
-        is_spike = effects.shocks.only_spikes.probabilities(len(y)) > 0.5
-        y = np.where(is_spike, support.series.sample.trimmed().y, y)
+    past = average.outlook(series, Request.of_the_past(series, pairs))
     periods = support.plan.noise_periods(support.extent)
-    errors = PastErrors.of(past, y[pairs.origins + pairs.leads - 1], periods)
+    errors = PastErrors.of(past, series.outcomes[pairs.targets], periods)
     return Spread.of(errors, context, numbers), past
 
 

@@ -33,6 +33,7 @@ _AROUND_A_PEAK = np.linspace(-0.25, 0.25, 33)
 _AROUND_A_CYCLE = np.linspace(-0.4, 0.4, 65)
 _FOR_A_PARABOLA = np.array([-0.1, 0, 0.1])
 _MOST_FITTED = 6  # harmonics
+_COLLINEAR = 1e-12  # at the highest frequency, the sine is all zeros
 
 
 class _Cycle(NamedTuple):
@@ -146,13 +147,15 @@ def _by_least_squares(y: np.ndarray, peak: float, numbers: np.ndarray) -> float:
     """
     n = len(y)
     steps = np.arange(n)
+    is_pair = ~np.isnan(y[1:] + y[:-1])  # of a value and the one before
 
     def residuals(frequency: float, ar: float) -> np.ndarray:
-        angles = 2 * np.pi * frequency * np.outer(steps, numbers)
-        table = np.column_stack([y, np.ones(n), steps / n, np.sin(angles), np.cos(angles)])
-        table = table[1:] - ar * table[:-1]
-        table = table[~np.isnan(table[:, 0])]
-        return table[:, 0] - table[:, 1:] @ np.linalg.lstsq(table[:, 1:], table[:, 0])[0]
+        turns = np.exp(2j * np.pi * frequency * steps)
+        waves = np.array([turns**number for number in numbers.tolist()])
+        rows = np.vstack([y, np.ones(n), steps / n, waves.real, waves.imag])
+        rows = (rows[:, 1:] - ar * rows[:, :-1])[:, is_pair]
+        cross = rows @ rows.T
+        return rows[0] - np.linalg.lstsq(cross[1:, 1:], cross[1:, 0], _COLLINEAR)[0] @ rows[1:]
 
     ar = lag_one_correlation(residuals(peak, 0.0))
     offsets = _FOR_A_PARABOLA / (n * numbers[-1])

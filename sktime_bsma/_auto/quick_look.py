@@ -1,8 +1,12 @@
 """The quick look that tells which effects are worth estimating. Most series have none."""
 
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import chdtrc
 
+from sktime_bsma._arima.orders import Orders
 from sktime_bsma._arima.polynomials import difference, divide
 from sktime_bsma._auto.exact import MOST_CELLS
 from sktime_bsma._auto.seasons import shock_orders
@@ -12,10 +16,11 @@ from sktime_bsma._effects.pilot import Pilot
 from sktime_bsma._effects.shocks.recurrence import has_too_few_demands
 from sktime_bsma._effects.term_set import Term, TermSet
 from sktime_bsma._fit.terms import past_columns
+from sktime_bsma._order_statistics import median
 
-# A shock is sought if some error is this many times one that a tenth of them exceed. That is 4.6
-# sds of normal errors, and more where large ones are too common to be shocks.
-_LARGE = 2.8
+# A shock is sought if its score is this many times one that a tenth of all steps exceed. That is
+# 4.3 sds under normal errors, and more where large ones are too common to be shocks.
+_LARGE = 2.6
 _LARGE_SHARE = 0.1
 _ECHOES = 5  # the large errors that one typo makes, which in a short series are over a tenth
 _TELLING = 0.01  # the p-value at which a doubtful term is worth estimating
@@ -36,19 +41,20 @@ def may_have_shocks(support: Support) -> bool:
 
 
 def has_large_errors(z: np.ndarray, periods: tuple[int, ...], has_shifts: bool) -> bool:
-    """Tell whether a typical model misses some value of z (steps, transforms) by far.
+    """Tell whether a typical model sees a spike or a shift in z, which is (steps, transforms).
 
     The first and the last transform stand for those in between. After a shift both must agree,
     since under the wrong one the season seems to break.
     """
-    verdicts = (_has_large_error(z[:, [column]], periods) for column in {0, z.shape[1] - 1})
-    return all(verdicts) if has_shifts else any(verdicts)
-
-
-def _has_large_error(z: np.ndarray, periods: tuple[int, ...]) -> bool:
-    errors = np.sort(np.abs(_rough_errors(z, periods)[:, 0]))
-    n_large = min(max(int(_LARGE_SHARE * len(errors)) + 1, _ECHOES), len(errors) // 2)
-    return bool(len(errors) and errors[-1] > _LARGE * errors[-1 - n_large] + _ROUNDING)
+    model = _TypicalModel.of(periods, ~np.isnan(z[:, 0]))
+    errors = model.errors(z[:, sorted({0, z.shape[1] - 1})], n_series=2)
+    n_errors = int(model.is_known.sum())
+    if not n_errors:
+        return False
+    sizes = np.sort(np.abs(model.shock_scores(errors)), axis=1)  # (kinds, steps, transforms)
+    n_large = min(max(int(_LARGE_SHARE * n_errors) + 1, _ECHOES), n_errors // 2)
+    verdicts = (sizes[:, -1] > _LARGE * sizes[:, -1 - n_large] + _ROUNDING).any(axis=0)
+    return bool(verdicts.all() if has_shifts else verdicts.any())
 
 
 def worth_estimating(
@@ -79,8 +85,9 @@ def _untelling(terms: TermSet, support: Support, z: np.ndarray) -> set[Term]:
     if not terms.terms:
         return set()
     columns = np.column_stack([z, past_columns(support.series, terms)])
-    errors = _rough_errors(columns, support.plan.mature)
-    bound = 2 * _LARGE * np.median(np.abs(errors[:, 0])) if len(errors) else 0.0
+    model = _TypicalModel.of(support.plan.mature, ~np.isnan(z))
+    errors = model.errors(columns, n_series=1)[model.is_known]
+    bound = 2 * _LARGE * median(np.abs(errors[:, 0])) if len(errors) else 0.0
     of_series = np.clip(errors[:, 0], -bound, bound)
     of_columns = errors[:, 1:]
     return {
@@ -101,18 +108,44 @@ def _p_value(columns: np.ndarray, errors: np.ndarray) -> float:
         return chdtrc(rank, explained * (len(errors) - rank) / left)
 
 
-def _rough_errors(columns: np.ndarray, periods: tuple[int, ...]) -> np.ndarray:
-    """Return the errors of the airline model at typical coefficients, without an exact start.
+class _TypicalModel(NamedTuple):
+    """The airline model at typical coefficients, without an exact start."""
 
-    The first column is the series, with NaN at its gaps, and its errors are taken about a drift.
-    """
-    observed = ~np.isnan(columns[:, 0])
-    pilot = Pilot.typical(shock_orders(periods, int(observed.sum())))
-    changes = difference(np.where(observed[:, None], columns, np.nan), pilot.orders.difference_lags)
-    is_known = ~np.isnan(changes[:, 0])
-    if not is_known.any():
-        return changes[is_known]
-    changes[:, 0] -= np.median(changes[is_known, 0])
-    changes[~is_known] = 0
-    ma = pilot.orders.polynomials(pilot.coefficients[:, None])[1][:, 0]
-    return divide(changes, ma)[is_known]
+    lags: tuple[int, ...]  # of its differences
+    ma: np.ndarray
+    is_known: np.ndarray  # (differences,): marks those that no gap spoils
+
+    @classmethod
+    def of(cls, periods: tuple[int, ...], observed: np.ndarray) -> "_TypicalModel":
+        orders = shock_orders(periods, int(observed.sum()))
+        lags = orders.difference_lags
+        is_known = ~np.isnan(difference(np.where(observed, 0, np.nan), lags))
+        return cls(lags, _typical_ma(orders), is_known)
+
+    def errors(self, columns: np.ndarray, n_series: int) -> np.ndarray:
+        """Filter some columns, of which the first `n_series` have a drift."""
+        changes = difference(columns, self.lags)
+        if self.is_known.any():
+            changes[:, :n_series] -= median(changes[self.is_known, :n_series])
+        changes[~self.is_known] = 0
+        return divide(changes, self.ma)
+
+    def shock_scores(self, errors: np.ndarray) -> np.ndarray:
+        """Return the evidence for a spike and for a shift at each step: (2, steps, columns).
+
+        A shock leaves a trail of errors. Its score is their regression on that trail, in error sds
+        (Chen and Liu, 1993), which is the filter run backwards in time. The last step comes first.
+        """
+        impulse = np.zeros((len(errors), 1))
+        impulse[0] = 1
+        backwards = divide(np.hstack([errors[::-1], impulse]), self.ma)
+        margin = np.zeros((sum(self.lags), backwards.shape[1]))
+        spikes = difference(np.vstack([margin, backwards, margin]), self.lags)
+        sums = np.array([spikes, spikes.cumsum(axis=0)])
+        trails = sums[:, :, -1:]
+        return sums[:, :, :-1] / np.sqrt(np.cumsum(trails**2, axis=1))
+
+
+@lru_cache(16)
+def _typical_ma(orders: Orders) -> np.ndarray:
+    return orders.polynomials(Pilot.typical(orders).coefficients[:, None])[1][:, 0]

@@ -69,26 +69,26 @@ def of_latest_episode(
 ) -> Readings | None:
     """Return the readings of an episode that has not ended, or only just, at some positions."""
     length = series.history.length
-    episode = effects.episodes[-1] if effects.episodes else None
-    if episode is None or episode.positions[-1] >= length:
+    episode = effects.episodes[-1]
+    if episode.positions[-1] >= length:
         return None
     seen = transform.forward(series.history.y[episode.positions])
     with np.errstate(invalid="ignore"):  # both may be zeros that have no logarithm
         departures = np.nan_to_num(seen - transform.forward(episode.expected), posinf=0)
     rows = np.flatnonzero(positions >= length)
+    # The bank's reading comes first. A gap may be a new level instead, and a shift may be a fault.
+    other_level = departures[-1] if episode.is_gap else -departures[-1]
+    moves = [np.zeros(len(rows)), np.full(len(rows), other_level)]
+    probabilities = [episode.probability, 1 - episode.probability]
     is_recent = length - episode.positions[-1] <= _JUST_ENDED
     if is_recent and (rate := _rate_of_fading(departures)):
-        # The bank has seen a gap, but what is left of the episode may take some steps to go.
-        move = departures[-1] * rate ** (positions[rows] - episode.positions[-1])
-        probability = 0.5
-    elif episode.probability < 1:
-        # A gap may be a new level instead, and a shift may be a fault.
-        move = np.full(len(rows), departures[-1] if episode.is_gap else -departures[-1])
-        probability = 1 - episode.probability
-    else:
+        # A fault that was fading may be over, as the bank takes it, or need some more steps to go.
+        moves.append(departures[-1] * rate ** (positions[rows] - episode.positions[-1]))
+        probabilities[0] /= 2
+        probabilities.append(probabilities[0])
+    if probabilities[0] == 1:
         return None
-    moves = np.column_stack([np.zeros(len(rows)), move])
-    return Readings(transform, rows, moves, np.array([1 - probability, probability]))
+    return Readings(transform, rows, np.column_stack(moves), np.array(probabilities))
 
 
 def _rate_of_fading(departures: np.ndarray) -> float:

@@ -8,18 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from sktime_bsma._arima.design import Sample
 from sktime_bsma._arima.transform import Transform
-from sktime_bsma._auto import aftermath, readings
+from sktime_bsma._auto import readings
 from sktime_bsma._auto.as_arima import as_arima
 from sktime_bsma._auto.average import BankAverage
+from sktime_bsma._auto.bank import Limits
 from sktime_bsma._auto.occurrence import OccurrenceModel, rare_sizes
-from sktime_bsma._auto.responses import requested, series_for_bank
+from sktime_bsma._auto.responses import BankSeries, requested, series_for_bank
 from sktime_bsma._auto.score import resampled
 from sktime_bsma._auto.seasons import SeasonPlan
 from sktime_bsma._auto.single import sampled_fit, top_model
 from sktime_bsma._auto.spread import Spread
 from sktime_bsma._auto.stops import chances_of_return
+from sktime_bsma._auto.table import model_table
 from sktime_bsma._effects.record import Effects
 from sktime_bsma._fit.record import ArimaDraws, BaseFit, Fit, Placed
 from sktime_bsma._fit.series import ModelSeries
@@ -45,14 +46,24 @@ class AutoFit(BaseFit):
     average: BankAverage
     spread: Spread
     occurrence: OccurrenceModel | None
-    table: pd.DataFrame
-    n_start: int  # the first steps, which have no prediction
+    share_of_stops_that_end: float
+    limits: Limits
     against_naive: float | None  # the error on its own past, over the seasonal naive one's
     n_draws: int
     seed: int
     point: str | None
 
     # Forecasts
+
+    @cached_property
+    def _for_bank(self) -> BankSeries:
+        columns = all_past_columns(self.series, self.terms)
+        return series_for_bank(self.effects, self.series, columns)
+
+    def knowing(self, for_bank: BankSeries) -> "AutoFit":
+        """Spare forecasts the work of taking the effects out of the series again."""
+        vars(self)["_for_bank"] = for_bank
+        return self
 
     def predictive(
         self, positions: np.ndarray, X: np.ndarray, X_ahead: np.ndarray | None = None
@@ -81,22 +92,24 @@ class AutoFit(BaseFit):
         shared = np.zeros(len(X))
         leads = np.zeros(len(X), np.int64)
         n_unseen = 0
-        if at.sample.observed.any():
-            seen = at.sample.extent
+        sample = self.series.sample
+        n_start = max(self.limits.n_start, 1)  # the first steps, which have no prediction
+        if sample.observed.any():
+            seen = sample.extent
             n = seen.stop - seen.start
             targets = at.steps - seen.start
             leads = np.maximum(targets + 1 - n, 0)
-            n_unseen = len(at.sample.y) - seen.stop
-            is_known = (n >= self.n_start) & ~np.isnan(at.X).any(axis=1)
-            rows = np.flatnonzero(is_known & (targets >= self.n_start))
+            n_unseen = len(sample.y) - seen.stop
+            is_known = (n >= n_start) & ~np.isnan(at.X).any(axis=1)
+            rows = np.flatnonzero(is_known & (targets >= n_start))
             rows = rows[np.argsort(targets[rows], kind="stable")]
             if self.occurrence and not self.series.intermittent:
-                knots[rows] = rare_sizes(at.sample.y)
+                knots[rows] = rare_sizes(sample.y)
             else:
                 for first in range(0, len(rows), _STEPS_AT_ONCE):
                     some = rows[first : first + _STEPS_AT_ONCE]
                     knots[some], shared[some] = self._quantiles(
-                        at.sample.at(seen), targets[some], at.X[some], positions[some]
+                        targets[some], at.X[some], positions[some]
                     )
         idle = np.zeros(len(X))
         stopped = at.stopped
@@ -122,19 +135,18 @@ class AutoFit(BaseFit):
         if not series.n_stopped:
             return at.stopped
         leads = at.steps + 1 - len(series.given.y)
-        returns = chances_of_return(series, leads.clip(0), X)
+        returns = chances_of_return(series, self.share_of_stops_that_end, leads.clip(0), X)
         stopped = (1 - returns) * (leads > -series.n_stopped)
         return np.where(at.is_live, stopped, 1.0)
 
     def _quantiles(
-        self, sample: Sample, targets: np.ndarray, X: np.ndarray, positions: np.ndarray
+        self, targets: np.ndarray, X: np.ndarray, positions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the quantiles, and the share of the variance that all steps have in common."""
-        series, pairs, doubt = requested(self.effects, self.series, sample, targets, X)
-        outlook, volatility = self.average.with_volatility(series, self.spread, pairs, doubt)
+        series = self._for_bank
+        request = requested(self.effects, series, targets, X)
+        outlook, volatility = self.average.with_volatility(series, self.spread, request)
         knots = self.spread.quantiles(outlook, volatility)
-        if self.plan.is_short(len(sample.y)):
-            knots = aftermath.widened(knots, positions, self.effects.episodes, self.history.y)
 
         # Errors to come differ from step to step. Doubt about the model and the effects does not.
         growth_by_errors = np.cumsum(self.average.psi(outlook.leads.max()) ** 2)[outlook.leads - 1]
@@ -142,7 +154,7 @@ class AutoFit(BaseFit):
         of_errors *= outlook.sd**2 - outlook.doubt**2
         shared = 1 - of_errors / (outlook.sd**2 + outlook.between**2)
 
-        for other in self._other_readings(len(sample.y), targets, positions):
+        for other in self._other_readings(len(series.y), targets, positions):
             if len(rows := other.rows):
                 knots[rows], between_readings = other.mixed(knots[rows])
                 shared[rows] += (1 - shared[rows]) * between_readings
@@ -154,6 +166,8 @@ class AutoFit(BaseFit):
         effects = self.effects
         if effects.shocks is not None and len(effects.shocks.events.steps):
             yield readings.of_scenarios(effects.shocks, n, targets)
+        if not effects.episodes:
+            return
         # Most changes of level are in proportion, so take the strongest transform that has weight.
         weights = self.effect_weights.sum(axis=0)
         transform = effects.transforms[np.flatnonzero(weights >= _SOME_WEIGHT)[-1]]
@@ -180,6 +194,16 @@ class AutoFit(BaseFit):
         """The periods, as `sp_` shows them."""
         return self.plan.shown
 
+    @cached_property
+    def table(self) -> pd.DataFrame:  # type: ignore[override]
+        """The weights by orders and transform, as `models_` shows them."""
+        return model_table(self.average, self.effects.transforms, self.plan, self.limits)
+
+    @property
+    def is_automatic(self) -> bool:
+        """See `BaseFit`."""
+        return True
+
     @property
     def naive_name(self) -> str:
         """What the forecast that `against_naive` compares with is called."""
@@ -204,10 +228,7 @@ class AutoFit(BaseFit):
     @cached_property
     def arima_draws(self) -> tuple[ArimaDraws, ...]:
         """See `BaseFit`."""
-        sample = self.series.sample.trimmed()
-        columns = all_past_columns(self.series, self.terms)
-        responses = series_for_bank(self.effects, self.series, sample, columns).responses
-        return as_arima(self.average, self.effects, responses.z)
+        return as_arima(self.average, self.effects, self._for_bank.responses.z)
 
     @cached_property
     @one_blas_thread

@@ -7,64 +7,86 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_bsma._arima.design import Sample
-from sktime_bsma._auto.average import Series
 from sktime_bsma._auto.solver import Responses
 from sktime_bsma._effects.record import Effects
+from sktime_bsma._effects.screen.record import crisis_positions
+from sktime_bsma._effects.shocks.record import SPIKE
+from sktime_bsma._effects.shocks.volatility import variance_after_crises
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._kernels.streamed_bank import Pairs
 
 _IN_THE_LEVEL = 4  # the latest steps: what later effects share with theirs, the level has taken up
 _DOUBT_DRAWS = 32
+_LIKELY = 0.5
+
+
+class BankSeries(NamedTuple):
+    """A series from its first value to its last. Steps count from the first."""
+
+    responses: Responses
+    y: np.ndarray  # with each shock undone where it starts
+    outcomes: np.ndarray  # the same with the sampled spikes left in, since their like comes again
+    unrest: np.ndarray  # (steps + 1,): the spread's "shock volatility" before each step
+    latest_columns: np.ndarray  # (columns,): their mean over the last steps
+    first_step: int  # from the origin of the phases
 
 
 class Request(NamedTuple):
-    """Steps to forecast, as an average takes them."""
+    """Forecasts to make, and what the effects add to them. The arrays are (responses, pairs)."""
 
-    series: Series
     pairs: Pairs
-    doubt: np.ndarray  # (responses, steps): the sd of the effects there
+    effects: np.ndarray
+    doubt: np.ndarray  # the sd of the terms' effect
+
+    @classmethod
+    def of_the_past(cls, series: BankSeries, pairs: Pairs) -> "Request":
+        """Ask for steps of the series itself."""
+        _, terms, shocks, _ = series.responses
+        effects = terms[:, pairs.targets] + shocks[:, pairs.targets]
+        return cls(pairs, effects, np.zeros(effects.shape))
 
 
-def series_for_bank(
-    effects: Effects, series: ModelSeries, sample: Sample, columns: np.ndarray
-) -> Series:
-    """Take the effects out of a trimmed sample. `columns` (steps, columns) may run on past it."""
+def series_for_bank(effects: Effects, series: ModelSeries, columns: np.ndarray) -> BankSeries:
+    """Take the effects out of a series. `columns` is (steps, columns)."""
+    sample = series.sample.trimmed()
     n = len(sample.y)
-    length = len(columns)
-    paths = [effects.shock_path(each, n, length) for each in effects.choices]
-    terms = np.zeros((len(effects.choices) * len(effects.transforms), length))
-    terms[:, :n] = _slopes(effects) @ columns[:n].T
-    shocks = np.vstack([each.total.T for each in paths])
-    onsets = np.vstack([each.onsets.T for each in paths])
-    z = np.tile(sample.transformed(effects.transforms).T, (len(effects.choices), 1))
-    z -= (terms + shocks)[:, :n]
-    responses = Responses(z, terms, shocks - onsets, effects.transforms * len(effects.choices))
-    ordinary = _without_onsets(sample.y, effects, paths[0].onsets[:n])
-    return Series(ordinary, _unrest(effects, n), responses, _first_step(series))
+    terms = _slopes(effects) @ columns.T
+    z = np.tile(sample.transformed(effects.transforms).T, (len(effects.choices), 1)) - terms
+    foreseen = np.zeros(z.shape)
+    y = outcomes = sample.y
+    if effects.shifts or effects.shocks:
+        paths = [effects.shock_path(each, n, n) for each in effects.choices]
+        z -= np.vstack([each.total.T for each in paths])
+        foreseen = np.vstack([each.foreseen.T for each in paths])
+        y = outcomes = _without_onsets(sample.y, effects, paths[0].onsets)
+    if effects.shocks:
+        outcomes = np.where(effects.shocks.probabilities(n, SPIKE) > _LIKELY, sample.y, y)
+    return BankSeries(
+        responses=Responses(z, terms, foreseen, effects.transforms * len(effects.choices)),
+        y=y,
+        outcomes=outcomes,
+        unrest=_unrest(effects, series, n),
+        latest_columns=columns[-_IN_THE_LEVEL:].mean(axis=0),
+        first_step=_first_step(series),
+    )
 
 
-def requested(
-    effects: Effects, series: ModelSeries, sample: Sample, targets: np.ndarray, X: np.ndarray
-) -> Request:
-    """Ask for rising steps of a trimmed sample, at which the columns are `X`."""
-    n = len(sample.y)
-    columns = np.zeros((max(targets[-1] + 1, n), X.shape[1]))
-    columns[:n] = np.nan_to_num(sample.X)
-    for_bank = series_for_bank(effects, series, sample, columns)
-    is_new = (columns[targets] != X).any(axis=1)  # in sample too, X may differ from what was seen
+def requested(effects: Effects, series: BankSeries, targets: np.ndarray, X: np.ndarray) -> Request:
+    """Ask for rising steps, at which the columns are `X`. Those seen are asked one step ahead."""
+    n = len(series.y)
     # Not a matrix product, whose rounding would depend on which other rows were asked for.
-    new_terms = np.einsum("rk,tk->rt", _slopes(effects), X[is_new])
-    for_bank.responses.terms[:, targets[is_new]] = new_terms
-    columns[targets] = X
+    added = np.einsum("rk,tk->rt", _slopes(effects), X)
+    if effects.shifts or effects.shocks:
+        paths = (effects.shock_path(each, n, max(targets[-1] + 1, n)) for each in effects.choices)
+        added += np.vstack([each.foreseen[targets].T for each in paths])
     origins = np.minimum(targets, n)
-    pairs = Pairs(origins, targets + 1 - origins)
-    return Request(for_bank, pairs, _doubt(effects, columns, n, targets))
+    changes = (X - series.latest_columns) * (targets >= n)[:, None]
+    return Request(Pairs(origins, targets + 1 - origins), added, _doubt(effects, changes))
 
 
 def _slopes(effects: Effects) -> np.ndarray:
     """Return the coefficients: (responses, columns)."""
-    return np.vstack([each.means.T for each in effects.choices])
+    return np.concatenate([each.means.T for each in effects.choices])
 
 
 def _without_onsets(y: np.ndarray, effects: Effects, onsets: np.ndarray) -> np.ndarray:
@@ -76,25 +98,30 @@ def _without_onsets(y: np.ndarray, effects: Effects, onsets: np.ndarray) -> np.n
     return np.clip(transform.inverse(undone), np.nanmin(y), np.nanmax(y))
 
 
-def _unrest(effects: Effects, n: int) -> np.ndarray:
+def _unrest(effects: Effects, series: ModelSeries, n: int) -> np.ndarray:
     """Return the log of the errors' recent size, shocks included, over their usual one."""
-    if effects.shocks is None:
-        return np.zeros(n + 1)
-    steps = np.minimum(np.arange(n + 1), effects.shocks.n_steps)
-    return np.log(effects.shocks.volatility[0, steps]) / 2
+    variances = np.ones(n + 1)
+    if effects.shocks is not None:
+        steps = np.minimum(np.arange(n + 1), effects.shocks.n_steps)
+        variances = effects.shocks.volatility[0, steps]
+    if effects.episodes:
+        positions = crisis_positions(effects.episodes, series.history.y)
+        positions = positions[positions < series.history.length]
+        steps = series.placement.steps[positions] - series.sample.extent.start
+        variances += variance_after_crises(steps.clip(0, n - 1), n)
+    return np.log(variances) / 2
 
 
-def _doubt(effects: Effects, columns: np.ndarray, n: int, targets: np.ndarray) -> np.ndarray:
-    """Return the sd of the terms' effect at the targets after the first n steps."""
+def _doubt(effects: Effects, changes: np.ndarray) -> np.ndarray:
+    """Return the sd of the effect of some changes in the columns: (responses, steps)."""
     assert effects.departures is not None and effects.sigmas is not None
-    latest = columns[max(n - _IN_THE_LEVEL, 0) : n].mean(axis=0)
-    changes = (columns[targets] - latest) * (targets >= n)[:, None]
-    variances = []
-    for choice in effects.choices:
-        departures = effects.departures[choice.columns, :_DOUBT_DRAWS]
-        draws = np.einsum("tk,kd->td", changes[:, choice.columns], departures)
-        variances.append(np.mean(draws**2, axis=1))
-    return np.kron(np.sqrt(variances), effects.sigmas[:, None])
+    sds = np.zeros((len(effects.choices), len(changes)))
+    for of_choice, choice in zip(sds, effects.choices, strict=True):
+        if choice.columns.any():
+            departures = effects.departures[choice.columns, :_DOUBT_DRAWS].astype(float)
+            draws = np.einsum("tk,kd->td", changes[:, choice.columns], departures)
+            of_choice[:] = np.sqrt(np.mean(draws**2, axis=1))
+    return (sds[:, None] * effects.sigmas[:, None]).reshape(-1, len(changes))
 
 
 def _first_step(series: ModelSeries) -> int:

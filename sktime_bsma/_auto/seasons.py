@@ -5,7 +5,7 @@ pool what neighbouring phases share. Which does better depends on how often it h
 every threshold on that is in this file.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -121,7 +121,7 @@ def plan_seasons(
     ]
     found = _period_in_values(y, [each.period for each in tables], extent) if unnamed else None
     if unnamed and isinstance(found, int):
-        tables.append(unnamed._replace(period=found))
+        tables.append(replace(unnamed, period=found))
 
     carriers = {}
     for i, table in enumerate(sorted(tables, key=lambda each: each.period)):

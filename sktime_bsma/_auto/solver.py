@@ -17,7 +17,7 @@ GOLDEN_FRACTION = 0.6180339887  # its multiples, modulo 1, spread evenly and kee
 class Responses(NamedTuple):
     """The series under each transform and each choice of effects, a row each.
 
-    Steps count from the first value, and `z` ends with the last. The effects may go further.
+    The arrays are (responses, steps), from the first value to the last.
     """
 
     z: np.ndarray  # less the effects, and NaN at gaps

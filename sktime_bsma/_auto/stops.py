@@ -8,18 +8,19 @@ so a planned promotion brings the end nearer.
 import numpy as np
 
 from sktime_bsma._arima.design import Sample
-from sktime_bsma._effects.screen.odds import counted
 from sktime_bsma._fit.series import ModelSeries
 
 _MOST_LIFT = 4.0  # that X may give a step's expected sales, or take from them
 
 
-def chances_of_return(series: ModelSeries, leads: np.ndarray, X: np.ndarray) -> np.ndarray:
+def chances_of_return(
+    series: ModelSeries, share_that_end: float, leads: np.ndarray, X: np.ndarray
+) -> np.ndarray:
     """Return the chance that the zeros have ended by each lead, at which the regressors are `X`."""
     running = series.running
     missed = _lifts(running, running.X[-series.n_stopped :]).sum()
     ahead = leads * _lifts(running, X)
-    for_good = series.stop_probability * (1 - counted()["stops"]["share that end"])
+    for_good = series.stop_probability * (1 - share_that_end)
     return (1 - for_good) * ahead / (missed + ahead)
 
 

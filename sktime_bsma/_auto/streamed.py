@@ -31,6 +31,7 @@ from sktime_bsma._auto.solver import (
 )
 from sktime_bsma._auto.streamed_seasons import table_sets
 from sktime_bsma._kernels import streamed_bank as kernels
+from sktime_bsma._kernels.alignment import aligned, aligned_empty, aligned_zeros
 from sktime_bsma._kernels.lanes import WIDTH
 from sktime_bsma._kernels.streamed_bank import NO_CLIP, Pairs
 
@@ -50,6 +51,7 @@ _FLOOR = 0.2  # is added to a loss, in units of the least over the whole backtes
 _TINY = 1e-300  # keeps the log of a loss of zero finite
 _SMALL_DIVISOR = 1e-9  # stands for zero, where there is no table
 _SMOOTHING_SCALE = 15  # brings that attribute to a size of about 1
+_SHARED_LEADS = 720
 _N_WORK_ROWS = 3  # that `remove_season` needs
 
 
@@ -136,9 +138,11 @@ class StreamedSolver:
         n_responses = len(responses.z)
         n_arimas = len(self.arimas)
         pairs, groups, recency = scored_pairs(~np.isnan(y), self.periods)
-        targets = pairs.origins + pairs.leads - 1
-        furthest = pairs.leads.max()
-        errors = np.zeros((n_responses, len(self.tables), N_LEAD_GROUPS, len(RECENCIES), n_arimas))
+        targets = pairs.targets
+        furthest = _rounded_up(pairs.leads.max())
+        errors = aligned_zeros(
+            n_responses, len(self.tables), N_LEAD_GROUPS, len(RECENCIES), n_arimas
+        )
         sigmas = np.ones((n_responses, len(self.tables), n_arimas))
         typical = np.nanmean(y, keepdims=True)
         no_sums = (np.empty(0), np.zeros(n_arimas // WIDTH, np.int64), np.empty((0, 0, 0)))
@@ -181,9 +185,9 @@ class StreamedSolver:
     ) -> np.ndarray:
         """See `Solver`."""
         slots = slots_for(weights, by_model)
-        moments = np.zeros((slots.size if by_model else len(z), len(pairs.leads), 2 * WIDTH))
+        moments = aligned_zeros(slots.size if by_model else len(z), len(pairs.leads), 2 * WIDTH)
         slots, weights = (each.reshape(len(z), len(self.tables), -1) for each in (slots, weights))
-        furthest = pairs.leads.max()
+        furthest = _rounded_up(pairs.leads.max())
         none = np.empty(0)
         scoring = kernels.Scoring(none, none, pairs.leads[:0], none[:, None], np.empty((0, 0, 0)))
         for row, number in np.argwhere(slots.max(axis=2) >= 0):  # each set that has any weight
@@ -212,7 +216,7 @@ class StreamedSolver:
         return left, seasonal
 
     def _room(self) -> np.ndarray:
-        return np.empty((len(self._split.ar) + 1) * WIDTH)
+        return aligned_empty((len(self._split.ar) + 1) * WIDTH)
 
     @cached_property
     def _split(self) -> _Split:
@@ -236,7 +240,7 @@ class StreamedSolver:
         persistence = np.maximum(1 + gains.sum(axis=0) / ar_sum, 1)
         has_drift = self.arimas.has_drift | (d == 2)
         settings = np.array([level, slope, has_drift, persistence, self.clips, self.follows])
-        return _Split(settings, -ar[1:], gains)
+        return _Split(aligned(settings), aligned(-ar[1:]), aligned(gains))
 
 
 def _echoes(tables: np.ndarray) -> tuple[tuple[int, float], ...]:
@@ -248,7 +252,12 @@ def _echoes(tables: np.ndarray) -> tuple[tuple[int, float], ...]:
     )
 
 
-@lru_cache(24)
+def _rounded_up(lead: int) -> int:
+    """Return a lead at least as far, which many series have in common, so they share `_filters`."""
+    return -(-int(lead) // _SHARED_LEADS) * _SHARED_LEADS
+
+
+@lru_cache(48)
 def _filters(
     solver: StreamedSolver, furthest: int, echoes: tuple[tuple[int, float], ...]
 ) -> kernels.Filters:
@@ -257,15 +266,14 @@ def _filters(
         filters = _filters(solver, furthest, echoes[1:])
         period, gain = echoes[0]
         return filters._replace(
-            impulses=echoed(filters.impulses, period, gain),
+            impulses=aligned(echoed(filters.impulses, period, gain)),
             trends=echoed(filters.trends, period, gain),
         )
     lags = len(solver._split.ar)
     impulse = np.eye(lags + 1, 1, -lags).repeat(len(solver.arimas), axis=1)
     trends = np.column_stack([np.ones(furthest), np.arange(1, furthest + 1)])
-    return kernels.Filters(
-        *solver._split, divided(impulse, solver.arimas.ar, lags + furthest), trends
-    )
+    impulses = aligned(divided(impulse, solver.arimas.ar, lags + furthest))
+    return kernels.Filters(*solver._split, impulses, trends)
 
 
 def _scale_of(transform: Transform, rivals: tuple[Transform, ...]) -> _Scale | None:

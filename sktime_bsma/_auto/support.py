@@ -28,6 +28,7 @@ from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._inputs.history import History
 
 POWERS = (None, 0.5, 0.25, 0.0)
+_POWERS_IF_LONG = (None, 0.0)  # the streamed solver can undo no others
 _KNEE = 4.0  # times the largest value: beyond it a back-transform goes on as a straight line
 _INTERMITTENT = 0.1  # the share of zeros from which they get a model of their own
 _LONGEST_OTHER = 2  # times the longest season: a year beyond this is a further one
@@ -84,7 +85,8 @@ def support_of(
 
     series, occurrence = _with_demand_read(series, episodes, limits, plan)
     _check_length(series, limits)
-    transforms = _transforms(options.boxcox, series, options.panel_prior is not None)
+    candidates = POWERS if plan.is_short(len(series.sample.trimmed().y)) else _POWERS_IF_LONG
+    transforms = _transforms(options.boxcox, series, candidates, options.panel_prior is not None)
     floors = floors_of(series, transforms, plan, options)
     return Support(series, episodes, plan, limits, transforms, floors, occurrence)
 
@@ -156,7 +158,7 @@ def _limits(
 ) -> Limits:
     by_period = {each.period: each for each in named.values()}
     if unnamed and isinstance(plan.found, int):
-        by_period[plan.found] = unnamed._replace(period=plan.found)
+        by_period[plan.found] = replace(unnamed, period=plan.found)
     max_p = space.ar[0][-1]
     max_q = space.ma[0][-1]
     max_order = max_p + max_q if options.max_order is None else options.max_order
@@ -207,7 +209,9 @@ def _check_length(series: ModelSeries, limits: Limits) -> None:
         )
 
 
-def _transforms(boxcox: Any, series: ModelSeries, borrows: bool) -> tuple[Transform, ...]:
+def _transforms(
+    boxcox: Any, series: ModelSeries, candidates: tuple[float | None, ...], borrows: bool
+) -> tuple[Transform, ...]:
     bounds = series.bounds
     sample = series.sample
     if not isinstance(boxcox, str):
@@ -221,7 +225,7 @@ def _transforms(boxcox: Any, series: ModelSeries, borrows: bool) -> tuple[Transf
     is_wide = distances.max() > _LEAST_RANGE * distances.min()
     powers: tuple[float | None, ...] = (None,)
     if is_inside and is_wide and len(y) >= _FEWEST_TO_TRANSFORM:
-        powers = POWERS
+        powers = candidates
     # Only the logit levels off at two bounds, and a panel's effects are ratios.
     if bounds.has_both or (borrows and len(powers) == 1 and y.min() > 0):
         powers = (0.0,)

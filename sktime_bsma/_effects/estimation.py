@@ -64,7 +64,7 @@ class _State(NamedTuple):
     regression: Regression = NO_REGRESSION
     left_out: frozenset[Term] = frozenset()  # doubtful terms that the series does not support
     modes: Mapping[Term, np.ndarray] = MappingProxyType({})  # of the latest shrinkage
-    cycle_sds: Mapping[Term, np.ndarray] = MappingProxyType({})  # see `_with_room_for_cycles`
+    room: Mapping[Term, np.ndarray] = MappingProxyType({})  # see `_with_room_for_terms`
 
     @property
     def terms(self) -> TermSet:
@@ -118,8 +118,8 @@ def shocks_again(
     state = _State(problem, pilot, _first_reference(problem) if reference is None else reference)
     free_cycles = earlier is not None and earlier.free_cycles
     if free_cycles:
-        state = state._replace(cycle_sds=dict.fromkeys(problem.terms.cycles, np.array(np.inf)))
-    drawn = _sampler(_with_room_for_cycles(state)).draw(earlier)
+        state = state._replace(room=dict.fromkeys(problem.terms.terms, np.array(np.inf)))
+    drawn = _sampler(_with_room_for_terms(state)).draw(earlier)
     return replace(drawn, free_cycles=free_cycles)
 
 
@@ -133,7 +133,7 @@ def _first_round(state: _State, orders: Orders) -> _State:
     doubtful -= terms.carried_by(orders.seasons_in_use)
     state = state._replace(left_out=doubtful)
     if state.problem.seeks_shocks:
-        state = _with_room_for_cycles(state)
+        state = _with_room_for_terms(state)
         state = state._replace(shocks=_sampler(state).obvious())
     state = _with_rough_terms(state)
     state = _with_fitted_pilot(state._replace(pilot=Pilot.typical(orders)))
@@ -235,8 +235,8 @@ def _with_recurring_dates(state: _State) -> _State:
 
 
 def _first_reference(problem: TermProblem) -> int:
-    powers = [each.power for each in problem.transforms]
-    return powers.index(_FIRST_POWER) if _FIRST_POWER in powers else 0
+    powers = np.array([1 if each.power is None else each.power for each in problem.transforms])
+    return int(np.abs(powers - _FIRST_POWER).argmin())
 
 
 def _with_fitted_pilot(state: _State) -> _State:
@@ -271,32 +271,37 @@ def _with_pilot_around(state: _State, young: set[Term]) -> _State:
 
 
 def _with_shocks(state: _State) -> _State:
-    state = _with_room_for_cycles(state)
+    state = _with_room_for_terms(state)
     return state._replace(shocks=_sampler(state).draw())
 
 
-def _with_room_for_cycles(state: _State) -> _State:
-    """Note the prior sds that each cycle needs if there are no shocks.
+def _with_room_for_terms(state: _State) -> _State:
+    """Note the prior sds that each cycle and each regressor needs if there are no shocks.
 
-    It gets no more than those beside shocks, or it could cancel a shift that is not there.
+    It gets no more than those beside shocks. Else a cycle could cancel a shift that is not there,
+    and an idle column could take any odd value that it happens to coincide with.
     """
     terms = state.unfiltered_terms
-    if terms.cycles <= state.cycle_sds.keys():
+    limited = terms.cycles | terms.regressors
+    if limited <= state.room.keys():
         return state
     without_shocks = _with_rough_terms(state._replace(shocks=None))
     posterior = without_shocks.regression.posterior
     assert posterior is not None
-    sds = {term: posterior.column_sds[terms.columns_of([term])] for term in terms.cycles}
-    return state._replace(modes=without_shocks.modes, cycle_sds={**state.cycle_sds, **sds})
+    sds = posterior.column_sds
+    room = {term: sds[terms.columns_of([term])] for term in limited}
+    for term in terms.regressors:
+        room[term] *= posterior.probabilities[terms.terms.index(term), state.reference]
+    return state._replace(modes=without_shocks.modes, room={**state.room, **room})
 
 
 def _sampler(state: _State) -> ShockSampler:
     problem = state.problem
     terms = state.unfiltered_terms
     column_sds = terms.widest_sds.copy()
-    for term in terms.cycles:
+    for term in terms.cycles | terms.regressors:
         of_term = terms.columns_of([term])
-        column_sds[of_term] = np.minimum(column_sds[of_term], state.cycle_sds[term])
+        column_sds[of_term] = np.minimum(column_sds[of_term], state.room[term])
     reference_first = sorted(range(len(problem.transforms)), key=lambda i: i != state.reference)
     return ShockSampler(
         sample=problem.sample,

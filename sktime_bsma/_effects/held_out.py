@@ -2,21 +2,27 @@
 
 Any term can fit the values that it was estimated on. So the series is cut into blocks, and each
 block is forecast with coefficients from the others. Nothing is filtered again: a block is taken
-out of the normal equations. With a prior b ~ N(m, S), whitened columns W and a whitened series z,
+out of the normal equations. With whitened columns W, a whitened series z, and the prior
+b = m + L u for standard normal effects u,
 
-    b = m + S a,    a = (W'W S + I)^-1 W'(z - W m).
+    u = (L'W'W L + I)^-1 L'W'(z - W m).
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import oaconvolve
+from scipy.linalg import lapack
+from scipy.signal import fftconvolve
+from scipy.sparse import csr_array
 
 from sktime_bsma._effects.pilot import Pilot
 from sktime_bsma._effects.posterior import TermPosterior
+from sktime_bsma._effects.shrinkage import cholesky
 
 _N_BLOCKS = 6
 _FAR_LEAD = 0.5  # as a share of a block
+_LEAST_SPARSE = 80  # columns, from which a sparse product is the quicker
 
 
 class Refit(NamedTuple):
@@ -30,71 +36,80 @@ class Refit(NamedTuple):
         The two parts of its Occam factor.
     deviance : float
         Minus twice its log evidence, under the reference transform.
+    held_out_means : (blocks, columns) array
+        The coefficients under that transform, when each block is left out.
     """
 
     means: np.ndarray
     owed_squares: np.ndarray
     owed_log_det: float
     deviance: float
+    held_out_means: np.ndarray
 
 
 class BlockedRegression:
     """A posterior's likeliest prior, with the normal equations of each block of steps."""
 
     def __init__(self, posterior: TermPosterior, pilot: Pilot) -> None:
-        self._centre, root = posterior.likeliest_prior
+        self._centre, self._root = posterior.likeliest_prior
         self._reference = posterior.reference
-        self.is_used = np.count_nonzero(root, axis=1) > 0  # the columns that this prior has
-        # In units of their prior sds the columns are of like size, whatever X is measured in.
-        self._sds = np.linalg.norm(root[self.is_used], axis=1)
-        root = root[self.is_used] / self._sds[:, None]
-        self._correlation = root @ root.T
-        self._data = posterior.data
-        self._columns = self._data.columns[:, self.is_used] * self._sds
+        self.is_used = self._root.any(axis=1)  # the columns that this prior has
+        self._columns = posterior.data.columns
+        self._z = posterior.data.z
 
-        n_steps = len(self._columns)
+        n_steps = len(self._z)
         self._edges = np.unique(np.linspace(0, n_steps, _N_BLOCKS + 1).astype(int))
-        blocks = np.split(self._columns, self._edges[1:-1])
-        self._crosses = np.array([block.T @ block for block in blocks])
+        self._blocks = [slice(*each) for each in pairwise(self._edges)]
+        self._crosses = np.array([self._columns[at].T @ self._columns[at] for at in self._blocks])
         self._psi = pilot.psi(max(int(_FAR_LEAD * n_steps / _N_BLOCKS), 1))
 
     def refit(self, taken: np.ndarray) -> Refit:
-        """Regress on the marked columns alone."""
-        inside, correlation, z = self._restricted(taken)
-        cross = self._crosses.sum(axis=0)[np.ix_(inside, inside)]
-        system = cross @ correlation + np.eye(len(inside))
-        duals = np.linalg.solve(system, self._columns[:, inside].T @ z)
-        effects = correlation @ duals
-        means = self._centre * taken[:, None]
-        means[np.flatnonzero(self.is_used)[inside]] += effects * self._sds[inside, None]
-        owed_squares = (duals * effects).sum(axis=0)
-        log_det = np.linalg.slogdet(system)[1]
-        squares = ((z - self._columns[:, inside] @ effects) ** 2).sum(axis=0) + owed_squares
-        deviance = len(z) * np.log(squares[self._reference] + np.finfo(float).tiny) + log_det
-        return Refit(means, owed_squares, log_det, deviance)
+        """Regress on the marked columns alone: on all steps, and on all but each block."""
+        centre = self._centre * taken[:, None]
+        root = self._root * taken[:, None]
+        root = root[:, root.any(axis=0)]
+        z = self._z - self._columns @ centre if centre.any() else self._z
+        # By block: (blocks, effects, effects) and (blocks, effects, transforms).
+        grams = _sandwiched(self._crosses, root)
+        scores = root.T @ np.array([self._columns[at].T @ z[at] for at in self._blocks])
+        gram = grams.sum(axis=0)
+        score = scores.sum(axis=0)
 
-    def held_out_errors(self, taken: np.ndarray, used: np.ndarray | None = None) -> np.ndarray:
-        """Return the absolute error in each block, one step ahead and far ahead: (2, blocks).
+        factor = cholesky(gram)
+        effects = _solved(factor, score)
+        owed_squares = (effects**2).sum(axis=0)
+        log_det = 2 * np.log(factor.diagonal()).sum()
+        reference = self._reference
+        errors = z[:, reference] - self._columns @ (root @ effects[:, reference])
+        squares = errors @ errors + owed_squares[reference] + np.finfo(float).tiny
+        held_out_effects = [
+            _solved(cholesky(gram - of_gram), (score - of_score)[:, reference])
+            for of_gram, of_score in zip(grams, scores, strict=True)
+        ]
+        return Refit(
+            means=centre + root @ effects,
+            owed_squares=owed_squares,
+            owed_log_det=log_det,
+            deviance=len(z) * np.log(squares) + log_det,
+            held_out_means=centre[:, reference] + held_out_effects @ root.T,
+        )
 
-        The columns that are `taken` are estimated. Any of them that are not `used` are then left
-        out of the forecast.
-        """
-        inside, correlation, z = self._restricted(taken)
-        columns = self._columns[:, inside]
-        z = z[:, self._reference]
-        crosses = self._crosses[:, inside][:, :, inside]
-        products = np.add.reduceat(columns * z[:, None], self._edges[:-1])
-        systems = (crosses.sum(axis=0) - crosses) @ correlation + np.eye(len(inside))
-        duals = np.linalg.solve(systems, (products.sum(axis=0) - products)[:, :, None])
-        effects = duals[:, :, 0] @ correlation  # (blocks, columns)
-        if used is not None:
-            effects *= used[self.is_used][inside]
-        near = z - np.einsum("tk,tk->t", columns, effects.repeat(np.diff(self._edges), axis=0))
-        far = oaconvolve(near, self._psi)[: len(near)]
+    def errors(self, held_out_means: np.ndarray) -> np.ndarray:
+        """Return the absolute error in each block, one step ahead and far ahead: (2, blocks)."""
+        near = self._z[:, self._reference].copy()
+        for at, means in zip(self._blocks, held_out_means, strict=True):
+            near[at] -= self._columns[at] @ means
+        far = fftconvolve(near, self._psi)[: len(near)]
         return np.add.reduceat(np.abs([near, far]), self._edges[:-1], axis=1)
 
-    def _restricted(self, taken: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the numbers of the columns in use, their prior, and z less its prior mean."""
-        inside = np.flatnonzero(taken[self.is_used])
-        z = self._data.z - self._data.columns @ (self._centre * taken[:, None])
-        return inside, self._correlation[np.ix_(inside, inside)], z
+
+def _sandwiched(crosses: np.ndarray, root: np.ndarray) -> np.ndarray:
+    """Return root' cross root for each block. Most effects load on one column or a few."""
+    if len(root) < _LEAST_SPARSE:
+        return root.T @ crosses @ root
+    transposed = csr_array(root.T)
+    return np.array([transposed @ (transposed @ cross).T for cross in crosses])
+
+
+def _solved(factor: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    return lapack.dpotrs(factor, sides, lower=True)[0] if len(factor) else sides

@@ -77,6 +77,11 @@ class ShockPath(NamedTuple):
     total: np.ndarray
     onsets: np.ndarray  # the part that each shock has at its first step, which nobody foresaw
 
+    @property
+    def foreseen(self) -> np.ndarray:
+        """The part that a forecast from the step before could allow for."""
+        return self.total - self.onsets
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Effects:

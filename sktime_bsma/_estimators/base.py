@@ -72,8 +72,6 @@ class BaseBayesianForecaster(KeepsHolidays, ReadableForecaster):
 
     def _keep(self, fit: BaseFit) -> Self:
         self.sp_ = as_argument(fit.seasons, if_none=1)
-        if fit.table is not None:
-            self.models_ = fit.table
         return super()._keep(fit)
 
     def _forecast_at(self, horizon: Horizon, X: pd.DataFrame | None) -> Forecast:
@@ -89,7 +87,8 @@ class BaseBayesianForecaster(KeepsHolidays, ReadableForecaster):
 
     def _parameters(self) -> dict[str, Any]:
         posterior = posterior_of(self._record())
-        return {"posterior": posterior, **posterior.draws.mean().to_dict()}
+        models = {"models": self.models_} if self._fitted.is_automatic else {}
+        return {**models, "posterior": posterior, **posterior.draws.mean().to_dict()}
 
     def sample_paths(
         self,

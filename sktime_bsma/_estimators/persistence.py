@@ -18,7 +18,7 @@ from sktime_bsma._arima.orders import Orders
 from sktime_bsma._arima.priors import InverseGammaPrior, NormalPrior, Prior
 from sktime_bsma._arima.transform import Transform
 from sktime_bsma._auto.average import BankAverage
-from sktime_bsma._auto.bank import Arimas
+from sktime_bsma._auto.bank import Arimas, Limits, SeasonLimits
 from sktime_bsma._auto.exact import ExactSolver
 from sktime_bsma._auto.occurrence import OccurrenceModel
 from sktime_bsma._auto.past_errors import PastErrors
@@ -73,6 +73,8 @@ _RECORDS: dict[str, type] = {
     "automatic fit": AutoFit,
     "choice": Choice,
     "episode": Episode,
+    "limits": Limits,
+    "season limits": SeasonLimits,
     "outdated fit": OutdatedFit,
     "season": Season,
     "season plan": SeasonPlan,

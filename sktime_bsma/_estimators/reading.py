@@ -190,7 +190,9 @@ class ReadableForecaster(ForecasterShell):
         def __getattr__(self, name: str) -> Any:
             if name in ("models_", "sp_") and self._is_outdated:
                 self._renew()
-            # Not a property: sktime's reset would take a single fit's models_ for the class's.
+            # Not a property, since only the automatic forecaster has it.
+            if name == "models_" and "_fitted" in vars(self) and self._fitted.is_automatic:
+                return self._fitted.table
             is_panel = name == "models_" and "_panel_members" in vars(self)
             if is_panel and hasattr(self._members().representative.forecaster(), name):
                 return self._members().stacked(name)

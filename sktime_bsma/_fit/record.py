@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from sktime_bsma._arima.design import Sample
 from sktime_bsma._arima.draws import Draws
 from sktime_bsma._arima.transform import Transform
 from sktime_bsma._effects.record import Choice, Effects
@@ -15,7 +14,7 @@ from sktime_bsma._effects.regressors import source_of
 from sktime_bsma._effects.term_set import TermSet
 from sktime_bsma._fit.chains import Chains
 from sktime_bsma._fit.series import ModelSeries
-from sktime_bsma._fit.terms import columns_at
+from sktime_bsma._fit.terms import columns_at, sample_with_terms
 from sktime_bsma._forecast.marginals import Marginals
 from sktime_bsma._forecast.predictive import Distribution, Predictive
 from sktime_bsma._inputs.history import History
@@ -24,9 +23,8 @@ from sktime_bsma._inputs.history import History
 class Placed(NamedTuple):
     """Positions of the calendar on the steps of the model."""
 
-    sample: Sample  # up to the cutoff; the plain columns of X, and then those of the terms
     steps: np.ndarray
-    X: np.ndarray  # the same columns at those steps
+    X: np.ndarray  # at those steps: the plain columns of X, and then those of the terms
     stopped: np.ndarray  # the probability that the series is closed there, or has stopped
     is_live: np.ndarray  # false where it is closed
 
@@ -81,6 +79,11 @@ class BaseFit:
         raise NotImplementedError
 
     @property
+    def is_automatic(self) -> bool:
+        """Whether it has a `table`."""
+        return self.table is not None
+
+    @property
     def history(self) -> History:
         """The values seen, and the cutoff."""
         return self.series.history
@@ -124,7 +127,7 @@ class BaseFit:
 
     @property
     def _default_point(self) -> str:
-        is_symmetric = self.table is None and self.effects.transforms[0].power is None
+        is_symmetric = not self.is_automatic and self.effects.transforms[0].power is None
         return "mean" if is_symmetric else "median"
 
 
@@ -174,7 +177,7 @@ class Fit(BaseFit):
         at = self.placed(positions, X, X_ahead)
         return Predictive(
             draws=self.draws,
-            sample=at.sample,
+            sample=sample_with_terms(self.series, self.terms),
             positions=at.steps,
             X=at.X,
             zero=at.stopped,
@@ -205,21 +208,19 @@ def placed(
     X: np.ndarray,
     X_ahead: np.ndarray | None,
 ) -> Placed:
-    """Find the steps of some positions, and the columns there and at the steps seen."""
+    """Find the steps of some positions, and the columns there."""
     history = series.history
     length = history.length
-    y, X_seen = series.sample
     steps, live = series.timeline.place(history.calendar, positions)
     is_future = positions >= length
-    steps = np.where(is_future, np.maximum(steps, len(y)), steps)  # an hour may come again
+    n_seen = len(series.sample.y)
+    steps = np.where(is_future, np.maximum(steps, n_seen), steps)  # an hour may come again
     columns = series.plain(X)
     if terms.families:
         every = np.full((max(positions.max() + 1, length), X.shape[1]), np.nan)
         every[:length] = history.X[:length]
-        past = columns_at(series, terms, np.arange(length), every[:length])
-        X_seen = np.hstack([X_seen, series.placement.laid_out(past, 0.0)])
         every[length:] = np.nan if X_ahead is None else X_ahead
         every[positions] = X
         columns = np.hstack([columns, columns_at(series, terms, positions, every)])
     stopped = np.where(live, series.stop_probability * is_future, 1.0)
-    return Placed(Sample(y, X_seen), steps, columns, stopped, live)
+    return Placed(steps, columns, stopped, live)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_bsma import _limits
-from sktime_bsma._arima.design import resolution_floors
+from sktime_bsma._arima.design import Sample, resolution_floors
 from sktime_bsma._arima.draws import Draws
 from sktime_bsma._arima.transform import Transform
 from sktime_bsma._effects.calendar_terms import calendar_terms
@@ -134,7 +134,17 @@ def past_columns(series: ModelSeries, terms: TermSet) -> np.ndarray:
 
 def all_past_columns(series: ModelSeries, terms: TermSet) -> np.ndarray:
     """Return the plain columns of X, zero where they are unknown, and then those of the terms."""
-    return np.nan_to_num(np.hstack([series.sample.trimmed().X, past_columns(series, terms)]))
+    return np.hstack([np.nan_to_num(series.sample.trimmed().X), past_columns(series, terms)])
+
+
+def sample_with_terms(series: ModelSeries, terms: TermSet) -> Sample:
+    """Return the series up to the cutoff, with the plain columns of X and those of the terms."""
+    y, X = series.sample
+    if not terms.terms:
+        return Sample(y, X)
+    length = series.history.length
+    columns = columns_at(series, terms, np.arange(length), series.history.X[:length])
+    return Sample(y, np.hstack([X, series.placement.laid_out(columns, 0.0)]))
 
 
 def _recurring_dates(series: ModelSeries, effects: np.ndarray) -> tuple[TermSet, np.ndarray] | None:

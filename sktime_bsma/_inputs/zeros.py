@@ -48,7 +48,24 @@ def launch(y: np.ndarray, n_regressors: int) -> int:
 
 
 def open_points(y: np.ndarray, seasons: tuple[int, ...], n_regressors: int) -> np.ndarray | None:
-    """Mark the points of the longest season that are not always zero; None if all are."""
+    """Mark the points of the longest season that are not always zero; None if all are.
+
+    A series has given up its closed times once it has run through some of them, and on for a whole
+    season. A new level above zero does that, as do new opening hours.
+    """
+    is_open = _ever_open(y, seasons, n_regressors)
+    if is_open is None:
+        return None
+    unbroken = np.arange(np.flatnonzero(y == 0)[-1] + 1, len(y))
+    unbroken = unbroken[y[unbroken] > 0]
+    if len(unbroken) >= min(seasons):
+        was_open = _ever_open(y[: unbroken[0]], seasons, n_regressors)
+        if was_open is not None and not was_open[unbroken % len(was_open)].all():
+            return None
+    return is_open
+
+
+def _ever_open(y: np.ndarray, seasons: tuple[int, ...], n_regressors: int) -> np.ndarray | None:
     running = np.flatnonzero(y > 0)
     if not seasons or not len(running):
         return None

@@ -61,6 +61,11 @@ class Pairs(NamedTuple):
     origins: np.ndarray
     leads: np.ndarray
 
+    @property
+    def targets(self) -> np.ndarray:
+        """The step that each one forecasts."""
+        return self.origins + self.leads - 1
+
 
 @helper
 def _mean(values: Any) -> tuple[float, float]:

@@ -13,6 +13,7 @@ from sktime_bsma._effects.cycles import CYCLE_SOURCES
 from sktime_bsma._effects.screen.record import without_mishaps
 from sktime_bsma._fit.forecast import Forecast
 from sktime_bsma._fit.record import BaseFit
+from sktime_bsma._fit.terms import sample_with_terms
 from sktime_bsma._reports.strata import Parts, Stratum, StratumSplit, strata_of
 from sktime_bsma._threads import one_blas_thread
 from sktime_bsma._warnings import warn
@@ -52,7 +53,7 @@ class Components:
         self._record = fit
         self._labels = forecast.labels
         self._at = fit.placed(positions, *forecast.X)
-        sample = self._at.sample
+        sample = self._sample = sample_with_terms(fit.series, fit.terms)
         if not sample.observed.any():
             raise ValueError("Components need values up to the cutoff. Move it on with update.")
         needed = max(each.draws.orders.n_start for each in fit.arima_draws) + 1
@@ -82,7 +83,7 @@ class Components:
     @one_blas_thread
     def table(self, coverage: float | None) -> pd.DataFrame:
         """Return the estimates, and with `coverage` their intervals."""
-        length = max(len(self._at.sample.y), len(self._labels))
+        length = max(len(self._sample.y), len(self._labels))
         count = int(np.clip(_CELLS // length, *_DRAWS)) if coverage else 0
         rng, totals = np.random.default_rng(self._record.seed), self._totals()
         counts, means = self._counts(count, rng), []
@@ -126,7 +127,7 @@ class Components:
         self._shares = dict.fromkeys(KINDS, 0.0)
         owners = list(map(component_of, self._record.column_sources))
         for stratum in self._strata:
-            split = StratumSplit(self._at, self._record.effects, owners, stratum)
+            split = StratumSplit(self._sample, self._at, self._record.effects, owners, stratum)
             self._shares[split.kind] += stratum.weight
             yield stratum, split
         canonical, nearest, airline = self._shares.values()

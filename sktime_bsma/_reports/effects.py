@@ -45,7 +45,7 @@ def effect_table(forecast: Forecast, with_outliers: bool) -> pd.DataFrame:
         table += weight * np.where(np.isfinite(in_units), in_units, 0)
 
     # Effects act on the size of demand, so wholly where there was any, and else by its chance.
-    is_demand = (at.steps < len(at.sample.y)) & (ordinary > 0)
+    is_demand = (at.steps < len(fit.series.sample.y)) & (ordinary > 0)
     table *= np.where(is_demand, 1, 1 - forecast.predictive.zero)[:, None]
     table[:, -1] += totals - ordinary
     table[np.isnan(totals)] = np.nan
@@ -72,11 +72,12 @@ def _totals(forecast: Forecast) -> tuple[np.ndarray, np.ndarray]:
 
 def _shocks_at(at: Placed, fit: BaseFit, choice: Choice) -> np.ndarray:
     """Return the mean effect of the shocks that a choice takes out: (steps, transforms)."""
-    if not at.sample.observed.any():
+    sample = fit.series.sample
+    if not sample.observed.any():
         return np.zeros((len(at.steps), len(fit.effects.transforms)))
-    first = at.sample.extent.start
+    first = sample.extent.start
     steps = at.steps - first
-    path = fit.effects.shock_path(choice, len(at.sample.y) - first, max(steps.max(), 0) + 1).total
+    path = fit.effects.shock_path(choice, len(sample.y) - first, max(steps.max(), 0) + 1).total
     return np.where(steps[:, None] >= 0, path[np.maximum(steps, 0)], 0)
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from sktime_bsma import _limits
 from sktime_bsma._arima.decomposition.canonical import decompose
 from sktime_bsma._arima.decomposition.extraction import Extractor
+from sktime_bsma._arima.design import Sample
 from sktime_bsma._arima.draws import Draws
 from sktime_bsma._effects.record import Choice, Effects
 from sktime_bsma._fit.record import ArimaDraws, Placed
@@ -85,15 +86,18 @@ def _n_strata(degree: int, observed: np.ndarray) -> int:
 
 
 class StratumSplit:
-    """Splits a series under one stratum, at the steps of `at`.
+    """Splits a sample, which has the columns of the terms, under one stratum, at the steps of `at`.
 
     `owners` names, for each column of X, the one of `TERMS` that it belongs to. Rows of the private
     arrays are the steps from the first to the last that has been seen or is asked for.
     """
 
-    def __init__(self, at: Placed, effects: Effects, owners: list[str], stratum: Stratum) -> None:
+    def __init__(
+        self, sample: Sample, at: Placed, effects: Effects, owners: list[str], stratum: Stratum
+    ) -> None:
         self._at = at
-        self._seen = at.sample.extent
+        self._sample = sample
+        self._seen = sample.extent
         self._length = max(self._seen.stop, at.steps.max() + 1)
         self._draws = stratum.draws
         self._columns = [np.array([each == term for each in owners], dtype=bool) for term in TERMS]
@@ -104,7 +108,7 @@ class StratumSplit:
         shifts = effects.shift_path(stratum.choice, n_seen, self._length - self._seen.start).total
         self._shifts = np.pad(shifts[:, [self._transform_number]], ((self._seen.start, 0), (0, 0)))
 
-        self._z = self._draws.transform.forward(at.sample.y[: self._seen.stop])
+        self._z = self._draws.transform.forward(sample.y[: self._seen.stop])
         self._model = decompose(self._draws.orders, stratum.coefficients)
         self._extractor = Extractor(self._model, np.isfinite(self._z), self._length)
 
@@ -150,7 +154,7 @@ class StratumSplit:
         """Return the parts, and the mean squared innovation."""
         slopes = regression[1:]
         level = self._level(regression)
-        X_seen = self._at.sample.X[: self._seen.stop]
+        X_seen = self._sample.X[: self._seen.stop]
         known = (level + shocks + self._shifts)[: self._seen.stop] + X_seen @ slopes
         rest = self._z[:, None] - known
         signals = self._extractor.draws(rest, *noise) if noise else self._extractor.means(rest)

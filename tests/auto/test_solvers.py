@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -64,7 +66,7 @@ def every_forecast(solver, y, pairs):
     "limits",
     [
         Limits(),
-        WIDE._replace(seasons=(SeasonLimits(4),)),
+        replace(WIDE, seasons=(SeasonLimits(4),)),
         Limits(seasons=(SeasonLimits(3, 2, None, 2), SeasonLimits(7))),
     ],
 )

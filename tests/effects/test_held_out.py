@@ -33,9 +33,9 @@ def test_each_block_is_forecast_as_by_a_gaussian_process_on_the_others():
         rest = np.setdiff1d(np.arange(60), block)
         weights = np.linalg.solve(covariance[np.ix_(rest, rest)], z[rest])
         expected.append(np.abs(z[block] - covariance[np.ix_(block, rest)] @ weights).sum())
-    np.testing.assert_allclose(regression.held_out_errors(taken)[0], expected)
-
     refit = regression.refit(taken)
+    np.testing.assert_allclose(regression.errors(refit.held_out_means)[0], expected)
+
     assert refit.owed_log_det == pytest.approx(np.linalg.slogdet(covariance)[1])
     squares = np.sum((z - columns @ refit.means) ** 2) + refit.owed_squares
     assert squares == pytest.approx(z[:, 0] @ np.linalg.solve(covariance, z[:, 0]))

@@ -101,4 +101,6 @@ def test_the_odds_are_counted_from_how_episodes_turn_out():
         name: list(each) for name, each in shipped.items()
     }
     assert counted["new level"]["agreeing"] > 0
-    assert 0 <= counted["lone values"]["share that last"] < 0.2
+    lone_value = odds.OpenEpisode(agreeing=1, length=1, size=5)
+    log_odds = sum(counted["new level"][name] * sign for name, sign in lone_value.signs.items())
+    assert log_odds < np.log(0.2 / 0.8)

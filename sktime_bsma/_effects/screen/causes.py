@@ -6,10 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from sktime_bsma._effects.screen.views import View, quantile
+from sktime_bsma._effects.screen.views import View
+from sktime_bsma._order_statistics import quantile
 
 _ABSURD = 20  # times the level or the range of the series; no holiday or season goes so far
 _BEYOND_OTHERS = 8  # times the range, or the furthest that y went where the same regressor was odd
+_OFF_THE_CHART = 3  # ranges; steady growth goes less far in one step
+_FEWEST_FOR_A_RANGE = 10  # values
 _FAR = 0.98  # the quantile of the distances from the median that stands for the range
 _STANDS_OUT = 3  # times the upper quartile of a regressor's departures, or of its changes
 _ALIKE = 3  # the ratio of sizes within which one peak repeats another
@@ -107,6 +110,14 @@ class Causes:
         """Tell whether some steps go further than any season or holiday could take them."""
         departure, usual, level = self._measure(start, stop)
         return departure > _ABSURD * max(abs(level), usual) > 0
+
+    def is_off_the_chart(self, step: int) -> bool:
+        """Tell whether a value lies several times the range of all earlier ones outside it."""
+        earlier = self.y[:step][~np.isnan(self.y[:step])]
+        if len(earlier) < _FEWEST_FOR_A_RANGE:
+            return False
+        beyond = max(self.y[step] - earlier.max(), earlier.min() - self.y[step])
+        return bool(beyond > _OFF_THE_CHART * np.ptp(earlier))
 
     def _measure(self, start: int, stop: int) -> tuple[float, float, float]:
         """Return how far some steps lie from the median, how far others do, and that median."""

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_bsma._effects.screen.odds import OpenEpisode
-from sktime_bsma._effects.screen.views import View, Yardstick, quantile, yardstick
+from sktime_bsma._effects.screen.views import View, Yardstick, yardstick
+from sktime_bsma._order_statistics import median, quantile
 
 _BLOCK = 8  # neighbouring jumps that count as one episode
 _FEWEST_FULL_BLOCKS = 12  # a series that is too short for so many gets smaller blocks
@@ -19,6 +20,7 @@ _HUGE = 4
 _FADED = 0.2  # the share of its first size at which an episode may be over
 _FEWEST_FADING = 3  # values
 _HALF_LIVES = 4  # that a fading episode lasts at most
+_PLAINLY_FADING = 1.4  # bounds. After a lesser jump, a wandering series may come back by chance.
 _RETREAT = 0.75  # a value agrees with the latest unless that has fallen below this share of it
 
 
@@ -45,20 +47,22 @@ def departures(
     steps = view.steps
     values, jumps = _without_drift(view)
     ruler = yardstick(jumps, int(np.clip(len(jumps) // _FEWEST_FULL_BLOCKS, 1, _BLOCK)))
-    if ruler.usual == 0 and view.offset is None and (level := abs(np.median(y[steps]))):
+    if ruler.usual == 0 and view.offset is None and (level := abs(median(y[steps]))):
         ruler = Yardstick(level / 4, level / 2)  # the series is flat, so its level is all it shows
     longest_fade = max(_LONGEST_FADE, 2 * first_period)
-    at_shifts = steps.searchsorted(list(shifts))
+    at_shifts = steps.searchsorted([each for each in shifts if each <= steps[-1]])
     since = 0  # the first value of the present level
 
     for first in np.union1d(1 + np.flatnonzero(np.abs(jumps) > ruler.bound), at_shifts):
         if first not in at_shifts:
             if first <= since or abs(jumps[first - 1]) <= ruler.bound:
                 continue
-            away = values[first:] - np.median(values[since:first][-_BASE:])
+            away = values[first:] - median(values[since:first][-_BASE:])
             if abs(away[0]) < ruler.bound / 2:  # it is the way back from a lesser departure
                 continue
             length, ending = _return(away, ruler, longest_fade)
+            if ending == "fading" and np.abs(away[:length]).max() < _PLAINLY_FADING * ruler.bound:
+                continue
             if ending == "none" and first < _FEWEST_AT_A_LEVEL:  # the values before it were bad
                 yield Departure(steps[0], steps[first - 1] + 1, "abrupt", -away[0])
                 since = first
@@ -66,7 +70,7 @@ def departures(
             is_latest = np.abs(jumps[first:]).max(initial=0) < _HUGE * abs(away[0])
             still_open = None
             if ending == "none" and length <= longest_fade and is_latest:
-                still_open = _described(away, y[steps[first:]], ruler)
+                still_open = _described(away, y[steps], ruler)
             stop = steps[first + length - 1] + 1
             yield Departure(steps[first], stop, ending, away[0], still_open)
             if ending != "none":
@@ -116,15 +120,23 @@ def _return(away: np.ndarray, ruler: Yardstick, longest_fade: int) -> tuple[int,
 
 
 def _described(away: np.ndarray, y: np.ndarray, ruler: Yardstick) -> OpenEpisode:
-    """Describe an open episode. A value agrees unless the series has since come part way back."""
+    """Describe the open episode that ends the observed values `y`.
+
+    A value agrees unless the series has since come part way back.
+    """
+    earlier, episode = np.split(y, [-len(away)])
+    distance = abs(episode[-1] - median(earlier[-_BASE:]))
+    size = distance / np.ptp(earlier) if np.ptp(earlier) else np.inf
+    nonzero = earlier[earlier != 0]
+    tie_share = np.count_nonzero(np.diff(nonzero) == 0) / (len(nonzero) + 1)
     latest = away[-1]
     agrees = np.sign(latest) * away * _RETREAT < abs(latest) + ruler.usual
     agrees &= np.sign(away) == np.sign(latest)
-    return OpenEpisode.of(y[agrees], len(away), abs(latest) / ruler.bound)
+    return OpenEpisode.of(episode[agrees], len(away), size, tie_share)
 
 
 def _at_new_level(ruler: Yardstick, before: np.ndarray, after: np.ndarray) -> Yardstick:
     """Let the noise grow with the level, which it may have done."""
     old = np.abs(before[-len(after) :]).mean()
-    growth = max(np.median(np.abs(after)) / old, 1) if old else np.inf
+    growth = max(median(np.abs(after)) / old, 1) if old else np.inf
     return Yardstick(ruler.usual * growth, ruler.bound * growth)

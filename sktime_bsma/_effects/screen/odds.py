@@ -1,10 +1,10 @@
 """The odds that an episode which has not ended is a new level, and no fault.
 
     log odds = b0 + b1 log(agreeing) + b2 log(length) + b3 log(size) + b4 log(agreeing) log(size)
+               + b5 lone
 
 `OpenEpisode` has the three inputs. `python -m training` fits the coefficients by a logistic
-regression on the open episodes of its corpus, and writes them to `odds.json`. It also counts the
-share of lone values that last, which caps the chance for any one of them.
+regression on the open episodes of its corpus, and writes them to `odds.json`.
 """
 
 import json
@@ -15,31 +15,43 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-_LARGEST_SIZE = 30  # to go further makes a fault no likelier
+_SIZES = (0.5, 30)  # a size beyond these tells no more
 
 
 class OpenEpisode(NamedTuple):
     """What is known of an episode that reaches the last value."""
 
-    agreeing: float  # distinct values from which the series has not come back; a code counts once
+    agreeing: float  # values from which the series has not come back; a code counts once
     length: float  # all its values
-    size: float  # over the least change that is unlike any other
+    size: float  # its distance from the level before it, over the range of the earlier values
 
     @classmethod
-    def of(cls, agreeing: np.ndarray, length: int, size: float) -> "OpenEpisode":
+    def of(
+        cls, agreeing: np.ndarray, length: int, size: float, tie_share: float = 0.0
+    ) -> "OpenEpisode":
         """Describe one, given the values that agree with its latest level.
 
-        Equal values may be a code or a stuck meter, so they count once. But each zero counts.
+        Equal values may be a code or a stuck meter, so they count once, unless the series is used
+        to them: `tie_share` of its earlier values repeated the one before. Each zero counts.
         """
-        n_agreeing = np.sum(agreeing == 0) + np.count_nonzero(np.unique(agreeing))
-        return cls(max(n_agreeing, 1), length, float(np.clip(size, 1, _LARGEST_SIZE)))
+        others = agreeing[agreeing != 0]
+        n_runs = np.count_nonzero(np.diff(others)) + 1
+        n_others = min(n_runs / (1 - tie_share), len(others))
+        n_agreeing = max(len(agreeing) - len(others) + n_others, 1)
+        return cls(n_agreeing, length, float(np.clip(size, *_SIZES)))
 
     @property
     def signs(self) -> dict[str, float]:
         """What the log odds are linear in."""
         logs = {name: np.log(value) for name, value in self._asdict().items()}
-        # The further out the values are, the less likely is it that several agree by chance.
-        return {"constant": 1.0, **logs, "agreeing, by size": logs["agreeing"] * logs["size"]}
+        return {
+            "constant": 1.0,
+            **logs,
+            # The further out the values are, the less likely is it that several agree by chance.
+            "agreeing, by size": logs["agreeing"] * logs["size"],
+            # Most faults last for one value. This is 1 there, and 0 from two values on.
+            "lone": max(2 - self.agreeing, 0.0),
+        }
 
     @property
     def log_odds(self) -> float:
@@ -49,14 +61,10 @@ class OpenEpisode(NamedTuple):
     @property
     def chance_of_lasting(self) -> float:
         """The probability of a new level."""
-        chance = float(expit(self.log_odds))
-        if self.agreeing > 1:
-            return chance
-        # One odd value is nearly always a fault, however small it is.
-        return min(chance, counted()["lone values"]["share that last"])
+        return float(expit(self.log_odds))
 
 
 @cache
 def counted() -> dict[str, dict[str, float]]:
-    """Return what the training command counted: these coefficients, and two shares."""
+    """Return what the training command counted: these coefficients, and how stops end."""
     return json.loads(files(__package__).joinpath("odds.json").read_text())

@@ -1,8 +1,11 @@
 """What the screen found."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
+
+_IN_A_ROW = 2  # steps, at most, from one episode to the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,3 +51,17 @@ def without_mishaps(y: np.ndarray, episodes: tuple[Episode, ...]) -> np.ndarray:
     for episode in (each for each in episodes if each.is_gap):
         ordinary[episode.positions] = episode.expected
     return ordinary
+
+
+def crisis_positions(episodes: tuple[Episode, ...], y: np.ndarray) -> np.ndarray:
+    """Return the positions at which the world behind a series was in turmoil.
+
+    Those are runs of bad values that differ, and episodes that follow hard on each other. A typo,
+    a code, an outage, a backlog or a lone shift says nothing of what is to come.
+    """
+    positions = [each.positions for each in episodes if len(np.unique(y[each.positions])) > 2]
+    for earlier, later in pairwise(episodes):
+        follows_hard = later.positions[0] - earlier.positions[-1] <= _IN_A_ROW
+        if follows_hard and not (earlier.is_gap and later.is_gap):
+            positions += [earlier.positions[-1:], later.positions[:1]]
+    return np.unique(np.concatenate([np.empty(0, int), *positions]))

@@ -19,7 +19,8 @@ from sktime_bsma._effects.screen.odds import OpenEpisode
 from sktime_bsma._effects.screen.record import Episode
 from sktime_bsma._effects.screen.repeats import coded_values, stuck_spells
 from sktime_bsma._effects.screen.shifts import level_steps, shows_in, step_sizes
-from sktime_bsma._effects.screen.views import View, quantile, views_of
+from sktime_bsma._effects.screen.views import View, views_of
+from sktime_bsma._order_statistics import quantile
 
 _FEWEST_VALUES = 10  # among fewer, nothing is unlike the others
 _SMOOTHING = 5  # the values whose median is the level beside a gap
@@ -84,11 +85,24 @@ def findings_in(causes: Causes) -> list[Finding]:
             if len(seen.steps) < _FEWEST_VALUES:
                 continue
             for departure in list(search(seen, shifts())):
-                # What only the second view finds must show in the first, which suits y better.
-                is_confirmed = view is views[0] or shows_in(views[0], departure)
+                # What only the second view finds must show in the first, which suits y better,
+                # or lie far outside all that the series has done.
+                is_confirmed = (
+                    view is views[0]
+                    or shows_in(views[0], departure)
+                    or causes.is_off_the_chart(departure.start)
+                )
                 if is_confirmed and (finding := _read(departure, seen, causes)):
                     keep(finding)
-    return sorted(findings, key=lambda each: each.start)
+    return _without_empty_shifts(sorted(findings, key=lambda each: each.start), y)
+
+
+def _without_empty_shifts(findings: list[Finding], y: np.ndarray) -> list[Finding]:
+    """Drop each shift that later gaps have left without a value of its own, or before it."""
+    n_before = np.append(0, np.cumsum(~np.isnan(y)))
+    shifts = {n_before[each.start]: each for each in findings if each.kind == "shift"}
+    kept = [each for count, each in shifts.items() if 0 < count < n_before[-1]]
+    return [each for each in findings if each.kind != "shift" or each in kept]
 
 
 def _is_inside(inner: Finding, outer: Finding) -> bool:
@@ -100,7 +114,7 @@ def _repeats(causes: Causes) -> Iterator[Finding]:
     y = causes.y
     end = np.flatnonzero(~np.isnan(y))[-1] + 1
     # For the odds of a new level, a stuck spell has the least size and a code the greatest.
-    sizes = dict.fromkeys(stuck_spells(y), 1.0) | dict.fromkeys(coded_values(y), np.inf)
+    sizes = dict.fromkeys(stuck_spells(y), 0.0) | dict.fromkeys(coded_values(y), np.inf)
     for (start, stop), size in sorted(sizes.items()):
         if causes.explain(start, stop, causes.recurs_exactly(start, stop)):
             continue

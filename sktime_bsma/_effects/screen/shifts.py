@@ -7,7 +7,8 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from sktime_bsma._effects.screen.jumps import Departure
-from sktime_bsma._effects.screen.views import FEWEST_BLOCKS, View, quantile, yardstick
+from sktime_bsma._effects.screen.views import FEWEST_BLOCKS, View, yardstick
+from sktime_bsma._order_statistics import median, quantile
 
 _WIDTHS = (5, 15, 45)  # of the windows on either side of a step, in values
 _CONFIRMED = 1.3  # times the usual change: so far a departure must show in the other view
@@ -41,7 +42,7 @@ def level_steps(view: View, known: Collection[int]) -> Iterator[Departure]:
             places.append(place)
             before = values[max(place - _LASTING * width, 0) : place]
             after = values[place : place + _LASTING * width]
-            if (np.median(after) - np.median(before)) / size > 0.5:
+            if (median(after) - median(before)) / size > 0.5:
                 yield Departure(view.steps[place], view.steps[-1] + 1, "none", size, None, width)
 
 
@@ -73,7 +74,7 @@ def step_sizes(view: View, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     doubts = np.array([quantile(np.abs(_level_changes(level, each)), 0.75) for each in widths])
     sizes = np.array(
         [
-            [np.median(after[:width]) - np.median(before[-width:]) for width in widths]
+            [median(after[:width]) - median(before[-width:]) for width in widths]
             for before, after in pairwise(segments)
         ]
     )
@@ -87,7 +88,7 @@ def _without_slope(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
     reach = max(len(values) // 8, 1)
     segments = edges.searchsorted(places, "right")
     changes = (values[reach:] - values[:-reach])[segments[reach:] == segments[:-reach]]
-    return values - (np.median(changes) / reach if len(changes) else 0) * places
+    return values - (median(changes) / reach if len(changes) else 0) * places
 
 
 def _level_changes(values: np.ndarray, width: int) -> np.ndarray:
@@ -100,6 +101,6 @@ def _level_changes(values: np.ndarray, width: int) -> np.ndarray:
 
 def _split(values: np.ndarray, change: float) -> int:
     """Return the number of values that belong to the earlier of two levels."""
-    middle = np.median(values[: len(values) // 2]) + change / 2
+    middle = median(values[: len(values) // 2]) + change / 2
     votes = np.clip((middle - values) / change, -0.5, 0.5)
     return 1 + int(votes.cumsum()[:-1].argmax())

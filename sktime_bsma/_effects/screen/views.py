@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter
 
+from sktime_bsma._order_statistics import median, quantile
+
 _FEWEST_CYCLES = 3  # for a median by phase
 _OVERFIT = 1.5  # over the number of cycles: the share of the noise that such medians absorb
 _MOST_NEGATIVE = 0.05  # the share of the values, in a series that still has a view in logarithms
@@ -75,6 +77,9 @@ class Yardstick(NamedTuple):
     bound: float  # beyond this a change is unlike any other; infinite if there is no telling
 
 
+_NO_TELLING = Yardstick(0.0, np.inf)
+
+
 def views_of(y: np.ndarray, periods: tuple[int, ...]) -> list[View]:
     """Return the views of a series; first the one whose changes are smaller in the units of y."""
     plain = View.of(y, periods)
@@ -96,12 +101,12 @@ def _unrest(view: View) -> float:
 def _log_offset(y: np.ndarray) -> float | None:
     """Return what to add before a logarithm; None if ratios mean nothing for this series."""
     values = y[~np.isnan(y)]
-    median = np.median(values)
-    if median <= 0 or np.mean(values < 0) > _MOST_NEGATIVE:
+    middle = median(values)
+    if middle <= 0 or np.mean(values < 0) > _MOST_NEGATIVE:
         return None
     changes = np.abs(np.diff(values))
-    resolution = changes[changes > 0].min(initial=median)  # a count of 0 is not far below one of 1
-    return float(max(_OFFSET * median, resolution))
+    resolution = changes[changes > 0].min(initial=middle)  # a count of 0 is not far below one of 1
+    return float(max(_OFFSET * middle, resolution))
 
 
 def yardstick(changes: np.ndarray, block: int) -> Yardstick:
@@ -111,7 +116,7 @@ def yardstick(changes: np.ndarray, block: int) -> Yardstick:
     """
     firsts = np.arange(0, len(changes), block)
     if len(firsts) < FEWEST_BLOCKS:
-        return Yardstick(0.0, np.inf)
+        return _NO_TELLING
     rises = np.sort(np.maximum.reduceat(changes, firsts))
     falls = np.sort(-np.minimum.reduceat(changes, firsts))
     quartile = quantile(np.abs(changes), 0.75)
@@ -120,7 +125,7 @@ def yardstick(changes: np.ndarray, block: int) -> Yardstick:
     largest = min(largest, _below_a_gap(rises, most_apart), _below_a_gap(falls, most_apart))
     usual = max(largest, 2 * quartile)
     if usual == 0:
-        return Yardstick(0.0, np.inf)
+        return _NO_TELLING
     times = np.clip(usual / quartile, *_TIMES) if quartile else _TIMES[1]
     return Yardstick(usual, max(times * usual, _TIMES_QUARTILE * quartile))
 
@@ -134,12 +139,6 @@ def _below_a_gap(sizes: np.ndarray, most_apart: int) -> float:
         if sizes[-n_apart] > _GAP * sizes[-n_apart - 1] > 0:
             return sizes[-n_apart - 1]
     return np.inf
-
-
-def quantile(values: np.ndarray, share: float) -> float:
-    """Return an order statistic. It takes a tenth of the time of NumPy's own quantile."""
-    rank = int(share * (len(values) - 1) + 0.5)
-    return float(np.partition(values, rank)[rank])
 
 
 def _season(z: np.ndarray, steps: np.ndarray, periods: tuple[int, ...]) -> np.ndarray:

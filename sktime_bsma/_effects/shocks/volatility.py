@@ -42,6 +42,16 @@ def volatility(
     return (sums[:, :-1].T + unrest) / sums[:, -1]
 
 
+def variance_after_crises(steps: np.ndarray, n: int) -> np.ndarray:
+    """Return what `volatility` would add before each step for a crisis at these: (n + 1,).
+
+    It is for the crises that the screen has taken out, and that the sampler has therefore not seen.
+    """
+    discount = 0.5 ** (1 / _LEAST_HALF_LIFE)
+    jolts = _CRISIS_CAP * (np.bincount(steps + 1, minlength=n + 1) > 0)
+    return decayed(jolts, discount ** (1 / _JOLT_MEMORY)) / (_PRIOR_VALUES + 1 / (1 - discount))
+
+
 def _jolts(events: Events, n: int, sigma: float) -> np.ndarray:
     """Sum the squared surprises at each step. Inside a run, only its changes are surprises."""
     events = events.in_order()
