@@ -13,37 +13,49 @@ import numpy as np
 import pandas as pd
 
 from training.idle_columns import with_idle_columns
-from training.mishaps import MISHAPS, with_mishap
+from training.mishaps import MISHAPS, with_mishap, with_shift
 from training.simulated_kinds import KINDS
 from training.simulator import Simulated, simulate, simulate_chain
 from training.sources import Source, real_sources
 from training.window import Window
 
 SIMULATED = "simulated"  # the source of all such windows
-_SERIES_PER_KIND = 100
+_SERIES_PER_KIND = 90
 # Real series pull the other way in these kinds, so each is simulated so many times as often.
 _MORE_OFTEN = {
-    "stationary months": 7,
+    "stationary months": 21,
     "stationary, far ahead": 3,
-    "young season": 4,
+    "young season": 5,
     "young shop": 3,
-    "airline": 3,
+    "young year": 3,
+    "mature year": 3,
+    "first year": 9,
+    "new opening hours": 2,
+    "new slope": 5,
+    "airline": 5,
+    "growing season": 2,
     "flat": 2,
+    "tariff": 2,
+    "staircase": 2,
+    "skewed noise": 2,
+    "changing noise": 4,
+    "crisis": 2,
     "idle columns": 2,
     "known events": 2,
-    "spikes by phase": 3,
-    "long, with errors by phase": 2,
+    "spikes by phase": 4,
+    "long, with errors by phase": 3,
 }
 _N_FUTURES = 96
-_N_CHAINS = 30  # simulated panels
-_ORIGINS_PER_PANEL = 4
+_N_CHAINS = 40  # simulated panels
+_ORIGINS_PER_PANEL = 9
 _N_SIBLINGS = 16  # of a real panel: so many teach the prior, and as many more are young
-_MOST_CUTS = 250  # of a source at one step, so that the largest do not drown the rest
+_CUTS_PER_ROOT = 1.3  # of the number of values in a source
+_MOST_CUTS = 300  # of a source at one step, so that the largest do not drown the rest
 _YOUNG_CYCLES = (0.45, 3.3)
 _REGRESSOR_SHARE = 0.4  # of the cuts that could have regressors
 _LEAST_OBSERVED = 0.7  # of a window's past, and of its future
 _SHORTEST_CUT = 30
-_SCREENINGS = 2  # of each real window
+_SCREENINGS = 3  # of each real window
 _MISHAP_SHARE = 0.7  # of those
 
 
@@ -101,7 +113,7 @@ def real_corpus(
     for source in sources:
         n_values = sum(table["y"].count() for table in source.tables)
         # Cuts overlap, so a source that is four times as large gives only twice as many.
-        n_cuts = min(int(np.sqrt(n_values)), _MOST_CUTS)
+        n_cuts = min(int(_CUTS_PER_ROOT * np.sqrt(n_values)), _MOST_CUTS)
         windows += [_cut(source, rng) for _ in range(n_cuts)]
         if source.is_panel:
             groups += [_newcomers(source, rng) for _ in range(_ORIGINS_PER_PANEL)]
@@ -179,7 +191,7 @@ def _cut_short(window: Window, rng: np.random.Generator) -> Window:
 
 
 # Each with the share of the real windows that are taken again in that way.
-_VARIANTS = ((_cut_short, 0.4), (with_mishap, 0.1), (with_idle_columns, 0.08))
+_VARIANTS = ((_cut_short, 0.5), (with_mishap, 0.1), (with_shift, 0.12), (with_idle_columns, 0.08))
 
 
 def _newcomers(source: Source, rng: np.random.Generator) -> Group:

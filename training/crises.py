@@ -1,4 +1,4 @@
-"""A crisis: a series collapses or soars, comes most of the way back, and is restless for a while."""
+"""A crisis: a series collapses or soars, comes most of the way back, and stays restless."""
 
 import numpy as np
 from scipy.signal import lfilter

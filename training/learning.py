@@ -21,7 +21,7 @@ from tqdm import tqdm
 
 from sktime_bsma import AutoBayesianSARMAForecaster, PanelPrior
 from sktime_bsma._auto.learnt import Numbers
-from sktime_bsma._effects.screen.odds import counted as shipped_odds
+from sktime_bsma._effects.screen.odds import learnt_odds
 from sktime_bsma._threads import one_blas_thread
 from training import odds
 from training.cases import case_of
@@ -31,7 +31,7 @@ from training.examples import Example, score_example, spread_example
 from training.objectives import score_problem, spread_problem
 from training.window import Window
 
-SCHEDULE = Schedule(n_descents=4, n_steps=1400, step_size=0.015)
+SCHEDULE = Schedule(n_descents=2, n_steps=6000, step_size=0.015)
 _CHUNK = 32  # items that a worker takes at once, if there are many
 
 Map = Callable[[Callable, list], list]
@@ -105,7 +105,7 @@ def workers(n_jobs: int, counted: odds.Odds) -> Iterator[Map]:
 
 @one_blas_thread
 def _quietly(function: Callable, counted: odds.Odds, item: Any) -> Any:
-    with warnings.catch_warnings(action="ignore"), patch.dict(shipped_odds(), counted):
+    with warnings.catch_warnings(action="ignore"), patch.dict(learnt_odds(), counted):
         return function(item)
 
 

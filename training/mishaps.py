@@ -125,8 +125,8 @@ _KINDS: dict[Callable[[Scene], None], float] = {
     _outage: 4,
     _backlog: 1,
     _stuck_meter: 2,
-    _burst: 3,
-    _crisis: 3,
+    _burst: 6,
+    _crisis: 2,
     _wrong_unit_for_a_while: 1,
     _new_unit: 0.5,
     _shift_in_proportion: 4,
@@ -139,13 +139,20 @@ _KINDS: dict[Callable[[Scene], None], float] = {
 _LASTING = (_new_unit, _shift_in_proportion, _shift_by_an_amount, _stop)
 
 
-def with_mishap(window: Window, rng: np.random.Generator) -> Window:
-    """Return the window with a mishap of a random kind, in a task of its own."""
+def with_shift(window: Window, rng: np.random.Generator) -> Window:
+    """Return the window with a shift, of which the score needs more than the odds do."""
+    return with_mishap(window, rng, (_shift_in_proportion, _shift_by_an_amount))
+
+
+def with_mishap(
+    window: Window, rng: np.random.Generator, kinds: tuple[Callable, ...] = tuple(_KINDS)
+) -> Window:
+    """Return the window with a mishap of one of these kinds, in a task of its own."""
     n_past = len(window.train)
     past = window.train.to_numpy()[:, None].repeat(window.futures.shape[1], axis=1)
     clean = np.vstack([past, window.futures], dtype=float)
-    chances = np.array(list(_KINDS.values())) / sum(_KINDS.values())
-    kind = list(_KINDS)[rng.choice(len(chances), p=chances)]
+    rates = np.array([_KINDS[each] for each in kinds])
+    kind = kinds[rng.choice(len(kinds), p=rates / rates.sum())]
     oldest = _OLDEST * n_past
     if kind in _LASTING:
         age = rng.integers(min(oldest, _OLDEST_LASTING) + 1) + 1

@@ -15,15 +15,15 @@ from training.corpus import SIMULATED
 from training.descent import Arrays, Problem
 from training.examples import Example
 
-_SIMULATED_SHARE = 0.45  # of the examples' weight
-_SHRINKAGE = 7e-5
+_SIMULATED_SHARE = 0.55  # of the examples' weight
+_SHRINKAGE = 5e-5
 _LEAST = 0.01  # sd or unit, in naive errors, so that a series without noise has a finite loss
 _ROUNDING = 0.1  # of the corner of an absolute value, in the example's unit
 
 _FIRST_RATES = {"exact": 0.05, "streamed": 1.5}  # of each loss: a log score, or a log error
 # The error alone cannot tell models apart that differ only in their sds, such as a random walk and
 # a slow AR(1). So this share of the score's loss is a log score, with Student's tails.
-_LOG_SCORE_SHARE = 0.25
+_LOG_SCORE_SHARE = 0.3
 _DEGREES_OF_FREEDOM = 4
 # A simulated series is judged on this share of its noise, so that a plain miss stands out.
 _NOISE_SHARE = 0.5
@@ -34,7 +34,7 @@ _ROUGH_WEIGHT = 0.15
 _BY_NOISE = 0.8  # the share of a step's unit that follows its own noise
 _FIRST_SHARES = (0.4, 0.15, 0.15, 0.15, 0.15)  # of the shapes
 # Until the descent says otherwise, the width is proportional to each of these.
-_SIZES = ("error size", "size at the phase", "size at the level")
+_SIZES = ("error size", "size at the level")
 # The tails count for more than in the quantile loss, since they decide whether intervals cover.
 _LEVEL_WEIGHTS = np.gradient(LEVELS) / (LEVELS * (1 - LEVELS)) ** 0.75 / 2
 _IS_DECILE = np.isclose(LEVELS, LEVELS.round(1))

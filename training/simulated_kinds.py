@@ -68,6 +68,16 @@ def _changing_season(w: World) -> np.ndarray:
     return 1 + w.between(0.07, 0.2) * np.where(is_new, new, old) + w.noise(0.01, 0.04)
 
 
+def _new_hours(w: World) -> np.ndarray:
+    """Close, or all but close, at some points of the season, from a few cycles ago."""
+    w.freq, w.period = ("D", 7) if w.chance(0.7) else ("h", 24)
+    w.resize(w.period * w.between(30, 130), 2 * w.period)
+    is_new = w.t >= w.n - w.period * w.between(4, 14)
+    is_cut = (w.t + w.rng.integers(w.period)) % w.period < w.period * w.rng.uniform(0.1, 0.35)
+    left = w.rng.choice([0, w.between(0.1, 0.6)])
+    return w.any_season() * (1 + w.noise(0.02, 0.1)) * np.where(is_new & is_cut, left, 1)
+
+
 def _growing_season(w: World) -> np.ndarray:
     level = 1 + w.age * w.between(1, 8)
     return level * (1 + w.rng.uniform(0.3, 1.1) * w.shape() + w.noise(0.02, 0.1))
@@ -87,6 +97,16 @@ def _young_year(w: World) -> np.ndarray:
     return np.exp(w.between(0.15, 0.5) * year[:, None] + week + w.noise(0.02, 0.08))
 
 
+def _mature_year(w: World) -> np.ndarray:
+    """Have some years of days, with a week, a wandering level and mostly a year."""
+    w.freq, w.period = "D", 365
+    w.resize(w.period * w.between(2, 5), w.between(20, 120))
+    year = w.chance(0.8) * w.between(0.03, 0.25) * (w.shape() + w.shape())
+    week = w.between(0.02, 0.4) * w.shape(7)
+    level = lfilter([1], [1, -w.rng.uniform(0.98, 1)], w.noise(0.002, 0.015), axis=0)
+    return np.exp(year + week + level + w.noise(0.02, 0.1))
+
+
 def _young_shop(w: World) -> np.ndarray:
     """Sell most in December, and least after it. Most shops plan when a year has ended."""
     w.freq, w.period = "MS", 12
@@ -94,6 +114,13 @@ def _young_shop(w: World) -> np.ndarray:
     peak = np.array([-0.5, -0.5, 0, 0, 0, 0, 0, 0, 0, 0, 0.3, 1]) + w.rng.normal(0, 0.2, 12)
     trend = w.rng.normal(0.03, 0.04) * w.t / 12
     return np.exp(w.between(0.08, 0.7) * peak[w.t % 12] + trend + w.noise(0.01, 0.05))
+
+
+def _first_year(w: World) -> np.ndarray:
+    """Have one year of months or a little more, whose busy time may fall anywhere."""
+    w.freq, w.period = "MS", 12
+    w.resize(w.rng.choice([12, 12, 12, 13, 14]), 12)
+    return np.exp(w.between(0.12, 0.4) * w.shape() + w.noise(0.03, 0.08))
 
 
 def _sharp_year(w: World) -> np.ndarray:
@@ -157,8 +184,15 @@ def _spikes_by_phase(w: World) -> np.ndarray:
 
 
 def _noise_by_phase(w: World) -> np.ndarray:
-    pattern = w.shape() if w.chance(0.6) else 2.0 * (w.age > w.rng.uniform(0.6, 0.9))
-    return 2 + w.any_season() + w.noise(0.01, 0.05) * np.exp(w.rng.uniform(-0.9, 0.9) * pattern)
+    return 2 + w.any_season() + w.noise(0.01, 0.05) * np.exp(w.rng.uniform(-0.9, 0.9) * w.shape())
+
+
+def _changing_noise(w: World) -> np.ndarray:
+    """Become rougher or calmer, at some time and for good."""
+    w.resize(max(w.n, 50), w.horizon)
+    log_factor = w.rng.choice([-1, 1]) * w.rng.uniform(0.5, 1.5)
+    noise = w.noise(0.01, 0.05) * np.exp(log_factor * (w.age > w.rng.uniform(0.15, 0.9)))
+    return 2 + w.any_season() + (noise.cumsum(axis=0) / 4 if w.chance(0.3) else noise)
 
 
 def _schedule(w: World) -> np.ndarray:
@@ -308,16 +342,20 @@ KINDS: dict[str, tuple[Callable[[World], np.ndarray], float]] = {
     "odd cycle": (_odd_cycle, 0),
     "AR(2) cycle": (_quasi_cycle, 0),
     "changing season": (_changing_season, 6),
+    "new opening hours": (_new_hours, 0),
     "growing season": (_growing_season, 3),
     "young season": (_young_season, 2.5),
     "young year": (_young_year, 0),
+    "first year": (_first_year, 0),
+    "mature year": (_mature_year, 0),
     "young shop": (_young_shop, 0),
     "noise": (_noise, 0),
     "fading bursts": (_bursts, 0),
     "big orders": (_big_orders, 0),
     "skewed noise": (_skewed, 0),
     "spikes by phase": (_spikes_by_phase, 20),
-    "changing noise": (_noise_by_phase, 6),
+    "noise by phase": (_noise_by_phase, 6),
+    "changing noise": (_changing_noise, 0),
     "long, with errors by phase": (_long_noise_by_phase, 0),
     "on and off": (_schedule, 6),
     "counts": (_counts, 0),

@@ -6,12 +6,32 @@ seeds serve the tests and `examples/benchmarks/simulated.py`.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from training.simulated_kinds import KINDS
 from training.world import World
+
+
+class _Chain(NamedTuple):
+    """What the shops of a simulated panel have in common."""
+
+    step: str
+    period: int
+    n_cycles: int  # that the old shops have seen
+    ages: tuple[float, float]  # of the new ones, in cycles
+    horizon: int
+
+
+_CHAINS = (
+    _Chain("MS", 12, 6, (0.25, 1.6), 12),
+    _Chain("MS", 12, 6, (0.25, 1.6), 12),
+    _Chain("QS", 4, 6, (0.25, 1.6), 4),
+    _Chain("D", 7, 6, (0.25, 1.6), 7),
+    _Chain("D", 365, 2, (0.04, 0.5), 60),
+)
 
 
 @dataclass(frozen=True)
@@ -43,21 +63,27 @@ def simulate_chain(seed: int, n_old: int, n_new: int) -> tuple[pd.DataFrame, lis
     """Return a panel of old shops that share a season, and new shops that mostly have it too."""
     rng = np.random.default_rng([seed, 0, 0])
     world = World(rng, 1, n_futures=96)
-    world.freq, world.period = [("MS", 12), ("MS", 12), ("D", 7), ("QS", 4)][rng.integers(4)]
-    world.t = np.arange(9 * world.period)[:, None]
-    index = pd.date_range("2000-01-01", periods=len(world.t), freq=world.freq)
-    size, noise = world.between(0.08, 0.35), world.between(0.015, 0.08)
+    chain = _CHAINS[rng.integers(len(_CHAINS))]
+    world.freq = chain.step
+    world.period = chain.period
+    world.t = np.arange((chain.n_cycles + 3) * chain.period)[:, None]
+    index = pd.date_range("2000-01-01", periods=len(world.t), freq=chain.step)
+    size = world.between(0.08, 0.35)
+    noise = world.between(0.015, 0.08)
     season = np.exp(size * world.shape())
+    week = np.exp((chain.period == 365) * world.between(0.05, 0.3) * world.shape(7))
 
     def shop(season: np.ndarray) -> np.ndarray:
-        return world.between(50, 500) * season * np.exp(world.draws("normal", 0, noise))
+        return world.between(50, 500) * season * week * np.exp(world.draws("normal", 0, noise))
 
-    world.n, new = len(index), []
-    old = {i: pd.Series(shop(season)[:, 0], index)[: 6 * world.period] for i in range(n_old)}
+    world.n = len(index)
+    n_old_steps = chain.n_cycles * chain.period
+    old = {i: pd.Series(shop(season)[:, 0], index)[:n_old_steps] for i in range(n_old)}
+    new = []
     for _ in range(n_new):
-        first = 5 * world.period + rng.integers(world.period)
-        world.n = n = first + max(int(world.period * world.between(0.25, 1.6)), 3)
+        first = n_old_steps - rng.integers(chain.period) - 1
+        world.n = n = first + max(int(chain.period * world.between(*chain.ages)), 3)
         values = shop(season if world.chance(0.9) else np.exp(size * world.shape()))
         past = pd.Series(values[first:n, 0], index[first:n])
-        new.append(Simulated("new shop", past, values[n : n + world.period], None))
+        new.append(Simulated("new shop", past, values[n : n + chain.horizon], None))
     return pd.concat(old).to_frame("y"), new

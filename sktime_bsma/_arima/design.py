@@ -36,8 +36,8 @@ class Sample(NamedTuple):
     @property
     def extent(self) -> slice:
         """The steps from the first value to the last."""
-        first, last = np.flatnonzero(self.observed)[[0, -1]].tolist()
-        return slice(first, last + 1)
+        (steps,) = self.observed.nonzero()
+        return slice(int(steps[0]), int(steps[-1]) + 1)
 
     def transformed(self, transforms: tuple[Transform, ...]) -> np.ndarray:
         """Return the series under each transform, a column each."""

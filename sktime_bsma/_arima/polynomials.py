@@ -35,7 +35,8 @@ def divide(rows: np.ndarray, polynomial: np.ndarray) -> np.ndarray:
     """Divide the rows by one polynomial that starts with 1."""
     if not rows.size:
         return rows
-    band = np.tile(polynomial, (len(rows), 1)).T
+    band = np.empty((len(rows), len(polynomial))).T
+    band[:] = polynomial[:, None]
     solution = lapack.dtbtrs(band, rows.reshape(len(rows), -1), uplo="L", diag="U")[0]
     return solution.reshape(rows.shape)
 

@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from sktime_bsma._order_statistics import median
+
 # Back-transformed values stop at exp(230) = 1e100 times the centre, so their squares are finite.
 _LOG_CEILING = 230.0
 
@@ -54,12 +56,12 @@ class Transform:
         """Bring `y` to a spread of one, moving its level only if the model can absorb that."""
         seen = y[~np.isnan(y)]
         if power is None:
-            transform = cls(None, float(np.median(seen)) if centred else 0.0)
+            transform = cls(None, float(median(seen)) if centred else 0.0)
         else:
             transform = cls(power, 1.0, 1.0, *ends)
             ratios = transform._ratio(seen)
             if centred and ratios.any():
-                transform = replace(transform, centre=float(np.median(ratios[ratios > 0])))
+                transform = replace(transform, centre=float(median(ratios[ratios > 0])))
         spread = float(np.abs(transform.forward(seen)).mean())
         unit = spread or (abs(transform.centre) if power is None else 1.0) or 1.0
         return replace(transform, unit=unit)
@@ -93,7 +95,7 @@ class Transform:
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             log = np.log(np.maximum(self._ratio(y), 0) / self.centre)
             z = (log if power == 0 else np.expm1(power * log) / power) / self.unit
-        if self.knee is not None and np.any(y > self.knee):
+        if self.knee is not None and np.greater(y, self.knee).any():
             height, slope = self._tangent
             z = np.where(y > self.knee, height + slope * (y - self.knee), z)
         if self.ceiling is not None:
@@ -102,7 +104,7 @@ class Transform:
 
     def inverse(self, z: np.ndarray) -> np.ndarray:
         """Transform back, stopping at the ends of the range where the power has no inverse."""
-        if self.knee is not None and np.any(z > self._tangent[0]):
+        if self.knee is not None and np.greater(z, self._tangent[0]).any():
             height, slope = self._tangent
             return self._unbent.inverse(np.minimum(z, height)) + np.maximum(z - height, 0) / slope
         z = z * self.unit
@@ -149,4 +151,6 @@ class Transform:
 
     def _ratio(self, y: np.ndarray) -> np.ndarray:
         above, below = self._distances(y)
+        if above is not None and below is None:
+            return above
         return np.divide(1.0 if above is None else above, 1.0 if below is None else below)

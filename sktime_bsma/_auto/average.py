@@ -16,6 +16,7 @@ from sktime_bsma._kernels.streamed_bank import Pairs
 
 # The sds and the psi weights come from a resample of so many draws, the leaders, to save time.
 _N_LEADERS = 2 * WIDTH
+_MIDDLE = slice(_N_LEADERS // 3, -(_N_LEADERS // 3))
 _LEAST_SD_SHARE = 0.05  # of a typical error, since at a bound a transform's sd vanishes
 _ROUNDING = 1e-14  # relative: a smaller variance between models is the error of its subtraction
 
@@ -77,7 +78,8 @@ class BankAverage:
         sds = self.solver.sds(~np.isnan(z[0]), self.models[leaders], pairs)  # (pairs, leaders)
         # In C order, a pair's mean is rounded alike whichever other pairs are asked for.
         log_sds = np.log(sds * relative_sigmas, order="C")
-        growth = np.exp(log_sds.mean(axis=1))  # geometric, so that a few that explode set no width
+        # The middle ones count, so that neither a few that explode nor a few that settle set it.
+        growth = np.exp(np.sort(log_sds, axis=1)[:, _MIDDLE].mean(axis=1))
 
         weighted = np.zeros((len(_InUnitsOfY._fields), len(targets)))
         centres = []
@@ -127,13 +129,11 @@ class BankAverage:
         recent = np.arange(max(pairs.origins.min() - RECENT_STEPS, 1), len(y))
         # The recent one-step forecasts are made in the same pass as the pairs.
         past = Request.of_the_past(series, Pairs(recent, np.ones_like(recent)))
-        origins, leads = np.concatenate([past.pairs, pairs], axis=1)
-        effects, doubt = np.concatenate([past[1:], request[1:]], axis=2)
-        order = np.argsort(origins, kind="stable")
-        both = Request(Pairs(origins[order], leads[order]), effects[:, order], doubt[:, order])
-        outlook = self.outlook(series, both).at(np.argsort(order))
+        both, places = past.merged(request)
+        outlook = self.outlook(series, both).at(places)
         of_errors = spread.errors.volatility(outlook.at(slice(len(recent))), y)
-        volatility = np.column_stack([of_errors, series.unrest[: len(y) + 1]])[pairs.origins]
+        of_shocks = series.shock_volatility[: len(y) + 1]
+        volatility = np.column_stack([of_errors, of_shocks])[pairs.origins]
         return outlook.at(slice(len(recent), None)), volatility
 
     def psi(self, count: int) -> np.ndarray:

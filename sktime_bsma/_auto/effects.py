@@ -16,7 +16,7 @@ from sktime_bsma._auto.choices import choices_of
 from sktime_bsma._auto.quick_look import has_large_errors, may_have_shocks, worth_estimating
 from sktime_bsma._auto.seasons import shock_orders
 from sktime_bsma._auto.support import Support
-from sktime_bsma._effects.calendar_terms import EXPECTED, young_cycles
+from sktime_bsma._effects.calendar_terms import EXPECTED, repeated_cycles, young_cycles
 from sktime_bsma._effects.cycles import StepCycle
 from sktime_bsma._effects.estimate import Estimate
 from sktime_bsma._effects.estimation import Pilots, estimate_effects, shocks_again
@@ -114,6 +114,7 @@ def _problem(
     support: Support, terms: TermSet, shifts: Shifts | None, seeks_shocks: bool
 ) -> TermProblem:
     problem = term_problem(support.series, terms, support.transforms, support.floors, seeks_shocks)
+    problem = replace(problem, repeated=repeated_cycles(terms, support.extent))
     if shifts is None:
         return problem
     return replace(problem, shifts=shifts.path(len(problem.sample.y)).total)

@@ -23,10 +23,11 @@ _N_BLOCKS = 20  # whose means show whether the level reverts
 _INDEPENDENT = 1.5  # von Neumann's ratio of so many independent values is mostly above this
 _BREAKS = np.array([0.5, 0.6, 0.68, 0.75, 0.8, 0.84, 0.88, 0.92])  # as shares of the length
 _BREAK_COST = 8  # squared sds that a break must explain, for having been fitted and placed
+_SHIFT_MEMORY = 24  # steps
 _CHANCE_CORRELATION = 0.3  # changes a cycle apart that correlate less speak against the cycle
 
 
-def context_of(support: Support, responses: Responses) -> dict[str, float]:
+def facts_of(support: Support, effects: Effects, responses: Responses) -> dict[str, float]:
     """Return the facts about the series that the prior, the rates and the spread may depend on."""
     observed = ~np.isnan(responses.z[0])
     n = np.count_nonzero(observed)
@@ -40,6 +41,7 @@ def context_of(support: Support, responses: Responses) -> dict[str, float]:
         remainder = remainder - phase_means(remainder, np.flatnonzero(observed) % period)
     sample = support.series.sample
     plainness, slowdown = _trend_break(z, lag)
+    last_shift = effects.shifts.steps[-1] if effects.shifts else -np.inf
     return {
         "constant": 1.0,
         # How few the values are: 1 at nine, and towards 0 for many.
@@ -61,6 +63,8 @@ def context_of(support: Support, responses: Responses) -> dict[str, float]:
         "trend break": 4 * plainness,
         # The same, but negative if the trend has quickened there.
         "slowdown": 4 * plainness * slowdown,
+        # 2 just after a shift that the screen found, and towards 0 with its age.
+        "recent shift": 2 / (1 + (len(z) - last_shift) / _SHIFT_MEMORY),
     }
 
 

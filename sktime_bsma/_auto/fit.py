@@ -10,7 +10,7 @@ from sktime_bsma._arima.design import VARIANCE_FLOOR
 from sktime_bsma._auto.average import BankAverage
 from sktime_bsma._auto.effects import effects_of
 from sktime_bsma._auto.exact import exact_solver
-from sktime_bsma._auto.features import context_of, response_attributes
+from sktime_bsma._auto.features import facts_of, response_attributes
 from sktime_bsma._auto.learnt import Numbers, learnt
 from sktime_bsma._auto.newborn import fit_newborn
 from sktime_bsma._auto.outlook import Outlook
@@ -23,8 +23,9 @@ from sktime_bsma._auto.solver import Evidence, Solver
 from sktime_bsma._auto.spread import Spread
 from sktime_bsma._auto.streamed import streamed_solver
 from sktime_bsma._auto.support import Support, support_of
+from sktime_bsma._effects.posterior import PANEL
 from sktime_bsma._effects.record import Effects
-from sktime_bsma._effects.screen.odds import counted
+from sktime_bsma._effects.screen.odds import learnt_odds
 from sktime_bsma._fit.borrowing import checked_prior
 from sktime_bsma._fit.options import (
     Options,
@@ -53,7 +54,7 @@ class Prepared(NamedTuple):
     support: Support
     effects: Effects
     series: BankSeries
-    context: dict[str, float]
+    facts: dict[str, float]
 
 
 def fit_automatic(history: History, options: Options, progress: Progress) -> BaseFit:
@@ -91,7 +92,7 @@ def weighed(prepared: Prepared, options: Options, seed: int) -> AutoFit:
         average=average,
         spread=spread,
         occurrence=support.occurrence,
-        share_of_stops_that_end=counted()["stops"]["share that end"],
+        share_of_stops_that_end=learnt_odds()["stops"]["share that end"],
         limits=support.limits,
         against_naive=_against_naive(past, prepared),
         n_draws=options.n_draws,
@@ -104,7 +105,7 @@ def weighed(prepared: Prepared, options: Options, seed: int) -> AutoFit:
 def prepare(support: Support, effects: Effects, columns: np.ndarray) -> Prepared:
     """Take the effects, which have these columns, out of the series."""
     series = series_for_bank(effects, support.series, columns)
-    return Prepared(support, effects, series, context_of(support, series.responses))
+    return Prepared(support, effects, series, facts_of(support, effects, series.responses))
 
 
 def solver_for(support: Support, clips: bool) -> Solver:
@@ -119,14 +120,14 @@ def solver_for(support: Support, clips: bool) -> Solver:
 
 def run_bank(solver: Solver, prepared: Prepared) -> tuple[Features, Evidence]:
     """Step 3: run every model on every response."""
-    support, effects, series, context = prepared
+    support, effects, series, facts = prepared
     floors = support.floors + len(series.y) * VARIANCE_FLOOR
     # A response is charged the Occam factor of the effects that were fitted to it.
     squares = np.concatenate([floors + each.owed_squares for each in effects.choices])
     log_dets = np.repeat([each.owed_log_det for each in effects.choices], len(floors))
     evidence = solver.evidence(series.responses, series.y, squares, log_dets)
     attributes = response_attributes(effects, support, series.responses, evidence.least)
-    return features_of(context, solver, attributes, evidence.losses), evidence
+    return features_of(facts, solver, attributes, evidence.losses), evidence
 
 
 def drawn(
@@ -149,12 +150,12 @@ def _in_few_sets(weights: np.ndarray) -> np.ndarray:
 
 def spread_of(average: BankAverage, prepared: Prepared, numbers: Numbers) -> tuple[Spread, Outlook]:
     """Step 5: replay the average, and sum up its errors."""
-    support, _, series, context = prepared
+    support, effects, series, facts = prepared
     pairs = average.solver.backtest(~np.isnan(series.y))
     past = average.outlook(series, Request.of_the_past(series, pairs))
     periods = support.plan.noise_periods(support.extent)
-    errors = PastErrors.of(past, series.outcomes[pairs.targets], periods)
-    return Spread.of(errors, context, numbers), past
+    errors = PastErrors.of(past, series.outcomes[pairs.targets], periods, average.psi)
+    return Spread.of(errors, facts, effects.probabilities.get(PANEL, 0.0), numbers), past
 
 
 def _against_naive(past: Outlook, prepared: Prepared) -> float | None:
@@ -165,10 +166,11 @@ def _against_naive(past: Outlook, prepared: Prepared) -> float | None:
     sources = targets - period * np.ceil(past.leads / period).astype(int)  # the last seen alike
     ours = np.abs(y[targets] - past.centre)
     naive = np.abs(y[targets] - y[np.maximum(sources, 0)])
-    counts = (sources >= period) & ~np.isnan(naive)
-    if prepared.support.occurrence or counts.sum() < _FEWEST_AGAINST_NAIVE:
+    is_compared = (sources >= period) & ~np.isnan(naive)
+    if prepared.support.occurrence or is_compared.sum() < _FEWEST_AGAINST_NAIVE:
         return None
-    return float(ours[counts].sum() / naive[counts].sum()) if naive[counts].any() else None
+    naive_error = naive[is_compared].sum()
+    return float(ours[is_compared].sum() / naive_error) if naive_error else None
 
 
 def _check(options: Options, history: History) -> None:

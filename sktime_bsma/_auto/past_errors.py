@@ -5,12 +5,15 @@ scaled so that the mean is 1 if the errors are normal and those sds are right.
 
 Each error falls into four classes: by its lead, by its phase in the first season and in a longer
 one, and by the level of its forecast. Its expected size is the product of one factor for each. The
-exact solver's backtest has only the lead 1, whose factor and shape then serve every lead.
+exact solver's backtest has only the lead 1, whose factor and shape then serve every lead. There, a
+noisy phase widens the later steps too, as far as the models carry its error on.
 
 "Level" has two meanings here. `levels` and the classes by level are about the height of a forecast.
 `LEVELS`, and the last axis of a shape, are the probabilities of the quantiles.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -43,10 +46,9 @@ RECENT_STEPS = 4 * _HALF_LIFE
 
 _LEAST_PATTERN = 0.005  # a variance of log sizes that is not worth following
 _PLAIN_PATTERN = 1 / 3  # an sd of log sizes that is plain to see
-_MANY_GROSS = 10  # gross errors, from which their pattern by phase is mostly believed
 _PLAIN_KURTOSIS = 15  # the log excess kurtosis, times the root of the number of errors
 
-_NEIGHBOURS = 0.15  # what the errors of the next class count for, in a shape
+_NEIGHBOURS = 0.05  # what the errors of the next class count for, in a shape
 _NORMAL_ERRORS = ndtri((np.arange(200) + 0.5) / 200)
 _BIN_EDGES = np.r_[0, ndtr(np.linspace(-3.4, 3.4, 95)), 1]  # as shares; narrowest in the tails
 
@@ -80,6 +82,9 @@ class PastErrors:
         The quantiles of its errors, once those factors are taken out.
     log_later : (leads,) array
         The log size of the later errors, over that of all.
+    carried : (lags,) array
+        The squared psi weights within one cycle. It is [1] if the backtest has longer leads, since
+        their errors hold what was carried already.
     contrasts : dict
         From 0 to 1, how plainly the errors depart from being normal and all alike, in four ways.
     """
@@ -90,26 +95,30 @@ class PastErrors:
     log_sizes: tuple[np.ndarray, ...]
     shapes: tuple[np.ndarray, ...]
     log_later: np.ndarray
+    carried: np.ndarray
     contrasts: dict[str, float]
 
     @classmethod
-    def of(cls, past: Outlook, y: np.ndarray, periods: np.ndarray) -> "PastErrors":
+    def of(
+        cls, past: Outlook, y: np.ndarray, periods: np.ndarray, psi: Callable[[int], np.ndarray]
+    ) -> "PastErrors":
         """Sum up the errors of past forecasts. `y` has the outcome of each, and no gaps."""
         leads = np.unique(past.leads)
         levels = np.sort(past.centre)[np.arange(1, _N_LEVELS) * len(y) // _N_LEVELS]
         classes = _classes(past, leads, periods, levels)
         counts = (len(leads), _N_PHASES, _N_PHASES, _N_LEVELS)
         ages = past.steps.max() - past.steps
-        is_early = ages > ages.mean()
+        # The halves that must agree on a pattern: alternate cycles, or the earlier and the later.
+        halves = [*(past.steps // period % 2 == 1 for period in periods), ages > ages.mean()]
 
         errors = past.standardized(y)
         sizes = np.minimum(np.abs(errors), _LARGEST_SIZE * np.abs(errors).mean()) / _MEAN_SIZE
         by_lead = _settled_means(sizes, classes.lead, np.ones(len(sizes)))
         expected = by_lead[classes.lead]
         patterns = []
-        for members, count in zip(classes[1:], counts[1:], strict=True):
+        for members, count, half in zip(classes[1:], counts[1:], halves, strict=True):
             # Each kind of class explains what the earlier ones left, so nothing counts twice.
-            patterns.append(_pattern(sizes / expected, members, count, is_early))
+            patterns.append(_pattern(sizes / expected, members, count, half))
             expected = expected * np.exp(patterns[-1].log_sizes)[members]
         by_phase, _, by_level = patterns
         errors = errors / expected
@@ -120,7 +129,7 @@ class PastErrors:
         contrasts = {
             "heteroscedastic by phase": by_phase.plainness,
             "heteroscedastic by level": by_level.plainness,
-            "spikes by phase": _spikes_by_phase(sizes > _GROSS, classes.phase, is_early),
+            "spikes by phase": _spikes_by_phase(errors, classes.phase, halves[0]),
             "heavy tails": _heavy_tails(errors),
         }
         return cls(
@@ -130,6 +139,7 @@ class PastErrors:
             log_sizes=(np.log(by_lead), *(each.log_sizes for each in patterns)),
             shapes=_shapes(errors, classes, counts),
             log_later=np.log(later),
+            carried=psi(math.ceil(periods[0])) ** 2 if len(leads) == 1 else np.ones(1),
             contrasts=contrasts,
         )
 
@@ -137,7 +147,8 @@ class PastErrors:
         """Return the four log factors of each step. Those of the leads are interpolated."""
         members = self._classes(outlook)
         factors = Classes(*(table[at] for table, at in zip(self.log_sizes, members, strict=True)))
-        return factors._replace(lead=self._by_lead(self.log_sizes[0], outlook))
+        by_lead = self._by_lead(self.log_sizes[0], outlook)
+        return factors._replace(lead=by_lead, phase=self._by_phases_passed(outlook))
 
     def log_later_at(self, outlook: Outlook) -> np.ndarray:
         """Return `log_later` at the lead of each step."""
@@ -165,6 +176,14 @@ class PastErrors:
     def _classes(self, outlook: Outlook) -> Classes:
         return _classes(outlook, self.leads, self.periods, self.levels)
 
+    def _by_phases_passed(self, outlook: Outlook) -> np.ndarray:
+        """Return the log size of the errors that each forecast's error is the sum of."""
+        lags = np.arange(min(len(self.carried), outlook.leads.max(initial=1)))
+        phases = _phases(outlook.steps[:, None] - lags, self.periods[0])
+        variances = np.exp(2 * Classes(*self.log_sizes).phase)[phases]
+        shares = self.carried[lags] * (lags < outlook.leads[:, None])
+        return np.log((shares * variances).sum(axis=1) / shares.sum(axis=1)) / 2
+
     def _by_lead(self, values: np.ndarray, outlook: Outlook) -> np.ndarray:
         return np.interp(np.log(outlook.leads), np.log(self.leads), values)
 
@@ -174,13 +193,15 @@ def _classes(
 ) -> Classes:
     """Return the number of each step's class of each kind. A lead takes the nearest, by ratio."""
     between_leads = np.sqrt(leads[1:] * leads[:-1])
-    phase, longer_phase = (
-        (outlook.steps % period * min(_N_PHASES / period, 1)).astype(int) for period in periods
-    )
+    phase, longer_phase = (_phases(outlook.steps, period) for period in periods)
     lead = between_leads.searchsorted(outlook.leads)
     # The edges are past forecasts, so without a margin the CPU's rounding would decide their class.
     level = levels.searchsorted(outlook.centre - _ROUNDING * outlook.sd)
     return Classes(lead, phase, longer_phase, level)
+
+
+def _phases(steps: np.ndarray, period: float) -> np.ndarray:
+    return (steps % period * min(_N_PHASES / period, 1)).astype(int)
 
 
 def _settled_means(sizes: np.ndarray, members: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -189,31 +210,34 @@ def _settled_means(sizes: np.ndarray, members: np.ndarray, weights: np.ndarray) 
     return totals / (np.bincount(members, weights) + _IMAGINED_BY_LEAD)
 
 
-def _pattern(sizes: np.ndarray, members: np.ndarray, count: int, is_early: np.ndarray) -> _Pattern:
+def _pattern(sizes: np.ndarray, members: np.ndarray, count: int, halves: np.ndarray) -> _Pattern:
     """Measure how the size of the errors differs between classes.
 
-    A pattern counts as far as both halves of the past show it, so one episode makes none.
+    A pattern counts as far as both `halves` of the past show it, so one episode makes none.
     """
-    by_half = members + count * is_early
-    relative = sizes / max(sizes.mean(), _TINY)
+    by_half = members + count * halves
+    n_errors = np.bincount(by_half, None, 2 * count)
+    # Among few errors, one odd value and its echo a cycle later would make a pattern.
+    relative = np.minimum(sizes / max(sizes.mean(), _TINY), 1 + n_errors[by_half])
     # Both are (halves, classes), and each half gets half of the imagined errors.
     totals = np.bincount(by_half, relative, 2 * count).reshape(2, count) + _IMAGINED / 2
-    seen = np.bincount(by_half, None, 2 * count).reshape(2, count) + _IMAGINED / 2
+    seen = n_errors.reshape(2, count) + _IMAGINED / 2
     shares = np.bincount(members, None, count) / len(members)
 
     logs = np.log(totals / seen)
-    late, early = logs - logs @ shares[:, None]
-    signal = max(shares @ (late * early), 0)  # the variance that the halves have in common
-    noise = shares @ ((late - early) / 2) ** 2
+    first, second = logs - logs @ shares[:, None]
+    signal = max(shares @ (first * second), 0)  # the variance that the halves have in common
+    noise = shares @ ((first - second) / 2) ** 2
     reliability = signal / (signal + noise + _LEAST_PATTERN)
     log_sizes = reliability * np.log(totals.sum(axis=0) / seen.sum(axis=0))
     return _Pattern(log_sizes, float(np.tanh(np.sqrt(signal) / _PLAIN_PATTERN)))
 
 
-def _spikes_by_phase(is_gross: np.ndarray, phases: np.ndarray, is_early: np.ndarray) -> float:
-    """Return from 0 to 1 how plainly the gross errors keep to certain phases."""
-    plainness = _pattern(is_gross, phases, _N_PHASES, is_early).plainness
-    return float(plainness * np.tanh(is_gross.sum() / _MANY_GROSS))
+def _spikes_by_phase(errors: np.ndarray, phases: np.ndarray, halves: np.ndarray) -> float:
+    """Return from 0 to 1 how far gross errors dwarf the rest, and keep to certain phases."""
+    is_gross = np.abs(errors) > _GROSS
+    share_of_squares = np.sum(errors[is_gross] ** 2) / (errors @ errors + _TINY)
+    return float(_pattern(is_gross, phases, _N_PHASES, halves).plainness * share_of_squares**2)
 
 
 def _heavy_tails(errors: np.ndarray) -> float:

@@ -22,11 +22,11 @@ from sktime_bsma._order_statistics import median
 # 4.3 sds under normal errors, and more where large ones are too common to be shocks.
 _LARGE = 2.6
 _LARGE_SHARE = 0.1
+_LARGEST_ERROR = 5.2  # median errors: where terms are tested, larger ones are clipped
 _ECHOES = 5  # the large errors that one typo makes, which in a short series are over a tenth
 _TELLING = 0.01  # the p-value at which a doubtful term is worth estimating
 _LONG_CYCLE = 400  # steps. Terms for a longer cycle are slow, so it must be likely,
 _MOSTLY_SEEN = 0.9  # and the series must cover this share of it.
-_FEWEST_STEPS = 4  # that show a series to move in steps
 _ROUNDING = 1e-9
 
 
@@ -34,9 +34,9 @@ def may_have_shocks(support: Support) -> bool:
     """Tell whether a series is one that the sampler of shocks is for."""
     y = support.series.given.trimmed().y
     is_too_sparse = support.series.may_stop and has_too_few_demands(y)
-    # In a tariff or a staircase, the steps are all the noise that there is.
+    # If it mostly stands still, as a tariff does, its moves are all the noise that there is.
     changes = np.diff(y[~np.isnan(y)])
-    moves_in_steps = _FEWEST_STEPS <= np.count_nonzero(changes) < len(changes) / 2
+    moves_in_steps = np.count_nonzero(changes) < len(changes) / 2
     return support.plan.is_short(len(y)) and not (is_too_sparse or moves_in_steps)
 
 
@@ -87,7 +87,7 @@ def _untelling(terms: TermSet, support: Support, z: np.ndarray) -> set[Term]:
     columns = np.column_stack([z, past_columns(support.series, terms)])
     model = _TypicalModel.of(support.plan.mature, ~np.isnan(z))
     errors = model.errors(columns, n_series=1)[model.is_known]
-    bound = 2 * _LARGE * median(np.abs(errors[:, 0])) if len(errors) else 0.0
+    bound = _LARGEST_ERROR * median(np.abs(errors[:, 0])) if len(errors) else 0.0
     of_series = np.clip(errors[:, 0], -bound, bound)
     of_columns = errors[:, 1:]
     return {

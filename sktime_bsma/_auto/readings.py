@@ -1,7 +1,8 @@
 """The other readings of a shock that has only just come, and how far each moves the forecast.
 
 The bank forecasts under the likeliest reading of an open episode, and under the mean of the
-sampler's scenarios. The distribution of a step is the mixture over all readings.
+sampler's scenarios. The distribution of a step is the mixture over all readings. To these, a fault
+that was still fading adds its last traces.
 """
 
 from typing import NamedTuple
@@ -74,26 +75,25 @@ def of_latest_episode(
         return None
     seen = transform.forward(series.history.y[episode.positions])
     with np.errstate(invalid="ignore"):  # both may be zeros that have no logarithm
-        departures = np.nan_to_num(seen - transform.forward(episode.expected), posinf=0)
+        excesses = np.nan_to_num(seen - transform.forward(episode.expected), posinf=0)
     rows = np.flatnonzero(positions >= length)
-    # The bank's reading comes first. A gap may be a new level instead, and a shift may be a fault.
-    other_level = departures[-1] if episode.is_gap else -departures[-1]
+    # The likelier reading is first. A gap may be a new level instead, and a shift may be a fault.
+    other_level = excesses[-1] if episode.is_gap else -excesses[-1]
     moves = [np.zeros(len(rows)), np.full(len(rows), other_level)]
     probabilities = [episode.probability, 1 - episode.probability]
-    is_recent = length - episode.positions[-1] <= _JUST_ENDED
-    if is_recent and (rate := _rate_of_fading(departures)):
-        # A fault that was fading may be over, as the bank takes it, or need some more steps to go.
-        moves.append(departures[-1] * rate ** (positions[rows] - episode.positions[-1]))
-        probabilities[0] /= 2
-        probabilities.append(probabilities[0])
-    if probabilities[0] == 1:
+    n_since = length - 1 - episode.positions[-1]
+    may_go_on = n_since == 0 or (episode.kind == "transient" and n_since < _JUST_ENDED)
+    if may_go_on and (rate := _rate_of_fading(excesses)):
+        # The bank takes a fault to be over, but one that was fading needs some more steps to go.
+        moves[0] = excesses[-1] * rate ** (positions[rows] - episode.positions[-1])
+    elif episode.probability == 1:
         return None
     return Readings(transform, rows, np.column_stack(moves), np.array(probabilities))
 
 
-def _rate_of_fading(departures: np.ndarray) -> float:
-    """Return the share that is left after each step; 0 if the departures do not fade."""
-    sizes = departures * np.sign(departures[0])
+def _rate_of_fading(excesses: np.ndarray) -> float:
+    """Return the share that is left after each step; 0 if the excesses do not fade."""
+    sizes = excesses * np.sign(excesses[0])
     if len(sizes) < _FEWEST_FADING or sizes.min() <= 0 or sizes[-1] > _FADED * sizes[0]:
         return 0.0
     return float(np.exp(min(np.polyfit(np.arange(len(sizes)), np.log(sizes), 1)[0], 0)))

@@ -26,7 +26,7 @@ class BankSeries(NamedTuple):
     responses: Responses
     y: np.ndarray  # with each shock undone where it starts
     outcomes: np.ndarray  # the same with the sampled spikes left in, since their like comes again
-    unrest: np.ndarray  # (steps + 1,): the spread's "shock volatility" before each step
+    shock_volatility: np.ndarray  # (steps + 1,): the sign of that name in `spread.py`
     latest_columns: np.ndarray  # (columns,): their mean over the last steps
     first_step: int  # from the origin of the phases
 
@@ -44,6 +44,17 @@ class Request(NamedTuple):
         _, terms, shocks, _ = series.responses
         effects = terms[:, pairs.targets] + shocks[:, pairs.targets]
         return cls(pairs, effects, np.zeros(effects.shape))
+
+    def merged(self, other: "Request") -> tuple["Request", np.ndarray]:
+        """Join two requests in order of origin. Also return where these, then those, have gone."""
+        origins, leads = np.hstack([self.pairs, other.pairs])
+        order = np.argsort(origins, kind="stable")
+        both = Request(
+            pairs=Pairs(origins[order], leads[order]),
+            effects=np.hstack([self.effects, other.effects])[:, order],
+            doubt=np.hstack([self.doubt, other.doubt])[:, order],
+        )
+        return both, np.argsort(order)
 
 
 def series_for_bank(effects: Effects, series: ModelSeries, columns: np.ndarray) -> BankSeries:
@@ -65,7 +76,7 @@ def series_for_bank(effects: Effects, series: ModelSeries, columns: np.ndarray) 
         responses=Responses(z, terms, foreseen, effects.transforms * len(effects.choices)),
         y=y,
         outcomes=outcomes,
-        unrest=_unrest(effects, series, n),
+        shock_volatility=_shock_volatility(effects, series, n),
         latest_columns=columns[-_IN_THE_LEVEL:].mean(axis=0),
         first_step=_first_step(series),
     )
@@ -98,7 +109,7 @@ def _without_onsets(y: np.ndarray, effects: Effects, onsets: np.ndarray) -> np.n
     return np.clip(transform.inverse(undone), np.nanmin(y), np.nanmax(y))
 
 
-def _unrest(effects: Effects, series: ModelSeries, n: int) -> np.ndarray:
+def _shock_volatility(effects: Effects, series: ModelSeries, n: int) -> np.ndarray:
     """Return the log of the errors' recent size, shocks included, over their usual one."""
     variances = np.ones(n + 1)
     if effects.shocks is not None:

@@ -66,13 +66,13 @@ def weights_of(features: Features, numbers: Numbers, tempering: float) -> np.nda
 
 
 def features_of(
-    context: dict[str, float], solver: Solver, responses: dict[str, np.ndarray], losses: np.ndarray
+    facts: dict[str, float], solver: Solver, responses: dict[str, np.ndarray], losses: np.ndarray
 ) -> Features:
     """Name the score's inputs. `losses` is (kinds, responses, models); NaN if a model failed."""
     losses = np.nan_to_num(losses, nan=np.inf, posinf=np.inf)
     excesses = losses - losses.min(axis=(1, 2), keepdims=True)
     by_name = dict(zip(solver.loss_names, excesses, strict=True))
-    return Features(context, solver.attributes, responses, by_name)
+    return Features(facts, solver.attributes, responses, by_name)
 
 
 def pruned(weights: np.ndarray, share: float) -> np.ndarray:

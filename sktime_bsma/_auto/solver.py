@@ -62,8 +62,8 @@ class Solver(Protocol):
     ) -> Evidence:
         """Score every model.
 
-        `y` is free of shocks. `squares` and `log_dets`, each (responses,), are what a response's
-        effects add to a sum of squares and to the log determinant.
+        In `y`, each shock is undone where it starts. `squares` and `log_dets`, each (responses,),
+        are what a response's effects add to a sum of squares and to the log determinant.
         """
 
     def backtest(self, observed: np.ndarray) -> Pairs:

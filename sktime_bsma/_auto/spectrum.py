@@ -8,6 +8,8 @@ import numpy as np
 from scipy.fft import next_fast_len, rfft
 from scipy.ndimage import map_coordinates, spline_filter1d
 
+from sktime_bsma._order_statistics import median
+
 PADDING = 8  # frequencies between two that the series can tell apart
 _PRESENT = 2.0  # times the share of the variance that chance would give to a season
 _BESIDE = 1.5  # frequencies around a harmonic, into which a season that changes leaks
@@ -120,7 +122,7 @@ def _background(power: np.ndarray, length: int) -> np.ndarray:
         leaves_enough = 1.5 * end < len(power)
         edges.append(end if leaves_enough else len(power))
     middles = [(first + end) / 2 for first, end in pairwise(edges)]
-    medians = np.array([np.median(power[first:end]) for first, end in pairwise(edges)])
+    medians = np.array([median(power[first:end]) for first, end in pairwise(edges)])
     means = medians / np.log(2)  # of an exponential distribution
     logs = np.log(means + _LEAST_NOISE * power.mean())
     return np.exp(np.interp(np.arange(length) / PADDING, middles, logs))

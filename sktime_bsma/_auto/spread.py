@@ -30,7 +30,8 @@ from sktime_bsma._auto.outlook import Outlook
 from sktime_bsma._auto.past_errors import PastErrors
 from sktime_bsma._forecast.curves import SCORES
 
-_FACTS = ("constant", "shortness", "log cycles", "roughness", "mean reversion")  # of `features.py`
+# Those of the score's facts that the spread may depend on too.
+_FACTS = ("constant", "shortness", "log cycles", "roughness", "mean reversion", "recent shift")
 _OUTWARD = (abs(SCORES) - 1) / 2  # how far into a tail each level lies
 _CONTRAST_SCALE = 3  # few series have any contrast, and training keeps coefficients small
 # Signs are clipped to the range that training has seen. What that cuts off the log size of past
@@ -82,10 +83,12 @@ class Spread:
     errors: PastErrors
 
     @classmethod
-    def of(cls, errors: PastErrors, context: dict[str, float], numbers: Numbers) -> "Spread":
-        """Keep of the context the facts that the spread depends on."""
-        facts = {name: float(context[name]) for name in _FACTS}
-        return cls(numbers.names, numbers.blocks, facts, errors)
+    def of(
+        cls, errors: PastErrors, facts: dict[str, float], borrowed: float, numbers: Numbers
+    ) -> "Spread":
+        """Keep the facts that the spread depends on. `borrowed` is a panel prior's weight."""
+        kept = {name: float(facts[name]) for name in _FACTS} | {"borrowed": borrowed}
+        return cls(numbers.names, numbers.blocks, kept, errors)
 
     def quantiles(self, outlook: Outlook, volatility: np.ndarray) -> np.ndarray:
         """Return the quantiles at `LEVELS` in the units of y: (steps, levels)."""
@@ -105,12 +108,11 @@ class Spread:
             "error size": log_sizes.lead,
             # The log size of the later ones among them, over that of all.
             "later error size": self.errors.log_later_at(outlook),
-            # The log size of past errors in the step's class, over that of all.
-            "size at the phase": log_sizes.phase,
+            # The log size of past errors after forecasts of like height, over that of all.
             "size at the level": log_sizes.level,
             # The log size of the latest one-step errors, over what was expected of them.
             "volatility": volatility[:, 0],
-            # The same with the sampled shocks, which those errors leave out; 0 if none were sought.
+            # The same, with the sampled shocks and the screen's crises counted as errors.
             "shock volatility": volatility[:, 1],
             # How far the models' forecasts differ, beside their typical sd.
             "disagreement on the mean": np.log1p(outlook.between / outlook.sd),
@@ -131,13 +133,12 @@ class Spread:
         features = self.features(outlook, volatility)
         arrays = {axis: gathered(each, names[axis]).T.copy() for axis, each in features.items()}
         log_sizes = self.errors.log_sizes_at(outlook)
-        # The size at the longer phase counts in full. It has been shrunk for its reliability
-        # already, and the corpus has too few series with a plain one to learn that from.
         beyond_the_range = log_sizes.lead - log_sizes.lead.clip(*_LEARNT_RANGE)
         return Signs(
             signs=arrays["signs"].clip(*_LEARNT_RANGE),
             facts=arrays["facts"],
             contrasts=arrays["contrasts"],
-            excess=beyond_the_range + log_sizes.longer_phase,
+            # The sizes by phase count in full: they have been shrunk for their reliability already.
+            excess=beyond_the_range + log_sizes.phase + log_sizes.longer_phase,
             shapes=self.errors.shapes_at(outlook),
         )

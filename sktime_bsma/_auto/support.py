@@ -1,4 +1,4 @@
-"""Step 1: what the values alone decide. Mishaps, bounds, zeros, seasons and transforms."""
+"""Step 1: what is settled before any model runs. Mishaps, bounds, zeros, seasons and transforms."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple

@@ -31,6 +31,7 @@ _NEEDS |= dict.fromkeys(("trading_day", "easter"), "monthly or quarterly data")
 _MOST_HARMONICS = {"hour": 12, "day": 24, "week": 6, "month": 3, "year": 26, "cycle": 26}
 _LEAST_SEEN = 0.2  # the share of a cycle below which it is as good as a trend
 _YOUNG = 3  # a cycle that was seen fewer times than this is young
+_REPEATED = 1.9  # cycles
 _NESTED = ("hour", "day", "week")  # each divides the next
 
 # Where a cycle needs fewer harmonics than the most.
@@ -152,9 +153,19 @@ def cycle_steps(terms: TermSet, extent: Extent) -> dict[Hashable, float]:
 
 def young_cycles(terms: TermSet, extent: Extent) -> dict[Term, float]:
     """Return the steps in each cycle that repeats so seldom that a free level could mimic it."""
-    lengths = cycle_steps(terms, extent)
-    steps = {term: lengths.get(term.family.source, 0) for term in terms.cycles}
-    return {term: length for term, length in steps.items() if extent.n_steps < _YOUNG * length}
+    lengths = _lengths(terms, extent).items()
+    return {term: length for term, length in lengths if extent.n_steps < _YOUNG * length}
+
+
+def repeated_cycles(terms: TermSet, extent: Extent) -> dict[Term, float]:
+    """Return the steps in each cycle of which nearly every phase has been seen twice."""
+    lengths = _lengths(terms, extent).items()
+    return {term: length for term, length in lengths if extent.n_steps >= _REPEATED * length > 0}
+
+
+def _lengths(terms: TermSet, extent: Extent) -> dict[Term, float]:
+    by_source = cycle_steps(terms, extent)
+    return {term: by_source.get(term.family.source, 0) for term in terms.cycles}
 
 
 def _cycles_seen(family: Family, extent: Extent, taught: Collection[str]) -> float:

@@ -226,7 +226,9 @@ def _with_recurring_dates(state: _State) -> _State:
     odd[whitened.steps] = np.where(np.abs(errors) > _ORDINARY * sd, errors / sd, 0)
     # The effect of a rare event is shrunk, so what it leaves is no sign of another one.
     columns = state.regression.columns
-    odd[columns[:, (columns != 0).mean(axis=0) < _RARE].any(axis=1)] = 0
+    if odd.any():
+        is_there = columns != 0
+        odd[is_there[:, is_there.sum(axis=0) < _RARE * len(odd)].any(axis=1)] = 0
     dates = problem.recurring(odd)
     return state._replace(problem=problem.joined(*dates)) if dates else state
 
@@ -278,8 +280,8 @@ def _with_shocks(state: _State) -> _State:
 def _with_room_for_terms(state: _State) -> _State:
     """Note the prior sds that each cycle and each regressor needs if there are no shocks.
 
-    It gets no more than those beside shocks. Else a cycle could cancel a shift that is not there,
-    and an idle column could take any odd value that it happens to coincide with.
+    While shocks are sought, its sds are capped at these. Else a cycle could cancel a shift that is
+    not there, and an idle column could take any odd value that it happens to coincide with.
     """
     terms = state.unfiltered_terms
     limited = terms.cycles | terms.regressors
@@ -301,7 +303,9 @@ def _sampler(state: _State) -> ShockSampler:
     column_sds = terms.widest_sds.copy()
     for term in terms.cycles | terms.regressors:
         of_term = terms.columns_of([term])
-        column_sds[of_term] = np.minimum(column_sds[of_term], state.room[term])
+        # A cycle that was seen once may only be smooth, or it could take any shock for its shape.
+        widest = np.inf if term in problem.repeated else column_sds[of_term]
+        column_sds[of_term] = np.minimum(widest, state.room[term])
     reference_first = sorted(range(len(problem.transforms)), key=lambda i: i != state.reference)
     return ShockSampler(
         sample=problem.sample,
@@ -312,5 +316,6 @@ def _sampler(state: _State) -> ShockSampler:
         column_sds=column_sds,
         whitened=partial(problem.whitened, state.pilot, terms),
         pilot=state.pilot,
+        cycles=tuple({steps for term, steps in problem.repeated.items() if term in terms.terms}),
         pace=max(prior.pace(max(state.pilot.orders.periods)), problem.least_pace),
     )

@@ -53,7 +53,7 @@ class BlockedRegression:
     def __init__(self, posterior: TermPosterior, pilot: Pilot) -> None:
         self._centre, self._root = posterior.likeliest_prior
         self._reference = posterior.reference
-        self.is_used = self._root.any(axis=1)  # the columns that this prior has
+        self.is_used = np.count_nonzero(self._root, axis=1) > 0  # the columns that this prior has
         self._columns = posterior.data.columns
         self._z = posterior.data.z
 

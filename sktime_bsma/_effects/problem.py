@@ -48,6 +48,8 @@ class TermProblem:
         The effect of the shifts that the screen found, which is taken as known.
     young : mapping
         The steps in each cycle that has been seen so seldom that a wandering level could mimic it.
+    repeated : mapping
+        The steps in each cycle that has been seen twice, in which what recurs is no shock.
     least_pace : float
         Of the shocks, for a season that the pilot lacks.
     """
@@ -62,6 +64,7 @@ class TermProblem:
     recurring: Recurrence | None = None
     teacher: Teacher | None = None
     young: Mapping[Term, float] = field(default_factory=dict)
+    repeated: Mapping[Term, float] = field(default_factory=dict)
     least_pace: float = 1.0
 
     @cached_property

@@ -45,6 +45,8 @@ class Choice:
 
     def widened(self, before: np.ndarray, n_after: int) -> "Choice":
         """Also take columns before these, with the given means, and some after with means of 0."""
+        if not (len(before) or n_after):
+            return self
         columns = np.pad(self.columns, (len(before), n_after), constant_values=True)
         means = np.pad(np.vstack([before, self.means]), ((0, n_after), (0, 0)))
         return replace(self, columns=columns, means=means)

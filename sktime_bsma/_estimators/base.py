@@ -87,7 +87,7 @@ class BaseBayesianForecaster(KeepsHolidays, ReadableForecaster):
 
     def _parameters(self) -> dict[str, Any]:
         posterior = posterior_of(self._record())
-        models = {"models": self.models_} if self._fitted.is_automatic else {}
+        models = {"models": self._fitted.table} if self._fitted.is_automatic else {}
         return {**models, "posterior": posterior, **posterior.draws.mean().to_dict()}
 
     def sample_paths(

@@ -13,7 +13,7 @@ def aligned_empty(*shape: int) -> np.ndarray:
     """Return an array of floats, with any values, that starts where a cache line does."""
     size = math.prod(shape)
     room = np.empty(size + _FLOATS_PER_LINE)
-    first = -(addressof(c_double.from_buffer(room)) // _BYTES_PER_FLOAT) % _FLOATS_PER_LINE
+    first = -(addressof(c_double.from_buffer(room.data)) // _BYTES_PER_FLOAT) % _FLOATS_PER_LINE
     return room[first : first + size].reshape(shape)
 
 

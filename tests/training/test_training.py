@@ -96,11 +96,11 @@ def test_the_odds_are_counted_from_how_episodes_turn_out():
     rng = np.random.default_rng(0)
     groups = real_corpus([], [shops(rng) for _ in range(12)], rng)[-1:]
     counted = count_odds(groups, rng, n_jobs=1)
-    shipped = odds.counted()
+    shipped = odds.learnt_odds()
     assert {name: list(each) for name, each in counted.items()} == {
         name: list(each) for name, each in shipped.items()
     }
-    assert counted["new level"]["agreeing"] > 0
-    lone_value = odds.OpenEpisode(agreeing=1, length=1, size=5)
+    assert counted["new level"]["distinct"] > 0
+    lone_value = odds.OpenEpisode(distinct=1, length=1, size=5)
     log_odds = sum(counted["new level"][name] * sign for name, sign in lone_value.signs.items())
     assert log_odds < np.log(0.2 / 0.8)

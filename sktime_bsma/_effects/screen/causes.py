@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sktime_bsma._effects.screen.views import View
-from sktime_bsma._order_statistics import quantile
+from sktime_bsma._order_statistics import median, quantile
 
 _ABSURD = 20  # times the level or the range of the series; no holiday or season goes so far
 _BEYOND_OTHERS = 8  # times the range, or the furthest that y went where the same regressor was odd
@@ -23,7 +23,7 @@ _NEIGHBOURS = 3  # the values before a peak, whose median it stands out from
 
 @dataclass(frozen=True, eq=False)
 class Causes:
-    """What is known about a series besides its values. Arrays have a row per step.
+    """A series, and all that might explain an odd value in it. Arrays have a row per step.
 
     Attributes
     ----------
@@ -58,7 +58,7 @@ class Causes:
         # A seasonal jump can seem to last to the end. Judge the size of the jump alone.
         if recurs and stop == len(self.y):
             stop = min(start + reach, stop)
-        if recurs or self._is_unseen_phase(start) or self._is_unseen_phase(start - 1):
+        if recurs or self._may_be_a_new_season(start, stop):
             return not self.is_absurd(start, stop)
         # A promotion may do more than the others did, but not many times more.
         departure, usual, level = self._measure(start, stop)
@@ -101,10 +101,20 @@ class Causes:
             lag for lag in lags if abs(lag) > 1 and stop + lag > 0 and start + lag < len(self.y)
         ]
 
-    def _is_unseen_phase(self, step: int) -> bool:
-        """Tell whether no other value shows what is usual at this point of the first season."""
+    def _may_be_a_new_season(self, start: int, stop: int) -> bool:
+        """Tell whether a jump comes at a point of the first season that no other value shows.
+
+        It is no season if the steps that follow are unlike those a cycle before them.
+        """
         period = min(self.periods, default=1)
-        return bool(np.sum(~np.isnan(self.y[step % period :: period])) < 2)
+        n_seen = [np.sum(~np.isnan(self.y[each % period :: period])) for each in (start - 1, start)]
+        if min(n_seen) > 1:
+            return False
+        steps = np.arange(max(start, period), min(stop, start + period))
+        changes = self.y[steps] - self.y[steps - period]
+        changes = changes[~np.isnan(changes)]
+        jump = self.y[start] - self.y[max(start - 1, 0)]
+        return not (len(changes) and jump and median(changes) / jump > 0.5)
 
     def is_absurd(self, start: int, stop: int) -> bool:
         """Tell whether some steps go further than any season or holiday could take them."""

@@ -21,7 +21,6 @@ _FADED = 0.2  # the share of its first size at which an episode may be over
 _FEWEST_FADING = 3  # values
 _HALF_LIVES = 4  # that a fading episode lasts at most
 _PLAINLY_FADING = 1.4  # bounds. After a lesser jump, a wandering series may come back by chance.
-_RETREAT = 0.75  # a value agrees with the latest unless that has fallen below this share of it
 
 
 class Departure(NamedTuple):
@@ -35,7 +34,7 @@ class Departure(NamedTuple):
     width: int = 1  # the steps that it takes to get there
 
 
-def departures(
+def jump_episodes(
     view: View, shifts: Collection[int], y: np.ndarray, first_period: int
 ) -> Iterator[Departure]:
     """Yield the episodes in order of time, but for the `shifts` that are known already.
@@ -52,6 +51,7 @@ def departures(
     longest_fade = max(_LONGEST_FADE, 2 * first_period)
     at_shifts = steps.searchsorted([each for each in shifts if each <= steps[-1]])
     since = 0  # the first value of the present level
+    is_sound = np.ones(len(steps), bool)  # in no episode that has ended
 
     for first in np.union1d(1 + np.flatnonzero(np.abs(jumps) > ruler.bound), at_shifts):
         if first not in at_shifts:
@@ -65,17 +65,19 @@ def departures(
                 continue
             if ending == "none" and first < _FEWEST_AT_A_LEVEL:  # the values before it were bad
                 yield Departure(steps[0], steps[first - 1] + 1, "abrupt", -away[0])
+                is_sound[:first] = False
                 since = first
                 continue
             is_latest = np.abs(jumps[first:]).max(initial=0) < _HUGE * abs(away[0])
             still_open = None
             if ending == "none" and length <= longest_fade and is_latest:
-                still_open = _described(away, y[steps], ruler)
+                still_open = _described(away, y[steps[is_sound]])
             stop = steps[first + length - 1] + 1
             yield Departure(steps[first], stop, ending, away[0], still_open)
             if ending != "none":
                 values[first : first + length] = values[first] - away[0]
                 jumps[first : first + length] = 0
+                is_sound[first : first + length] = False
                 continue
         since = first
         if view.offset is None:
@@ -119,20 +121,17 @@ def _return(away: np.ndarray, ruler: Yardstick, longest_fade: int) -> tuple[int,
     return min(length, _HALF_LIVES * max(half_life, 1)), "fading"
 
 
-def _described(away: np.ndarray, y: np.ndarray, ruler: Yardstick) -> OpenEpisode:
-    """Describe the open episode that ends the observed values `y`.
-
-    A value agrees unless the series has since come part way back.
-    """
+def _described(away: np.ndarray, y: np.ndarray) -> OpenEpisode:
+    """Describe the open episode that ends the observed values `y`."""
     earlier, episode = np.split(y, [-len(away)])
     distance = abs(episode[-1] - median(earlier[-_BASE:]))
-    size = distance / np.ptp(earlier) if np.ptp(earlier) else np.inf
     nonzero = earlier[earlier != 0]
-    tie_share = np.count_nonzero(np.diff(nonzero) == 0) / (len(nonzero) + 1)
-    latest = away[-1]
-    agrees = np.sign(latest) * away * _RETREAT < abs(latest) + ruler.usual
-    agrees &= np.sign(away) == np.sign(latest)
-    return OpenEpisode.of(episode[agrees], len(away), size, tie_share)
+    return OpenEpisode.of(
+        values=episode,
+        size=distance / np.ptp(earlier) if np.ptp(earlier) else np.inf,
+        left=abs(away[-1]) / np.abs(away).max(),
+        tie_share=np.count_nonzero(np.diff(nonzero) == 0) / (len(nonzero) + 1),
+    )
 
 
 def _at_new_level(ruler: Yardstick, before: np.ndarray, after: np.ndarray) -> Yardstick:

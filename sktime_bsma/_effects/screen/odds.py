@@ -1,10 +1,7 @@
 """The odds that an episode which has not ended is a new level, and no fault.
 
-    log odds = b0 + b1 log(agreeing) + b2 log(length) + b3 log(size) + b4 log(agreeing) log(size)
-               + b5 lone
-
-`OpenEpisode` has the three inputs. `python -m training` fits the coefficients by a logistic
-regression on the open episodes of its corpus, and writes them to `odds.json`.
+The log odds are a weighted sum of the `signs` of an `OpenEpisode`. `python -m training` fits the
+weights by a logistic regression on the open episodes of its corpus, and writes them to `odds.json`.
 """
 
 import json
@@ -15,48 +12,56 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+_LEAST_LEFT = 0.05
 _SIZES = (0.5, 30)  # a size beyond these tells no more
 
 
 class OpenEpisode(NamedTuple):
     """What is known of an episode that reaches the last value."""
 
-    agreeing: float  # values from which the series has not come back; a code counts once
-    length: float  # all its values
+    distinct: float  # the number of its values, among which a repeated code counts once
+    length: float  # all of them
     size: float  # its distance from the level before it, over the range of the earlier values
+    left: float = 1.0  # that distance, as a share of the greatest that it has had
+    is_zero: bool = False  # all of its values are
 
     @classmethod
     def of(
-        cls, agreeing: np.ndarray, length: int, size: float, tie_share: float = 0.0
+        cls, values: np.ndarray, size: float, left: float = 1.0, tie_share: float = 0.0
     ) -> "OpenEpisode":
-        """Describe one, given the values that agree with its latest level.
+        """Describe one that has these values.
 
         Equal values may be a code or a stuck meter, so they count once, unless the series is used
         to them: `tie_share` of its earlier values repeated the one before. Each zero counts.
         """
-        others = agreeing[agreeing != 0]
-        n_runs = np.count_nonzero(np.diff(others)) + 1
-        n_others = min(n_runs / (1 - tie_share), len(others))
-        n_agreeing = max(len(agreeing) - len(others) + n_others, 1)
-        return cls(n_agreeing, length, float(np.clip(size, *_SIZES)))
+        nonzero = values[values != 0]
+        n_runs = np.count_nonzero(np.diff(nonzero)) + 1
+        distinct = len(values) - len(nonzero) + min(n_runs / (1 - tie_share), len(nonzero))
+        size = float(np.clip(size, *_SIZES))
+        return cls(distinct, len(values), size, max(left, _LEAST_LEFT), not len(nonzero))
 
     @property
     def signs(self) -> dict[str, float]:
         """What the log odds are linear in."""
-        logs = {name: np.log(value) for name, value in self._asdict().items()}
         return {
             "constant": 1.0,
-            **logs,
+            "distinct": np.log(self.distinct),
+            "length": np.log(self.length),
+            "size": np.log(self.size),
             # The further out the values are, the less likely is it that several agree by chance.
-            "agreeing, by size": logs["agreeing"] * logs["size"],
-            # Most faults last for one value. This is 1 there, and 0 from two values on.
-            "lone": max(2 - self.agreeing, 0.0),
+            "distinct, by size": np.log(self.distinct) * np.log(self.size),
+            # How far it has come back, beside how far a level would wander in that time.
+            "retreat": -np.log(self.left) / np.sqrt(self.length),
+            # Most faults have one distinct value. This is 1 there, and 0 from two on.
+            "lone": max(2 - self.distinct, 0.0),
+            # Zeros agree in an outage too.
+            "zeros": self.is_zero * np.log(self.length),
         }
 
     @property
     def log_odds(self) -> float:
         """Of a new level against a fault."""
-        return sum(counted()["new level"][name] * sign for name, sign in self.signs.items())
+        return sum(learnt_odds()["new level"][name] * sign for name, sign in self.signs.items())
 
     @property
     def chance_of_lasting(self) -> float:
@@ -65,6 +70,6 @@ class OpenEpisode(NamedTuple):
 
 
 @cache
-def counted() -> dict[str, dict[str, float]]:
-    """Return what the training command counted: these coefficients, and how stops end."""
+def learnt_odds() -> dict[str, dict[str, float]]:
+    """Return these coefficients, and how stops end, as the training command wrote them."""
     return json.loads(files(__package__).joinpath("odds.json").read_text())

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+_FEWEST_IN_A_COLLAPSE = 3  # distinct values
 _IN_A_ROW = 2  # steps, at most, from one episode to the next
 
 
@@ -56,10 +57,15 @@ def without_mishaps(y: np.ndarray, episodes: tuple[Episode, ...]) -> np.ndarray:
 def crisis_positions(episodes: tuple[Episode, ...], y: np.ndarray) -> np.ndarray:
     """Return the positions at which the world behind a series was in turmoil.
 
-    Those are runs of bad values that differ, and episodes that follow hard on each other. A typo,
-    a code, an outage, a backlog or a lone shift says nothing of what is to come.
+    Those are the deeper half of a collapse over several values, and shifts that come hard on
+    another episode. A typo, a code, an outage, a burst or a lone shift says nothing of what is to
+    come.
     """
-    positions = [each.positions for each in episodes if len(np.unique(y[each.positions])) > 2]
+    positions = []
+    for each in episodes:
+        depths = each.expected - y[each.positions]
+        if len(np.unique(y[each.positions])) >= _FEWEST_IN_A_COLLAPSE and (depths > 0).all():
+            positions.append(each.positions[depths > depths.max() / 2])
     for earlier, later in pairwise(episodes):
         follows_hard = later.positions[0] - earlier.positions[-1] <= _IN_A_ROW
         if follows_hard and not (earlier.is_gap and later.is_gap):

@@ -14,13 +14,13 @@ import numpy as np
 from scipy.ndimage import binary_dilation, median_filter
 
 from sktime_bsma._effects.screen.causes import Causes
-from sktime_bsma._effects.screen.jumps import Departure, departures
+from sktime_bsma._effects.screen.jumps import Departure, jump_episodes
 from sktime_bsma._effects.screen.odds import OpenEpisode
 from sktime_bsma._effects.screen.record import Episode
 from sktime_bsma._effects.screen.repeats import coded_values, stuck_spells
 from sktime_bsma._effects.screen.shifts import level_steps, shows_in, step_sizes
 from sktime_bsma._effects.screen.views import View, views_of
-from sktime_bsma._order_statistics import quantile
+from sktime_bsma._order_statistics import median, quantile
 
 _FEWEST_VALUES = 10  # among fewer, nothing is unlike the others
 _SMOOTHING = 5  # the values whose median is the level beside a gap
@@ -78,7 +78,7 @@ def findings_in(causes: Causes) -> list[Finding]:
     for repeat in _repeats(causes):
         keep(repeat)
     views = views_of(y, causes.periods)
-    jumps = partial(departures, y=y, first_period=min(causes.periods, default=1))
+    jumps = partial(jump_episodes, y=y, first_period=min(causes.periods, default=1))
     for search in (jumps, level_steps):
         for view in views:
             seen = view.without(np.isnan(y))
@@ -120,7 +120,7 @@ def _repeats(causes: Causes) -> Iterator[Finding]:
             continue
         still_open = None
         if stop == end:
-            still_open = OpenEpisode.of(y[start:stop][~np.isnan(y[start:stop])], stop - start, size)
+            still_open = OpenEpisode.of(y[start:stop][~np.isnan(y[start:stop])], size)
         if still_open is None or still_open.chance_of_lasting < 0.5:
             yield Finding("spike", start, stop, still_open)
 
@@ -161,7 +161,8 @@ def measured(findings: list[Finding], causes: Causes) -> tuple[Episode, ...]:
             steps = start + np.flatnonzero(~np.isnan(causes.y[start:stop]))
             centre = np.interp(steps, view.steps, level)
             if kind == "transient":  # the values after it still have its last traces
-                centre[:] = centre[0]
+                n_before = max(view.steps.searchsorted(start), 1)
+                centre[:] = median(view.adjusted[:n_before][-_SMOOTHING:])
             doubt = np.array([noise])
         expected = view.in_units(centre, steps)
         margin = view.in_units(centre + doubt, steps)

@@ -87,12 +87,12 @@ def views_of(y: np.ndarray, periods: tuple[int, ...]) -> list[View]:
         return [plain]
     logarithms = View.of(y, periods, offset)
     typical = np.exp(np.mean(np.log(np.maximum(y[plain.steps], 0) + offset)))
-    if typical * _unrest(logarithms) < _unrest(plain):
+    if typical * _mean_change(logarithms) < _mean_change(plain):
         return [logarithms, plain]
     return [plain] if (y < 0).any() else [plain, logarithms]
 
 
-def _unrest(view: View) -> float:
+def _mean_change(view: View) -> float:
     """Return the mean size of a change, with the largest tenth capped."""
     changes = _changes(view.adjusted, 1)
     return float(np.minimum(changes, quantile(changes, 0.9)).mean())

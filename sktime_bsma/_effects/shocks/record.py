@@ -109,7 +109,7 @@ class Shocks:
     orders: Orders
     point: np.ndarray
     settled: int  # the steps that no update has reached
-    free_cycles: bool = False  # if so, a cycle may explain odd values at any size
+    free_cycles: bool = False  # if so, cycles and regressors may explain odd values at any size
 
     @property
     def n_steps(self) -> int:

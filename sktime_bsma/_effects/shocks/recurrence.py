@@ -13,6 +13,7 @@ _LEAST_DEMANDS = 5  # with fewer, no demand can be called gross
 _GROSS = 6.0  # a demand is gross at so many times a large one
 _LARGE_DEMAND = 0.7  # as a quantile of the demands
 _ALIKE = 2.0  # the ratio of sizes within which a shock repeats another
+_PHASE_SLACK = 1  # steps, since a cycle need not last a whole number of them
 _NEW_SHAPE = 4  # cycles in a row with the same shock
 _SHARP = 2.0  # the error sds by which a date must stand out
 _SURROUNDINGS = 45  # days, whose median is the level that an event stands out from
@@ -39,6 +40,24 @@ def seasonal(found: np.ndarray, sizes: np.ndarray, n: int, seasons: tuple[int, .
         elif n_cycles > 1 and kind == SPIKE:
             marks[:, first::season] = True
     return marks.ravel()
+
+
+def cyclical(found: np.ndarray, sizes: np.ndarray, n: int, cycles: tuple[float, ...]) -> np.ndarray:
+    """Mark, among all shocks of `n` steps, those at the sharp parts of a cycle of terms.
+
+    A few shocks draw a peak or an edge more cheaply than many waves do. But two of like size, of
+    whatever kinds, that lie a cycle apart are its shape. So no cycle has a shock near that phase.
+    """
+    steps = found % n
+    ratios = sizes[:, None] / sizes
+    are_alike = (1 / _ALIKE < ratios) & (ratios < _ALIKE)
+    marks = np.zeros(n, dtype=bool)
+    for cycle in cycles:
+        is_a_cycle_later = np.abs(steps[:, None] - steps - cycle) < _PHASE_SLACK
+        for step in steps[(are_alike & is_a_cycle_later).any(axis=1)]:
+            from_phase = (np.arange(n) - step + cycle / 2) % cycle - cycle / 2
+            marks |= np.abs(from_phase) < _PHASE_SLACK + 1
+    return np.tile(marks, len(KINDS))
 
 
 def has_too_few_demands(y: np.ndarray) -> bool:

@@ -47,6 +47,7 @@ class ShockSampler:
     column_sds: np.ndarray  # generous, in error sds
     whitened: Callable[[np.ndarray], Whitened]  # filters those columns, and any series
     pilot: Pilot
+    cycles: tuple[float, ...]  # the steps in those that the columns carry, and that have repeated
     pace: float
 
     def draw(self, earlier: Shocks | None = None) -> Shocks:
@@ -148,6 +149,7 @@ class ShockSampler:
             np.append(np.zeros(flat.shape[1]), np.ones(seen.sum())),
             start - rows.start,
             self.pace,
+            self.cycles,
         )
         stretch.allowed &= ~ordinary_demand(sample.y)
         return stretch if stretch.dof >= _LEAST_DOF else None

@@ -8,7 +8,7 @@ from sktime_bsma._effects.screen.odds import OpenEpisode
 from sktime_bsma._effects.shocks import prior
 from sktime_bsma._effects.shocks.greedy import Greedy, greedy_search
 from sktime_bsma._effects.shocks.record import KINDS, SPIKE
-from sktime_bsma._effects.shocks.recurrence import seasonal
+from sktime_bsma._effects.shocks.recurrence import cyclical, seasonal
 from sktime_bsma._effects.shocks.stretch import Stretch
 
 # The least log odds of a shock that is called so.
@@ -23,6 +23,7 @@ _LONGEST_RUN = 40  # steps
 _VALUES_PER_RUN_STEP = 3  # so a run covers a third of the values at most
 _RUN_SLACK = 2  # the steps after a run that are listed too, in case it is longer
 _NEAREST = 12  # the other shocks that a run is weighed together with
+_RANGE_OF_NOISE = 8.0  # error sds; it stands in for the range of the values, which is not at hand
 _JITTER = 1e-9  # relative, on the diagonal of a matrix that is to be factored
 
 
@@ -43,6 +44,7 @@ def shortlist(stretch: Stretch, floor: float, only_obvious: bool = False) -> Sho
     greedy = greedy_search(stretch, floor, least)
     for _ in range(_MOST_RETRIES if len(greedy.found) > 1 else 0):
         ruled_out = seasonal(greedy.found, greedy.sizes, n, stretch.seasons)
+        ruled_out |= cyclical(greedy.found, greedy.sizes, n, stretch.cycles)
         if not ruled_out.any():
             break
         stretch.allowed &= ~ruled_out
@@ -147,7 +149,8 @@ def _as_run(
     with_run = np.maximum(residual_squares + episode_explains[-1] - run_explains, floor)
     # The log odds of a run of each length against the episode.
     gains = run_odds - episode_odds[-1] - stretch.dof / 2 * np.log(with_run / residual_squares)
-    if run[-1] == n - 1:  # the run has not ended, so it is a fault no more often than was counted
-        height = raised[run[0]] / prior.HUGE
-        gains[-1] -= max(OpenEpisode.of(np.arange(1, len(run) + 1), len(run), height).log_odds, 0)
+    if run[-1] == n - 1:  # the run has not ended, so the screen's odds of a new level apply
+        size = raised[run[0]] / _RANGE_OF_NOISE
+        all_different = np.arange(1, len(run) + 1)
+        gains[-1] -= max(OpenEpisode.of(all_different, size).log_odds, 0)
     return run[: gains.argmax() + 1] if gains.max() > 0 else run[:0]

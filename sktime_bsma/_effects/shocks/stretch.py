@@ -49,12 +49,14 @@ class Stretch:
         other_precisions: np.ndarray,
         first: int,
         pace: float = 1.0,
+        cycles: tuple[float, ...] = (),
     ) -> None:
         """Take a column of `z` per transform, NaN at gaps. No shock starts before `first`."""
         self.n = len(z)
         observed = ~np.isnan(z[:, 0])
         self.ranks = observed.cumsum()
         self.seasons = orders.seasons_in_use
+        self.cycles = cycles  # those that `others` carry
         self.pace = pace
         self.decays = prior.decays(pace)
         self._precision = _precision(orders, tuple(coefficients), self.n)

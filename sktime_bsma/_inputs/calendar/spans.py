@@ -13,11 +13,12 @@ from sktime_bsma._inputs.calendar.frequency import duration, months_in
 Spans = tuple[np.ndarray, np.ndarray]  # the local times from and until which each value counts
 
 _UNIT = "datetime64[us]"  # nanoseconds end in 2262
+_MICROSECOND = offsets.Micro()
 
 
 def period_spans(periods: pd.PeriodIndex) -> Spans:
     """Return the start of each period, and the first moment after it."""
-    first, last = (periods.asfreq("us", how).asi8 for how in "SE")
+    first, last = (periods.array.asfreq(_MICROSECOND, how).asi8 for how in "SE")
     return first.view(_UNIT), (last + 1).view(_UNIT)
 
 

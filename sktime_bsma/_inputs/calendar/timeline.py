@@ -22,7 +22,8 @@ class Placement(NamedTuple):
 
     def laid_out(self, rows: np.ndarray, fill: float) -> np.ndarray:
         """Move a row per position to a row per step. Of a repeated hour, the first counts."""
-        steps, rows = self.steps[self.live], rows[self.live]
+        steps = self.steps[self.live]
+        rows = rows.copy() if self.live.all() else rows[self.live]
         if (steps == np.arange(len(steps))).all():
             return rows
         laid = np.full((steps.max(initial=-1) + 1, *rows.shape[1:]), fill)
