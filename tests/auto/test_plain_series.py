@@ -159,7 +159,7 @@ def test_spikes_are_likeliest_where_they_come(spike_chances):
     assert elsewhere < 0.005
 
 
-@known_miss("they get about a fifth of it")
+@known_miss("they get about half of it")
 def test_spikes_get_their_full_probability(spike_chances):
     assert 0.045 < spike_chances[0] < 0.15
 

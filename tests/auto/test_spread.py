@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from tests.kinds import every_forecaster, few_draws, make
 from tests.reference import Z, assert_share
 from tests.seeds import over_seeds
-from tests.series import auto, bands, daily, known_miss, monthly, sales, width
+from tests.series import auto, bands, daily, monthly, sales, width
 
 pytestmark = few_draws
 
@@ -83,7 +83,7 @@ def test_raised_volatility_fades():
     assert over_seeds(widening) < 1.5
 
 
-def test_weekends_that_close_leave_the_weekdays_as_they_were(request):
+def test_weekends_that_close_leave_the_weekdays_as_they_were():
     def next_week(rng):
         y = daily(1000 * (1 + 0.05 * rng.normal(size=728)), "2022-01-03")
         closed = y.mask((y.index.weekday >= 5) & (np.arange(728) >= 672), 0)
@@ -92,7 +92,6 @@ def test_weekends_that_close_leave_the_weekdays_as_they_were(request):
 
     medians, widths = over_seeds(next_week)
     assert medians == pytest.approx([1000] * 5 + [0] * 2, abs=100)
-    request.applymarker(known_miss("the band is 1.9 times the right width"))
     assert widths[:5].mean() < 1.4 * 196
 
 

@@ -11,7 +11,7 @@ from sktime.performance_metrics.forecasting.probabilistic import CRPS, LogLoss
 
 from tests.kinds import FORECASTERS, every_forecaster, few_draws, make
 from tests.reference import Z, assert_share
-from tests.series import YEAR, auto, bands, daily, known_miss, monthly, sales, width
+from tests.series import YEAR, auto, bands, daily, monthly, sales, width
 
 pytestmark = few_draws
 
@@ -38,7 +38,7 @@ def test_sales_that_fade_stay_at_or_above_zero(last):
 
 
 @pytest.mark.parametrize("closed", [(6,), (0, 3)])
-def test_closed_days_stay_zero_and_the_others_are_unharmed(closed, request):
+def test_closed_days_stay_zero_and_the_others_are_unharmed(closed):
     truth = daily(np.linspace(100, 300, 328))
     y = truth * (1 + 0.03 * np.random.default_rng(0).normal(size=328))
     is_closed = y.index.weekday.isin(closed)
@@ -47,8 +47,6 @@ def test_closed_days_stay_zero_and_the_others_are_unharmed(closed, request):
     assert not forecast[:, shut].any()
     assert not model.sample_paths(range(1, 29))[shut].any(axis=None)
     assert forecast[1, ~shut] == pytest.approx(truth[300:][~shut], rel=0.04)
-    if len(closed) == 2:
-        request.applymarker(known_miss("the band is 61 wide"))
     assert np.mean(forecast[2] - forecast[0], where=~shut) < 60
 
 

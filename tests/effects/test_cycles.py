@@ -12,7 +12,7 @@ from sktime_bsma._effects.pilot import Pilot, general_orders
 from tests.kinds import few_draws
 from tests.reference import assert_share, covariance
 from tests.seeds import over_seeds
-from tests.series import PATTERN, auto, bands, known_miss, monthly
+from tests.series import PATTERN, auto, bands, monthly
 
 pytestmark = few_draws
 
@@ -75,9 +75,7 @@ def test_one_year_of_days_gives_the_year(n, phase):
     assert error_over_best(noisy(truth, index), truth, n) < 2.5
 
 
-@pytest.mark.parametrize(
-    "n", [pytest.param(53, marks=known_miss("1.55 times the best error")), 58, 66]
-)
+@pytest.mark.parametrize("n", [53, 58, 66])
 def test_a_little_over_a_year_of_weeks_keeps_a_smooth_year(n):
     index, ratios = stamps("W", n + 52), []
     for seed in range(6):
@@ -103,7 +101,6 @@ def test_the_path_of_a_random_walk_is_seldom_taken_for_a_year():
     assert np.mean(claims) <= 0.3
 
 
-@known_miss("a year on, the median lies two ranges and more above the record")
 def test_the_rise_of_half_a_year_does_not_run_on_for_the_next():
     index = stamps("D", 183)
 
@@ -153,9 +150,7 @@ def test_a_week_is_not_claimed_before_one_has_been_seen():
     assert auto(n_draws=100).fit(noisy(15 + hump(index), index)).sp_ == 288
 
 
-@pytest.mark.parametrize(
-    "n", [pytest.param(12, marks=known_miss("one cycle is taken for noise")), 15, 18]
-)
+@pytest.mark.parametrize("n", [12, 15, 18])
 def test_a_first_year_of_months_is_about_as_good_as_last_years_values(n):
     errors = []
     for seed in range(12):

@@ -178,3 +178,37 @@ def test_a_recent_crisis_widens_the_bands_and_an_outage_does_not():
     )
     assert crisis > 1.5 * calm
     assert outage == pytest.approx(calm, rel=0.1)
+
+
+def test_an_earlier_typo_leaves_the_odds_of_a_new_level_as_they_were():
+    y, _ = wave(200, "D")
+    moved = replaced(y, slice(-2, None), y.iloc[-2:] + 300)
+    clean, with_typo = (
+        auto().fit(each).outliers_["probability"].iloc[-1]
+        for each in (moved, replaced(moved, 50, 1e6))
+    )
+    assert clean < 1
+    assert with_typo == pytest.approx(clean, abs=0.02)
+
+
+def test_a_burst_goes_on_fading_unless_it_was_seen_to_end():
+    y, truth = wave(300, "D")
+    burst = 3000 * 0.6 ** np.arange(4)
+    fading = replaced(y, slice(-4, None), y.iloc[-4:] + burst)
+    ended = replaced(y, slice(-6, -2), y.iloc[-6:-2] + burst)
+    assert bands(auto().fit(fading), [1])[1] == pytest.approx(truth[0] + 3000 * 0.6**4, rel=0.25)
+    assert error(auto().fit(ended), truth) < NOISE
+
+
+def test_closed_hours_are_given_up_when_the_level_moves_above_zero():
+    y, truth = wave(24 * 40, "h")
+    is_open = np.arange(24) >= 6
+    y *= np.resize(is_open, len(y))
+    y.iloc[-72:] += 500
+    assert error(auto().fit(y), truth * is_open + 500) < 10
+
+
+def test_a_shift_is_followed_in_under_two_years_of_months():
+    y, truth = wave(22, "MS")
+    y.iloc[-6:] += 400
+    assert error(auto().fit(y), truth + 400) < 20

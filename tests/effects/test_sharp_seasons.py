@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 
 from sktime_bsma._auto.periods import find_period
 from tests.kinds import few_draws
+from tests.seeds import over_seeds
 from tests.series import auto, bands, monthly
 
 pytestmark = few_draws
@@ -83,3 +84,20 @@ def test_a_noisy_summer_is_foreseen_in_spring(start, ratio):
         lower, _, upper = bands(auto().fit(y[:"2020-04-15"]), summer.index)
         covered.append((lower < summer) & (summer < upper))
     assert np.mean(covered) >= 0.9
+
+
+def test_doubt_about_a_rise_stays_in_the_months_after_it():
+    def widths(rng):
+        y = monthly(100 + np.cumsum(rng.uniform(1, 6, 93) * (np.arange(93) % 12 == 0)))
+        lower, _, upper = bands(auto().fit(y), [3, 4, 7])  # December, January and April
+        return upper - lower
+
+    before, at_the_rise, after = over_seeds(widths)
+    assert at_the_rise > 3 * before
+    assert after > 0.8 * at_the_rise
+
+
+def test_a_sharp_season_in_weeks_is_no_set_of_shocks():
+    weeks = pd.date_range("2016-01-03", periods=4 * 52, freq="W")
+    truth = pd.Series(np.where(weeks.month == 12, 400.0, 100.0), weeks)
+    assert error_over_best(truth, "2018-12-31") < 2

@@ -15,7 +15,6 @@ from tests.series import (
     airline_model,
     auto,
     bands,
-    known_miss,
     monthly,
     sales,
     width,
@@ -118,9 +117,7 @@ def test_a_shock_at_the_last_value_keeps_both_readings(factor):
     ("freq", "n", "position", "size"),
     [("M", 36, 12, 5), ("M", 36, 24, 7.5), ("W", 139, 4, 20), ("W", 139, 70, 2000)],
 )
-def test_one_event_among_zeros_gives_no_certainty(freq, n, position, size, bounds, request):
-    if freq == "M" and bounds is None:
-        request.applymarker(known_miss("two years on, the band reaches just above the event"))
+def test_one_event_among_zeros_gives_no_certainty(freq, n, position, size, bounds):
     y = pd.Series(0.0, pd.period_range("2020-01-01", periods=n, freq=freq))
     y.iloc[position] = size
     lower, median, upper = bands(auto(bounds=bounds).fit(y), range(1, 27))
@@ -193,14 +190,13 @@ def test_a_shock_in_an_update_without_refit_does_not_come_back(airline, make_mod
     assert models[0].outliers_.loc[airline.index[123], "kind"] == "spike"
 
 
-def test_intervals_follow_recent_volatility(request):
+def test_intervals_follow_recent_volatility():
     def widths(rng):
         noise = rng.normal(size=160) * np.repeat([1, 3], [130, 30])
         return [width(auto(sp=1).fit(pd.Series(100 + each)), [1]) for each in (noise, noise[::-1])]
 
     rising, falling = over_seeds(widths)
     assert falling < rising
-    request.applymarker(known_miss("a rough spell is read as spikes, and its band is 0.56 as wide"))
     assert rising == pytest.approx(2 * 1.96 * 3, rel=0.25)
     assert falling == pytest.approx(2 * 1.96, rel=0.25)
 
