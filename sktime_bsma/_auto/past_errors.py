@@ -6,7 +6,7 @@ scaled so that the mean is 1 if the errors are normal and those sds are right.
 Each error falls into four classes: by its lead, by its phase in the first season and in a longer
 one, and by the level of its forecast. Its expected size is the product of one factor for each. The
 exact solver's backtest has only the lead 1, whose factor and shape then serve every lead. There, a
-noisy phase widens the later steps too, as far as the models carry its error on.
+noisy phase sets the width and shape of later steps too, as far as the models carry its error on.
 
 "Level" has two meanings here. `levels` and the classes by level are about the height of a forecast.
 `LEVELS`, and the last axis of a shape, are the probabilities of the quantiles.
@@ -148,7 +148,8 @@ class PastErrors:
         members = self._classes(outlook)
         factors = Classes(*(table[at] for table, at in zip(self.log_sizes, members, strict=True)))
         by_lead = self._by_lead(self.log_sizes[0], outlook)
-        return factors._replace(lead=by_lead, phase=self._by_phases_passed(outlook))
+        _, variances = self._phases_passed(outlook)
+        return factors._replace(lead=by_lead, phase=np.log(variances.sum(axis=0)) / 2)
 
     def log_later_at(self, outlook: Outlook) -> np.ndarray:
         """Return `log_later` at the lead of each step."""
@@ -157,7 +158,14 @@ class PastErrors:
     def shapes_at(self, outlook: Outlook) -> np.ndarray:
         """Return the quantiles of each step's classes: (steps, kinds of class, levels)."""
         members = self._classes(outlook)
-        return np.stack([table[at] for table, at in zip(self.shapes, members, strict=True)], axis=1)
+        shapes = Classes(*(table[at] for table, at in zip(self.shapes, members, strict=True)))
+        phases, variances = self._phases_passed(outlook)
+        shares = (variances / variances.sum(axis=0)).astype(np.float32)
+        by_phase = sum(
+            share[:, None] * Classes(*self.shapes).phase[at]
+            for at, share in zip(phases, shares, strict=True)
+        )
+        return np.stack(shapes._replace(phase=by_phase), axis=1)
 
     def volatility(self, recent: Outlook, y: np.ndarray) -> np.ndarray:
         """Return the log size of the errors before each step, over the expected: (steps + 1,).
@@ -176,13 +184,16 @@ class PastErrors:
     def _classes(self, outlook: Outlook) -> Classes:
         return _classes(outlook, self.leads, self.periods, self.levels)
 
-    def _by_phases_passed(self, outlook: Outlook) -> np.ndarray:
-        """Return the log size of the errors that each forecast's error is the sum of."""
-        lags = np.arange(min(len(self.carried), outlook.leads.max(initial=1)))
-        phases = _phases(outlook.steps[:, None] - lags, self.periods[0])
+    def _phases_passed(self, outlook: Outlook) -> tuple[np.ndarray, np.ndarray]:
+        """Return the errors that each forecast's error is the sum of, as two (lags, steps) arrays.
+
+        One has their phases, and the other their parts of its variance, over the usual variance.
+        """
+        lags = np.arange(min(len(self.carried), outlook.leads.max(initial=1)))[:, None]
+        phases = _phases(outlook.steps - lags, self.periods[0])
         variances = np.exp(2 * Classes(*self.log_sizes).phase)[phases]
-        shares = self.carried[lags] * (lags < outlook.leads[:, None])
-        return np.log((shares * variances).sum(axis=1) / shares.sum(axis=1)) / 2
+        shares = self.carried[lags] * (lags < outlook.leads)
+        return phases, variances * shares / shares.sum(axis=0)
 
     def _by_lead(self, values: np.ndarray, outlook: Outlook) -> np.ndarray:
         return np.interp(np.log(outlook.leads), np.log(self.leads), values)

@@ -8,7 +8,7 @@ that was still fading adds its last traces.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from sktime_bsma._arima.transform import Transform
 from sktime_bsma._effects.record import Effects
@@ -21,6 +21,8 @@ _EVERY_SCENARIO = 4  # so many apart are enough
 _JUST_ENDED = 4  # steps before the cutoff
 _FEWEST_FADING = 3  # values,
 _FADED = 0.6  # of which the last is at most this share of the first
+# The pace of its fading is in doubt. These multiples of the measured pace are equally likely.
+_PACES = np.exp(0.4 * ndtri((np.arange(9) + 0.5) / 9))
 _EDGES = np.linspace(-3.6, 3.6, 73)  # of the cells of normal scores that a distribution is cut into
 _CELLS = (_EDGES[1:] + _EDGES[:-1]) / 2
 _MASSES = np.diff(ndtr(np.r_[-np.inf, _EDGES[1:-1], np.inf]))
@@ -77,18 +79,20 @@ def of_latest_episode(
     with np.errstate(invalid="ignore"):  # both may be zeros that have no logarithm
         excesses = np.nan_to_num(seen - transform.forward(episode.expected), posinf=0)
     rows = np.flatnonzero(positions >= length)
-    # The likelier reading is first. A gap may be a new level instead, and a shift may be a fault.
+    # A gap may be a new level instead, and a shift may be a fault.
     other_level = excesses[-1] if episode.is_gap else -excesses[-1]
-    moves = [np.zeros(len(rows)), np.full(len(rows), other_level)]
-    probabilities = [episode.probability, 1 - episode.probability]
     n_since = length - 1 - episode.positions[-1]
     may_go_on = n_since == 0 or (episode.kind == "transient" and n_since < _JUST_ENDED)
+    traces = np.zeros((len(rows), 1))  # how the likelier reading moves each step
     if may_go_on and (rate := _rate_of_fading(excesses)):
         # The bank takes a fault to be over, but one that was fading needs some more steps to go.
-        moves[0] = excesses[-1] * rate ** (positions[rows] - episode.positions[-1])
+        traces = excesses[-1] * rate ** np.outer(positions[rows] - episode.positions[-1], _PACES)
     elif episode.probability == 1:
         return None
-    return Readings(transform, rows, np.column_stack(moves), np.array(probabilities))
+    n_paces = traces.shape[1]
+    moves = np.column_stack([traces, np.full(len(rows), other_level)])
+    probabilities = np.r_[np.full(n_paces, episode.probability / n_paces), 1 - episode.probability]
+    return Readings(transform, rows, moves, probabilities)
 
 
 def _rate_of_fading(excesses: np.ndarray) -> float:

@@ -196,7 +196,10 @@ def test_a_burst_goes_on_fading_unless_it_was_seen_to_end():
     burst = 3000 * 0.6 ** np.arange(4)
     fading = replaced(y, slice(-4, None), y.iloc[-4:] + burst)
     ended = replaced(y, slice(-6, -2), y.iloc[-6:-2] + burst)
-    assert bands(auto().fit(fading), [1])[1] == pytest.approx(truth[0] + 3000 * 0.6**4, rel=0.25)
+    lower, median, upper = bands(auto().fit(fading), [1])
+    due = truth[0] + 3000 * 0.6**4
+    assert median == pytest.approx(due, rel=0.25)
+    assert lower < due < upper
     assert error(auto().fit(ended), truth) < NOISE
 
 
@@ -212,3 +215,37 @@ def test_a_shift_is_followed_in_under_two_years_of_months():
     y, truth = wave(22, "MS")
     y.iloc[-6:] += 400
     assert error(auto().fit(y), truth + 400) < 20
+
+
+@pytest.mark.parametrize("code", [-999, 99999])
+@pytest.mark.parametrize("share", [0.03, 0.1, 0.3])
+def test_scattered_codes_are_gaps_however_many(code, share):
+    y, _ = wave(1000, "h")
+    is_code = np.random.default_rng(0).random(1000) < share
+    is_code[-1] = False
+    coded, gappy = (bands(auto().fit(y.mask(is_code, each))) for each in (code, np.nan))
+    assert coded == pytest.approx(gappy, abs=NOISE / 4)
+
+
+def test_a_fee_of_a_fixed_size_on_a_fixed_day_is_no_code():
+    y, _ = wave(500, "D")
+    forecast = auto().fit(y.mask(y.index.day == 1, 5000)).predict(range(1, 32))
+    assert forecast[forecast.index.day == 1].item() == pytest.approx(5000, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("added", "level"),
+    [
+        ([900, 0, 900], 0),
+        ([900, -900], 0),
+        ([9000, *[300] * 8], 300),
+        ([*[300] * 8, 9000], 300),
+        ([*[300] * 8, -100], 300),
+    ],
+    ids=["two typos", "up and down", "typo, shift", "shift, typo", "shift, drop"],
+)
+@pytest.mark.parametrize(("freq", "n"), [("D", 300), ("MS", 100)])
+def test_mishaps_that_come_together_are_told_apart(added, level, freq, n):
+    y, truth = wave(n, freq)
+    y.iloc[-len(added) :] += added
+    assert error(auto().fit(y), truth + level) < 3 * NOISE

@@ -18,6 +18,7 @@ _STANDS_OUT = 3  # times the upper quartile of a regressor's departures, or of i
 _ALIKE = 3  # the ratio of sizes within which one peak repeats another
 _SLACK = 0.02  # of a cycle: a peak may come so much earlier or later, as a weekday of a month does
 _MOST_SLACK = 24  # steps
+_USUAL_LAGS = 4  # at which a value can recur: two cycles, back and forth
 _NEIGHBOURS = 3  # the values before a peak, whose median it stands out from
 
 
@@ -60,11 +61,13 @@ class Causes:
             stop = min(start + reach, stop)
         if recurs or self._may_be_a_new_season(start, stop):
             return not self.is_absurd(start, stop)
+        if not at_start.any() or self._is_only_negative(start, stop):
+            return False
         # A promotion may do more than the others did, but not many times more.
         departure, usual, level = self._measure(start, stop)
         marked = np.delete(marks[:, at_start].any(axis=1) * (self.y - level), slice(start, stop))
         usual = np.nanmax(np.abs(marked), initial=usual)
-        return bool(at_start.any() and not departure > _BEYOND_OTHERS * usual > 0)
+        return not departure > _BEYOND_OTHERS * usual > 0
 
     def recurs_exactly(self, start: int, stop: int) -> bool:
         """Tell whether a spell of one value was mostly there a cycle before or after it too."""
@@ -73,6 +76,12 @@ class Causes:
             for lag in self._lags(start, stop)
             if abs(lag) >= stop - start
         )
+
+    def keep_to_a_season(self, spells: list[tuple[int, int]]) -> bool:
+        """Tell whether the spells of one value recur exactly, more often than by chance."""
+        share = sum(stop - start for start, stop in spells) / len(self.y)
+        by_chance = min(_USUAL_LAGS * share, 1)
+        return bool(np.mean([self.recurs_exactly(*each) for each in spells]) >= (1 + by_chance) / 2)
 
     def recurs(self, view: View, start: int, size: float, length: int) -> bool:
         """Tell whether a change that takes `length` steps has its like a cycle before or after."""
@@ -119,7 +128,8 @@ class Causes:
     def is_absurd(self, start: int, stop: int) -> bool:
         """Tell whether some steps go further than any season or holiday could take them."""
         departure, usual, level = self._measure(start, stop)
-        return departure > _ABSURD * max(abs(level), usual) > 0
+        is_huge = departure > _ABSURD * max(abs(level), usual) > 0
+        return is_huge or self._is_only_negative(start, stop)
 
     def is_off_the_chart(self, step: int) -> bool:
         """Tell whether a value lies several times the range of all earlier ones outside it."""
@@ -128,6 +138,12 @@ class Causes:
             return False
         beyond = max(self.y[step] - earlier.max(), earlier.min() - self.y[step])
         return bool(beyond > _OFF_THE_CHART * np.ptp(earlier))
+
+    def _is_only_negative(self, start: int, stop: int) -> bool:
+        """Tell whether they hold the one negative value, and it is larger than a typical one."""
+        lowest = np.nanmin(self.y[start:stop])
+        others = self.y[self.y != lowest]
+        return bool(lowest < 0 and np.nanmin(others) >= 0 and np.nanmedian(others) < -lowest)
 
     def _measure(self, start: int, stop: int) -> tuple[float, float, float]:
         """Return how far some steps lie from the median, how far others do, and that median."""

@@ -14,9 +14,10 @@ _FEWEST_FULL_BLOCKS = 12  # a series that is too short for so many gets smaller 
 _BASE = 3  # the values before a jump, whose median is where the series was
 _FEWEST_AT_A_LEVEL = 4  # values at the start of a series; fewer are bad values
 _LONGEST_FADE = 24  # steps, or two of the first season: a slower return is no part of the episode
-# After a jump of so many bounds, the return may take any time. And a later jump that is so many
-# times an episode's first one means that the episode is no longer open.
+# After a jump of so many bounds, the return may take any time. And a value that is so many times
+# as far out as an episode's first one is another mishap.
 _HUGE = 4
+_LARGEST_LOG = 700  # whose exponential is finite
 _FADED = 0.2  # the share of its first size at which an episode may be over
 _FEWEST_FADING = 3  # values
 _HALF_LIVES = 4  # that a fading episode lasts at most
@@ -60,7 +61,8 @@ def jump_episodes(
             away = values[first:] - median(values[since:first][-_BASE:])
             if abs(away[0]) < ruler.bound / 2:  # it is the way back from a lesser departure
                 continue
-            length, ending = _return(away, ruler, longest_fade)
+            n_lone = _lone_length(away, y[steps[first:]], view)
+            length, ending = (n_lone, "abrupt") if n_lone else _return(away, ruler, longest_fade)
             if ending == "fading" and np.abs(away[:length]).max() < _PLAINLY_FADING * ruler.bound:
                 continue
             if ending == "none" and first < _FEWEST_AT_A_LEVEL:  # the values before it were bad
@@ -68,15 +70,19 @@ def jump_episodes(
                 is_sound[:first] = False
                 since = first
                 continue
-            is_latest = np.abs(jumps[first:]).max(initial=0) < _HUGE * abs(away[0])
             still_open = None
-            if ending == "none" and length <= longest_fade and is_latest:
-                still_open = _described(away, y[steps[is_sound]])
+            if ending == "none" and length <= longest_fade:
+                own = _own_values(away, ruler)
+                earlier = y[steps[:first][is_sound[:first]]]
+                still_open = _described(away[own], y[steps[first + own]], earlier)
+                length = own[-1] + 1
             stop = steps[first + length - 1] + 1
             yield Departure(steps[first], stop, ending, away[0], still_open)
             if ending != "none":
                 values[first : first + length] = values[first] - away[0]
                 jumps[first : first + length] = 0
+                if n_lone:  # what follows may be a departure of its own
+                    jumps[first + length - 1] = away[length]
                 is_sound[first : first + length] = False
                 continue
         since = first
@@ -92,6 +98,17 @@ def _without_drift(view: View) -> tuple[np.ndarray, np.ndarray]:
     slopes = (values[reach:] - values[:-reach]) / (view.steps[reach:] - view.steps[:-reach])
     values = values - quantile(slopes, 0.5) * view.steps
     return values, np.diff(values) / np.sqrt(lags)  # a series may wander during a gap
+
+
+def _lone_length(away: np.ndarray, y: np.ndarray, view: View) -> int:
+    """Return how often the first value comes in a row, if the next is not nearly as far out; or 0.
+
+    One value, however often it is repeated, is no level. It is judged in the units of the series.
+    """
+    length = int(np.argmax(y != y[0]))
+    edge = away[[length - 1, length]]
+    last, following = edge if view.offset is None else np.expm1(edge.clip(max=_LARGEST_LOG))
+    return length if following * np.sign(away[0]) < abs(last) / _HUGE else 0
 
 
 def _return(away: np.ndarray, ruler: Yardstick, longest_fade: int) -> tuple[int, str]:
@@ -118,12 +135,18 @@ def _return(away: np.ndarray, ruler: Yardstick, longest_fade: int) -> tuple[int,
         return length, "abrupt"
     # What is left after some half-lives is the series' own wandering.
     half_life = int((distances <= max(distances[0] / 2, distances[length])).argmax())
-    return min(length, _HALF_LIVES * max(half_life, 1)), "fading"
+    length = min(length, _HALF_LIVES * max(half_life, 1))
+    return length, "abrupt" if is_abrupt[length] else "fading"
 
 
-def _described(away: np.ndarray, y: np.ndarray) -> OpenEpisode:
-    """Describe the open episode that ends the observed values `y`."""
-    earlier, episode = np.split(y, [-len(away)])
+def _own_values(away: np.ndarray, ruler: Yardstick) -> np.ndarray:
+    """Return which values are an open episode's own: not on the other side, nor far beyond it."""
+    outward = away * np.sign(away[0])
+    return np.flatnonzero((outward > -ruler.bound / 2) & (outward < _HUGE * outward[0]))
+
+
+def _described(away: np.ndarray, episode: np.ndarray, earlier: np.ndarray) -> OpenEpisode:
+    """Describe an open episode, from its values and the sound ones before it."""
     distance = abs(episode[-1] - median(earlier[-_BASE:]))
     nonzero = earlier[earlier != 0]
     return OpenEpisode.of(

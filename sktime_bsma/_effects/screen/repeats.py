@@ -1,5 +1,7 @@
 """Mishaps that show as equal values: a stuck meter, an outage, or a code for a missing value."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 Span = tuple[int, int]  # the first step, and the one after the last
@@ -9,9 +11,12 @@ _TIMES_LONGER = 3  # than that one, at least
 _MOST_TIES = 0.5  # the share of values that repeat the one before, where a spell still stands out
 _BY_CHANCE = 1e-3  # the expected number of spells so long, at the series' rate of ties
 _CODE_DISTANCE = 3  # a code lies so many times the range of the other values away from them
-# A code occurs at most `_CODE_COUNT` + `_CODE_SHARE` * the length of the series times.
+# A large order of a fixed size may be frequent. So a code occurs at most `_CODE_COUNT` +
+# `_CODE_SHARE` * the length of the series times, unless it is plainly one: the only negative value,
+# or `_PLAINLY_A_CODE` times the size of any other.
 _CODE_SHARE = 0.03
 _CODE_COUNT = 6
+_PLAINLY_A_CODE = 20
 
 
 def runs_of(marks: np.ndarray) -> np.ndarray:
@@ -42,19 +47,18 @@ def stuck_spells(y: np.ndarray) -> list[Span]:
     return list(zip(steps[firsts[is_stuck]], steps[lasts[is_stuck]] + 1, strict=True))
 
 
-def coded_values(y: np.ndarray) -> list[Span]:
-    """Return the runs of an extreme value, such as 9999 or -1, that keeps coming back exactly.
+def coded_values(y: np.ndarray) -> Iterator[list[Span]]:
+    """Yield the runs of each extreme value, such as 9999 or -1, that keeps coming back exactly.
 
     Judged by their size alone, several of them would hide one another.
     """
-    spans: list[Span] = []
     for extreme in (np.nanmin(y), np.nanmax(y)):
         is_code = y == extreme
-        if extreme == 0 or not 1 < is_code.sum() <= _CODE_COUNT + _CODE_SHARE * len(y):
-            continue
         others = y[~is_code & ~np.isnan(y)]
-        if len(others) > is_code.sum():
-            distance = np.abs(others - extreme).min()
-            if distance > _CODE_DISTANCE * np.ptp(others) > 0:
-                spans += map(tuple, runs_of(is_code))
-    return spans
+        if extreme == 0 or not 1 < is_code.sum() < len(others):
+            continue
+        is_far = np.abs(others - extreme).min() > _CODE_DISTANCE * np.ptp(others) > 0
+        is_rare = is_code.sum() <= _CODE_COUNT + _CODE_SHARE * len(y)
+        is_plain = extreme < 0 <= others.min() or abs(extreme) > _PLAINLY_A_CODE * abs(others).max()
+        if is_far and (is_rare or is_plain):
+            yield [(start, stop) for start, stop in runs_of(is_code)]

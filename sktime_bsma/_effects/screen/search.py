@@ -76,7 +76,8 @@ def findings_in(causes: Causes) -> list[Finding]:
     if np.count_nonzero(~np.isnan(y)) < _FEWEST_VALUES:
         return []
     for repeat in _repeats(causes):
-        keep(repeat)
+        findings.append(repeat)
+        y[repeat.start : repeat.stop] = np.nan
     views = views_of(y, causes.periods)
     jumps = partial(jump_episodes, y=y, first_period=min(causes.periods, default=1))
     for search in (jumps, level_steps):
@@ -85,6 +86,8 @@ def findings_in(causes: Causes) -> list[Finding]:
             if len(seen.steps) < _FEWEST_VALUES:
                 continue
             for departure in list(search(seen, shifts())):
+                if np.isnan(y[departure.start]):  # it is part of an episode that was set aside
+                    continue
                 # What only the second view finds must show in the first, which suits y better,
                 # or lie far outside all that the series has done.
                 is_confirmed = (
@@ -114,9 +117,11 @@ def _repeats(causes: Causes) -> Iterator[Finding]:
     y = causes.y
     end = np.flatnonzero(~np.isnan(y))[-1] + 1
     # For the odds of a new level, a stuck spell has the least size and a code the greatest.
-    sizes = dict.fromkeys(stuck_spells(y), 0.0) | dict.fromkeys(coded_values(y), np.inf)
-    for (start, stop), size in sorted(sizes.items()):
-        if causes.explain(start, stop, causes.recurs_exactly(start, stop)):
+    spans = {span: (0.0, causes.recurs_exactly(*span)) for span in stuck_spells(y)}
+    for of_code in coded_values(y):
+        spans |= dict.fromkeys(of_code, (np.inf, causes.keep_to_a_season(of_code)))
+    for (start, stop), (size, recurs) in sorted(spans.items()):
+        if causes.explain(start, stop, recurs):
             continue
         still_open = None
         if stop == end:
