@@ -1,8 +1,8 @@
 """New values without a refit. What was estimated stays, and what is state moves on.
 
-A fit of one model keeps its draws, and looks for shocks among the new values. An automatic fit
-keeps its seasons, its transforms and the coefficients of its effects. It screens the series, weighs
-the bank and measures the spread again.
+A fit of one model keeps its draws, and looks for faults and shocks among the new values. An
+automatic fit keeps its seasons, its transforms and the coefficients of its effects. It screens the
+series, weighs the bank and measures the spread again.
 """
 
 from dataclasses import replace
@@ -22,6 +22,7 @@ from sktime_bsma._effects.shocks.record import Shocks
 from sktime_bsma._fit.borrowing import checked_prior
 from sktime_bsma._fit.options import Options, space_and_seasons
 from sktime_bsma._fit.record import BaseFit, Fit
+from sktime_bsma._fit.screening import settled_gaps
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import all_past_columns, term_problem
 from sktime_bsma._inputs.history import History, check_domain
@@ -36,7 +37,7 @@ def carried_on(fit: BaseFit, history: History, options: Options) -> BaseFit:
     if isinstance(fit, AutoFit):
         return _weighed_again(fit, history, options)
     assert isinstance(fit, Fit)
-    return _with_same_draws(fit, history)
+    return _with_same_draws(fit, history, options)
 
 
 def _weighed_again(fit: AutoFit, history: History, options: Options) -> BaseFit:
@@ -45,7 +46,7 @@ def _weighed_again(fit: AutoFit, history: History, options: Options) -> BaseFit:
     try:
         support = support_of(history, options, space, fit.plan)
     except TooShortError:  # the cutoff has moved back to the first values
-        series, episodes = _moved(fit, history)
+        series, episodes = _moved(fit, history, options)
         return replace(fit, series=series, effects=replace(fit.effects, episodes=episodes))
 
     series = support.series
@@ -64,8 +65,8 @@ def _weighed_again(fit: AutoFit, history: History, options: Options) -> BaseFit:
     return weighed(prepared, options, fit.seed)
 
 
-def _with_same_draws(fit: Fit, history: History) -> Fit:
-    series, episodes = _moved(fit, history)
+def _with_same_draws(fit: Fit, history: History, options: Options) -> Fit:
+    series, episodes = _moved(fit, history, options)
     transform = fit.chains.transform
     if transform.outside(series.screened.y).any():
         check_domain(series.screened, transform.power, "Fit again, with another boxcox.")
@@ -75,8 +76,10 @@ def _with_same_draws(fit: Fit, history: History) -> Fit:
     )
 
 
-def _moved(fit: BaseFit, history: History) -> tuple[ModelSeries, tuple[Episode, ...]]:
-    """See the new history as the fit saw its own, but for the gaps whose values were revised."""
+def _moved(
+    fit: BaseFit, history: History, options: Options
+) -> tuple[ModelSeries, tuple[Episode, ...]]:
+    """See the new history as the fit saw its own. Revised gaps go, and new faults become gaps."""
     old = fit.history
     offset = 0 if history.calendar is old.calendar else history.calendar.start_of(old.calendar)
     episodes = tuple(
@@ -84,8 +87,22 @@ def _moved(fit: BaseFit, history: History) -> tuple[ModelSeries, tuple[Episode, 
         for each in fit.effects.episodes
         if np.array_equal(history.y[each.positions + offset], old.y[each.positions])
     )
+    old_last = offset + old.length - 1
+    if options.outliers and history.sample.observed[old_last + 1 :].any():
+        unscreened = replace(fit.series, history=history, set_aside=set_aside_by(()))
+        found = settled_gaps(unscreened, tuple(map(round, fit.seasons)), options.holidays)
+        episodes = _joined(
+            episodes, tuple(each for each in found if each.positions[-1] >= old_last)
+        )
     series = replace(fit.series, history=history, set_aside=set_aside_by(episodes))
     return replace(series, bounds=series.bounds.given(series.screened.y)), episodes
+
+
+def _joined(old: tuple[Episode, ...], new: tuple[Episode, ...]) -> tuple[Episode, ...]:
+    """Put episodes in order of time. A new one replaces any old one that it overlaps."""
+    in_new = set_aside_by(new)
+    kept = (each for each in old if not np.isin(each.positions, in_new).any())
+    return tuple(sorted([*kept, *new], key=lambda each: each.positions[0]))
 
 
 def _shocks_since(fit: Fit, series: ModelSeries) -> Shocks | None:

@@ -36,7 +36,7 @@ from sktime_bsma._fit.options import (
     shrinks_regressors,
 )
 from sktime_bsma._fit.record import Fit, effects_of_draws
-from sktime_bsma._fit.screening import ended_episodes
+from sktime_bsma._fit.screening import settled_gaps
 from sktime_bsma._fit.series import ModelSeries
 from sktime_bsma._fit.terms import choose_terms
 from sktime_bsma._inputs.bounds import Bounds
@@ -96,7 +96,7 @@ def series_of(
     series = ModelSeries(history, x_as_terms=as_terms)
     episodes: tuple[Episode, ...] = ()
     if _checks.flag("outliers", options.outliers):
-        episodes = ended_episodes(series, orders.periods[1:], options.holidays)
+        episodes = settled_gaps(series, orders.periods[1:], options.holidays)
         series = replace(series, set_aside=set_aside_by(episodes))
     bounds = Bounds.of(options.bounds, series.screened.y, may_count=False)
     return replace(series, bounds=bounds), episodes

@@ -44,17 +44,25 @@ def screen(series: ModelSeries, seasons: tuple[int, ...], holidays: Any) -> tupl
     return tuple(replace(each, positions=positions[each.positions]) for each in episodes)
 
 
-def ended_episodes(
+def settled_gaps(
     series: ModelSeries, seasons: tuple[int, ...], holidays: Any
 ) -> tuple[Episode, ...]:
-    """Return the mishaps that have ended.
+    """Return the faults that have ended, and any code or stuck value that goes on to the end.
 
     This is all that one model with fixed orders needs. Its sampler of shocks runs at any length,
-    sizes the shifts under that very model, and keeps both readings of what has not ended.
+    sizes the shifts under that very model, and keeps both readings of what has not ended. But it
+    would take a repeated value for a very steady new level.
     """
-    last = series.history.sample.extent.stop - 1
+    history = series.history
+    last = history.sample.extent.stop - 1
+
+    def is_settled(episode: Episode) -> bool:
+        values = history.y[episode.positions]
+        is_repeated = len(values) > 1 and np.ptp(values) == 0 and values[0] != 0
+        return episode.positions[-1] < last or is_repeated
+
     episodes = screen(series, seasons, holidays)
-    return tuple(each for each in episodes if each.is_gap and each.positions[-1] < last)
+    return tuple(each for each in episodes if each.is_gap and is_settled(each))
 
 
 def shifts_of(

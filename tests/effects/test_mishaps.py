@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sktime_bsma import BayesianSMAForecaster
 from tests.kinds import few_draws
 from tests.series import airline_like, auto, bands, daily, monthly, width
 
@@ -76,9 +77,12 @@ def test_a_stuck_meter_is_a_gap(freq, n):
     assert error(stuck, truth) < error(auto().fit(replaced(y, spell, np.nan)), truth) + NOISE / 4
 
 
-def test_a_backlog_that_is_booked_at_once_is_set_aside():
+@pytest.mark.parametrize("n_late", [2, 4, 5])
+@pytest.mark.parametrize("n_since", [0, 4])
+def test_a_backlog_that_is_booked_at_once_is_set_aside(n_late, n_since):
     y, truth = wave(200, "D")
-    late = replaced(y, slice(-9, -4), [0, 0, 0, 0, y.iloc[-9:-4].sum()])
+    span = slice(200 - n_since - n_late, 200 - n_since)
+    late = replaced(y, span, [*[0] * (n_late - 1), y.iloc[span].sum()])
     assert error(auto().fit(late), truth) < NOISE
 
 
@@ -249,3 +253,22 @@ def test_mishaps_that_come_together_are_told_apart(added, level, freq, n):
     y, truth = wave(n, freq)
     y.iloc[-len(added) :] += added
     assert error(auto().fit(y), truth + level) < 3 * NOISE
+
+
+@pytest.mark.parametrize("n_new", [0, 2, 12])
+@pytest.mark.parametrize("where", [[-3, -2, -1], [-9, -7, -4, -2]], ids=["to the end", "scattered"])
+def test_fixed_orders_take_codes_for_gaps_in_a_fit_or_an_update(where, n_new):
+    y, truth = wave(120, "D")
+    y = replaced(y, where, -999)
+    model = BayesianSMAForecaster(outliers=True, random_state=0).fit(y[: 120 - n_new])
+    if n_new:
+        model.update(y[-n_new:], update_params=False)
+    assert set(y.index[where]) <= set(model.outliers_.index)
+    assert error(model, truth) < NOISE
+
+
+def test_a_promotion_does_not_explain_a_negative_code():
+    y, _ = wave(200, "D")
+    X = pd.DataFrame({"promotion": np.arange(201) % 9 == 8}, pd.date_range("1950", periods=201))
+    y = replaced(y + 100 * X["promotion"][:200], slice(-3, None), -999)
+    assert auto().fit(y, X).predict([1], X).item() == pytest.approx(100, rel=0.2)
