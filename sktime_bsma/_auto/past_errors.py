@@ -161,10 +161,9 @@ class PastErrors:
         shapes = Classes(*(table[at] for table, at in zip(self.shapes, members, strict=True)))
         phases, variances = self._phases_passed(outlook)
         shares = (variances / variances.sum(axis=0)).astype(np.float32)
-        by_phase = sum(
-            share[:, None] * Classes(*self.shapes).phase[at]
-            for at, share in zip(phases, shares, strict=True)
-        )
+        by_phase = np.zeros_like(shapes.phase)
+        for at, share in zip(phases, shares, strict=True):
+            by_phase += share[:, None] * Classes(*self.shapes).phase[at]
         return np.stack(shapes._replace(phase=by_phase), axis=1)
 
     def volatility(self, recent: Outlook, y: np.ndarray) -> np.ndarray:

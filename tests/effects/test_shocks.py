@@ -100,8 +100,14 @@ def test_a_step_gives_the_new_level_and_the_usual_intervals(start, factor):
     model = auto().fit(changed(sales(), slice(start, None), factor))
     truth = 1000 * factor * PATTERN
     assert model.predict(YEAR).to_numpy() == pytest.approx(truth, rel=0.06)  # two sds of the noise
-    assert width(model) < (1.9 if start > 100 else 1.5) * width(auto().fit(factor * sales()))
     assert model.outliers_["kind"].to_dict() == {sales().index[start]: "shift"}
+
+    def widening(rng):
+        y = sales(seed=rng)
+        stepped = changed(y, slice(start, None), factor)
+        return width(auto().fit(stepped)) / width(auto().fit(factor * y))
+
+    assert over_seeds(widening) < (1.9 if start > 100 else 1.5)
 
 
 @pytest.mark.parametrize("factor", [1.4, 0.6, 3])
