@@ -18,7 +18,7 @@ from sktime_bsma._effects.record import Choice
 from sktime_bsma._effects.term_set import Term, TermSet
 
 _VOUCHED = 0.5  # the weight of a panel's priors from which a few values cannot overrule them
-_PLAIN_DEVIANCE = 25
+_PLAIN_DEVIANCE = 25  # that holidays must save to be beyond doubt, as one effect of five sds does
 
 Terms = frozenset[Term]
 _NONE: Terms = frozenset()

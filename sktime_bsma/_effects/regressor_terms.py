@@ -89,9 +89,10 @@ def _are_wild(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
     Least squares would pass through such a row, and so lose the slope that all the others show.
     """
-    if len(np.unique(x)) < _FEWEST_TO_JUDGE:
+    distinct, places = np.unique(x, return_inverse=True)  # a code counts once, however frequent
+    if len(distinct) < _FEWEST_TO_JUDGE:
         return np.zeros(len(x), bool)
-    return (_ranges_beyond(x) > _WILD) & (_ranges_beyond(y) < 1)
+    return (_ranges_beyond(distinct)[places] > _WILD) & (_ranges_beyond(y) < 1)
 
 
 def _ranges_beyond(values: np.ndarray) -> np.ndarray:

@@ -70,7 +70,8 @@ def _ever_open(y: np.ndarray, seasons: tuple[int, ...], n_regressors: int) -> np
     if not seasons or not len(running):
         return None
     y = y.copy()
-    y[running[-1] + 1 :] = np.nan  # zeros that have not ended may be a stop
+    if stop_probability(y, seasons):  # zeros that may be a stop say nothing of the season
+        y[running[-1] + 1 :] = np.nan
     cycle = max(seasons)
     is_open = np.ones(cycle, dtype=bool)
     for season in sorted(each for each in seasons if cycle % each == 0):

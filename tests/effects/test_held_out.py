@@ -92,11 +92,12 @@ def test_a_strong_category_is_learnt_from_few_rows(freq, n):
 
 
 @pytest.mark.parametrize(("n", "code"), [(400, 9999), (60, -999)])
-def test_a_wild_value_in_a_column_is_named_and_the_effect_is_kept(n, code):
+@pytest.mark.parametrize("share", [0, 0.1])
+def test_a_wild_value_in_a_column_is_named_and_the_effect_is_kept(n, code, share):
     rng = np.random.default_rng(0)
     x = daily(rng.normal(20, 3, n + 30))
     y = 100 + 4 * x + 2 * rng.normal(size=n + 30)
-    x.iloc[n // 2] = code
+    x.iloc[n // 2 - int(share * n) : n // 2 + 1] = code
     X = x.to_frame("heat")
     with pytest.warns(UserWarning, match=f"'heat' of X is {code} at {x.index[n // 2].date()}"):
         model = auto().fit(y[:n], X)

@@ -231,10 +231,11 @@ def test_scattered_codes_are_gaps_however_many(code, share):
     assert coded == pytest.approx(gappy, abs=NOISE / 4)
 
 
-def test_a_fee_of_a_fixed_size_on_a_fixed_day_is_no_code():
+@pytest.mark.parametrize("fee", [5000, -1500])
+def test_a_fee_of_a_fixed_size_on_a_fixed_day_is_no_code(fee):
     y, _ = wave(500, "D")
-    forecast = auto().fit(y.mask(y.index.day == 1, 5000)).predict(range(1, 32))
-    assert forecast[forecast.index.day == 1].item() == pytest.approx(5000, rel=0.1)
+    forecast = auto().fit(y.mask(y.index.day == 1, fee)).predict(range(1, 32))
+    assert forecast[forecast.index.day == 1].item() == pytest.approx(fee, rel=0.1)
 
 
 @pytest.mark.parametrize(

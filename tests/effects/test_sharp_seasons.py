@@ -25,6 +25,18 @@ def test_a_business_that_sells_in_two_months_of_the_year_opens_again():
     assert error_over_best(pd.Series(100.0 * days.month.isin([12, 1]), days), "2019-10-31") < 2
 
 
+@pytest.mark.parametrize("cutoff", ["2016-12", "2017-04"])
+def test_so_does_one_with_two_summers_of_months(cutoff):
+    months = pd.date_range("2015", "2017-12", freq="MS")
+    truth = pd.Series(100.0 * months.month.isin([6, 7, 8]), months)
+
+    def forecast(rng):
+        y = truth * (1 + 0.05 * rng.normal(size=len(truth)))
+        return auto().fit(y[:cutoff]).predict(months[-8:])
+
+    assert over_seeds(forecast) == pytest.approx(truth[-8:].to_numpy(), rel=0.1)  # two sds
+
+
 def test_so_does_one_that_reports_by_the_week():
     weeks = pd.date_range("2016-01-03", periods=5 * 52, freq="W")
     is_open = np.arange(len(weeks)) % 52 // 13 == 2

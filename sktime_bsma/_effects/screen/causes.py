@@ -59,9 +59,11 @@ class Causes:
         # A seasonal jump can seem to last to the end. Judge the size of the jump alone.
         if recurs and stop == len(self.y):
             stop = min(start + reach, stop)
+        if not recurs and self.is_only_negative(start, stop):
+            return False
         if recurs or self._may_be_a_new_season(start, stop):
             return not self.is_absurd(start, stop)
-        if not at_start.any() or self._is_only_negative(start, stop):
+        if not at_start.any():
             return False
         # A promotion may do more than the others did, but not many times more.
         departure, usual, level = self._measure(start, stop)
@@ -128,8 +130,7 @@ class Causes:
     def is_absurd(self, start: int, stop: int) -> bool:
         """Tell whether some steps go further than any season or holiday could take them."""
         departure, usual, level = self._measure(start, stop)
-        is_huge = departure > _ABSURD * max(abs(level), usual) > 0
-        return is_huge or self._is_only_negative(start, stop)
+        return departure > _ABSURD * max(abs(level), usual) > 0
 
     def is_off_the_chart(self, step: int) -> bool:
         """Tell whether a value lies several times the range of all earlier ones outside it."""
@@ -139,11 +140,13 @@ class Causes:
         beyond = max(self.y[step] - earlier.max(), earlier.min() - self.y[step])
         return bool(beyond > _OFF_THE_CHART * np.ptp(earlier))
 
-    def _is_only_negative(self, start: int, stop: int) -> bool:
+    def is_only_negative(self, start: int, stop: int) -> bool:
         """Tell whether they hold the one negative value, and it is larger than a typical one."""
         lowest = np.nanmin(self.y[start:stop])
-        others = self.y[self.y != lowest]
-        return bool(lowest < 0 and np.nanmin(others) >= 0 and np.nanmedian(others) < -lowest)
+        if not lowest < 0:
+            return False
+        others = self.y[(self.y != lowest) & ~np.isnan(self.y)]
+        return bool(others.min() >= 0 and median(others) < -lowest)
 
     def _measure(self, start: int, stop: int) -> tuple[float, float, float]:
         """Return how far some steps lie from the median, how far others do, and that median."""

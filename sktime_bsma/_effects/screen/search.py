@@ -42,9 +42,7 @@ def find_episodes(causes: Causes) -> tuple[Episode, ...]:
     if findings and (is_holiday := causes.near_holidays()).any():
         # A holiday may do anything that is not absurd, so look again at the other days.
         absurd = [
-            each
-            for each in findings
-            if each.kind != "shift" and causes.is_absurd(each.start, each.stop)
+            each for each in findings if each.kind != "shift" and _is_beyond_a_holiday(each, causes)
         ]
         y = np.where(is_holiday, np.nan, causes.y)
         for each in absurd:
@@ -56,6 +54,11 @@ def find_episodes(causes: Causes) -> tuple[Episode, ...]:
             others = [each for each in others if not is_touched[each.start]]
         findings = sorted(absurd + others, key=lambda each: each.start)
     return measured(findings, causes) if findings else ()
+
+
+def _is_beyond_a_holiday(finding: Finding, causes: Causes) -> bool:
+    span = finding.start, finding.stop
+    return causes.is_absurd(*span) or causes.is_only_negative(*span)
 
 
 def findings_in(causes: Causes) -> list[Finding]:
