@@ -17,6 +17,7 @@ from sktime_bsma._effects.posterior import TermPosterior
 from sktime_bsma._effects.record import Choice
 from sktime_bsma._effects.term_set import Term, TermSet
 
+_TINY = 1e-300  # an error that stands for none
 _VOUCHED = 0.5  # the weight of a panel's priors from which a few values cannot overrule them
 _PLAIN_DEVIANCE = 25  # that holidays must save to be beyond doubt, as one effect of five sds does
 
@@ -94,7 +95,7 @@ class _Trial:
         near_gains, far_gains = self._errors_without(terms) - self._errors_with_all
         typical_error = self._errors_with_all[0].sum() / len(self._posterior.data.z)
         # In typical errors, a gain is the log of the ratio of two Laplace likelihoods.
-        log_factor = (near_gains.sum() - near_gains.max()) / typical_error
+        log_factor = (near_gains.sum() - near_gains.max()) / (typical_error + _TINY)
         return log_factor > -np.log(max(term.chance for term in terms)) and far_gains.sum() > 0
 
     def evidence_for(self, terms: Terms) -> float:

@@ -23,6 +23,7 @@ _FEWEST_FADING = 3  # values,
 _FADED = 0.6  # of which the last is at most this share of the first
 # The pace of its fading is in doubt. These multiples of the measured pace are equally likely.
 _PACES = np.exp(0.4 * ndtri((np.arange(9) + 0.5) / 9))
+_BELOW_ANY_BOUND = -1e6  # on the scale of a transform, whose spread is 1
 _EDGES = np.linspace(-3.6, 3.6, 73)  # of the cells of normal scores that a distribution is cut into
 _CELLS = (_EDGES[1:] + _EDGES[:-1]) / 2
 _MASSES = np.diff(ndtr(np.r_[-np.inf, _EDGES[1:-1], np.inf]))
@@ -77,7 +78,8 @@ def of_latest_episode(
         return None
     seen = transform.forward(series.history.y[episode.positions])
     with np.errstate(invalid="ignore"):  # both may be zeros that have no logarithm
-        excesses = np.nan_to_num(seen - transform.forward(episode.expected), posinf=0)
+        excesses = seen - transform.forward(episode.expected)
+    excesses = np.nan_to_num(excesses, posinf=0, neginf=_BELOW_ANY_BOUND)
     rows = np.flatnonzero(positions >= length)
     # A gap may be a new level instead, and a shift may be a fault.
     other_level = excesses[-1] if episode.is_gap else -excesses[-1]

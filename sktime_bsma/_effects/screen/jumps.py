@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_bsma._effects.screen.odds import OpenEpisode
-from sktime_bsma._effects.screen.views import View, Yardstick, yardstick
+from sktime_bsma._effects.screen.views import View, Yardstick, capped_exp, yardstick
 from sktime_bsma._order_statistics import median, quantile
 
 _BLOCK = 8  # neighbouring jumps that count as one episode
@@ -17,7 +17,6 @@ _LONGEST_FADE = 24  # steps, or two of the first season: a slower return is no p
 # After a jump of so many bounds, the return may take any time. And a value that is so many times
 # as far out as an episode's first one is another mishap.
 _HUGE = 4
-_LARGEST_LOG = 700  # whose exponential is finite
 _FADED = 0.2  # the share of its first size at which an episode may be over
 _FEWEST_FADING = 3  # values
 _HALF_LIVES = 4  # that a fading episode lasts at most
@@ -65,7 +64,8 @@ def jump_episodes(
             length, ending = (n_lone, "abrupt") if n_lone else _return(away, ruler, longest_fade)
             if ending == "fading" and np.abs(away[:length]).max() < _PLAINLY_FADING * ruler.bound:
                 continue
-            if ending == "none" and first < _FEWEST_AT_A_LEVEL:  # the values before it were bad
+            is_the_norm = ending == "none" or 2 * length > len(steps)
+            if is_the_norm and first < _FEWEST_AT_A_LEVEL:  # the values before it were bad
                 yield Departure(steps[0], steps[first - 1] + 1, "abrupt", -away[0])
                 is_sound[:first] = False
                 since = first
@@ -107,7 +107,7 @@ def _lone_length(away: np.ndarray, y: np.ndarray, view: View) -> int:
     """
     length = int(np.argmax(y != y[0]))
     edge = away[[length - 1, length]]
-    last, following = edge if view.offset is None else np.expm1(edge.clip(max=_LARGEST_LOG))
+    last, following = edge if view.offset is None else capped_exp(edge) - 1
     return length if following * np.sign(away[0]) < abs(last) / _HUGE else 0
 
 

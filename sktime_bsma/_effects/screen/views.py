@@ -14,6 +14,7 @@ _FEWEST_CYCLES = 3  # for a median by phase
 _OVERFIT = 1.5  # over the number of cycles: the share of the noise that such medians absorb
 _MOST_NEGATIVE = 0.05  # the share of the values, in a series that still has a view in logarithms
 _OFFSET = 0.02  # of the median: it gives a zero a logarithm
+_LARGEST_LOG = 300
 
 # The usual change is the larger of the fourth largest rise and the fourth largest fall. So whatever
 # has happened a few times, such as rain or a price spike, is the series' own behaviour.
@@ -67,7 +68,7 @@ class View(NamedTuple):
     def in_units(self, adjusted: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """Turn adjusted values at some steps into values of the series."""
         z = adjusted + self.season[steps]
-        return z if self.offset is None else np.maximum(np.exp(z) - self.offset, 0)
+        return z if self.offset is None else np.maximum(capped_exp(z) - self.offset, 0)
 
 
 class Yardstick(NamedTuple):
@@ -78,6 +79,11 @@ class Yardstick(NamedTuple):
 
 
 _NO_TELLING = Yardstick(0.0, np.inf)
+
+
+def capped_exp(z: np.ndarray) -> np.ndarray:
+    """Undo a logarithm, and stay finite however gross the mishap."""
+    return np.exp(np.minimum(z, _LARGEST_LOG))
 
 
 def views_of(y: np.ndarray, periods: tuple[int, ...]) -> list[View]:
