@@ -78,8 +78,10 @@ class Filter:
 
     @cached_property
     def _work_per_model(self) -> int:
-        size, columns = self.orders.lag_degree + 1, self.regressors.shape[1] + 1
-        return len(self.observed) * (size * (2 + columns + 4 * self.max_rank) + columns**2)
+        size = self.orders.lag_degree + 1
+        columns = self.regressors.shape[1] + 1
+        n_steps = max(len(self.observed), 1)  # a prediction of the first steps has no past
+        return n_steps * (size * (2 + columns + 4 * self.max_rank) + columns**2)
 
     def batches(
         self, n_models: int, extra_floats: int = 0, own_rows: bool = False

@@ -85,3 +85,10 @@ def test_notebooks_show_the_account_beside_sktimes_view():
     assert "text/html" not in model.set_config(display="text")._repr_mimebundle_()
     panel = auto().fit(pd.concat({"a": sales(30), "b": sales(30)}).to_frame())
     assert "ARIMA models" not in panel._repr_html_()
+
+
+@every_forecaster
+def test_a_series_that_starts_with_gaps_has_effects_from_its_first_value(kind):
+    y = sales().mask(np.arange(120) < 2)
+    totals = make(kind).fit(y).effects().sum(axis=1)
+    assert totals[2:].to_numpy() == pytest.approx(y[2:].to_numpy())
