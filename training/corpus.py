@@ -52,6 +52,9 @@ _N_SIBLINGS = 16  # of a real panel: so many teach the prior, and as many more a
 _CUTS_PER_ROOT = 1.3  # of the number of values in a source
 _MOST_CUTS = 300  # of a source at one step, so that the largest do not drown the rest
 _YOUNG_CYCLES = (0.45, 3.3)
+# Without real series of this age, the simulated ones would teach that any first year will repeat.
+_FIRST_YEAR_MONTHS = (9, 12)
+_FIRST_YEAR_SHARE = 0.75  # of the competitions' monthly series
 _REGRESSOR_SHARE = 0.4  # of the cuts that could have regressors
 _LEAST_OBSERVED = 0.7  # of a window's past, and of its future
 _SHORTEST_CUT = 30
@@ -99,9 +102,11 @@ def screened_windows(groups: list[Group], rng: np.random.Generator) -> list[Wind
 
 def corpus(rng: np.random.Generator) -> list[Group]:
     """List every window."""
-    real = real_corpus(list(_competitions()), real_sources(), rng)
+    competitions = list(_competitions())
+    real = real_corpus(competitions, real_sources(), rng)
     kinds = [kind for kind in KINDS for _ in range(_MORE_OFTEN.get(kind, 1))]
-    return real + simulated_corpus(_SERIES_PER_KIND * len(kinds), _N_CHAINS, rng, kinds)
+    simulated = simulated_corpus(_SERIES_PER_KIND * len(kinds), _N_CHAINS, rng, kinds)
+    return [*real, *simulated, _first_years(competitions, rng)]
 
 
 def real_corpus(
@@ -192,6 +197,16 @@ def _cut_short(window: Window, rng: np.random.Generator) -> Window:
 
 # Each with the share of the real windows that are taken again in that way.
 _VARIANTS = ((_cut_short, 0.5), (with_mishap, 0.1), (with_shift, 0.12), (with_idle_columns, 0.08))
+
+
+def _first_years(windows: list[Window], rng: np.random.Generator) -> Group:
+    """Cut some of the monthly series to a year or a little less."""
+    cuts = []
+    for window in windows:
+        if window.task == "monthly" and rng.random() < _FIRST_YEAR_SHARE:
+            n_months = rng.integers(*_FIRST_YEAR_MONTHS, endpoint=True)
+            cuts.append(replace(window, task="first year", train=window.train[-n_months:]))
+    return Group([*filter(_is_usable, cuts)])
 
 
 def _newcomers(source: Source, rng: np.random.Generator) -> Group:

@@ -46,8 +46,7 @@ def effects_of(support: Support, options: Options) -> tuple[Effects, np.ndarray]
     """Estimate whichever effects the series has, and return their columns too: (steps, columns)."""
     listed = _listed_terms(support, options)
     shifts, z, seeks_shocks = _look(support, options)
-    # A panel's prior is judged largely by its cycles, so then the pilot must not filter them out.
-    filtered = () if options.panel_prior else support.plan.filtered
+    filtered = support.plan.filtered
     terms = worth_estimating(listed, support, z, filtered, seeks_shocks)
     problem = replace(
         _problem(support, terms, shifts, seeks_shocks),

@@ -273,3 +273,9 @@ def test_a_promotion_does_not_explain_a_negative_code():
     X = pd.DataFrame({"promotion": np.arange(201) % 9 == 8}, pd.date_range("1950", periods=201))
     y = replaced(y + 100 * X["promotion"][:200], slice(-3, None), -999)
     assert auto().fit(y, X).predict([1], X).item() == pytest.approx(100, rel=0.2)
+
+
+def test_the_fall_after_a_first_december_is_no_shift():
+    year = np.array([75, 85, 95, 100, 98, 95, 103, 110, 115, 133, 160, 215])
+    y = monthly(np.tile(year, 2) * (1 + 0.02 * np.random.default_rng(0).normal(size=24)))
+    assert error(auto().fit(y), year) < 10

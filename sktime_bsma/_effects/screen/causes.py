@@ -113,13 +113,13 @@ class Causes:
         ]
 
     def _may_be_a_new_season(self, start: int, stop: int) -> bool:
-        """Tell whether a jump comes at a point of the first season that no other value shows.
+        """Tell whether a jump comes at a point of the first season that was passed only once.
 
         It is no season if the steps that follow are unlike those a cycle before them.
         """
         period = min(self.periods, default=1)
-        n_seen = [np.sum(~np.isnan(self.y[each % period :: period])) for each in (start - 1, start)]
-        if min(n_seen) > 1:
+        like_changes = np.diff(self.y)[(start - 1) % period :: period]
+        if np.count_nonzero(~np.isnan(like_changes)) > 1:
             return False
         steps = np.arange(max(start, period), min(stop, start + period))
         changes = self.y[steps] - self.y[steps - period]
