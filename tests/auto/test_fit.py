@@ -120,7 +120,7 @@ def test_stationary_series_get_intervals_that_cover(stationary):
 
 @pytest.mark.parametrize(
     "stationary",
-    ["white noise", pytest.param("ARMA", marks=known_miss("far bands are 1.5 times too wide"))],
+    ["white noise", pytest.param("ARMA", marks=known_miss("far bands are 1.34 times too wide"))],
     indirect=True,
 )
 def test_stationary_series_get_bounded_intervals(stationary):

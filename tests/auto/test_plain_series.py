@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.seeds import over_seeds
-from tests.series import auto, bands, known_miss
+from tests.series import auto, bands
 from training.simulated_kinds import KINDS
 from training.simulator import simulate
 
@@ -159,7 +159,6 @@ def test_spikes_are_likeliest_where_they_come(spike_chances):
     assert elsewhere < 0.005
 
 
-@known_miss("they get about half of it")
 def test_spikes_get_their_full_probability(spike_chances):
     assert 0.045 < spike_chances[0] < 0.15
 
