@@ -61,8 +61,9 @@ def settled_gaps(
         is_repeated = len(values) > 1 and np.ptp(values) == 0 and values[0] != 0
         return episode.positions[-1] < last or is_repeated
 
-    episodes = screen(series, seasons, holidays)
-    return tuple(each for each in episodes if each.is_gap and is_settled(each))
+    gaps = (each for each in screen(series, seasons, holidays) if each.is_gap)
+    # One model has no other reading of them.
+    return tuple(replace(each, probability=1.0) for each in gaps if is_settled(each))
 
 
 def shifts_of(
