@@ -1,8 +1,8 @@
 """What the score knows besides the losses: facts about the series, and about each response.
 
 Each is of the order of 1. Those that few series have are larger, so that training, which keeps the
-coefficients small, lets them count. A feature stays only if forecasts of unseen series are worse
-without it, which `examples/benchmarks/features.py` measures.
+coefficients small, lets them count. `examples/benchmarks/features.py` measures what each is worth
+on series that training has not seen.
 
 The numbers inside a feature only scale and shape it. `learnt.json` was learnt on them as they are,
 so a change to any of them calls for training again.
