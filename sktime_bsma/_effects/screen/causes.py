@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sktime_bsma._effects.screen.repeats import Span
 from sktime_bsma._effects.screen.views import View
 from sktime_bsma._order_statistics import median, quantile
 
@@ -79,7 +80,7 @@ class Causes:
             if abs(lag) >= stop - start
         )
 
-    def keep_to_a_season(self, spells: list[tuple[int, int]]) -> bool:
+    def keep_to_a_season(self, spells: list[Span]) -> bool:
         """Tell whether the spells of one value recur exactly, more often than by chance."""
         share = sum(stop - start for start, stop in spells) / len(self.y)
         by_chance = min(_USUAL_LAGS * share, 1)

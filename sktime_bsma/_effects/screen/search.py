@@ -44,9 +44,7 @@ def find_episodes(causes: Causes) -> tuple[Episode, ...]:
         absurd = [
             each for each in findings if each.kind != "shift" and _is_beyond_a_holiday(each, causes)
         ]
-        y = np.where(is_holiday, np.nan, causes.y)
-        for each in absurd:
-            y[each.start : each.stop] = np.nan
+        y = _with_gaps(np.where(is_holiday, np.nan, causes.y), absurd)
         others = findings_in(replace(causes, y=y))
         # If changes keep beginning at holidays, they are those holidays' longer reach.
         is_touched = binary_dilation(is_holiday)
@@ -63,8 +61,10 @@ def _is_beyond_a_holiday(finding: Finding, causes: Causes) -> bool:
 
 def findings_in(causes: Causes) -> list[Finding]:
     """Search the series, without regard to holidays, and return the findings in order."""
-    y = causes.y.copy()
-    findings: list[Finding] = []
+    if np.count_nonzero(~np.isnan(causes.y)) < _FEWEST_VALUES:
+        return []
+    findings = list(_repeats(causes))
+    y = _with_gaps(causes.y, findings)
 
     def keep(finding: Finding) -> None:
         if finding.kind != "shift":
@@ -76,11 +76,6 @@ def findings_in(causes: Causes) -> list[Finding]:
     def shifts() -> list[int]:
         return [each.start for each in findings if each.kind == "shift"]
 
-    if np.count_nonzero(~np.isnan(y)) < _FEWEST_VALUES:
-        return []
-    for repeat in _repeats(causes):
-        findings.append(repeat)
-        y[repeat.start : repeat.stop] = np.nan
     views = views_of(y, causes.periods)
     jumps = partial(jump_episodes, y=y, first_period=min(causes.periods, default=1))
     for search in (jumps, level_steps):
@@ -101,6 +96,14 @@ def findings_in(causes: Causes) -> list[Finding]:
                 if is_confirmed and (finding := _read(departure, seen, causes)):
                     keep(finding)
     return _without_empty_shifts(sorted(findings, key=lambda each: each.start), y)
+
+
+def _with_gaps(y: np.ndarray, findings: list[Finding]) -> np.ndarray:
+    """Return a copy of the series without the values that these findings set aside."""
+    y = y.copy()
+    for gap in (each for each in findings if each.kind != "shift"):
+        y[gap.start : gap.stop] = np.nan
+    return y
 
 
 def _without_empty_shifts(findings: list[Finding], y: np.ndarray) -> list[Finding]:
@@ -150,10 +153,7 @@ def _read(departure: Departure, view: View, causes: Causes) -> Finding | None:
 
 def measured(findings: list[Finding], causes: Causes) -> tuple[Episode, ...]:
     """Work out what the series would have been without each mishap."""
-    y = causes.y.copy()
-    for gap in (each for each in findings if each.kind != "shift"):
-        y[gap.start : gap.stop] = np.nan
-    view = views_of(y, causes.periods)[0]
+    view = views_of(_with_gaps(causes.y, findings), causes.periods)[0]
     level = median_filter(view.adjusted, _SMOOTHING, mode="nearest")
     noise = quantile(np.abs(np.diff(view.adjusted)), 0.95)
     shifts = np.array([each.start for each in findings if each.kind == "shift"], dtype=int)
